@@ -1,0 +1,1 @@
+"""Dip and texture attributes: xarray in, lazy xarray out."""

@@ -1,0 +1,1 @@
+"""From attributes to domains: scaling, the sweep over k, scores and labels."""

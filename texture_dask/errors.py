@@ -1,0 +1,36 @@
+"""What the package raises and warns with."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """A fault in the user's files or settings. The message names the cause and the remedy."""
+
+
+class RunError(RuntimeError):
+    """A fault of the machine or the queue, such as a full disk, that needs no traceback."""
+
+
+class DataWarning(UserWarning):
+    """A doubt about the data that does not stop the work."""
+
+
+def suggest(word: object, choices: Iterable[str]) -> str:
+    """Return the sentence that follows an unknown name: the nearest choice, or all of them."""
+    known = list(choices)
+    nearest = difflib.get_close_matches(str(word).lower(), known, n=1)
+    return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(known)}."
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs {module}, which is not installed. "
+            f'In the texture-dask source folder, run: pip install ".[{extra}]"'
+        ) from error

@@ -1,0 +1,1 @@
+"""Where dask runs: this machine, SLURM and PBS."""

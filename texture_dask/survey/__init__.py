@@ -1,0 +1,1 @@
+"""Surveys in and out: SEG-Y, geometry, the zarr store and synthetic data."""
