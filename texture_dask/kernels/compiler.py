@@ -1,0 +1,81 @@
+"""How every kernel is compiled, and where the machine code is kept."""
+
+import functools
+import hashlib
+import os
+import platform
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding
+import numba
+
+_config: Any = numba.config  # Its settings are made at import, where type checkers cannot see them.
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, release the GIL, and keep the result for later processes.
+
+    There is no fastmath: it would drop the NaN checks, and let the order of a sum depend on where
+    a chunk starts.
+    """
+    folder = cache_folder()
+    users_folder = _config.CACHE_DIR
+    _config.CACHE_DIR = str(folder)  # Numba reads this once, as it decorates.
+    try:
+        return numba.njit(function, cache=folder is not None, nogil=True, error_model="numpy")
+    finally:
+        _config.CACHE_DIR = users_folder
+
+
+@functools.cache
+def cache_folder() -> Path | None:
+    """Return a writable folder that only processes which compile alike will share."""
+    for root in _cache_roots():
+        folder = root / _compilation_name()
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return None
+
+
+def _cache_roots() -> list[Path]:
+    chosen = [os.environ.get(name) for name in ("TEXTURE_DASK_CACHE", "NUMBA_CACHE_DIR")]
+    users_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    roots = [Path(root) for root in chosen if root] + [Path(users_cache) / "texture-dask"]
+    return roots + _private_temporary_folder()
+
+
+def _private_temporary_folder() -> list[Path]:
+    """Cached code is executed, so a folder in /tmp serves only if nobody else can write to it."""
+    if not hasattr(os, "getuid"):
+        return []
+    folder = Path(tempfile.gettempdir()) / f"texture-dask-{os.getuid()}"
+    try:
+        folder.mkdir(mode=0o700, exist_ok=True)
+        status = folder.lstat()
+    except OSError:
+        return []
+    return [folder] if status.st_uid == os.getuid() and not status.st_mode & 0o077 else []
+
+
+def _compilation_name() -> str:
+    """Name the CPU, the compiler and the sources.
+
+    Numba's own index cannot be shared by unlike CPUs that write at the same time, ignores bounds
+    checking, and misses an edit to a kernel that another file's kernel calls.
+    """
+    digest = hashlib.sha256()
+    for source in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(source.read_bytes())
+    features = llvmlite.binding.get_host_cpu_features().flatten()
+    options = (_config.BOUNDSCHECK, _config.CPU_NAME, _config.CPU_FEATURES)
+    digest.update(repr((features, options, numba.__version__, sys.version)).encode())
+    cpu = llvmlite.binding.get_host_cpu_name()
+    return f"{platform.machine()}-{cpu}-{digest.hexdigest()[:12]}"

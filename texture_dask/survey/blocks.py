@@ -1,0 +1,97 @@
+"""Cutting a survey into blocks of whole traces."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+BLOCK_VOXELS = 2**22
+"""16 MB an attribute: a worker needs a few hundred MB, and a task lasts about a second."""
+
+INNER_TRACES = 16
+"""The side, in traces, of the small chunks inside a cube's shard."""
+
+_FEWEST_BLOCKS = 8
+_SMALLEST_BLOCK_VOXELS = 2**18
+
+
+@dataclass(frozen=True)
+class Block:
+    """A rectangle of whole traces. On a line, `inlines` is slice(0, 1)."""
+
+    number: int
+    inlines: slice
+    crosslines: slice
+
+    @property
+    def traces(self) -> tuple[slice, slice]:
+        return self.inlines, self.crosslines
+
+    @property
+    def origin(self) -> tuple[int, int]:
+        return self.inlines.start, self.crosslines.start
+
+
+@dataclass(frozen=True)
+class BlockGrid:
+    """The blocks of a survey of `shape` (inlines, crosslines, samples), numbered row by row."""
+
+    shape: tuple[int, int, int]
+    chunk_traces: tuple[int, int]
+
+    @classmethod
+    def of(
+        cls, shape: tuple[int, int, int], chunk_traces: tuple[int, int] | None = None
+    ) -> "BlockGrid":
+        """Use the given block size, or else the one that suits the survey."""
+        inlines, crosslines = chunk_traces or choose_chunk_traces(shape)
+        return cls(shape, (min(inlines, shape[0]), min(crosslines, shape[1])))
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        """The numbers of blocks along the inline and crossline dimensions."""
+        return -(-self.shape[0] // self.chunk_traces[0]), -(-self.shape[1] // self.chunk_traces[1])
+
+    def __len__(self) -> int:
+        return math.prod(self.counts)
+
+    def __getitem__(self, number: int) -> Block:
+        inlines, crosslines = (
+            slice(place * size, min((place + 1) * size, extent))
+            for place, size, extent in zip(
+                divmod(number, self.counts[1]), self.chunk_traces, self.shape, strict=False
+            )
+        )
+        return Block(number, inlines, crosslines)
+
+    def __iter__(self) -> Iterator[Block]:
+        return (self[number] for number in range(len(self)))
+
+    def with_halo(
+        self, block: Block, halo: tuple[int, int]
+    ) -> tuple[tuple[slice, slice], tuple[slice, slice]]:
+        """Return the traces of a block and its halo, and the block's place among them."""
+        wide, core = [], []
+        for traces, reach, extent in zip(block.traces, halo, self.shape, strict=False):
+            start = max(traces.start - reach, 0)
+            wide.append(slice(start, min(traces.stop + reach, extent)))
+            core.append(slice(traces.start - start, traces.stop - start))
+        return (wide[0], wide[1]), (core[0], core[1])
+
+
+def choose_chunk_traces(shape: tuple[int, int, int]) -> tuple[int, int]:
+    """Return near-square blocks within the voxel budget; a small survey still gets several."""
+    inlines, crosslines, samples = shape
+    voxels = max(math.prod(shape) // _FEWEST_BLOCKS, _SMALLEST_BLOCK_VOXELS)
+    traces = max(min(voxels, BLOCK_VOXELS) // samples, 1)
+    along_inlines = _even_share(inlines, max(math.isqrt(traces), traces // crosslines))
+    return along_inlines, _even_share(crosslines, traces // along_inlines)
+
+
+def _even_share(extent: int, most: int) -> int:
+    """Cut an axis into nearly equal parts of whole inner chunks, of at most about `most` traces."""
+    if extent <= most:
+        return extent
+    if most < INNER_TRACES:
+        return max(most, 1)
+    parts = -(-extent // (most - most % INNER_TRACES))
+    return min(-(-extent // (parts * INNER_TRACES)) * INNER_TRACES, extent)
