@@ -1,0 +1,41 @@
+"""The environment variables that workers and jobs get, and those that they must not."""
+
+import os
+import re
+
+_THREAD_POOLS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMBA_NUM_THREADS",
+    "BLOSC_NTHREADS",
+)
+_SECRET = re.compile(r"^(JUPYTER|JPY_)|TOKEN|SECRET|PASSW|CREDENTIAL|API_?KEY", re.IGNORECASE)
+# A job submitted from within a job would take these for its own.
+_OF_THIS_JOB = re.compile(
+    r"SLURM_(?!CONF$|CONF_SERVER$|CLUSTERS$)|SLURMD_|SRUN_|PBS_(JOB|NODE|O_|TASK|ARRAY)"
+)
+
+
+def thread_limits(threads_per_worker: int) -> dict[str, str]:
+    """Leave parallelism to dask: each library computes on the thread that called it."""
+    zarr_codecs = {"ZARR_THREADING__MAX_WORKERS": str(threads_per_worker)}
+    return dict.fromkeys(_THREAD_POOLS, "1") | zarr_codecs
+
+
+def without_secrets() -> dict[str, str]:
+    """This process's environment, less a notebook's tokens and the like."""
+    return {name: value for name, value in os.environ.items() if not _SECRET.search(name)}
+
+
+def for_queue_commands() -> dict[str, str]:
+    """The environment of sbatch or qsub, which the job may inherit."""
+    return {
+        name: value for name, value in without_secrets().items() if not _OF_THIS_JOB.match(name)
+    }
+
+
+def in_allocation() -> bool:
+    """Whether this process runs inside a batch job."""
+    return "SLURM_JOB_ID" in os.environ or "PBS_JOBID" in os.environ

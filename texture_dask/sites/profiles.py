@@ -1,0 +1,276 @@
+"""What a site is, and how one is read from a name, a file or an address."""
+
+import re
+from pathlib import Path
+from typing import Any, ClassVar, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from texture_dask.errors import InputError, suggest
+from texture_dask.settings_files import Lines, normal_key, read_settings, validate
+from texture_dask.sites.values import Bytes, Count, Seconds, Text, TextLines, WallTime
+
+_BUILT_IN = Path(__file__).with_name("builtin")
+_ADDRESS = re.compile(r"(tcp|tls)://\S+|[\w.-]+:\d+")
+_LEAST_WORKER_MEMORY = 2**30
+
+
+class _Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class _Site(_Settings):
+    queued: ClassVar[bool] = False
+    name: str
+
+
+class LocalSite(_Site):
+    """This machine: a single-threaded worker for each core that memory allows."""
+
+    scheduler: Literal["local"] = "local"
+    workers: Count
+    memory: Bytes
+    dashboard: bool = True
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fit_the_machine(cls, settings: dict[str, Any]) -> dict[str, Any]:
+        from dask.system import cpu_count
+        from distributed.system import memory_limit
+
+        memory = memory_limit()
+        workers = max(1, min(cpu_count(), memory // _LEAST_WORKER_MEMORY))
+        return {"workers": workers, "memory": memory} | settings
+
+    @property
+    def cores(self) -> int:
+        return self.workers
+
+    @property
+    def memory_per_worker(self) -> int:
+        return self.memory // self.workers
+
+
+class ExistingSite(_Site):
+    """A dask scheduler that someone else starts and stops."""
+
+    workers: ClassVar[None] = None
+    cores: ClassVar[None] = None
+    memory_per_worker: ClassVar[None] = None
+    address: str | None = None
+    scheduler_file: Path | None = None
+
+
+class JobRange(_Settings):
+    minimum: int = Field(default=0, ge=0)
+    maximum: Count
+
+    @model_validator(mode="after")
+    def _ascends(self) -> Self:
+        if self.minimum > self.maximum:
+            raise ValueError("the minimum is above the maximum")
+        return self
+
+
+class DriverJob(_Settings):
+    """The job that `submit` queues. What is not set here is as for worker jobs."""
+
+    cores: Count = 2
+    memory: Bytes = 8 * 2**30
+    queue: Text | None = None
+    walltime: WallTime | None = None
+    resource_spec: Text | None = None
+    job_extra_directives: TextLines | None = None
+    successors: int = Field(default=10, ge=0)
+
+
+class SchedulerOptions(_Settings):
+    host: Text | None = None
+    interface: Text | None = None
+    port: int = Field(default=0, ge=0, le=65535)
+    contact_address: Text | None = None
+    dashboard_address: Text = "127.0.0.1:0"
+
+
+class QueueSite(_Site):
+    """A machine with a batch queue. Most keys are dask-jobqueue's, and describe one node."""
+
+    queued: ClassVar[bool] = True
+    scheduler: Literal["slurm", "pbs"]
+    mode: Literal["jobs", "allocation"] = "jobs"
+    jobs: JobRange = JobRange(minimum=1, maximum=1)
+    nodes: Count = 1
+    launcher: Text | None = None
+    driver: DriverJob = DriverJob()
+    spill: bool = True
+    dashboard: bool = True
+    start_timeout: Seconds = 600
+
+    node_cores: Count = Field(default=8, alias="cores")
+    processes: Count | None = None
+    memory: Bytes = 16 * 2**30
+    walltime: WallTime = 3600
+    queue: Text | None = None
+    account: Text | None = None
+    interface: Text | None = None
+    python: Text | None = None
+    shebang: Text = Field(default="#!/usr/bin/env bash", pattern="^#!")
+    death_timeout: Seconds = 60
+    local_directory: Text | None = None
+    log_directory: Text | None = None
+    shared_temp_directory: Text | None = None
+    job_cpu: Count | None = None
+    job_mem: Text | None = None
+    resource_spec: Text | None = None
+    job_script_prologue: TextLines = []
+    job_extra_directives: TextLines = []
+    job_directives_skip: TextLines = []
+    worker_extra_args: TextLines = []
+    scheduler_options: SchedulerOptions = SchedulerOptions()
+    security: bool = True
+
+    @field_validator("jobs", mode="before")
+    @classmethod
+    def _read_range(cls, value: Any) -> Any:
+        if isinstance(value, dict):
+            return value
+        text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+        if match := re.fullmatch(r"(\d+)(?:\s*[-,\u2013]\s*(\d+))?", text):
+            return {"minimum": int(match[1]), "maximum": int(match[2] or match[1])}
+        raise ValueError("expected a number, or a range such as {minimum: 1, maximum: 8}")
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.node_processes > self.node_cores:
+            raise ValueError(f"processes is {self.processes}, more than cores ({self.node_cores})")
+        if self.mode == "allocation" and self.jobs.maximum > 1:
+            raise ValueError("mode: allocation is one job. Set its size with nodes, and jobs to 1")
+        directives = self.job_extra_directives + (self.driver.job_extra_directives or [])
+        if self.scheduler == "slurm" and any(re.match("-M|--clusters", d) for d in directives):
+            raise ValueError(
+                "squeue would not find a job sent to another cluster by -M. "
+                "Remove the directive and export SLURM_CLUSTERS instead"
+            )
+        for key in ("resource_spec",) if self.scheduler == "slurm" else ("job_cpu", "job_mem"):
+            if getattr(self, key):
+                raise ValueError(f"{key} does not apply to {self.scheduler}. Remove it")
+        return self
+
+    @property
+    def node_processes(self) -> int:
+        return self.processes or self.node_cores
+
+    @property
+    def threads_per_worker(self) -> int:
+        return self.node_cores // self.node_processes
+
+    @property
+    def workers_per_job(self) -> int:
+        return self.nodes * self.node_processes
+
+    @property
+    def workers(self) -> int:
+        return self.jobs.maximum * self.workers_per_job
+
+    @property
+    def cores(self) -> int:
+        return self.jobs.maximum * self.nodes * self.node_cores
+
+    @property
+    def memory_per_worker(self) -> int:
+        return self.memory // self.node_processes
+
+    @property
+    def driver_walltime(self) -> int:
+        return self.driver.walltime or self.walltime
+
+
+Site = LocalSite | ExistingSite | QueueSite
+
+
+def load_site(spec: str | Path, relative_to: Path | None = None) -> Site:
+    """Read a site.
+
+    Parameters
+    ----------
+    spec : str or Path
+        A built-in name, a site file, or a running scheduler's address or scheduler file.
+    relative_to : Path, optional
+        The folder that a relative path starts from.
+
+    Returns
+    -------
+    Site
+        Its ``name`` loads the same site again from any folder. ``workers`` and ``cores`` are the
+        most that it uses in all; they and ``memory_per_worker`` are None for a running scheduler.
+    """
+    folder = relative_to or Path()
+    if _ADDRESS.fullmatch(str(spec)):
+        return ExistingSite(name=str(spec), address=str(spec))
+    path = _find(spec, folder)
+    name = path.stem if path.parent == _BUILT_IN else str(path)
+    settings, lines = _read_with_bases(path, ())
+    if settings.get("type") == "Scheduler" and "address" in settings:
+        return ExistingSite(name=name, scheduler_file=path)
+    scheduler = str(settings.get("scheduler")).lower()
+    if scheduler not in ("local", "slurm", "pbs"):
+        line = lines.get(("scheduler",))
+        fault = f", line {line}: scheduler is {scheduler!r}" if line else ": scheduler is missing"
+        raise InputError(f"{name}{fault}. {suggest(scheduler, ['local', 'slurm', 'pbs'])}")
+    settings |= {"name": name, "scheduler": scheduler}
+    if scheduler == "local":
+        return validate(LocalSite, settings, name, lines)
+    return validate(QueueSite, _merge(_jobqueue_config(scheduler, settings), settings), name, lines)
+
+
+def _find(spec: str | Path, folder: Path) -> Path:
+    built_in = {path.stem: path for path in sorted(_BUILT_IN.glob("*.yaml"))}
+    if str(spec).lower() in built_in:
+        return built_in[str(spec).lower()]
+    path = (folder / Path(spec).expanduser()).absolute()
+    if path.is_file():
+        return path
+    if path.suffix or len(Path(spec).parts) > 1:
+        raise InputError(f"The site file {path} does not exist. Check the path.")
+    raise InputError(f"'{spec}' is neither a built-in site nor a file. {suggest(spec, built_in)}")
+
+
+def _read_with_bases(path: Path, children: tuple[Path, ...]) -> tuple[dict[str, Any], Lines]:
+    if path.resolve() in children:
+        raise InputError(f"{path} extends itself. Remove one 'extends'.")
+    settings, lines = read_settings(path)
+    for key in ("log_directory", "shared_temp_directory"):
+        if settings.get(key):
+            settings[key] = str(path.parent / Path(str(settings[key])).expanduser())
+    if "extends" not in settings:
+        return settings, lines
+    try:
+        base = _find(str(settings.pop("extends")), path.parent)
+    except InputError as error:
+        raise InputError(f"{path}, line {lines['extends',]}: {error}") from None
+    return _merge(_read_with_bases(base, (*children, path.resolve()))[0], settings), lines
+
+
+def _merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    merged = base | changes
+    for key in base.keys() & changes.keys():
+        if isinstance(base[key], dict) and isinstance(changes[key], dict):
+            merged[key] = base[key] | changes[key]
+    return merged
+
+
+def _jobqueue_config(scheduler: str, overrides: dict[str, Any]) -> dict[str, Any]:
+    """What the user's jobqueue.yaml sets and the site does not."""
+    import dask.config
+
+    section = (dask.config.collect().get("jobqueue") or {}).get(scheduler) or {}
+    known = {field.alias or name for name, field in QueueSite.model_fields.items()}
+    settings = {normal_key(key): value for key, value in section.items() if value is not None}
+    settings = {key: value for key, value in settings.items() if key in known - overrides.keys()}
+    if "cores" in overrides:  # A count of processes belongs with the cores that it was set for.
+        settings.pop("processes", None)
+    required = {"name": scheduler, "scheduler": scheduler, "cores": settings.get("processes", 1)}
+    if settings:
+        origin = f"jobqueue.{scheduler} in dask's configuration (jobqueue.yaml)"
+        validate(QueueSite, required | settings, origin)
+    return settings
