@@ -1,0 +1,132 @@
+"""Writing a volume in a format that other programs load."""
+
+import math
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from texture_dask.errors import InputError, RunError, suggest
+from texture_dask.files import whole_file
+from texture_dask.survey.axes import CUBE_DIMS, frame_of, survey_dims
+from texture_dask.survey.lines import split_lines
+from texture_dask.survey.tasks import Progress
+from texture_dask.survey.writers.csv import write_csv
+from texture_dask.survey.writers.job import Job
+from texture_dask.survey.writers.netcdf import write_netcdf
+from texture_dask.survey.writers.segy import write_segy
+from texture_dask.survey.writers.vtk import write_image, write_legacy, write_structured
+
+WRITERS: dict[str, Callable[[Job, Path], None]] = {
+    ".sgy": write_segy,
+    ".segy": write_segy,
+    ".nc": write_netcdf,
+    ".vtk": write_legacy,
+    ".vts": write_structured,
+    ".vti": write_image,
+    ".csv": write_csv,
+}
+
+
+def export(
+    volume: xr.DataArray,
+    path: str | os.PathLike[str],
+    *,
+    headers_from: str | os.PathLike[str] | None = None,
+    standard: bool = False,
+    null: float = 0.0,
+    decimate: int | tuple[int, ...] = 1,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> list[Path]:
+    """Stream a volume to SEG-Y, NetCDF, VTK or CSV. A file gets its name only when it is whole.
+
+    Parameters
+    ----------
+    volume : xarray.DataArray
+        A cube or a line. A uint8 one named `domain` holds labels, with 0 for no data.
+    path : path
+        Its suffix chooses the format: .sgy, .segy, .nc, .vtk, .vts, .vti or .csv.
+    headers_from : path, optional
+        A store from `convert`. SEG-Y then keeps the source's trace order and trace headers.
+    standard : bool
+        Write SEG-Y sorted and with new headers, even so.
+    null : float
+        What SEG-Y holds where there is no data. Labels always use 0.
+    decimate : int or tuple of int
+        Keep every nth trace and sample, or give one step for each dimension.
+    overwrite : bool
+        Replace a file that exists.
+    progress : callable, optional
+        Called with a step's name, the blocks done and their total.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The file, or for a set of 2D lines one file per line, with the line's name added.
+    """
+    path = Path(path).expanduser()
+    writer = WRITERS.get(path.suffix.lower())
+    if writer is None:
+        raise InputError(f"{path}: the suffix names no format. {suggest(path.suffix, WRITERS)}")
+    if not (math.isfinite(null) and abs(null) <= np.finfo(np.float32).max):
+        raise InputError(f"null={null} cannot be written. Use a finite number, such as -999.25.")
+    volume = _one_volume(volume)
+    parts = {path: volume}
+    if "line" in volume.coords and "names" in volume["line"].attrs:
+        parts = {path.with_stem(f"{path.stem}_{name}"): part for name, part in split_lines(volume)}
+    steps = _steps(volume, decimate)
+    for target in parts:
+        _check_target(target, overwrite)
+
+    source = None if standard or headers_from is None else Path(headers_from)
+    for target, part in parts.items():
+        try:
+            with whole_file(target) as partial:
+                writer(Job(part.isel(steps), target, source, null, progress), partial)
+        except OSError as error:
+            raise RunError(
+                f"{target} could not be written: {error.strerror or error}. "
+                "Check the folder's free space and permissions."
+            ) from error
+    return list(parts)
+
+
+def _one_volume(volume: xr.DataArray) -> xr.DataArray:
+    """Put the dimensions in order, and give a section of a cube its third one back."""
+    if any(dim in volume.dims for dim in CUBE_DIMS):
+        for dim in CUBE_DIMS:
+            if dim in volume.coords and dim not in volume.dims:
+                volume = volume.expand_dims(dim)
+    dims = survey_dims(volume)
+    for extra in set(volume.dims) - set(dims):
+        if volume.sizes[extra] > 1:
+            raise InputError(f"The volume has several values of {extra}. Select one to export.")
+        volume = volume.squeeze(extra)
+    if not volume.size:
+        raise InputError(f"The volume is empty, with sizes {dict(volume.sizes)}. Select more.")
+    volume = volume.assign_coords(frame_of(volume).coords).transpose(*dims)
+    return volume.rename({dims[0]: "cdp"}) if len(dims) == 2 and dims[0] != "cdp" else volume
+
+
+def _steps(volume: xr.DataArray, decimate: int | tuple[int, ...]) -> dict[str, slice]:
+    steps = np.atleast_1d(decimate)
+    if len(steps) not in (1, volume.ndim) or steps.dtype.kind not in "iu" or steps.min() < 1:
+        raise InputError(
+            f"decimate={decimate} cannot be used. Give a whole number from 1, or one for each of "
+            f"{', '.join(map(str, volume.dims))}."
+        )
+    each = np.broadcast_to(steps, volume.ndim).tolist()
+    return {str(dim): slice(None, None, step) for dim, step in zip(volume.dims, each, strict=True)}
+
+
+def _check_target(path: Path, overwrite: bool) -> None:
+    if not path.parent.is_dir():
+        raise InputError(f"The folder {path.parent} does not exist. Make it, or choose another.")
+    if path.is_dir() or (path.exists() and not overwrite):
+        raise InputError(
+            f"{path} exists. Choose another name, or replace a file with --overwrite "
+            "(overwrite=True in Python)."
+        )

@@ -1,0 +1,133 @@
+"""Where a survey lies on the map."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+METRES_PER_UNIT = {"m": 1.0, "ft": 0.3048}
+METRES_PER_DEGREE = 111_195.0
+MAX_FITTED_TRACES = 500_000
+
+
+@dataclass(frozen=True)
+class BinGrid:
+    """The affine map from two line numbers, or two indices, to easting and northing.
+
+    Attributes
+    ----------
+    origin : numpy.ndarray
+        Easting and northing where both numbers are zero.
+    steps : numpy.ndarray
+        One row per number: the change in easting and northing when it grows by one.
+    misfit : float
+        Median distance of the fitted traces from the grid.
+    """
+
+    origin: np.ndarray
+    steps: np.ndarray
+    misfit: float
+
+    @classmethod
+    def fit(
+        cls, inline: np.ndarray, crossline: np.ndarray, x: np.ndarray, y: np.ndarray
+    ) -> "BinGrid | None":
+        """Fit by least squares, leaving out wild points; None if the traces span no area."""
+        known = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
+        if known.size > MAX_FITTED_TRACES:
+            known = np.random.default_rng(0).choice(known, MAX_FITTED_TRACES)
+        if known.size < 3:
+            return None
+        numbers = np.column_stack([inline[known], crossline[known]]).astype(np.float64)
+        points = np.column_stack([x[known], y[known]])
+        centre, middle = numbers.mean(axis=0), np.median(points, axis=0)
+        design = np.column_stack([numbers - centre, np.ones(known.size)])
+        points = points - middle
+
+        reach = np.hypot(*points.T)
+        used = reach <= 20 * np.percentile(reach, 75, method="higher")
+        for _ in range(4):
+            solution, _, rank, _ = np.linalg.lstsq(design[used], points[used], rcond=None)
+            if rank < 3:
+                return None
+            distance = np.hypot(*(design @ solution - points).T)
+            misfit = float(np.median(distance))
+            near = distance <= 5 * misfit + 0.1 * np.hypot(*solution[:2].T).min()
+            if np.array_equal(near, used):
+                break
+            used = near
+        steps = solution[:2]
+        if abs(np.linalg.det(steps)) <= 1e-4 * np.sum(steps**2):
+            return None
+        return cls(middle + solution[2] - centre @ steps, steps, misfit)
+
+    @property
+    def spacing(self) -> np.ndarray:
+        """Length of each step."""
+        return np.hypot(*self.steps.T)
+
+    @property
+    def azimuths(self) -> np.ndarray:
+        """Bearing of each step, in degrees clockwise from north."""
+        return np.degrees(np.arctan2(*self.steps.T)).round(6) % 360
+
+    def to_map(self, inline: np.ndarray, crossline: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the easting and northing of these numbers."""
+        x, y = (
+            origin + inline * along_inlines + crossline * along_crosslines
+            for origin, along_inlines, along_crosslines in zip(
+                self.origin, *self.steps, strict=True
+            )
+        )
+        return x, y
+
+
+def bin_steps(array: xr.DataArray | xr.Dataset) -> np.ndarray | None:
+    """Return the map vector of one index step along each lateral dimension.
+
+    Parameters
+    ----------
+    array : xarray.DataArray or xarray.Dataset
+        A cube or a line with `cdp_x` and `cdp_y` coordinates, sliced or strided at will.
+
+    Returns
+    -------
+    numpy.ndarray or None
+        East and north in metres, whatever the coordinates' unit: one row per lateral dimension,
+        in the array's order. A line's row is its median trace spacing, in its overall direction.
+        None if there are no coordinates, or too few to tell.
+    """
+    if "cdp_x" not in array.coords or "cdp_y" not in array.coords:
+        return None
+    order = [dim for dim in array.dims if dim in array["cdp_x"].dims]
+    x, y = (np.asarray(array[name].transpose(*order), np.float64) for name in ("cdp_x", "cdp_y"))
+    if not np.isfinite(x + y).any():
+        return None
+    unit = array["cdp_x"].attrs.get("units", "m")
+    if unit == "degrees":
+        x, y = x * np.cos(np.radians(np.nanmean(y))) * METRES_PER_DEGREE, y * METRES_PER_DEGREE
+    else:
+        x, y = x * METRES_PER_UNIT.get(unit, 1.0), y * METRES_PER_UNIT.get(unit, 1.0)
+
+    if x.ndim == 1:
+        return _line_step(x, y)
+    grid = fit_table(x, y) if x.ndim == 2 else None
+    return None if grid is None else grid.steps
+
+
+def fit_table(x: np.ndarray, y: np.ndarray) -> BinGrid | None:
+    """Fit a grid, in steps of one index, to tables of easting and northing by bin."""
+    rows, columns = np.indices(x.shape, np.int32)
+    return BinGrid.fit(rows.ravel(), columns.ravel(), x.ravel(), y.ravel())
+
+
+def _line_step(x: np.ndarray, y: np.ndarray) -> np.ndarray | None:
+    moves = np.column_stack([np.diff(x), np.diff(y)])
+    moves = moves[np.isfinite(moves).all(axis=1)]
+    lengths = np.hypot(*moves.T)
+    if not lengths.any():
+        return None
+    # Coordinates that are rounded coarsely, or repeated, stand still between some traces.
+    spacing = np.median(lengths) if (lengths > 0).mean() > 0.75 else lengths.mean()
+    heading = moves.sum(axis=0) if moves.sum(axis=0).any() else moves[lengths.argmax()]
+    return (spacing * heading / np.hypot(*heading))[np.newaxis]

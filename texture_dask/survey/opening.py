@@ -1,0 +1,124 @@
+"""A survey's live amplitudes as a lazy array, from its file or from a run's store."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from texture_dask.files import key_of, whole_file
+from texture_dask.survey.axes import cube_shape, frame_of, on_grid_of
+from texture_dask.survey.blocks import Block, BlockGrid
+from texture_dask.survey.fingerprint import Paths, fingerprint
+from texture_dask.survey.options import Region, SegyOptions, validated
+from texture_dask.survey.regions import region_key, sample_ranges
+from texture_dask.survey.sources import open_source
+from texture_dask.survey.store import Store
+from texture_dask.survey.stored import stored_tables
+from texture_dask.survey.traces import Traces, blank_outside, intersect
+
+_RANGES_VERSION = 1
+
+
+def open_seismic(
+    path: Paths,
+    *,
+    mask_dead: bool = True,
+    region: Region | Mapping[str, Any] | None = None,
+    **options: Any,
+) -> xr.DataArray:
+    """Open a survey without reading its samples.
+
+    Parameters
+    ----------
+    path : path or list of paths
+        SEG-Y, a store from `convert`, MDIO, segysak, other zarr or NetCDF, or ``.npy``. Several
+        2D lines are joined into one, with no-data traces between them.
+    mask_dead : bool
+        Treat dead traces, and the runs of zeros at a trace's top and bottom, as no data.
+    region : dict or Region, optional
+        The part to keep, such as ``{"inline": (350, 400), "top": "seabed.txt"}``.
+    **options
+        How to read the file, such as ``vertical="depth"``; see `SegyOptions`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Lazy float32 `amplitude` on (inline, crossline, time or depth), or (cdp, time or depth)
+        for a line. NaN means no data. Each chunk holds whole traces.
+    """
+    settings = validated(SegyOptions, options)
+    chosen = region if isinstance(region, Region) else validated(Region, dict(region or {}))
+    source = open_source(path, settings).crop(chosen)
+    ranges = sample_ranges(source.tables, chosen, source.name)
+
+    def task(block: Block) -> Callable[[], np.ndarray]:
+        share = None if ranges is None else ranges[block.traces]
+        return partial(_read_live, source.reading(*block.traces), share, mask_dead)
+
+    key = key_of(fingerprint(path), settings.model_dump(), region_key(chosen), mask_dead)
+    return _lazy(source.frame, BlockGrid.of(cube_shape(source.tables)), task, key)
+
+
+class LiveAmplitude:
+    """A seismic store's amplitudes, NaN in dead traces, in mutes and outside a region.
+
+    It is small, and travels with tasks. The store is already cropped to the region's box. Horizons,
+    a polygon or a least fold become one range of samples per trace, which is kept in the folder
+    `cache`; without a folder, that table travels too.
+    """
+
+    def __init__(
+        self, store: Store, region: Region | None = None, *, cache: Path | None = None
+    ) -> None:
+        region = region or Region()
+        self.store = store
+        self._key = key_of(_RANGES_VERSION, store.key, region_key(region))
+        self._ranges: Path | np.ndarray | None = None
+        if not (region.top or region.base or region.polygon or region.fold):
+            return
+        ranges = sample_ranges(stored_tables(store), region, str(store.path))
+        assert ranges is not None
+        self._ranges = ranges
+        if cache is not None:
+            cache.mkdir(parents=True, exist_ok=True)
+            self._ranges = cache.absolute() / f"region-{self._key}.npy"
+            with whole_file(self._ranges) as partial_path, partial_path.open("wb") as stream:
+                np.save(stream, ranges)
+
+    def read(self, inlines: slice, crosslines: slice) -> np.ndarray:
+        """Return float32 (inline, crossline, sample). A line is one inline wide."""
+        live = self.store.read("live_range", inlines, crosslines)
+        if self._ranges is not None:
+            kept = self._ranges
+            table = np.load(kept, mmap_mode="r") if isinstance(kept, Path) else kept
+            live = intersect(live, table[inlines, crosslines])
+        if (live[..., 0] >= live[..., 1]).all():
+            return np.full((*live.shape[:2], self.store.grid.shape[2]), np.nan, np.float32)
+        return blank_outside(self.store.read("amplitude", inlines, crosslines), live)
+
+    def lazy(self) -> xr.DataArray:
+        """Return the same values as a lazy array, one chunk per block."""
+        frame = frame_of(stored_tables(self.store))
+        key = key_of(str(self.store.path), self._key)
+        return _lazy(frame, self.store.grid, lambda block: partial(self.read, *block.traces), key)
+
+
+def _read_live(read: Callable[[], Traces], ranges: np.ndarray | None, mask: bool) -> np.ndarray:
+    traces = read()
+    kept = intersect(traces.live_range, ranges) if mask else ranges
+    samples = np.ascontiguousarray(traces.samples)
+    return samples if kept is None else blank_outside(samples, kept)
+
+
+def _lazy(
+    frame: xr.Dataset, grid: BlockGrid, task: Callable[[Block], Callable[[], np.ndarray]], key: str
+) -> xr.DataArray:
+    name = f"amplitude-{key}"
+    graph = {(name, *divmod(block.number, grid.counts[1]), 0): (task(block),) for block in grid}
+    chunks = da.core.normalize_chunks((*grid.chunk_traces, -1), grid.shape)
+    cube = da.Array(graph, name, chunks, meta=np.empty((0, 0, 0), np.float32))
+    return on_grid_of(cube, frame).rename("amplitude").assign_attrs(frame.attrs)

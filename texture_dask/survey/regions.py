@@ -1,0 +1,145 @@
+"""Which samples of a survey lie in a region."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from texture_dask.errors import InputError
+from texture_dask.survey.axes import cube_shape, survey_dims, vertical_dim
+from texture_dask.survey.fingerprint import fingerprint
+from texture_dask.survey.horizons import horizon_at_traces
+from texture_dask.survey.options import Region
+from texture_dask.survey.outlines import full_extent, read_points, trace_places
+
+_RANGES = ("inline", "crossline", "cdp", "time", "depth")
+_FILES = ("top", "base", "polygon")
+_TOLERANCE = 1e-6
+
+
+def region_key(region: Region) -> dict[str, Any]:
+    """Return the region's settings for a key, with each file's fingerprint for its path."""
+    settings = region.model_dump(exclude_none=True)
+    return settings | {name: fingerprint(settings[name]) for name in _FILES if name in settings}
+
+
+def with_full_extent(tables: xr.Dataset) -> xr.Dataset:
+    """Record the survey's extent, before it is cropped."""
+    return tables.assign_attrs(full_extent=full_extent(tables))
+
+
+def bounding_box(tables: xr.Dataset, region: Region, name: str) -> dict[str, slice]:
+    """Return the slice of each dimension that the region needs. `name` is the survey's."""
+    dims = survey_dims(tables)
+    inside = {dim: np.ones(tables.sizes[dim], bool) for dim in dims}
+    for key in _RANGES:
+        if limits := getattr(region, key):
+            axis = _axis_for(tables, key, name)
+            along = inside[str(axis.dims[0])]
+            along &= (axis.values >= limits[0] - _TOLERANCE) & (
+                axis.values <= limits[1] + _TOLERANCE
+            )
+            if not along.any():
+                raise InputError(
+                    f"region.{key} is {limits[0]:g} to {limits[1]:g}, and {name} has none there: "
+                    f"it runs from {axis.values.min():g} to {axis.values.max():g}. Change it."
+                )
+    box = {dim: _span(inside[dim]) for dim in dims}
+    ranges = sample_ranges(tables.isel(box), region, name)
+    if ranges is None:
+        return box
+    used = ranges[..., 0] < ranges[..., 1]
+    samples = slice(ranges[used, 0].min(), ranges[used, 1].max())
+    inner = (*map(_span, (np.asarray(used.any(axis=axis)) for axis in (1, 0))), samples)[
+        -len(dims) :
+    ]
+    return {
+        dim: slice(int(box[dim].start + part.start), int(box[dim].start + part.stop))
+        for dim, part in zip(dims, inner, strict=True)
+    }
+
+
+def sample_ranges(tables: xr.Dataset, region: Region, name: str) -> np.ndarray | None:
+    """Return each trace's first sample in the region and the one after its last.
+
+    The shape is (inline, crossline, 2). None means that the region is a plain box.
+    """
+    if not (region.top or region.base or region.polygon or region.fold):
+        return None
+    axis = tables[vertical_dim(tables)].values
+    ranges = np.zeros((*cube_shape(tables)[:2], 2), np.int32)
+    ranges[..., 1] = len(axis)
+
+    def refuse_empty(cause: str) -> None:
+        if (ranges[..., 0] >= ranges[..., 1]).all():
+            raise InputError(f"The region leaves nothing of {name}: {cause}")
+
+    if region.fold:
+        if "fold" not in tables:
+            raise InputError(
+                f"{name} records no fold (in SEG-Y, byte 33), so region.fold cannot apply. "
+                "Remove it, or cut off the margins with region.polygon."
+            )
+        fold = tables["fold"].values.reshape(ranges.shape[:2])
+        ranges[fold < region.fold] = 0
+        refuse_empty(f"its greatest fold is {fold.max()}. Lower region.fold.")
+    if region.polygon:
+        ranges[~_inside_polygon(region.polygon, tables).reshape(ranges.shape[:2])] = 0
+        refuse_empty(f"no trace lies inside {region.polygon}. Check its corners.")
+    if region.top:
+        top = horizon_at_traces(region.top, tables)
+        ranges[..., 0] = np.searchsorted(axis, top - _TOLERANCE)
+        refuse_empty(f"no sample lies below {region.top}. Check its extent and its values.")
+    if region.base:
+        base = horizon_at_traces(region.base, tables)
+        stops = np.where(np.isnan(base), 0, np.searchsorted(axis, base + _TOLERANCE))
+        ranges[..., 1] = np.minimum(ranges[..., 1], stops)
+        between = f" and below {region.top}" if region.top else ""
+        refuse_empty(f"no sample lies above {region.base}{between}. Check which is on top.")
+    return ranges
+
+
+def _axis_for(tables: xr.Dataset, key: str, name: str) -> xr.DataArray:
+    """A line that was cut from a cube still answers to inline and crossline."""
+    for candidate in (key, f"{key}_number"):
+        if candidate in tables.coords:
+            return tables[candidate]
+    dims = ", ".join(survey_dims(tables))
+    raise InputError(f"region.{key} does not apply to {name}, which has {dims}. Use one of those.")
+
+
+def _span(inside: np.ndarray) -> slice:
+    places = np.flatnonzero(inside)
+    return slice(int(places[0]), int(places[-1]) + 1)
+
+
+def _inside_polygon(path: Path, tables: xr.Dataset) -> np.ndarray:
+    """Mark the traces inside the outline or on it.
+
+    A ring that returns to its first corner may be followed by another: a second area, or a hole.
+    """
+    points = read_points(path, tables, with_z=False)
+    if len(np.unique(points.places, axis=0)) < 3:
+        raise InputError(f"{path} has fewer than three corners. List them in order, one a line.")
+    traces = trace_places(tables)[points.system]
+    order = np.argsort(traces[:, 1])
+    x, y = traces[order].T
+    inside, on_edge = np.zeros((2, len(x)), bool)
+    for ring in _rings(points.places):
+        for (x0, y0), (x1, y1) in zip(ring, np.roll(ring, -1, axis=0), strict=True):
+            band = slice(*np.searchsorted(y, [min(y0, y1) - _TOLERANCE, max(y0, y1) + _TOLERANCE]))
+            side = (x1 - x0) * (y[band] - y0) - (y1 - y0) * (x[band] - x0)
+            inside[band] ^= ((y0 > y[band]) != (y1 > y[band])) & ((side > 0) == (y1 > y0))
+            between = np.abs(x[band] - (x0 + x1) / 2) <= abs(x1 - x0) / 2 + _TOLERANCE
+            on_edge[band] |= between & (np.abs(side) <= _TOLERANCE * np.hypot(x1 - x0, y1 - y0))
+    return (inside | on_edge)[np.argsort(order)]
+
+
+def _rings(corners: np.ndarray) -> list[np.ndarray]:
+    rings, start = [], 0
+    for index, corner in enumerate(corners):
+        if index > start + 2 and (corner == corners[start]).all():
+            rings.append(corners[start:index])
+            start = index + 1
+    return [*rings, corners[start:]]

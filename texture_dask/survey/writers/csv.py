@@ -1,0 +1,32 @@
+"""A table of points, for mine-planning software."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from texture_dask.survey.frames import georeference
+from texture_dask.survey.writers.job import Job
+
+_ROWS_AT_ONCE = 200_000
+
+
+def write_csv(job: Job, path: Path) -> None:
+    """Write x, y, z and the value of every voxel that has one."""
+    x, y = job.map_positions()
+    digits = 8 if georeference(job.volume).get("coordinate_units") == "degrees" else 3
+    heights = [f"{z:.10g}," for z in job.heights()]
+    # A plain word needs no quoting, and no spreadsheet takes it for a formula.
+    heading = re.sub(r"\W+", "_", job.name)
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        stream.write(f"x,y,z,{heading}\n")
+        for traces, values in job.blocks():
+            corners = zip(x[traces].ravel().tolist(), y[traces].ravel().tolist(), strict=True)
+            places = [f"{east:.{digits}f},{north:.{digits}f}," for east, north in corners]
+            flat = values.ravel()
+            voxels = np.flatnonzero(flat if job.is_labels else np.isfinite(flat))
+            for start in range(0, len(voxels), _ROWS_AT_ONCE):
+                part = voxels[start : start + _ROWS_AT_ONCE]
+                columns = (*np.divmod(part, len(heights)), flat[part])
+                rows = zip(*(column.tolist() for column in columns), strict=True)
+                stream.write("".join(f"{places[t]}{heights[z]}{v:.9g}\n" for t, z, v in rows))
