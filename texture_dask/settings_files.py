@@ -4,6 +4,7 @@ import codecs
 import copy
 import re
 import typing
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -23,10 +24,14 @@ _FLOAT = re.compile(r"[-+]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+
 # 1,500 is left out: it may be one and a half or fifteen hundred.
 _DECIMAL_COMMA = re.compile(r"[-+]?(0,[0-9]+|[0-9]+,([0-9]{1,2}|[0-9]{4,}))")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
-_ODD_SPACES = "\u00a0\u2007\u2009\u202f\u3000"
-_SMART_QUOTES = re.compile(
-    r"(^|[:,\[{-] *)[\u201c\u201d\u201e\u2018\u2019](.*?)[\u201c\u201d\u2018\u2019]"
-    r"(?= *($|[:,\]}#]))"
+_SYNTAX = re.compile(
+    r"""
+    (?<![^\s\[{,:]) (?: "(?:[^"\\]|\\.)*" | '[^']*' )       # quoted text, which is left alone
+    | (?P<gap> (?:^|(?<=[:,-])) \s+ | \s+ (?=[#:]) )        # tabs and non-breaking spaces
+    | (?:(?<![^\[{])|(?<=[:,-]\s)|(?<=\s\s)|(?<=,))
+      [\u201c-\u201e\u2018\u2019] (?P<curly>.*?) [\u201c\u201d\u2018\u2019] (?=\s*(?:$|[:,\]}#]))
+    """,
+    re.VERBOSE,
 )
 
 
@@ -87,9 +92,12 @@ def validate(
     repaired: set[Key] = set()
     while True:
         try:
-            return model_class.model_validate(settings)
+            model = model_class.model_validate(settings)
         except pydantic.ValidationError as error:
             faults = [(_key_of(fault, settings), fault) for fault in error.errors()]
+        else:
+            if not (faults := list(_truths_taken_for_numbers(model, settings))):
+                return model
         if not any(_repair(settings, key, fault, lines, repaired) for key, fault in faults):
             raise InputError(_explain(model_class, faults, origin, lines))
 
@@ -118,13 +126,15 @@ def _read_text(path: Path) -> str:
 
 def _tidy(line: str) -> str:
     """Undo what word processors and web pages do to the syntax, leaving values alone."""
-    line = re.sub("[\u200b\ufeff]", "", line)
-    line = re.sub(f"(^|(?<=[:,-]))[ \t{_ODD_SPACES}]+|[ \t{_ODD_SPACES}]+(?=[#:])", _spaces, line)
-    return _SMART_QUOTES.sub(lambda m: m[1] + "'" + m[2].replace("'", "''") + "'", line.rstrip())
+    return _SYNTAX.sub(_tidy_token, re.sub("[\u200b\ufeff]", "", line).rstrip())
 
 
-def _spaces(match: re.Match[str]) -> str:
-    return " " * len(match[0].expandtabs(8))
+def _tidy_token(token: re.Match[str]) -> str:
+    if token["gap"]:
+        return " " * len(token["gap"].expandtabs(8))
+    if token["curly"] is not None:
+        return "'" + token["curly"].replace("'", "''") + "'"
+    return token[0]
 
 
 def _parse(text: str, origin: str, lines: Lines) -> Any:
@@ -194,6 +204,20 @@ def _scalar(text: str) -> Any:
     return _WORDS.get(text.lower(), text)
 
 
+def _truths_taken_for_numbers(model: Any, given: Any, key: Key = ()) -> Iterator[tuple[Key, Any]]:
+    """Faults that pydantic lets through: it reads ``true`` as 1 wherever it wants a number."""
+    if isinstance(given, bool) and type(model) in (int, float):
+        yield key, {"type": "number_type", "input": given, "msg": "expected a number"}
+    elif isinstance(given, dict) and isinstance(model, pydantic.BaseModel):
+        for name, field in type(model).model_fields.items():
+            if (alias := field.alias or name) in given:
+                value = getattr(model, name)
+                yield from _truths_taken_for_numbers(value, given[alias], (*key, alias))
+    elif isinstance(given, list) and isinstance(model, list | tuple):
+        for index, pair in enumerate(zip(model, given, strict=False)):
+            yield from _truths_taken_for_numbers(*pair, (*key, index))
+
+
 def _key_of(fault: Mapping[str, Any], settings: Any) -> Key:
     """The fault's path of keys, without the names that pydantic gives a union's members."""
     key: list[str | int] = []
@@ -239,7 +263,10 @@ def _explain(
     lines: Lines,
 ) -> str:
     # A misspelt key also leaves the right one missing, and is the more useful to hear of.
-    key, fault = min(faults, key=lambda pair: (pair[1]["type"] != "extra_forbidden", -len(pair[0])))
+    unknown = [pair for pair in faults if pair[1]["type"] == "extra_forbidden"]
+    # Of the forms that a setting may take, the one with the fewest faults is the one meant.
+    forms = Counter(_form(key, fault) for key, fault in faults)
+    key, fault = min(unknown or faults, key=lambda pair: (forms[_form(*pair)], -len(pair[0])))
     where = f"{origin}, line {lines[key]}" if key and key in lines else str(origin)
     if fault["type"] == "extra_forbidden":
         known = _known_keys(model_class, key[:-1])
@@ -253,6 +280,12 @@ def _explain(
         return f"{where}: {_dotted(key)}: {reason}."
     value = "empty" if fault["input"] is None else repr(fault["input"])
     return f"{where}: {_dotted(key)} is {value}: {reason}."
+
+
+def _form(key: Key, fault: Mapping[str, Any]) -> Key:
+    """The start of a fault's location, up to the member of a union that it arose in."""
+    location = fault.get("loc", key)
+    return next((location[: n + 1] for n, part in enumerate(location) if part not in key), location)
 
 
 def _reason(fault: Mapping[str, Any]) -> str:
