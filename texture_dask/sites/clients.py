@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from texture_dask.errors import InputError, RunError
-from texture_dask.sites.profiles import ExistingSite, LocalSite, Site, load_site
+from texture_dask.sites.environment import current_job
+from texture_dask.sites.ledger import Ledger
+from texture_dask.sites.profiles import ExistingSite, LocalSite, QueueSite, Site, load_site
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -47,7 +49,9 @@ def open_site(
 
     if isinstance(site, str | os.PathLike):
         site = load_site(site)
-    folder = None if folder is None else Path(folder).resolve()
+    if folder is not None:
+        folder = Path(folder).resolve()
+        Ledger(folder).clear_leftovers()
     with ExitStack() as stack:
         stack.enter_context(_quiet_dask())
         if "JUPYTERHUB_SERVICE_PREFIX" in os.environ and _dashboard_link_is_default():
@@ -66,8 +70,7 @@ def open_site(
 def check_workers(client: "Client") -> None:
     """Raise `RunError`, with a diagnosis, if waiting for this client's workers is hopeless."""
     if client in _pools:
-        if fault := _pools[client].fault:
-            raise RunError(fault)
+        _pools[client].check()
     elif client.status == "closed":
         raise RunError("The connection to the dask scheduler was lost. Start it and run again.")
     elif client.status == "running" and client not in _told_of_no_workers and not client.nthreads():
@@ -88,11 +91,16 @@ def dashboard_address(client: "Client") -> str | None:
     return format_dashboard_link(pool.cluster.scheduler.ip if host == "0.0.0.0" else host, port)
 
 
-def _pool_for(site: Site, folder: Path | None) -> "Pool":
+def _pool_for(site: LocalSite | QueueSite, folder: Path | None) -> "Pool":
+    from texture_dask.sites.allocation_pool import AllocationPool
+    from texture_dask.sites.job_pool import JobPool
     from texture_dask.sites.local_pool import LocalPool
 
-    assert isinstance(site, LocalSite)
-    return LocalPool(site, folder)
+    if isinstance(site, LocalSite):
+        return LocalPool(site, folder)
+    if site.mode == "allocation" and current_job():
+        return AllocationPool(site, folder)
+    return JobPool(site, folder)
 
 
 def _connect(site: ExistingSite) -> "Client":

@@ -16,6 +16,7 @@ _SECRET = re.compile(r"^(JUPYTER|JPY_)|TOKEN|SECRET|PASSW|CREDENTIAL|API_?KEY", 
 _OF_THIS_JOB = re.compile(
     r"SLURM_(?!CONF$|CONF_SERVER$|CLUSTERS$)|SLURMD_|SRUN_|PBS_(JOB|NODE|O_|TASK|ARRAY)"
 )
+_QUEUE_FILTERS = ("SQUEUE_", "SCANCEL_")
 
 
 def thread_limits(threads_per_worker: int) -> dict[str, str]:
@@ -32,10 +33,12 @@ def without_secrets() -> dict[str, str]:
 def for_queue_commands() -> dict[str, str]:
     """The environment of sbatch or qsub, which the job may inherit."""
     return {
-        name: value for name, value in without_secrets().items() if not _OF_THIS_JOB.match(name)
+        name: value
+        for name, value in without_secrets().items()
+        if not _OF_THIS_JOB.match(name) and not name.startswith(_QUEUE_FILTERS)
     }
 
 
-def in_allocation() -> bool:
-    """Whether this process runs inside a batch job."""
-    return "SLURM_JOB_ID" in os.environ or "PBS_JOBID" in os.environ
+def current_job() -> str | None:
+    """The id of the batch job that this process runs in, if any."""
+    return os.environ.get("PBS_JOBID") or os.environ.get("SLURM_JOB_ID")

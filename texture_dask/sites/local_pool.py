@@ -30,6 +30,8 @@ class LocalPool(Pool):
         self._unbriefed: list[subprocess.Popen[bytes]] = []
         self._processes: list[subprocess.Popen[bytes]] = []
         self._failed_starts = 0
+        config = dask.config.serialize({"distributed": dask.config.get("distributed")})
+        self._environment = os.environ | thread_limits(1) | {"DASK_INTERNAL_INHERIT_CONFIG": config}
 
     @contextmanager
     def open(self) -> Iterator[SpecCluster]:
@@ -54,6 +56,8 @@ class LocalPool(Pool):
                 self.dismiss()
 
     def tend(self) -> None:
+        while self._unbriefed:
+            self._brief(self._unbriefed.pop())
         for process in [p for p in self._processes if p.poll() is not None]:
             self._processes.remove(process)
             self._end(process)
@@ -62,8 +66,6 @@ class LocalPool(Pool):
         if self._failed_starts >= ATTEMPTS * self.site.workers:
             raise RunError(f"Workers cannot start on this machine.\n{self.last_log()}")
         self._launch()
-        while self._unbriefed:
-            self._brief(self._unbriefed.pop())
 
     def last_log(self) -> str:
         return log_tail(self._log)
@@ -74,14 +76,13 @@ class LocalPool(Pool):
 
     def _launch(self) -> None:
         while len(self._processes) < self.site.workers:
-            inherited = {"DASK_INTERNAL_INHERIT_CONFIG": dask.config.serialize(dask.config.config)}
             with self._log.open("ab") as log:
                 process = subprocess.Popen(
                     [sys.executable, "-P", "-m", "texture_dask.sites.local_worker"],
                     stdin=subprocess.PIPE,
                     stdout=log,
                     stderr=log,
-                    env=os.environ | thread_limits(1) | inherited,
+                    env=self._environment,
                     start_new_session=True,
                 )
             self._processes.append(process)
@@ -106,8 +107,7 @@ class LocalPool(Pool):
 
     def _wait_for_workers(self) -> None:
         while len(self.workers()) < self.site.workers:
-            if self.fault:
-                raise RunError(self.fault)
+            self.check()
             time.sleep(0.02)
 
     @staticmethod

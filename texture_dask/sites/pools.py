@@ -12,13 +12,14 @@ from typing import Any
 from distributed import Scheduler, SchedulerPlugin, Security, SpecCluster
 from distributed.core import Status
 
-from texture_dask.errors import RunError
+from texture_dask.errors import InputError, RunError
 from texture_dask.sites.profiles import LocalSite, QueueSite
 
 logger = logging.getLogger(__name__)
 
 ATTEMPTS = 3
 _TICK = 0.25
+_UNHEARD_AFTER = 15
 _LONGEST_PAUSE = 120
 
 
@@ -55,12 +56,13 @@ class Attendance(SchedulerPlugin):
 
 
 class Pool(ABC):
-    """Keeps a scheduler supplied with workers. `fault` says why it gave up, once it has."""
+    """Keeps a scheduler supplied with workers."""
 
     def __init__(self, site: LocalSite | QueueSite) -> None:
         self.site = site
-        self.fault: str | None = None
+        self._fault: str | None = None
         self.attendance = Attendance()
+        self.stopping = threading.Event()
         self._unpaused_at = time.monotonic()
 
     @abstractmethod
@@ -86,14 +88,13 @@ class Pool(ABC):
         }
         scheduler = {"cls": Scheduler, "options": options}
         self.cluster = SpecCluster(scheduler=scheduler, security=security)
-        stop = threading.Event()
-        thread = threading.Thread(target=self._keep_tending, args=[stop], daemon=True)
+        thread = threading.Thread(target=self._keep_tending, daemon=True)
         try:
             self.tend()
             thread.start()
             yield self.cluster
         finally:
-            stop.set()
+            self.stopping.set()
             if thread.is_alive():
                 thread.join()
             self.dismiss()
@@ -103,6 +104,11 @@ class Pool(ABC):
     def dismiss(self) -> None:
         """End every worker."""
 
+    def check(self) -> None:
+        """Raise `RunError` with the reason, if the pool has given up."""
+        if self._fault:
+            raise RunError(self._fault)
+
     def workers(self) -> list[Any]:
         """The scheduler's record of each connected worker."""
 
@@ -111,14 +117,18 @@ class Pool(ABC):
 
         return self.cluster.sync(on_event_loop)
 
-    def _keep_tending(self, stop: threading.Event) -> None:
+    def _keep_tending(self) -> None:
         try:
-            while not stop.wait(_TICK):
+            while not self.stopping.wait(_TICK):
                 self.tend()
                 self._check_health()
         except Exception as error:
             logger.debug("The pool of workers gave up", exc_info=True)
-            self.fault = str(error) if isinstance(error, RunError) else f"Workers failed: {error!r}"
+            explained = isinstance(error, InputError | RunError)
+            self._fault = str(error) if explained else f"Workers cannot be kept running: {error!r}"
+            # In a notebook nobody calls `check`, and the wait would be silent.
+            if not self.stopping.wait(_UNHEARD_AFTER):
+                logger.error("%s", self._fault)
 
     def _check_health(self) -> None:
         if self.attendance.deaths_since_progress > ATTEMPTS * (self.site.workers + 1):

@@ -13,6 +13,21 @@ from texture_dask.sites.values import Bytes, Count, Seconds, Text, TextLines, Wa
 _BUILT_IN = Path(__file__).with_name("builtin")
 _ADDRESS = re.compile(r"(tcp|tls)://\S+|[\w.-]+:\d+")
 _LEAST_WORKER_MEMORY = 2**30
+_RESERVED_DIRECTIVES = {
+    "slurm": {
+        r"-M|--clusters?\b(?!-)": "export SLURM_CLUSTERS",
+        r"-t|--time\b": "set walltime",
+        r"-[oe]|--output|--error": "set log_directory",
+    },
+    "pbs": {r"-l.*\bwalltime=": "set walltime"},
+}
+_OLD_JOBQUEUE_NAMES = {
+    "project": "account",
+    "extra": "worker_extra_args",
+    "env_extra": "job_script_prologue",
+    "job_extra": "job_extra_directives",
+    "header_skip": "job_directives_skip",
+}
 
 
 class _Settings(BaseModel):
@@ -40,7 +55,7 @@ class LocalSite(_Site):
 
         memory = memory_limit()
         workers = max(1, min(cpu_count(), memory // _LEAST_WORKER_MEMORY))
-        return {"workers": workers, "memory": memory} | settings
+        return {"workers": workers, "memory": f"{memory // 1024}KiB"} | settings
 
     @property
     def cores(self) -> int:
@@ -146,11 +161,13 @@ class QueueSite(_Site):
         if self.mode == "allocation" and self.jobs.maximum > 1:
             raise ValueError("mode: allocation is one job. Set its size with nodes, and jobs to 1")
         directives = self.job_extra_directives + (self.driver.job_extra_directives or [])
-        if self.scheduler == "slurm" and any(re.match("-M|--clusters", d) for d in directives):
-            raise ValueError(
-                "squeue would not find a job sent to another cluster by -M. "
-                "Remove the directive and export SLURM_CLUSTERS instead"
-            )
+        for directive in directives:
+            for pattern, instead in _RESERVED_DIRECTIVES[self.scheduler].items():
+                if re.match(pattern, directive.strip()):
+                    raise ValueError(
+                        f"the run could not follow a job with the directive {directive!r}. "
+                        f"Remove it, and {instead}"
+                    )
         for key in ("resource_spec",) if self.scheduler == "slurm" else ("job_cpu", "job_mem"):
             if getattr(self, key):
                 raise ValueError(f"{key} does not apply to {self.scheduler}. Remove it")
@@ -212,11 +229,14 @@ def load_site(spec: str | Path, relative_to: Path | None = None) -> Site:
     settings, lines = _read_with_bases(path, ())
     if settings.get("type") == "Scheduler" and "address" in settings:
         return ExistingSite(name=name, scheduler_file=path)
-    scheduler = str(settings.get("scheduler")).lower()
+    scheduler = str(settings.get("scheduler") or "").lower()
     if scheduler not in ("local", "slurm", "pbs"):
         line = lines.get(("scheduler",))
         fault = f", line {line}: scheduler is {scheduler!r}" if line else ": scheduler is missing"
         raise InputError(f"{name}{fault}. {suggest(scheduler, ['local', 'slurm', 'pbs'])}")
+    for key in settings.keys() & {"name", "job_name"}:
+        where = f"{name}, line {lines[key,]}" if (key,) in lines else name
+        raise InputError(f"{where}: remove {key}. A run finds its jobs by names of its own.")
     settings |= {"name": name, "scheduler": scheduler}
     if scheduler == "local":
         return validate(LocalSite, settings, name, lines)
@@ -264,8 +284,11 @@ def _jobqueue_config(scheduler: str, overrides: dict[str, Any]) -> dict[str, Any
     import dask.config
 
     section = (dask.config.collect().get("jobqueue") or {}).get(scheduler) or {}
-    known = {field.alias or name for name, field in QueueSite.model_fields.items()}
+    known = {field.alias or name for name, field in QueueSite.model_fields.items()} - {"name"}
     settings = {normal_key(key): value for key, value in section.items() if value is not None}
+    for old, new in _OLD_JOBQUEUE_NAMES.items():
+        if settings.get(old) and not settings.get(new):
+            settings[new] = settings[old]
     settings = {key: value for key, value in settings.items() if key in known - overrides.keys()}
     if "cores" in overrides:  # A count of processes belongs with the cores that it was set for.
         settings.pop("processes", None)

@@ -24,6 +24,11 @@ def clock(seconds: int) -> str:
     return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
 
 
+def wall_time_margin(walltime: int) -> int:
+    """How many seconds before its wall time a job winds down."""
+    return min(walltime // 4, 300)
+
+
 def _with_decimal_point(value: Any) -> str:
     return re.sub(r"(?<=\d),(?=\d{1,2}(?!\d))", ".", str(value).strip())
 
@@ -32,7 +37,7 @@ def _bytes(value: Any) -> int:
     from dask.utils import parse_bytes
 
     text = "".join(_with_decimal_point(value).split())
-    if re.fullmatch(r"\d+(\.\d+)?([KMGT]i?B?)?", text, re.IGNORECASE):
+    if re.fullmatch(r"\d+(\.\d+)?[KMGT](i?B)?", text, re.IGNORECASE):
         size = parse_bytes(text)
         if size >= 10**7:
             return size

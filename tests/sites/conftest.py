@@ -1,0 +1,8 @@
+import pytest
+
+from support.slurm import slurm  # noqa: F401
+
+
+@pytest.fixture(autouse=True)
+def _own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)

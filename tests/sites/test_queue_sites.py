@@ -1,0 +1,319 @@
+"""Sites on a real SLURM, and on PBS as far as SLURM's qsub imitates it."""
+
+import json
+import os
+import shutil
+import signal
+import stat
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+
+from support.slurm import live_jobs, wait_until, write_site
+from texture_dask.errors import InputError, RunError
+from texture_dask.sites import job_pool
+from texture_dask.sites.clients import check_workers, open_site
+from texture_dask.sites.jobs import cancel_jobs, job_scripts, queue_status, submit_driver
+from texture_dask.sites.ledger import Ledger
+from texture_dask.sites.profiles import load_site
+
+pytestmark = [pytest.mark.slurm, pytest.mark.usefixtures("slurm")]
+
+AWKWARD = 'it\'s a "run" $HOME `id` #5'
+DRIVER = """
+import json, os, pathlib, sys, time
+from texture_dask.sites.clients import open_site
+
+site, folder, workers, linger = sys.argv[1:]
+with open_site(site, folder=folder or None) as client:
+    client.wait_for_workers(int(workers), timeout=90)
+    seen = {"driver": dict(os.environ), "workers": client.run(lambda: dict(os.environ))}
+    seen["sum"] = client.submit(sum, range(101)).result()
+    pathlib.Path("draft").write_text(json.dumps(seen))
+    os.rename("draft", "seen.json")
+    time.sleep(int(linger))
+"""
+# Sleeps on each of its first N starts, as if it had work left.
+RESUMING = "echo >> starts; [ $(wc -l < starts) -gt {} ] || exec sleep 600"
+
+
+@pytest.fixture
+def folder(tmp_path):
+    folder = tmp_path / AWKWARD
+    yield folder
+    cancel_jobs(folder)
+
+
+def site_with(**settings):
+    return load_site(write_site(Path("site.yaml"), **settings))
+
+
+def driver(site, folder, workers=1, linger=0):
+    Path("driver.py").write_text(DRIVER)
+    return [sys.executable, "driver.py", site.name, str(folder), str(workers), str(linger)]
+
+
+def ended(folder):
+    wait_until(lambda: queue_status(folder).state not in ("queued", "running"))
+    return queue_status(folder)
+
+
+def wait_for_starts(count):
+    wait_until(lambda: Path("starts").exists() and len(Path("starts").read_text()) == count)
+
+
+def warn_of_wall_time(job):
+    subprocess.run(["scancel", "--batch", "--signal=USR1", job], check=True)
+
+
+def worker_jobs(client):
+    return set(client.run(os.getenv, "SLURM_JOB_ID").values())
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"jobs": 2},
+        {"mode": "allocation", "nodes": 2},
+        {"scheduler": "pbs", "jobs": 2},
+        {"extends": "xc40-slurm", "mode": "allocation", "nodes": 2},
+    ],
+    ids=["jobs", "allocation", "pbs", "xc40-slurm"],
+)
+def test_a_submitted_driver_computes_and_leaves_nothing_behind(settings, folder, monkeypatch):
+    monkeypatch.setenv("JUPYTERHUB_API_TOKEN", "private")
+    monkeypatch.setenv("OMP_NUM_THREADS", "24")
+    monkeypatch.setenv("TEXTURE_DASK_CACHE", str(folder / "cache"))
+    site = site_with(local_directory=str(folder / "scratch"), **settings)
+    command = driver(site, folder, workers=2)
+    planned = job_scripts(site, command, folder)
+    others = live_jobs()
+
+    job = submit_driver(site, command, folder)
+    status = ended(folder)
+
+    assert (status.job_id, status.state) == (job, "done"), status.log.read_text()
+    assert status.log.read_text() == f"Job {job} done.\n"
+    seen = json.loads(Path("seen.json").read_text())
+    assert seen["sum"] == 5050
+    assert all(address.startswith("tls://127.0.0.1:") for address in seen["workers"])
+    workers = list(seen["workers"].values())
+    for environment in [seen["driver"], *workers]:
+        assert "private" not in environment.values()
+        assert environment["TEXTURE_DASK_CACHE"] == str(folder / "cache")
+    assert {(w["OMP_NUM_THREADS"], w["NUMBA_NUM_THREADS"]) for w in workers} == {("1", "1")}
+    if site.mode == "allocation":
+        assert {w["SLURM_JOB_ID"] for w in workers} == {job}
+        assert len({w["SLURMD_NODENAME"] for w in workers}) == 2
+    else:
+        assert len({w["SLURM_JOB_ID"] for w in workers} - {job}) == 2
+    assert {path.stem: path.read_text() for path in folder.glob("*.sh")} == planned
+    assert not (folder / "keys").exists()
+    wait_until(lambda: live_jobs() <= others)
+
+
+def test_workers_are_private_and_replaced_when_killed_or_cancelled(folder):
+    handler = signal.getsignal(signal.SIGINT)
+    with open_site(site_with(), folder=folder) as client:
+        first = client.submit(os.getpid, pure=False).result(60)
+        assert signal.getsignal(signal.SIGINT) is handler
+        assert stat.S_IMODE((folder / "keys").stat().st_mode) == 0o700
+        assert [stat.S_IMODE(p.stat().st_mode) for p in folder.glob("keys/*.pem")] == [0o600] * 2
+        worker = psutil.Process(first)
+        sockets = [s for p in (worker, worker.parent()) for s in p.net_connections()]
+        assert {s.laddr.ip for s in sockets if s.status == "LISTEN"} == {"127.0.0.1"}
+        (job,) = worker_jobs(client)
+
+        worker.kill()
+        assert client.submit(os.getpid, pure=False).result(60) != first
+        assert worker_jobs(client) == {job}
+
+        subprocess.run(["scancel", job], check=True)
+        wait_until(lambda: not client.nthreads())
+        successor = client.submit(os.getenv, "SLURM_JOB_ID").result(60)
+        assert successor != job
+        check_workers(client)
+    assert successor not in live_jobs()
+
+
+def test_the_pool_grows_with_the_tasks_and_shrinks_without_losing_results(monkeypatch):
+    monkeypatch.setattr(job_pool, "_IDLE_BEFORE_RELEASE", 1)
+    gate = Path("gate").absolute()
+
+    def square_when_allowed(number):
+        import time
+
+        while not gate.exists():
+            time.sleep(0.05)
+        return number**2
+
+    with open_site(site_with(jobs={"minimum": 1, "maximum": 2})) as client:
+        futures = client.map(square_when_allowed, range(20))
+        client.wait_for_workers(2, timeout=60)
+        jobs = worker_jobs(client)
+        gate.touch()
+        wait_until(lambda: len(jobs & live_jobs()) == 1)
+        assert client.gather(futures) == [number**2 for number in range(20)]
+    assert not list(Path().glob("texture-dask-site-*"))
+
+
+@pytest.mark.parametrize("scheduler", ["slurm", "pbs"])
+def test_a_refused_job_raises_at_once(scheduler, folder):
+    site = site_with(scheduler=scheduler, queue="nowhere")
+    with pytest.raises(InputError, match=r"refused .*worker\.sh.*nowhere"), open_site(site):
+        pass
+    with pytest.raises(InputError, match=r"refused .*driver\.sh.*nowhere"):
+        submit_driver(site, ["true"], folder)
+    assert queue_status(folder) is None
+    assert not list(Path().glob("*/keys"))
+
+
+@pytest.mark.parametrize(
+    ("settings", "diagnosis"),
+    [
+        ({"walltime": "48h"}, r"never start \(PartitionTimeLimit\)\. Shorten walltime"),
+        ({"python": "/no/python"}, r"(?s)none reached .*Check python.*/no/python: No such file"),
+        ({"job_script_prologue": "echo stuck; sleep 99", "start_timeout": 1}, r"(?s)none .*stuck"),
+    ],
+)
+def test_workers_that_never_start_are_diagnosed(settings, diagnosis, folder):
+    with open_site(site_with(jobs=3, **settings), folder=folder) as client:  # noqa: SIM117
+        with pytest.raises(RunError, match=diagnosis):
+            wait_until(lambda: check_workers(client))
+
+
+def test_a_wait_is_explained_and_ends_when_the_run_is_cancelled(folder, caplog):
+    with open_site(site_with(job_extra_directives=["--begin=now+1hour"]), folder=folder) as client:
+        wait_until(lambda: "BeginTime" in caplog.text)
+        check_workers(client)
+        assert len(cancel_jobs(folder)) == 1
+        with pytest.raises(RunError, match="cancelled on request"):
+            wait_until(lambda: check_workers(client))
+
+
+def test_the_next_driver_ends_what_a_killed_one_left(folder):
+    site = site_with(job_extra_directives=["--hold"])
+    with subprocess.Popen(driver(site, folder)) as process:
+        (orphan,) = wait_until(lambda: Ledger(folder).entries("worker"))
+        process.kill()
+    assert orphan.id in live_jobs()
+    stale_key = (folder / "keys" / "key.pem").read_text()
+
+    with open_site(site, folder=folder):
+        assert orphan.id not in live_jobs()
+        assert (folder / "keys" / "key.pem").read_text() != stale_key
+
+
+def test_a_driver_job_ends_its_own_workers_but_not_another_drivers(folder):
+    site = site_with(job_extra_directives=["--hold"], driver={"job_extra_directives": []})
+    with open_site(site, folder=folder):
+        submit_driver(site, ["false"], folder)
+        assert ended(folder).workers_queued == 1
+        assert (folder / "keys" / "key.pem").exists()
+
+    Path("killed.py").write_text(
+        "import os, sys\nfrom texture_dask.sites.clients import open_site\n"
+        "with open_site('site.yaml', folder=sys.argv[1]):\n    os.kill(os.getpid(), 9)"
+    )
+    submit_driver(site, [sys.executable, "killed.py", str(folder)], folder)
+    status = ended(folder)
+    assert (status.reason, status.workers_queued) == ("The driver was killed by SIGKILL.", 0)
+    assert not (folder / "keys").exists()
+
+
+def test_a_killed_notebooks_jobs_and_keys_go_with_the_next_one():
+    site = site_with(job_extra_directives=["--hold"])
+    with subprocess.Popen(driver(site, "")) as process:
+        (record,) = wait_until(lambda: list(Path().glob("texture-dask-site-*/jobs/*.job")))
+        process.kill()
+    assert record.stem in live_jobs()
+    with open_site(site):
+        assert record.stem not in live_jobs()
+    assert not list(Path().glob("*/keys"))
+
+
+@pytest.mark.parametrize("scheduler", ["slurm", "pbs"])
+def test_a_driver_near_its_wall_time_queues_its_successor(scheduler, folder):
+    first = submit_driver(site_with(scheduler=scheduler), ["sh", "-c", RESUMING.format(1)], folder)
+    wait_for_starts(1)
+    assert queue_status(folder).state == "running"
+
+    warn_of_wall_time(first)
+
+    status = ended(folder)
+    assert status.state == "done"
+    assert status.job_id != first
+    assert Path("starts").read_text() == "\n\n"
+
+
+def test_successors_are_limited(folder):
+    site = site_with(driver={"successors": 1})
+    submit_driver(site, ["sh", "-c", RESUMING.format(9)], folder)
+    for start in (1, 2):
+        wait_for_starts(start)
+        warn_of_wall_time(queue_status(folder).job_id)
+    status = ended(folder)
+    assert status.state == "failed"
+    assert "driver.successors" in status.reason
+    assert len(Ledger(folder).entries("driver")) == 2
+
+
+def test_a_failure_has_no_successor_and_outlives_the_schedulers_memory(folder, monkeypatch):
+    job = submit_driver(site_with(), ["sh", "-c", "echo broken; exit 3"], folder)
+    status = ended(folder)
+    assert (status.job_id, status.state) == (job, "failed")
+    assert "status 3" in status.reason
+    assert "broken" in status.log.read_text()
+    with monkeypatch.context() as patch:
+        patch.setattr(Ledger, "listed", lambda self: [])
+        assert queue_status(folder) == status
+
+
+def test_a_failed_prologue_is_a_failure():
+    folder = Path("5%j")
+    submit_driver(site_with(job_script_prologue=["echo no module", "exit 1"]), ["true"], folder)
+    status = ended(folder)
+    assert (status.state, status.log.read_text()) == ("failed", "no module\n")
+
+
+def test_a_driver_cancelled_with_scancel_has_no_successor(folder):
+    job = submit_driver(site_with(), ["sh", "-c", RESUMING.format(9)], folder)
+    wait_for_starts(1)
+    subprocess.run(["scancel", job], check=True)
+    wait_until(lambda: not any(job.live for job in Ledger(folder).listed()))
+    status = queue_status(folder)
+    assert (status.job_id, status.state) == (job, "cancelled")
+
+
+@pytest.mark.parametrize("scheduler", ["slurm", "pbs"])
+def test_cancel_ends_a_runs_jobs_and_no_others(scheduler, folder, tmp_path):
+    site = site_with(scheduler=scheduler)
+    job = submit_driver(site, driver(site, folder, linger=600), folder)
+    bystander = submit_driver(site, ["sleep", "600"], tmp_path / "other")
+    wait_until(Path("seen.json").exists)
+    status = queue_status(folder)
+    assert (status.state, status.workers_running, status.workers_queued) == ("running", 1, 0)
+    with pytest.raises(InputError, match=f"Job {job} is already running"):
+        submit_driver(site, ["true"], folder)
+    (worker,) = Ledger(folder).entries("worker")
+    # An old record of this run, whose id the scheduler has since given to another job.
+    record = json.loads((folder / "jobs" / f"{worker.id}.job").read_text())
+    (folder / "jobs" / f"{bystander}.job").write_text(json.dumps(record | {"id": bystander}))
+    shutil.copytree(folder, "copy")
+
+    assert cancel_jobs(Path("copy")) == []
+    assert sorted(cancel_jobs(folder)) == sorted([job, worker.id])
+
+    assert live_jobs() & {job, worker.id, bystander} == {bystander}
+    assert queue_status(folder).state == "cancelled"
+    assert not (folder / "keys").exists()
+    assert cancel_jobs(tmp_path / "other") == [bystander]
+
+
+def test_status_says_why_a_driver_will_never_start(folder):
+    submit_driver(site_with(driver={"walltime": "2-00:00:00"}), ["true"], folder)
+    wait_until(lambda: "Shorten walltime" in queue_status(folder).reason)
+    assert queue_status(folder).state == "queued"

@@ -1,0 +1,137 @@
+import json
+import os
+import shlex
+import subprocess
+import sys
+from itertools import pairwise
+from pathlib import Path
+
+import pytest
+
+from support.slurm import write_site
+from texture_dask.errors import InputError
+from texture_dask.sites.jobs import cancel_jobs, job_scripts, queue_status, submit_driver
+from texture_dask.sites.profiles import load_site
+
+AWKWARD = 'it\'s a "run" $HOME `touch oops` ; #5'
+
+
+def scripts_for(folder="site", command=("true",), **settings):
+    site = load_site(write_site(Path("site.yaml"), **settings))
+    return job_scripts(site, list(command), Path(folder))
+
+
+def program(path, body):
+    path.write_text(f"#!/bin/sh\n{body}\n")
+    path.chmod(0o755)
+    return path.absolute()
+
+
+@pytest.mark.parametrize("name", ["slurm", "pbs", "xc40-slurm", "xc40-pbs"])
+def test_scripts_need_no_scheduler_and_write_nothing(name, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setenv("PATH", "")
+        scripts = job_scripts(load_site(name), ["true"], Path("site"))
+    assert {"driver", "worker"} <= scripts.keys()
+    assert not list(Path().iterdir())
+    for script in scripts.values():
+        subprocess.run(["bash", "-n"], input=script, text=True, check=True)
+
+
+def test_a_site_without_a_queue_has_no_jobs():
+    assert job_scripts(load_site("local"), ["true"], Path("site")) == {}
+    with pytest.raises(InputError, match="no queue"):
+        submit_driver(load_site("local"), ["true"], Path("site"))
+    assert queue_status(Path("site")) is None
+    assert cancel_jobs(Path("site")) == []
+    assert not list(Path().iterdir())
+
+
+def test_a_missing_scheduler_is_explained(monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    with pytest.raises(InputError, match="qsub is not installed here"):
+        submit_driver(load_site("pbs"), ["true"], Path("site"))
+
+
+def test_an_allocation_on_a_cray_under_pbs():
+    scripts = scripts_for(
+        extends="xc40-pbs", scheduler="pbs", mode="allocation", nodes=10, cores=24, memory="60GiB"
+    )
+    directives = scripts["driver"].splitlines()
+    assert "#PBS -l select=10:ncpus=24:mem=61440mb" in directives
+    assert [line for line in directives if "place=" in line] == ["#PBS -l place=scatter:excl"]
+    assert "exec aprun -b -n 10 -N 1 -d 24 -cc none /usr/bin/env bash " in scripts["worker"]
+    assert "export DASK_DISTRIBUTED__WORKER__MEMORY__SPILL=False" in scripts["node"]
+
+
+def test_the_driver_job_has_its_own_size_and_the_sites_account():
+    driver = {"cores": 3, "memory": "4GiB", "queue": "long", "walltime": "2d"}
+    scripts = scripts_for(account="a b", nodes=4, driver=driver, job_directives_skip=["--mem"])
+    wanted = ["-p long", "-A 'a b'", "--cpus-per-task=3", "-t 48:00:00", "--nodes=1"]
+    assert {f"#SBATCH {text}" for text in wanted} <= set(scripts["driver"].splitlines())
+    assert "#SBATCH --nodes=4" in scripts["worker"]
+    assert "--mem" not in scripts["driver"]
+
+
+@pytest.mark.parametrize("scheduler", ["slurm", "pbs"])
+def test_paths_reach_the_worker_as_text(scheduler, tmp_path):
+    folder = tmp_path / AWKWARD
+    (folder / "logs").mkdir(parents=True)
+    python = program(folder / "python", 'printf "%s\\n" "$@" > arguments')
+    scratch = f"$NODE_DISK/{AWKWARD}"
+    scripts = scripts_for(folder, scheduler=scheduler, python=str(python), local_directory=scratch)
+
+    environment = os.environ | {"NODE_DISK": "/my disk"}
+    subprocess.run(["bash", "-c", scripts["worker"]], env=environment, check=True)
+
+    words = Path("arguments").read_text().splitlines()
+    after = dict(pairwise(words))
+    assert after["--tls-key"] == str(folder / "keys" / "key.pem")
+    assert after["--local-directory"] == f"/my disk/{AWKWARD}"
+    assert after["--nthreads"] == "1"
+    assert 400 < int(after["--lifetime"][:-1]) + int(after["--lifetime-stagger"][:-1]) < 600
+    assert not Path("oops").exists()
+
+
+def test_arguments_reach_the_driver_as_text():
+    command = [sys.executable, "-c", "import json, sys; print(json.dumps(sys.argv[1:]))"]
+    arguments = [AWKWARD, "--", "--job", ""]
+    script = scripts_for(AWKWARD, command + arguments)["driver"]
+    environment = os.environ | {"SLURM_JOB_ID": "1"}
+    output = subprocess.check_output(["bash", "-c", script], env=environment)
+    assert json.loads(output) == arguments
+
+
+@pytest.mark.parametrize("where", [{"folder": "a\nb"}, {"command": ["echo", "a\rb"]}])
+def test_control_characters_are_refused(where):
+    with pytest.raises(InputError, match="control character"):
+        scripts_for(**where)
+
+
+# The layout of OpenPBS's `qstat -f`: four spaces before an attribute, a tab before its overflow.
+QSTAT = """Job Id: 41.pbs01.cluster
+    Job_Name = {name}
+    job_state = Q
+    comment = Can Never Run: Insufficient amount of resource: ncpus (R: 2 A: 1
+\t T: 1)
+    Resource_List.ncpus = 2
+"""
+
+
+def test_pbs_as_openpbs_answers(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    program(Path("qsub"), f'echo "$2" > {shlex.quote(str(tmp_path))}/name; echo 41.pbs01')
+    assert submit_driver(load_site("pbs"), ["true"], Path("site")) == "41.pbs01"
+
+    Path("answer").write_text(QSTAT.format(name=Path("name").read_text().strip()))
+    program(Path("qstat"), "cat answer; echo 'qstat: Unknown Job Id 40.pbs01' >&2; exit 153")
+    status = queue_status(Path("site"))
+    assert status.state == "queued"
+    assert "(R: 2 A: 1 T: 1). Fit cores" in status.reason
+
+    program(Path("qstat"), "echo 'qstat: cannot connect to server pbs01' >&2; exit 1")
+    with pytest.raises(RuntimeError, match="cannot connect"):
+        queue_status(Path("site"))
+
+    program(Path("qstat"), "echo 'qstat: 41.pbs01 Job has finished, use -x or -H' >&2; exit 35")
+    assert queue_status(Path("site")).state == "cancelled"

@@ -1,0 +1,197 @@
+"""Job scripts. dask-jobqueue writes their directives and the worker's command line."""
+
+import os
+import re
+import shlex
+import sys
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+from texture_dask.errors import InputError
+from texture_dask.sites.environment import thread_limits
+from texture_dask.sites.ledger import Ledger, Role, log_name
+from texture_dask.sites.profiles import QueueSite
+from texture_dask.sites.values import clock, plain_text, wall_time_margin
+
+_LAUNCHERS = {
+    "slurm": "srun --nodes={nodes} --ntasks={nodes} --cpus-per-task={cores} --export=ALL",
+    "pbs": "pbsdsh --",
+}
+# SLURM's qsub sets only SLURM's variable.
+_JOB_ID = {"slurm": "$SLURM_JOB_ID", "pbs": "${PBS_JOBID:-$SLURM_JOB_ID}"}
+_PASSED_ON = ("TEXTURE_DASK_CACHE", "PYTHONPATH")
+_NO_SPILL = {
+    "DASK_DISTRIBUTED__WORKER__MEMORY__TARGET": "False",
+    "DASK_DISTRIBUTED__WORKER__MEMORY__SPILL": "False",
+}
+
+
+def log_folder(site: QueueSite, ledger: Ledger) -> Path:
+    if site.log_directory:
+        return Path(site.log_directory).expanduser().absolute()
+    return ledger.folder / "logs"
+
+
+def driver_script(site: QueueSite, ledger: Ledger, command: list[str]) -> str:
+    """The job that runs `command` under `texture_dask.sites.warden`."""
+    driver = site.driver
+    changes: dict[str, Any] = {
+        "walltime": site.driver_walltime,
+        "queue": driver.queue or site.queue,
+    }
+    if driver.job_extra_directives is not None:
+        changes["job_extra_directives"] = driver.job_extra_directives
+    if site.mode == "jobs":
+        changes |= {"nodes": 1, "node_cores": driver.cores, "memory": driver.memory}
+        changes |= {"job_cpu": None, "job_mem": None, "resource_spec": driver.resource_spec}
+    warden = [
+        f"exec {_quote(sys.executable)} -P -m texture_dask.sites.warden",
+        f"--folder {_quote(ledger.folder)}",
+        f'--job "{_JOB_ID[site.scheduler]}" --successors {driver.successors}',
+        f'--walltime {site.driver_walltime} --elapsed "$SECONDS"',
+        "-- " + " ".join(map(_quote, command)),
+    ]
+    header = _header(site.model_copy(update=changes), ledger, "driver")
+    return _join(header, _set_up(site, {}), [" \\\n    ".join(warden)])
+
+
+def worker_scripts(site: QueueSite, ledger: Ledger, *, retire: bool) -> dict[str, str]:
+    """The worker job and, if a launcher carries workers to the nodes, what it runs on each."""
+    header = _header(site, ledger, "worker")
+    variables = thread_limits(site.threads_per_worker) | ({} if site.spill else _NO_SPILL)
+    node = [_set_up(site, variables), [f"exec {_worker_command(site, ledger, retire)}"]]
+    spread = site.nodes > 1 or site.mode == "allocation"
+    launcher = site.launcher or (_LAUNCHERS[site.scheduler] if spread else None)
+    if launcher is None:
+        return {"worker": _join(header, *node)}
+    launcher = launcher.replace("{nodes}", str(site.nodes))
+    launcher = launcher.replace("{cores}", str(site.job_cpu or site.node_cores))
+    launch = f"exec {launcher} {site.shebang[2:].strip()} {_quote(ledger.script('node'))}"
+    return {
+        "worker": _join(header, site.job_script_prologue, [launch]),
+        "node": _join([site.shebang], *node),
+    }
+
+
+def job_of(worker_name: str) -> str:
+    """The id of the job that a worker runs in."""
+    return worker_name.partition("/")[0]
+
+
+def _header(site: QueueSite, ledger: Ledger, role: Role) -> list[str]:
+    skip, extra = list(site.job_directives_skip), []
+    options: dict[str, Any]
+    if site.scheduler == "slurm":
+        options = {"job_cpu": site.job_cpu, "job_mem": site.job_mem}
+        skip.append("#SBATCH -n 1")
+        extra += [f"--nodes={site.nodes}", "--ntasks-per-node=1"]
+        extra += [f"--output={_slurm_log(log_folder(site, ledger), role)}", "--open-mode=append"]
+        redirect = []
+    else:
+        size = f"ncpus={site.node_cores}:mem={-(-site.memory // 2**20)}mb"
+        options = {"resource_spec": site.resource_spec or f"select={site.nodes}:{size}"}
+        extra += ["-S /bin/bash", "-j oe"]
+        if site.nodes > 1 and not any("place=" in line for line in site.job_extra_directives):
+            extra.append("-l place=scatter")
+        # PBS hands over a job's output only when the job has ended.
+        log = f'{_quote(log_folder(site, ledger))}/"{log_name(role, _JOB_ID["pbs"])}"'
+        redirect = ["", f"exec >>{log} 2>&1"]
+    extra = [line for line in extra if not any(text in line for text in site.job_directives_skip)]
+    job = _jobqueue_job(
+        site,
+        job_name=ledger.name(role),
+        queue=site.queue and _quote(site.queue),
+        account=site.account and _quote(site.account),
+        walltime=clock(site.walltime),
+        job_directives_skip=skip,
+        job_extra_directives=extra + site.job_extra_directives,
+        **options,
+    )
+    return [site.shebang, job.job_header, *redirect]
+
+
+def _slurm_log(folder: Path, role: Role) -> str:
+    if "\\" in str(folder):
+        raise InputError(f"SLURM cannot write logs in {folder}, which has a backslash. Rename it.")
+    return _quote(Path(str(folder).replace("%", "%%"), log_name(role, "%j")))
+
+
+def _set_up(site: QueueSite, variables: dict[str, str]) -> list[str]:
+    """The prologue may add to what the submitter had, but not undo the limits on threads."""
+    inherited = {name: os.environ[name] for name in _PASSED_ON if os.environ.get(name)}
+    return [
+        f"cd {_quote(Path.cwd())} || exit",
+        *_exports(inherited),
+        *site.job_script_prologue,
+        *_exports(variables),
+    ]
+
+
+def _exports(variables: dict[str, str]) -> list[str]:
+    return [f"export {name}={_quote(value)}" for name, value in variables.items()]
+
+
+def _worker_command(site: QueueSite, ledger: Ledger, retire: bool) -> str:
+    arguments = ["--no-dashboard", "--dashboard-address 127.0.0.1:0"]
+    if retire:
+        margin = wall_time_margin(site.walltime)
+        arguments.append(f'--lifetime "$(({site.walltime - margin} - SECONDS))s"')
+        arguments.append(f"--lifetime-stagger {margin // 4}s")
+    python = site.python or sys.executable
+    certificate, key = _quote(ledger.certificate), _quote(ledger.key)
+    if site.security:
+        arguments.append(f"--tls-ca-file {certificate} --tls-cert {certificate} --tls-key {key}")
+    job = _jobqueue_job(
+        site,
+        scheduler=f"--scheduler-file {_quote(ledger.scheduler_file)}",
+        name=f'"{_JOB_ID[site.scheduler]}/$HOSTNAME/$$"',
+        python=_quote(python) if os.path.exists(python) else python,
+        protocol="tls" if site.security else "tcp",
+        interface=site.interface and _quote(site.interface),
+        death_timeout=site.death_timeout,
+        local_directory=site.local_directory and _node_path(site.local_directory),
+        worker_extra_args=arguments + site.worker_extra_args,
+    )
+    return job.job_script().splitlines()[-1]
+
+
+def _jobqueue_job(site: QueueSite, **options: Any) -> Any:
+    import dask.config
+    import distributed  # noqa: F401 (it must not be imported while signal.signal is patched)
+
+    # Importing dask-jobqueue would replace the SIGINT handler, fail outside the main thread, and
+    # write to the user's configuration folder.
+    with mock.patch("signal.signal"), mock.patch("dask.config.ensure_file"):
+        from dask_jobqueue import pbs, slurm
+
+    job_class = {"slurm": slurm.SLURMJob, "pbs": pbs.PBSJob}[site.scheduler]
+    # The site has taken what it should from jobqueue.yaml, and may have unset some of it.
+    defaults = dict.fromkeys(dask.config.get(f"jobqueue.{site.scheduler}"))
+    defaults |= {"worker-command": "distributed.cli.dask_worker"}
+    lists = ("job_script_prologue", "job_extra_directives", "job_directives_skip")
+    with dask.config.set({"jobqueue.texture-dask": defaults}):
+        return job_class(
+            config_name="texture-dask",
+            cores=site.node_cores,
+            processes=min(site.node_processes, site.node_cores),
+            memory=site.memory,
+            **{name: [] for name in (*lists, "worker_extra_args")} | options,
+        )
+
+
+def _node_path(path: str) -> str:
+    """A path on a compute node. A leading variable, as in $TMPDIR/dask, is expanded there."""
+    match = re.fullmatch(r"(\$\w+|\$\{\w+\})(/.*)?", path)
+    return f'"{match[1]}"' + (_quote(match[2]) if match[2] else "") if match else _quote(path)
+
+
+def _quote(text: object) -> str:
+    try:
+        return shlex.quote(plain_text(str(text)))
+    except InputError as error:
+        raise InputError(f"{error}. Rename it.") from None
+
+
+def _join(*paragraphs: list[str]) -> str:
+    return "\n\n".join("\n".join(lines) for lines in paragraphs if lines) + "\n"

@@ -1,0 +1,122 @@
+"""Runs the driver inside its job: ``python -m texture_dask.sites.warden ... -- COMMAND``.
+
+It records how the driver ended, which the scheduler soon forgets, and ends its worker jobs. Near
+the wall time, or on SIGUSR1, it stops the driver and queues the same script again.
+"""
+
+import argparse
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+from texture_dask.errors import InputError, RunError
+from texture_dask.sites.ledger import Ledger, Outcome
+from texture_dask.sites.values import wall_time_margin
+
+_CANCELLED = Outcome("cancelled", "The scheduler told the job to stop.")
+
+
+class Warden:
+    def __init__(self, ledger: Ledger, job: str, successors: int) -> None:
+        self._ledger = ledger
+        self._job = job
+        self._successors = successors
+        self._signals: set[int] = set()
+        for number in (signal.SIGTERM, signal.SIGUSR1):
+            signal.signal(number, self._note)
+
+    def run(self, command: list[str], time_left: float, margin: float) -> Outcome:
+        self._ledger.reopen(self._job)  # A requeued job keeps its id.
+        try:
+            driver = subprocess.Popen(command)
+        except OSError as error:
+            return Outcome("failed", f"{command[0]} cannot be run: {error.strerror}.")
+        deadline = time.monotonic() + time_left - margin
+        while driver.poll() is None and not self._signals and time.monotonic() < deadline:
+            time.sleep(0.1)
+        out_of_time = driver.poll() is None
+        if signal.SIGTERM in self._signals:
+            self._ledger.conclude(self._job, _CANCELLED)  # SIGKILL may follow at any moment.
+            # The scheduler signals the driver too, and a second signal would cut short its exit.
+            _wait(driver, 3)
+        driver.terminate()
+        if not _wait(driver, margin / 2):
+            driver.kill()
+        status = driver.wait()
+        self._end_workers()
+        if cancelled := self._cancellation():
+            return cancelled
+        if out_of_time:
+            return self._hand_over()
+        if status < 0:
+            return Outcome("failed", f"The driver was killed by {signal.Signals(-status).name}.")
+        if status:
+            return Outcome("failed", f"The driver exited with status {status}.")
+        return Outcome("done")
+
+    def _note(self, number: int, frame: Any) -> None:
+        self._signals.add(number)
+
+    def _cancellation(self) -> Outcome | None:
+        told_to_stop = _CANCELLED if signal.SIGTERM in self._signals else None
+        return self._ledger.outcome(self._job) or told_to_stop
+
+    def _end_workers(self) -> None:
+        # A driver that was refused because another is at work must leave that one's workers be.
+        if self._ledger.owner() != self._job:
+            return
+        try:
+            self._ledger.clear_workers()
+        except (InputError, RunError) as error:
+            print(f"Worker jobs may be left in the queue: {error}", file=sys.stderr)
+
+    def _hand_over(self) -> Outcome:
+        advice = "Submit again to go on from here"
+        entry = next((e for e in self._ledger.entries("driver") if e.id == self._job), None)
+        if entry is None or entry.predecessors >= self._successors:
+            return Outcome(
+                "failed",
+                f"The wall time ran out, and driver.successors allows no more jobs. {advice}.",
+            )
+        try:
+            successor = self._ledger.submit(
+                entry.scheduler, "driver", Path(entry.log).parent, entry
+            )
+        except (InputError, RunError) as error:
+            return Outcome("failed", f"The wall time ran out. {advice}: {error}")
+        if cancelled := self._cancellation():
+            self._ledger.cancel(("driver",), outcome=cancelled)
+            return cancelled
+        return Outcome("done", f"The wall time is near, so job {successor.id} goes on from here.")
+
+
+def _wait(process: subprocess.Popen[bytes], seconds: float) -> bool:
+    try:
+        process.wait(seconds)
+    except subprocess.TimeoutExpired:
+        return False
+    return True
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--folder", type=Path, required=True)
+    parser.add_argument("--job", required=True)
+    for option in ("--successors", "--walltime", "--elapsed"):
+        parser.add_argument(option, type=int, required=True)
+    parser.add_argument("command", nargs="+")
+    options = parser.parse_args()
+    ledger = Ledger(options.folder)
+    outcome = Warden(ledger, options.job, options.successors).run(
+        options.command, options.walltime - options.elapsed, wall_time_margin(options.walltime)
+    )
+    print(f"Job {options.job} {outcome.state}. {outcome.reason}".strip(), file=sys.stderr)
+    ledger.conclude(options.job, outcome)
+    sys.exit(outcome.state != "done")
+
+
+if __name__ == "__main__":
+    main()
