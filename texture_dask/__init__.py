@@ -1,3 +1,37 @@
-"""Split a seismic survey into domains of like texture."""
+"""Split a seismic survey into domains of like texture.
+
+The names here are the whole public interface. Each is imported when it is first used, so importing
+the package loads no heavy library.
+"""
+
+import importlib
+from typing import Any
 
 __version__ = "0.1.0"
+
+_PUBLIC = {
+    "DataWarning": "errors.DataWarning",
+    "InputError": "errors.InputError",
+    "RunError": "errors.RunError",
+    "convert": "survey.convert.convert",
+    "open_seismic": "survey.opening.open_seismic",
+    "gain": "attributes.amplitudes.gain",
+    "dip": "attributes.dips.dip",
+    "glcm": "attributes.texture.glcm",
+    "sweep": "domains.sweeping.sweep",
+    "Sweep": "domains.results.Sweep",
+    "mode_filter": "domains.filtering.mode_filter",
+    "site": "sites.clients.open_site",
+}
+__all__ = list(_PUBLIC)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _PUBLIC:
+        raise AttributeError(f"module 'texture_dask' has no attribute '{name}'")
+    module, _, member = _PUBLIC[name].rpartition(".")
+    return getattr(importlib.import_module(f"{__name__}.{module}"), member)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -10,6 +10,7 @@ BLOCK_VOXELS = 2**22
 INNER_TRACES = 16
 """The side, in traces, of the small chunks inside a cube's shard."""
 
+_BLOCK_VALUES = 8 * BLOCK_VOXELS
 _FEWEST_BLOCKS = 8
 _SMALLEST_BLOCK_VOXELS = 2**18
 
@@ -78,11 +79,17 @@ class BlockGrid:
         return (wide[0], wide[1]), (core[0], core[1])
 
 
-def choose_chunk_traces(shape: tuple[int, int, int]) -> tuple[int, int]:
-    """Return near-square blocks within the voxel budget; a small survey still gets several."""
+def choose_chunk_traces(
+    shape: tuple[int, int, int], attributes: int = 1, halo: int = 0
+) -> tuple[int, int]:
+    """Return near-square blocks within the budget.
+
+    A small survey still gets several, unless they would be mostly halo.
+    """
     inlines, crosslines, samples = shape
     voxels = max(math.prod(shape) // _FEWEST_BLOCKS, _SMALLEST_BLOCK_VOXELS)
-    traces = max(min(voxels, BLOCK_VOXELS) // samples, 1)
+    voxels = max(voxels, min(4 * halo, inlines) * 4 * halo * samples)
+    traces = max(min(voxels, BLOCK_VOXELS, _BLOCK_VALUES // attributes) // samples, 1)
     along_inlines = _even_share(inlines, max(math.isqrt(traces), traces // crosslines))
     return along_inlines, _even_share(crosslines, traces // along_inlines)
 

@@ -6,6 +6,7 @@ does, and it reads a missing shard as fill. Here even an empty shard has a file,
 known to be damage.
 """
 
+import contextlib
 import itertools
 import math
 import os
@@ -190,5 +191,7 @@ def _read_checked(stream: BinaryIO, start: int, size: int, path: Path) -> bytes:
     stored = stream.read(size)
     content = stored[:-_CRC_BYTES]
     if len(stored) != size or _crc(content) != stored[-_CRC_BYTES:]:
+        with contextlib.suppress(OSError):
+            path.touch()  # A new time makes the next run check it, and compute it again.
         raise DamagedShard(path)
     return content

@@ -191,7 +191,7 @@ class Store:
         array, shard = self.arrays[name], self._shard_of(name, block)
         try:
             status = array.path_of(shard).stat()
-            if (status.st_size, status.st_mtime_ns) == (size, modified):
+            if (status.st_size, status.st_ctime_ns) == (size, modified):
                 return True
             if array.checksum_of(shard) == checksum:
                 return True
@@ -213,7 +213,7 @@ class Store:
             shard = self._shard_of(name, block)
             checksum = array.write_shard(shard, values)
             status = array.path_of(shard).stat()
-            shards[name] = [status.st_size, status.st_mtime_ns, checksum]
+            shards[name] = [status.st_size, status.st_ctime_ns, checksum]
         return {"shards": shards, "note": computed.note}
 
     def _shard_of(self, name: str, block: Block) -> tuple[int, ...]:

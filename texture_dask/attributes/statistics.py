@@ -1,0 +1,175 @@
+"""The statistics of a bundle of windows, from which every GLCM attribute is a short formula.
+
+Each is computed when a formula first asks for it, so an attribute that is not wanted costs nothing.
+"""
+
+import functools
+import math
+from functools import cached_property
+
+import numpy as np
+
+from texture_dask.attributes.pairs import Pairs
+from texture_dask.kernels import cooccurrence, matrices
+from texture_dask.kernels.cooccurrence import DIFFERENCE, FIRST, JOINT, SUM
+
+_FEWEST_FRACTION_BITS = 20
+_NO_ENTROPY = 1e-6
+"""Above the tables' rounding, and below the least entropy that the largest window can have."""
+
+
+class WindowStatistics:
+    """Statistics of the symmetric matrix P of each window; i and j are a pair's levels."""
+
+    def __init__(self, grey: np.ndarray, pairs: Pairs, levels: int) -> None:
+        self.levels = levels
+        self._grey = grey
+        self._pairs = pairs
+        self._sums: dict[tuple[int, int, float], np.ndarray] = {}
+
+    @property
+    def count(self) -> np.ndarray:
+        """The number of pairs, each counted once."""
+        return self._sum(DIFFERENCE, 0)
+
+    def difference_moment(self, power: int) -> np.ndarray:
+        """The mean of |i - j| ** power."""
+        return self._sum(DIFFERENCE, power) / self.count
+
+    def closeness(self, power: int, damping: float = 1.0) -> np.ndarray:
+        """The mean of 1 / (1 + damping * |i - j| ** power)."""
+        return self._sum(DIFFERENCE, power, damping) / self.count
+
+    def sum_moment(self, power: int) -> np.ndarray:
+        """The mean of (i + j - 2 * mean) ** power."""
+        shift = -self._sum(SUM, 1) / self.count
+        total = self.count
+        for n in range(1, power + 1):
+            total = total * shift + math.comb(power, n) * self._sum(SUM, n)
+        return total / self.count
+
+    @property
+    def mean(self) -> np.ndarray:
+        return (self._sum(SUM, 1) / self.count + (self.levels - 1)) / 2
+
+    @cached_property
+    def sum_variance(self) -> np.ndarray:
+        return self._variance_of(SUM)
+
+    @property
+    def difference_variance(self) -> np.ndarray:
+        return self._variance_of(DIFFERENCE)
+
+    @property
+    def variance(self) -> np.ndarray:
+        return (self.sum_variance + self.difference_moment(2)) / 4
+
+    @property
+    def covariance(self) -> np.ndarray:
+        return (self.sum_variance - self.difference_moment(2)) / 4
+
+    @property
+    def asm(self) -> np.ndarray:
+        """The sum of P squared."""
+        if self._joint_tables.shared:
+            halved = self._joint_sums >> self._joint_tables.entropy_bits
+        else:
+            halved = self._histogram(self._pairs, JOINT, self._joint_tables.squares)
+        return halved / (2 * self.count**2)
+
+    @cached_property
+    def entropy(self) -> np.ndarray:
+        tables = self._joint_tables
+        fixed = self._joint_sums & ((1 << tables.entropy_bits) - 1)
+        return _entropy(fixed / tables.unit, 2 * self.count)
+
+    @cached_property
+    def marginal_entropy(self) -> np.ndarray:
+        return self._entropy_of(self._pairs.in_both_orders(), FIRST, 2 * self.count)
+
+    @property
+    def sum_entropy(self) -> np.ndarray:
+        return self._entropy_of(self._pairs, SUM, self.count)
+
+    @property
+    def difference_entropy(self) -> np.ndarray:
+        return self._entropy_of(self._pairs, DIFFERENCE, self.count)
+
+    @property
+    def mutual_information(self) -> np.ndarray:
+        return np.maximum(2 * self.marginal_entropy - self.entropy, 0)
+
+    @property
+    def max_probability(self) -> np.ndarray:
+        return matrices.largest_counts(*self._window(self._pairs)) / (2 * self.count)
+
+    @property
+    def max_correlation(self) -> np.ndarray:
+        return matrices.maximal_correlations(*self._window(self._pairs))
+
+    def _window(self, pairs: Pairs) -> tuple[np.ndarray, np.ndarray, np.ndarray, int, int]:
+        return self._grey, pairs.table, pairs.bands, pairs.height, self.levels
+
+    def _sum(self, of: int, power: int, damping: float = 0.0) -> np.ndarray:
+        term = (of, power, damping)
+        if term not in self._sums:
+            self._sums[term] = cooccurrence.power_sums(*self._window(self._pairs), *term)
+        return self._sums[term]
+
+    def _variance_of(self, of: int) -> np.ndarray:
+        """Whole numbers until the division, so that a constant window gives exactly 0."""
+        return (self.count * self._sum(of, 2) - self._sum(of, 1) ** 2) / self.count**2
+
+    @property
+    def _joint_tables(self) -> "_Tables":
+        return _tables(self._pairs.most, joint=True)
+
+    @cached_property
+    def _joint_sums(self) -> np.ndarray:
+        return self._histogram(self._pairs, JOINT, self._joint_tables.logarithms)
+
+    def _entropy_of(self, pairs: Pairs, of: int, total: np.ndarray) -> np.ndarray:
+        tables = _tables(pairs.most, joint=False)
+        return _entropy(self._histogram(pairs, of, tables.logarithms) / tables.unit, total)
+
+    def _histogram(self, pairs: Pairs, of: int, steps: np.ndarray) -> np.ndarray:
+        empty = np.zeros(self.levels**2 if of == JOINT else 2 * self.levels, np.uint32)
+        empty[: self.levels] = pairs.most
+        empty[-1] = 2 * pairs.most
+        return cooccurrence.histogram_sums(*self._window(pairs), of, empty, steps)
+
+
+def _entropy(sum_n_log_n: np.ndarray, total: np.ndarray) -> np.ndarray:
+    entropy = np.log(total) - sum_n_log_n / total
+    return np.where(entropy < _NO_ENTROPY, 0, entropy)
+
+
+class _Tables:
+    """The steps of the sum of n ln n, in fixed point, and of half the sum of n squared.
+
+    A table has three parts, of `most` entries each: for ordinary cells, for the first `levels`
+    cells, and for the cell of no data. In the joint histogram those first cells are the diagonal,
+    where a pair adds 2 to one entry of the matrix; elsewhere it adds 1 to two entries. Where both
+    sums fit into 63 bits they share a table, and one slide gives energy and entropy.
+    """
+
+    def __init__(self, most: int, joint: bool) -> None:
+        n = np.arange(most + 1)
+        ordinary, diagonal = n * np.log(np.maximum(n, 1)), n * np.log(np.maximum(2 * n, 1))
+        curves = (2 * ordinary, 2 * diagonal) if joint else (ordinary, ordinary)
+        whole_bits = math.ceil(curves[1][-1]).bit_length()
+        room = 63 - (2 * most**2).bit_length()
+        self.shared = joint and room - whole_bits >= _FEWEST_FRACTION_BITS
+        self.entropy_bits = min(room if self.shared else 63, 52)
+        self.unit = 2.0 ** (self.entropy_bits - whole_bits)
+        self.squares = self._steps(n**2, 2 * n**2)
+        self.logarithms = self._steps(*(np.rint(curve * self.unit) for curve in curves))
+        if self.shared:
+            self.logarithms += self.squares << self.entropy_bits
+
+    @staticmethod
+    def _steps(ordinary: np.ndarray, first: np.ndarray) -> np.ndarray:
+        return np.diff(np.array([ordinary, first, 0 * first], np.int64)).ravel()
+
+
+_tables = functools.lru_cache(maxsize=32)(_Tables)

@@ -1,0 +1,214 @@
+"""Grey-level co-occurrence attributes, steered by dip."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from texture_dask.attributes.amplitudes import amplitude_limits, passes_over
+from texture_dask.attributes.dips import steering_cubes
+from texture_dask.attributes.halo import Patch, apply_stencil
+from texture_dask.attributes.measures import MEASURES
+from texture_dask.attributes.options import GlcmOptions, from_arguments
+from texture_dask.attributes.pairs import Pairs, Step, direction_steps, footprint_of
+from texture_dask.attributes.statistics import WindowStatistics
+from texture_dask.attributes.windows import window_in_samples
+from texture_dask.errors import DataWarning, InputError
+from texture_dask.kernels.slices import Slicer
+from texture_dask.survey.axes import Labelled, is_line
+
+_CELLS_PER_PAIR = 32
+"""Beyond this, nearly every pair has a cell to itself."""
+
+
+@dataclass(frozen=True)
+class GlcmWindow:
+    """One window of a survey, with its directions, checked before any sample is read."""
+
+    size: tuple[int, int, int]
+    steps: tuple[Step, ...]
+    options: GlcmOptions
+    line: bool
+
+    @classmethod
+    def each_of(cls, options: GlcmOptions, survey: Labelled) -> list["GlcmWindow"]:
+        line = is_line(survey)
+        steps = tuple(direction_steps(options.directions, line))
+        sizes = dict.fromkeys(window_in_samples(window, survey) for window in options.window)
+        windows = [cls(size, steps, options, line) for size in sizes]
+        for window in windows:
+            window._check()
+        return windows
+
+    @property
+    def label(self) -> str:
+        return "x".join(map(str, self.size[self.line :]))
+
+    @property
+    def directions(self) -> list[str]:
+        return [",".join(map(str, step[self.line :])) for step in self.steps]
+
+    @property
+    def footprint(self) -> np.ndarray:
+        return footprint_of(self.size, self.options.footprint)
+
+    def matrices(self) -> list[Pairs]:
+        """Return the pairs of each matrix: one for all directions, or one for each."""
+        reach = self.options.distance
+        steps = [(a * reach, b * reach, z * reach) for a, b, z in self.steps]
+        groups = [steps] if self.options.combine == "pooled" else [[step] for step in steps]
+        return [Pairs.of(self.footprint, self.size[2], group) for group in groups]
+
+    def _check(self) -> None:
+        counts = [pairs.most for pairs in self.matrices()]
+        if not (all if self.options.combine == "separate" else any)(counts):
+            raise InputError(
+                f"A window of {self.label} holds no pair at distance {self.options.distance} in "
+                f"the direction {self.directions[counts.index(0)]}. Enlarge the window, shorten "
+                "the distance, or choose other directions."
+            )
+        if self.options.levels**2 > _CELLS_PER_PAIR * max(counts):
+            warnings.warn(
+                f"{self.options.levels} levels make {self.options.levels**2:,} cells for only "
+                f"{max(counts):,} pairs in a window of {self.label}, so energy and entropy measure "
+                "sparsity more than texture. Use fewer levels or a larger window.",
+                DataWarning,
+                stacklevel=4,
+            )
+
+
+@dataclass(frozen=True)
+class Glcm:
+    """The stencil of `glcm`, for one window. `suffix` tells several windows' results apart."""
+
+    window: GlcmWindow
+    limits: tuple[float, float]
+    suffix: str = ""
+
+    @classmethod
+    def each_of(cls, windows: Sequence[GlcmWindow], limits: tuple[float, float]) -> list["Glcm"]:
+        return [cls(w, limits, f"_{w.label}" if len(windows) > 1 else "") for w in windows]
+
+    @property
+    def attributes(self) -> list[str]:
+        return [name + self.suffix for name in self.window.options.attributes]
+
+    @property
+    def names(self) -> list[str]:
+        if self.window.options.combine != "separate":
+            return self.attributes
+        return [f"{name}_{way}" for name in self.attributes for way in self.window.directions]
+
+    @property
+    def halo(self) -> tuple[int, int]:
+        return self.window.size[0] // 2, self.window.size[1] // 2
+
+    def __call__(self, patch: Patch) -> np.ndarray:
+        window, options = self.window, self.window.options
+        slicer = Slicer(patch.values, patch.core, patch.dip, window.footprint, window.size[2] // 2)
+        matrices = [pairs for pairs in window.matrices() if pairs.most]
+        result = slicer.new_result(len(self.names))
+        for pieces in slicer.bundles():
+            grey = slicer.levels(pieces, self.limits, options.levels)
+            measured = [_measure(grey, pairs, options) for pairs in matrices]
+            by_attribute = zip(*measured, strict=True)
+            if options.combine == "mean":
+                values = [_mean_of_present(directions) for directions in by_attribute]
+            else:
+                values = [one for directions in by_attribute for one in directions]
+            for value, volume in zip(values, result, strict=True):
+                slicer.place(pieces, value, volume)
+        return result
+
+
+def _measure(grey: np.ndarray, pairs: Pairs, options: GlcmOptions) -> list[np.ndarray]:
+    statistics = WindowStatistics(grey, pairs, options.levels)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        values = [MEASURES[name](statistics) for name in options.attributes]
+    paired = statistics.count > 0
+    return values if paired.all() else [np.where(paired, value, np.nan) for value in values]
+
+
+def _mean_of_present(directions: Sequence[np.ndarray]) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        return np.nansum(directions, axis=0) / np.count_nonzero(~np.isnan(directions), axis=0)
+
+
+def glcm(
+    seismic: xr.DataArray,
+    *,
+    dip: xr.Dataset | xr.DataArray | None = None,
+    window: Sequence[int | str] | Sequence[Sequence[int | str]] | None = None,
+    levels: int | None = None,
+    limits: tuple[float, float] | None = None,
+    attributes: str | Sequence[str] | None = None,
+    directions: str | Sequence[Sequence[int]] | None = None,
+    distance: int | None = None,
+    combine: str | None = None,
+    footprint: str | None = None,
+) -> xr.Dataset:
+    """Measure texture by the co-occurrence of grey levels in a window around each sample.
+
+    Parameters
+    ----------
+    seismic : xarray.DataArray
+        A cube or a line. NaN means no data; windows shrink beside it and at the survey's edges.
+    dip : xarray.Dataset, optional
+        From `dip`. It makes each slice of the window follow the reflector. Without it, and where it
+        is NaN, slices are flat.
+    window : tuple, default (5, 5, 9)
+        Odd numbers of inlines, crosslines and samples, or lengths such as "100 m" and "36 ms". A
+        line takes (traces, samples), or the last two of three. With a list of windows, each result's
+        name ends in its window, as in `entropy_5x5x9`.
+    levels : int, default 32
+        The number of grey levels, from 2 to 256.
+    limits : (float, float), optional
+        The amplitudes at the two ends of the grey scale. By default they come from percentiles,
+        for which the survey is read once, straight away.
+    attributes : list of str, default energy, entropy, homogeneity and contrast
+    directions : "lateral", "all" or a list of steps
+        The default is "lateral" on a cube and "all" on a line.
+    distance : int, default 1
+        Multiplies each direction's step.
+    combine : {"pooled", "mean", "separate"}, default "pooled"
+        One matrix for all directions; the mean of their own attributes; or a `direction` dimension.
+    footprint : {"rectangle", "ellipse"}, default "rectangle"
+
+    Returns
+    -------
+    xarray.Dataset
+        One lazy float32 variable per attribute. `attrs["limits"]` holds the limits that were used.
+    """
+    options = from_arguments(
+        GlcmOptions,
+        "glcm",
+        window=window,
+        levels=levels,
+        limits=limits,
+        attributes=attributes,
+        directions=directions,
+        distance=distance,
+        combine=combine,
+        footprint=footprint,
+    )
+    passes = passes_over(seismic)
+    windows = GlcmWindow.each_of(options, seismic)
+    dips = steering_cubes(dip, seismic)
+    limits = options.limits or amplitude_limits(passes)
+    parts = [_apply(stencil, seismic, dips) for stencil in Glcm.each_of(windows, limits)]
+    texture = xr.merge(parts, compat="override", join="override", combine_attrs="override")
+    return texture.assign_attrs(limits=list(limits), glcm=options.model_dump(mode="json"))
+
+
+def _apply(stencil: Glcm, seismic: xr.DataArray, dips: list) -> xr.Dataset:
+    flat = apply_stencil(stencil, seismic, dips)
+    if stencil.window.options.combine != "separate":
+        return flat
+    ways = stencil.window.directions
+    stacked = {
+        name: flat[[f"{name}_{way}" for way in ways]].to_dataarray("direction").variable
+        for name in stencil.attributes
+    }
+    return flat.drop_vars(stencil.names).assign(stacked).assign_coords(direction=ways)

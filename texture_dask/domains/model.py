@@ -1,0 +1,147 @@
+"""A fitted model: how attributes are scaled, and the centroids for every k."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from texture_dask.kernels import nearest
+from texture_dask.survey.passes import Sample, Tally
+
+_PERCENTILES = (1, 99)
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """Each attribute becomes `(value - offset) * scale`, kept from `least` to `most`."""
+
+    offset: np.ndarray
+    scale: np.ndarray
+    least: np.ndarray
+    most: np.ndarray
+
+    @classmethod
+    def fit(cls, method: str, sample: Sample) -> "Scaling":
+        """Minimum and maximum are those of all voxels; other statistics are the sample's."""
+        values = sample.values.astype(np.float64)
+        low, high = sample.least.astype(np.float64), sample.greatest.astype(np.float64)
+        offset, spread = low, high - low
+        if method == "percentile":
+            first, last = np.percentile(values, _PERCENTILES, axis=1)
+            low, high = np.where(first < last, first, low), np.where(first < last, last, high)
+            offset, spread = low, high - low
+        elif method == "zscore":
+            offset, spread = values.mean(axis=1), values.std(axis=1)
+        scale = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 0)
+        return cls(
+            *np.array([offset, scale, (low - offset) * scale, (high - offset) * scale], "f4")
+        )
+
+    @classmethod
+    def none(cls, scaled: "Scaling") -> "Scaling":
+        """The scaling for values that `scaled` has been applied to already."""
+        return cls(0 * scaled.offset, 0 * scaled.scale + 1, scaled.least, scaled.most)
+
+    def apply(self, values: np.ndarray) -> np.ndarray:
+        """Scale (attributes, voxels), exactly as the kernels do."""
+        offset, scale, least, most = self.table[:, :, np.newaxis]
+        return np.ascontiguousarray(np.clip((values - offset) * scale, least, most), np.float32)
+
+    @property
+    def table(self) -> np.ndarray:
+        return np.array([self.offset, self.scale, self.least, self.most], np.float32)
+
+    @property
+    def value_unit(self) -> float:
+        """The step of fixed-point sums of scaled values."""
+        return _unit_for(float(np.abs([self.least, self.most]).max()))
+
+    @property
+    def distance_unit(self) -> float:
+        """The step of fixed-point sums of distances."""
+        return _unit_for(math.hypot(*(self.most - self.least)))
+
+
+def _unit_for(bound: float) -> float:
+    return 2.0 ** (math.ceil(math.log2(bound or 1)) - nearest.FIXED_POINT_BITS)
+
+
+@dataclass(frozen=True)
+class Model:
+    """What labels voxels. `centroids[k]` is (k, attributes), scaled, in the domains' order."""
+
+    attributes: tuple[str, ...]
+    scaling: Scaling
+    centroids: Mapping[int, np.ndarray]
+
+    def with_centroids(self, centroids: Mapping[int, np.ndarray]) -> "Model":
+        return Model(self.attributes, self.scaling, centroids)
+
+    def label(self, features: np.ndarray) -> np.ndarray:
+        """Return uint8 labels for every k, of features that are (attributes, ...)."""
+        labels = nearest.label_voxels(*self._arguments(features))
+        return labels.reshape(-1, *features.shape[1:])
+
+    def sum_members(self, features: np.ndarray, origin: Any = None) -> Tally:
+        """Count each domain's voxels and sum their scaled attributes. This is a `Job`."""
+        return {"sums": nearest.sum_members(*self._arguments(features), self.scaling.value_unit)}
+
+    def members(self, sums: np.ndarray) -> tuple[dict[int, np.ndarray], dict[int, np.ndarray]]:
+        """Turn the total of `sum_members` into counts and means. An empty domain stays put."""
+        counts, means = self.by_k(sums[:, -1]), {}
+        for k, totals in self.by_k(sums[:, : len(self.attributes)]).items():
+            count = counts[k][:, np.newaxis]
+            mean = totals * self.scaling.value_unit / np.maximum(count, 1)
+            means[k] = np.where(count > 0, mean, self.centroids[k])
+        return counts, means
+
+    def sum_distances(
+        self, features: np.ndarray, means: Mapping[int, np.ndarray]
+    ) -> tuple[np.ndarray, Tally]:
+        """Return the labels for every k, and the sums of distances to the domains' means."""
+        labels = np.empty((len(self.centroids), math.prod(features.shape[1:])), np.uint8)
+        distances, squares = nearest.sum_distances(
+            *self._arguments(features), _stack(means), self.scaling.distance_unit, labels
+        )
+        return labels.reshape(-1, *features.shape[1:]), {"distances": distances, "squares": squares}
+
+    def by_k(self, rows: np.ndarray) -> dict[int, np.ndarray]:
+        """Split an array with one row per centroid of every k."""
+        return dict(zip(self.centroids, np.split(rows, self._starts[1:-1]), strict=True))
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "attributes": list(self.attributes),
+            "scaling": {name: values.tolist() for name, values in vars(self.scaling).items()},
+            "centroids": by_k_to_json(self.centroids),
+        }
+
+    @classmethod
+    def from_json(cls, content: Mapping[str, Any]) -> "Model":
+        scaling = Scaling(**{name: np.array(v, "f4") for name, v in content["scaling"].items()})
+        return cls(tuple(content["attributes"]), scaling, by_k_from_json(content["centroids"]))
+
+    @property
+    def _starts(self) -> np.ndarray:
+        return np.cumsum([0, *self.centroids])
+
+    def _arguments(self, features: np.ndarray) -> tuple[np.ndarray, ...]:
+        flat = np.require(features, np.float32, ["C", "W"]).reshape(len(self.attributes), -1)
+        return flat, self.scaling.table, _stack(self.centroids), self._starts
+
+
+def _stack(by_k: Mapping[int, np.ndarray]) -> np.ndarray:
+    rows = np.concatenate(list(by_k.values()))
+    padded = np.zeros((len(rows), -(-rows.shape[1] // nearest.GROUP) * nearest.GROUP), np.float32)
+    padded[:, : rows.shape[1]] = rows
+    return padded
+
+
+def by_k_to_json(by_k: Mapping[int, Any]) -> dict[str, Any]:
+    return {str(k): np.asarray(values).tolist() for k, values in by_k.items()}
+
+
+def by_k_from_json(content: Mapping[str, Any]) -> dict[int, np.ndarray]:
+    return {int(k): np.array(values) for k, values in content.items()}

@@ -1,0 +1,103 @@
+"""What a sweep found."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import pandas as pd
+import xarray as xr
+
+from texture_dask.domains.fitting import Fit
+from texture_dask.domains.scores import Suggestion, suggest_k
+from texture_dask.errors import InputError
+
+_DEPTH_BANDS = 0.5
+_NUMERALS = ((50, "L"), (40, "XL"), (10, "X"), (9, "IX"), (5, "V"), (4, "IV"), (1, "I"))
+
+
+class Sweep:
+    """The domains for every k, and the evidence to choose among them. `sweep` returns one.
+
+    Attributes
+    ----------
+    scores : pandas.DataFrame
+        By k: inertia, davies_bouldin and calinski_harabasz on all voxels; silhouette on a sample;
+        and stability, the mean adjusted Rand index between the best restart and the others.
+    """
+
+    def __init__(
+        self, fit: Fit, scores: pd.DataFrame, labeller: Callable[[int], xr.DataArray]
+    ) -> None:
+        self.scores = scores
+        self._fit = fit
+        self._labeller = labeller
+
+    @property
+    def ks(self) -> list[int]:
+        """The numbers of domains that were tried."""
+        return list(self._fit.model.centroids)
+
+    @property
+    def suggested_k(self) -> int:
+        """The k that the scores point to."""
+        return self._suggestion.k
+
+    @property
+    def suggested_range(self) -> tuple[int, int]:
+        """The least and the greatest k that one of the scores prefers."""
+        return self._suggestion.first, self._suggestion.last
+
+    @property
+    def reason(self) -> str:
+        """Why that k is suggested."""
+        return self._suggestion.reason
+
+    def centroids(self, k: int | None = None) -> pd.DataFrame:
+        """Return each domain's scaled attributes, for `k` or else the suggested k."""
+        k = self._checked(k)
+        columns = list(self._fit.model.attributes)
+        return pd.DataFrame(self._fit.model.centroids[k], _domains(k), columns, dtype=float)
+
+    def shares(self, k: int | None = None) -> pd.Series:
+        """Return each domain's share of the live voxels, before any mode filter."""
+        counts = self._fit.counts[self._checked(k)]
+        return pd.Series(counts / counts.sum(), _domains(len(counts)), name="share")
+
+    def labels(self, k: int | None = None) -> xr.DataArray:
+        """Return the domains as a lazy uint8 volume: from 1 to k, and 0 for no data."""
+        return self._labeller(self._checked(k))
+
+    def __repr__(self) -> str:
+        return f"Sweep, suggesting k = {self.suggested_k}. {self.reason}\n{self.scores}"
+
+    @cached_property
+    def _suggestion(self) -> Suggestion:
+        return suggest_k(self.scores)
+
+    def _checked(self, k: int | None) -> int:
+        if k is not None and k not in self.ks:
+            raise InputError(f"k = {k} was not in the sweep. Choose from {self.ks}.")
+        return self.suggested_k if k is None else int(k)
+
+
+def depth_warning(fit: Fit, k: int) -> str | None:
+    """Return a warning if the domains are little more than depth bands."""
+    if fit.depth_dependence[k] < _DEPTH_BANDS:
+        return None
+    return (
+        f"Depth alone predicts {fit.depth_dependence[k]:.0%} of the domains at k = {k}. Unless the "
+        "geology is flat, amplitude decay is the likely cause: correct the gain first "
+        "(condition.gain=depth_rms or agc)."
+    )
+
+
+def roman(domain: int) -> str:
+    """Return a domain's number as it is shown."""
+    numeral = ""
+    for value, letters in _NUMERALS:
+        times, domain = divmod(domain, value)
+        numeral += letters * times
+    return numeral
+
+
+def _domains(k: int) -> pd.Index:
+    return pd.RangeIndex(1, k + 1, name="domain")

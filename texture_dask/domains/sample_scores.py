@@ -1,0 +1,56 @@
+"""The scores that are taken on a sample, for every k at once."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+_SILHOUETTE_ROWS = 3000
+_DEPTH_BINS = 32
+
+
+def silhouettes(rows: np.ndarray, labels: Mapping[int, np.ndarray]) -> dict[int, float]:
+    """Return the mean silhouette of the first few thousand of the shuffled (attributes, voxels).
+
+    The distances are taken once for all k, which scikit-learn cannot do.
+    """
+    from scipy.spatial.distance import cdist
+
+    points = rows[:, :_SILHOUETTE_ROWS].T
+    members = {
+        k: found[: len(points), None] == np.unique(found[: len(points)])
+        for k, found in labels.items()
+    }
+    columns = np.hstack(list(members.values())).astype(np.float64)
+    totals = np.vstack([cdist(part, points) @ columns for part in np.array_split(points, 10)])
+    ends = np.cumsum([member.shape[1] for member in members.values()])
+    return {
+        k: _silhouette(member, total)
+        for (k, member), total in zip(members.items(), np.hsplit(totals, ends[:-1]), strict=True)
+    }
+
+
+def _silhouette(member: np.ndarray, total_distance: np.ndarray) -> float:
+    sizes = member.sum(axis=0)
+    if len(sizes) < 2:
+        return 0.0
+    companions = member @ sizes - 1
+    own = total_distance[member] / np.maximum(companions, 1)
+    other = np.where(member, np.inf, total_distance / sizes).min(axis=1)
+    return float(np.where(companions > 0, (other - own) / np.maximum(own, other), 0).mean())
+
+
+def depth_dependence(depths: np.ndarray, labels: Mapping[int, np.ndarray]) -> dict[int, float]:
+    """Return the share of the labels' entropy that knowing the depth removes, from 0 to 1."""
+    count = min(_DEPTH_BINS, len(depths) // 200 + 1)
+    bins = (depths - depths.min()) * count // (np.ptp(depths) + 1)
+    shares = {}
+    for k, found in labels.items():
+        given_depth = _entropy(bins * (k + 1) + found) - _entropy(bins)
+        shares[k] = 1 - given_depth / _entropy(found) if np.ptp(found) else 0.0
+    return shares
+
+
+def _entropy(codes: np.ndarray) -> float:
+    shares = np.bincount(codes) / len(codes)
+    shares = shares[shares > 0]
+    return float(-(shares * np.log(shares)).sum())

@@ -1,0 +1,86 @@
+"""The evidence for each k, and the k that it points to."""
+
+import statistics
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from texture_dask.domains.fitting import Fit
+from texture_dask.kernels.nearest import join_squares
+from texture_dask.survey.passes import Tally
+
+_STABLE = 0.8
+
+
+def score_table(fit: Fit, measured: Tally) -> pd.DataFrame:
+    """Return the scores by k, from the total of `Fit.measure` over all voxels."""
+    unit = fit.model.scaling.distance_unit
+    distances = fit.model.by_k(measured["distances"] * unit)
+    inertias = join_squares(measured["squares"]) * unit**2
+    rows = {}
+    for k, inertia in zip(distances, inertias, strict=True):
+        used = fit.counts[k] > 0
+        counts, means = fit.counts[k][used], fit.means[k][used]
+        rows[k] = {
+            "inertia": inertia,
+            "davies_bouldin": _davies_bouldin(means, distances[k][used] / counts),
+            "calinski_harabasz": _calinski_harabasz(means, counts, inertia),
+            "silhouette": float(fit.silhouette[k]),
+            "stability": float(fit.stability[k]),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("k")
+
+
+def _davies_bouldin(means: np.ndarray, spreads: np.ndarray) -> float:
+    apart = np.linalg.norm(means[:, np.newaxis] - means, axis=2)
+    apart[apart == 0] = np.inf
+    return float(((spreads[:, np.newaxis] + spreads) / apart).max(axis=1).mean())
+
+
+def _calinski_harabasz(means: np.ndarray, counts: np.ndarray, within: float) -> float:
+    if within == 0 or len(counts) < 2:
+        return 1.0  # As scikit-learn has it.
+    centre = np.average(means, axis=0, weights=counts)
+    between = (counts * ((means - centre) ** 2).sum(axis=1)).sum()
+    return float(between * (counts.sum() - len(counts)) / (within * (len(counts) - 1)))
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    """A k, the range of those that some index prefers, and why."""
+
+    k: int
+    first: int
+    last: int
+    reason: str
+
+
+def suggest_k(scores: pd.DataFrame) -> Suggestion:
+    """Let each index name its best k, and take the middle one; between two, the larger."""
+    if len(scores) == 1:
+        k = int(scores.index[0])
+        return Suggestion(k, k, k, f"Only k = {k} was tried.")
+    votes = {
+        "Davies-Bouldin is lowest": int(scores["davies_bouldin"].idxmin()),
+        "Calinski-Harabasz is highest": int(scores["calinski_harabasz"].idxmax()),
+        "the silhouette is highest": int(scores["silhouette"].idxmax()),
+    }
+    if len(scores) > 2:
+        votes["the inertia levels off"] = _elbow(scores["inertia"])
+    k = statistics.median_high(votes.values())
+    findings = ", ".join(f"{finding} at k = {vote}" for finding, vote in votes.items())
+    reason = f"{findings}. The middle of these is {k}."
+    if scores["stability"][k] < _STABLE:
+        reason += (
+            f" Restarts agree poorly there ({scores['stability'][k]:.2f}), so its boundaries are"
+            " uncertain."
+        )
+    return Suggestion(k, min(votes.values()), max(votes.values()), reason)
+
+
+def _elbow(inertia: pd.Series) -> int:
+    """The k at which the inertia lies furthest below the line between its ends."""
+    ks = inertia.index.to_numpy()
+    chord = np.interp(ks, ks[[0, -1]], inertia.to_numpy()[[0, -1]])
+    return int((chord - inertia).idxmax())

@@ -1,0 +1,101 @@
+"""The sweep over k, on arrays."""
+
+import itertools
+import warnings
+from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from texture_dask.attributes.halo import lazy_cube, survey_attributes
+from texture_dask.attributes.options import from_arguments
+from texture_dask.domains.fitting import add_up, fit_domains
+from texture_dask.domains.model import Model
+from texture_dask.domains.options import SweepOptions
+from texture_dask.domains.results import Sweep, depth_warning
+from texture_dask.domains.scores import score_table
+from texture_dask.errors import DataWarning, InputError
+from texture_dask.survey.axes import frame_of, on_grid_of, survey_dims
+from texture_dask.survey.passes import ArrayPasses
+from texture_dask.survey.scratch import evaluate_once
+
+
+def sweep(
+    texture: xr.Dataset | xr.DataArray,
+    ks: int | str | Iterable[int] | None = None,
+    *,
+    seed: int | None = None,
+    restarts: int | None = None,
+    scaling: str | None = None,
+    scratch: str | Path | None = None,
+) -> Sweep:
+    """Cluster the voxels by their attributes, for every number of domains at once.
+
+    Parameters
+    ----------
+    texture : xarray.Dataset or DataArray
+        Every variable is a feature, as is every entry of a further dimension such as `direction`.
+        A voxel that is NaN in any of them gets no domain.
+    ks : int, range or list, default 2 to 11
+        The numbers of domains, from 2 to 64.
+    seed : int, default 0
+    restarts : int, default 10
+    scaling : {"minmax", "percentile", "zscore"}, default "minmax"
+        "percentile" maps the 1st and 99th percentiles to 0 and 1, and clips.
+    scratch : path, optional
+        Lazy input is evaluated once: into memory if it is small, and otherwise into a temporary
+        store in this folder, which the workers must share. The default is the current folder.
+
+    Returns
+    -------
+    Sweep
+    """
+    import dask.array as da
+
+    options = from_arguments(
+        SweepOptions, "sweep", k=ks, seed=seed, restarts=restarts, scaling=scaling
+    )
+    volumes = _features(texture)
+    features = da.stack([lazy_cube(volume) for volume in volumes.values()]).rechunk({0: -1})
+    if any(volume.chunks for volume in volumes.values()):
+        features = evaluate_once(features, Path(scratch or "."))
+    passes = ArrayPasses(features)
+    fit = fit_domains(passes, tuple(volumes), options)
+    scores = score_table(fit, add_up(passes("distances", fit.measure, None)))
+    frame = frame_of(next(iter(volumes.values()))).drop_attrs(deep=False)
+    result = Sweep(
+        fit, scores, partial(_labels, fit.model, features, frame, survey_attributes(texture))
+    )
+    if doubt := depth_warning(fit, result.suggested_k):
+        warnings.warn(doubt, DataWarning, stacklevel=2)
+    return result
+
+
+def _features(texture: xr.Dataset | xr.DataArray) -> dict[str, xr.DataArray]:
+    if isinstance(texture, xr.DataArray):
+        texture = texture.to_dataset(name=texture.name or "attribute")
+    if not isinstance(texture, xr.Dataset) or not texture.data_vars:
+        raise InputError("sweep needs a Dataset of attributes, such as glcm returns.")
+    dims = survey_dims(texture)
+    features = {}
+    for name, variable in texture.data_vars.items():
+        if not set(dims) <= set(variable.dims):
+            raise InputError(
+                f"'{name}' lacks one of the dimensions {dims}. Drop it before the sweep."
+            )
+        further = [dim for dim in variable.dims if dim not in dims]
+        for place in itertools.product(*(range(variable.sizes[dim]) for dim in further)):
+            entries = dict(zip(further, place, strict=True))
+            parts = [name, *(variable[dim].values[n] for dim, n in entries.items())]
+            features["_".join(map(str, parts))] = variable.isel(entries, drop=True)
+    return features
+
+
+def _labels(model: Model, features: Any, frame: xr.Dataset, attrs: dict, k: int) -> xr.DataArray:
+    one = model.with_centroids({k: model.centroids[k]})
+    meta = np.empty((0, 0, 0, 0), np.uint8)
+    labels = features.map_blocks(one.label, chunks=((1,), *features.chunks[1:]), meta=meta)
+    return on_grid_of(labels[0], frame).rename("domain").assign_coords(k=k).assign_attrs(attrs)
