@@ -1,9 +1,8 @@
 """Surveys that are already arrays: MDIO, segysak, other zarr and NetCDF, and .npy."""
 
+import json
 import re
-import warnings
-from collections.abc import Hashable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,11 +10,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from texture_dask.errors import InputError, import_extra
+from texture_dask.errors import InputError
+from texture_dask.survey.array_files import opened
 from texture_dask.survey.axes import CUBE_DIMS, LINE_DIMS, cube_shape
 from texture_dask.survey.findings import Findings
 from texture_dask.survey.frames import with_positions, with_sampling
 from texture_dask.survey.options import SegyOptions, option
+from texture_dask.survey.segy.headers import apply_scalar
 from texture_dask.survey.traces import Traces, within
 
 ALIASES = {
@@ -39,8 +40,6 @@ UNITS = {
     "degrees": ("degrees", 1.0),
     "samples": ("samples", 1.0),
 }
-_SIGNATURES = {b"\x93NUMPY": "npy", b"\x89HDF": "h5netcdf", b"CDF": "scipy", b"PK\x03\x04": "zip"}
-_ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray")
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,7 @@ class ArrayReader:
     def read(self) -> Traces:
         lateral = self.dims[:-1]
         wanted = list(zip((self.inlines, self.crosslines), self.descending, strict=True))
-        with _opened(self.path) as dataset:
+        with opened(self.path) as dataset:
             volume = dataset.variables[self.variable]
             rectangle = {}
             for dim, (traces, backwards) in zip(lateral, wanted[-len(lateral) :], strict=True):
@@ -85,23 +84,19 @@ class ArrayReader:
         return Traces.of(np.ascontiguousarray(flipped), self.null_value)
 
 
-def is_array_file(path: Path) -> bool:
-    """Tell a folder, or a file in a format that names itself, from what may be SEG-Y."""
-    return path.is_dir() or _engine(path) is not None
-
-
 def open_array(path: Path, options: SegyOptions, found: Findings) -> tuple[xr.Dataset, ArrayReader]:
     """Return the tables and the reader of an array on disk."""
-    with _opened(path) as dataset:
+    with opened(path) as dataset:
         volume = _choose_variable(path, dataset, options)
         names = _name_dims(path, volume)
         found.detected["format"] = f"the array '{volume.name}' with dimensions {volume.dims}"
         singles = {dim: 0 for dim in volume.dims if dim not in names.values()}
-        dataset = dataset.isel(singles)
+        dataset = _as_segysak_means(dataset.isel(singles), volume)
         *lateral, vertical = names
         coords = {dim: _numbers(path, dataset, names[dim], ordered=dim != "cdp") for dim in lateral}
         descending = [dim != "cdp" and coords[dim][0] > coords[dim][-1] for dim in lateral]
         axis = _vertical_axis(path, dataset, names[vertical], vertical, options, found)
+        _check_delay(dataset, axis[1][0], options, found)
         frame = xr.Dataset(coords=coords | {vertical: axis}, attrs=_attrs(dataset, volume))
         frame = _with_tables(frame, dataset, [names[dim] for dim in lateral], found)
     backwards = {
@@ -113,62 +108,6 @@ def open_array(path: Path, options: SegyOptions, found: Findings) -> tuple[xr.Da
     rectangle = slice(0, inlines), slice(0, crosslines)
     dims = tuple(names.values())
     return frame, ArrayReader(path, volume.name, dims, flips, *rectangle, options.null_value)
-
-
-def _engine(path: Path) -> str | None:
-    if path.is_dir():
-        return "zarr" if any((path / mark).exists() for mark in _ZARR_MARKS) else None
-    with path.open("rb") as stream:
-        start = stream.read(8)
-    if start.startswith(b"CDF") and start[3:4] not in (b"\x01", b"\x02"):
-        return None
-    return next((name for mark, name in _SIGNATURES.items() if start.startswith(mark)), None)
-
-
-@contextmanager
-def _opened(path: Path) -> Iterator[xr.Dataset]:
-    """Open lazily. Whatever the libraries raise for a damaged file becomes one plain message."""
-    engine = _engine(path)
-    if engine is None:
-        raise InputError(
-            f"{path} is a folder, and not a zarr store. Name a survey in it, or list its 2D lines."
-        )
-    if engine == "zip":
-        raise InputError(
-            f"{path} is an archive, which cannot be read a block at a time. Unpack it; "
-            "an .npz file unpacks to .npy files."
-        )
-    if engine == "h5netcdf":
-        import_extra("h5netcdf", "netcdf", f"Reading {path}")
-    try:
-        with _open_dataset(path, engine) as dataset:
-            yield dataset
-    except InputError:
-        raise
-    except (OSError, ValueError, KeyError, TypeError, RuntimeError, EOFError) as error:
-        raise InputError(
-            f"{path} cannot be read as an array with named dimensions: {error} "
-            "Check that it is whole, and that xarray or numpy opens it."
-        ) from error
-
-
-def _open_dataset(path: Path, engine: str) -> xr.Dataset:
-    if engine == "npy":
-        values = np.load(path, mmap_mode="r")
-        if values.ndim not in (2, 3):
-            raise InputError(
-                f"{path} has shape {values.shape}. Save a cube as (inline, crossline, sample), "
-                "or a line as (trace, sample)."
-            )
-        lateral = CUBE_DIMS if values.ndim == 3 else LINE_DIMS
-        return xr.Dataset({"amplitude": ((*lateral, "sample"), values)})
-    settings: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}
-    if engine == "zarr":
-        # Version 2 has one fill value, often 0, that xarray would otherwise turn into NaN.
-        settings |= {"consolidated": False, "use_zarr_fill_value_as_mask": False}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*Zarr (format 3|V3) specification")
-        return xr.open_dataset(path, engine=engine, **settings)
 
 
 def _find(role: str, names: Iterable[Hashable]) -> Hashable | None:
@@ -251,6 +190,36 @@ def _vertical_axis(
         "as stored" if _unit_of(dataset[name], "")[0] else "assumed, since none is stored"
     )
     return dim, values * factor, {"units": unit}
+
+
+def _as_segysak_means(dataset: xr.Dataset, volume: xr.DataArray) -> xr.Dataset:
+    """Apply the unit and any pending coordinate scalar that segysak keeps in attributes."""
+    stated = dict(dataset.attrs)
+    for owner in (dataset, volume):
+        stated |= json.loads(owner.attrs.get("seisnc", "{}"))
+    for name in {"cdp_x", "cdp_y", "depth"} & set(dataset.variables):
+        variable = dataset.variables[name].to_base_variable()
+        if name != "depth" and stated.get("coord_scaled") is False:
+            scaled = apply_scalar(variable.values, stated.get("coord_scalar") or 1)
+            variable = variable.copy(data=scaled)
+        if stated.get("measurement_system") in ("m", "ft"):
+            variable.attrs = {"units": stated["measurement_system"]} | variable.attrs
+        dataset = dataset.assign_coords({name: variable})
+    return dataset
+
+
+def _check_delay(dataset: xr.Dataset, first: float, options: SegyOptions, found: Findings) -> None:
+    """MDIO starts its axis at 0 whatever the delay in the trace headers that it keeps."""
+    headers, field = dataset.variables.get("headers"), "delay_recording_time"
+    if first or options.first_sample is not None or headers is None:
+        return
+    if field in (headers.dtype.names or ()):
+        delays = headers[headers.shape[0] // 2].values[field]
+        if delays.any():
+            found.warnings.append(
+                f"Its vertical axis starts at 0, but its trace headers give a delay of "
+                f"{delays[delays != 0][0]}. To start there, use {option('first_sample')}."
+            )
 
 
 def _attrs(dataset: xr.Dataset, volume: xr.DataArray) -> dict[str, Any]:

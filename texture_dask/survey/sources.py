@@ -12,7 +12,8 @@ import numpy as np
 import xarray as xr
 
 from texture_dask.errors import DataWarning, InputError
-from texture_dask.survey.arrays import is_array_file, open_array
+from texture_dask.survey.array_files import is_array_file
+from texture_dask.survey.arrays import open_array
 from texture_dask.survey.axes import cube_shape, frame_of, is_line, lateral_dims, survey_dims
 from texture_dask.survey.findings import Findings
 from texture_dask.survey.fingerprint import Paths, existing_paths, fingerprint

@@ -11,9 +11,10 @@ from texture_dask.survey.frames import with_positions
 from texture_dask.survey.options import SegyOptions, option
 from texture_dask.survey.segy import headers as h
 from texture_dask.survey.segy import numbering, placement, vertical
+from texture_dask.survey.segy.detection import detect_layout
 from texture_dask.survey.segy.duplicates import fill_bins
-from texture_dask.survey.segy.formats import FORMATS, decode
-from texture_dask.survey.segy.layout import Layout, detect_layout, read_bytes
+from texture_dask.survey.segy.inspection import inspect_samples
+from texture_dask.survey.segy.layout import Layout, read_bytes
 from texture_dask.survey.segy.numbering import Pair
 from texture_dask.survey.segy.placement import Axis
 from texture_dask.survey.segy.reader import NO_TRACE, SegyReader
@@ -71,7 +72,7 @@ def open_segy(
         "scalar": options.coordinate_scalar,
     }
     tables.attrs |= {} if datum is None else {"datum": datum}
-    padding = _inspect_samples(layout, options, found)
+    padding = inspect_samples(layout, options, found)
     reader = SegyReader(
         layout, table, sampling.shifts, sampling.length, in_use, options.null_value, padding
     )
@@ -233,49 +234,3 @@ def _length_unit(code: int, options: SegyOptions, found: Findings) -> str:
     stated = "from byte 3255" if code in (1, _FEET) else "assumed, since byte 3255 does not say"
     found.detected["length unit"] = f"{unit}, {'as given' if options.length_unit else stated}"
     return unit
-
-
-def _inspect_samples(layout: Layout, options: SegyOptions, found: Findings) -> float:
-    """Warn of wrapped values and undeclared nulls; return the level that pads unsigned samples."""
-    raw = layout.read_sample_bytes(layout.spread(min(max(2**19 // layout.trace_bytes, 1), 100)))
-    with np.errstate(invalid="ignore"):
-        values = decode(raw, layout.sample_format, layout.order).astype(np.float64).ravel()
-    name, kind, width = FORMATS[layout.sample_format]
-    if name.endswith("float") or kind == "f" or width > 2:
-        found.warnings += suspected_null(values, options)
-        return 0.0
-    levels = 2.0 ** (8 * width)
-    middle = levels / 2 if kind == "u" else 0.0
-    live = values[values != 0]
-    from_middle = np.median(np.abs(live - middle)) / levels if live.size else 0.25
-    # Unsigned values that only ever lie near zero are small, not wrapped.
-    if from_middle > 0.3 and 0.1 < np.mean(live > middle) < 0.9:
-        other = {8: 16, 16: 8, 3: 11, 11: 3}[layout.sample_format]
-        found.warnings.append(
-            f"The {name} samples pile up at both ends of their range, as if they had wrapped "
-            f"round. If they are really {FORMATS[other].name}, use "
-            f"{option('sample_format', other)}."
-        )
-    elif width == 2:
-        found.warnings += suspected_null(values, options)
-    if middle and from_middle < 0.2:
-        found.detected["zero level"] = f"{middle:g}, so runs of it at a trace's ends are mutes"
-        return middle
-    return 0.0
-
-
-def suspected_null(values: np.ndarray, options: SegyOptions) -> list[str]:
-    """Return a warning if one extreme value is frequent and stands apart, as clipping does not."""
-    levels, counts = np.unique(values[np.abs(values) < 1e29], return_counts=True)
-    if options.null_value is not None or len(levels) < 4:
-        return []
-    for end, neighbour in ((0, 1), (-1, -2)):
-        apart = abs(levels[end] - levels[neighbour]) > 0.5 * (levels[-2] - levels[1])
-        customary = levels[end] == -999.25 or (abs(levels[end]) in (999, 9999, 99999) and apart)
-        frequent = counts[end] >= max(2, 0.005 * len(values))
-        if levels[end] != 0 and (customary or (apart and frequent)):
-            return [
-                f"The value {levels[end]:g} recurs, far from the others. If it means no data, "
-                f"use {option('null_value', f'{levels[end]:.9g}')}."
-            ]
-    return []

@@ -1,0 +1,255 @@
+import json
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+import segyio
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+
+from support.segy import BINS, expected_cube, mapped_headers, write_line, write_segy
+from texture_dask.errors import DataWarning, InputError
+from texture_dask.survey.convert import write_seismic
+from texture_dask.survey.export import export
+from texture_dask.survey.opening import open_seismic
+from texture_dask.survey.options import SegyOptions
+from texture_dask.survey.sources import open_source
+
+pytestmark = pytest.mark.filterwarnings("error::texture_dask.errors.DataWarning")
+
+SHUFFLED = [BINS[i * 5 % 12] for i in range(11)]
+
+
+def stored(file, **options):
+    source = open_source(file, SegyOptions(**options))
+    return write_seismic(source, file.with_suffix(".zarr"), key="a", chunk_traces=(2, 3)).path
+
+
+def rich_headers(inline, crossline):
+    return mapped_headers(inline, crossline) | {9: 77 * inline, 33: crossline, 109: 100, 201: 5}
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    file = write_segy(tmp_path_factory.mktemp("export") / "a.sgy", SHUFFLED, rich_headers)
+    return stored(file, vertical="depth", datum=300, crs="EPSG:23031")
+
+
+@pytest.fixture(scope="module")
+def seismic(store):
+    return open_seismic(store).chunk(inline=2, crossline=3)
+
+
+@pytest.fixture(scope="module")
+def domains(seismic):
+    return (seismic.fillna(0) % 5).astype(np.uint8).rename("domain")
+
+
+@pytest.mark.parametrize(("code", "order"), [(5, ">"), (1, ">"), (3, "<")])
+def test_segy_to_store_to_segy_restores_order_headers_and_samples(tmp_path, code, order):
+    store = stored(write_segy(tmp_path / "a.sgy", SHUFFLED, rich_headers, code=code, order=order))
+
+    (file,) = export(open_seismic(store), tmp_path / "b.sgy", headers_from=store)
+
+    as_ieee = write_segy(tmp_path / "c.sgy", SHUFFLED, rich_headers)
+    assert file.read_bytes()[3600:] == as_ieee.read_bytes()[3600:]
+
+
+def test_a_second_reader_agrees(seismic, store, tmp_path):
+    from segy import SegyFile
+
+    (file,) = export(seismic, tmp_path / "a.sgy", headers_from=store)
+
+    traces = SegyFile(str(file)).trace[:]
+    assert list(zip(traces.header["inline"], traces.header["crossline"], strict=True)) == SHUFFLED
+    assert_array_equal(traces.sample, [expected_cube()[i - 1, x - 10] for i, x in SHUFFLED])
+
+
+def test_standard_headers_are_conservative(seismic, store, tmp_path):
+    (file,) = export(seismic, tmp_path / "a.sgy", headers_from=store, standard=True, null=-999.25)
+
+    with segyio.open(file) as segy:
+        assert_array_equal(segyio.tools.cube(segy), seismic.fillna(-999.25))
+        assert_array_equal(segy.samples, seismic.depth)
+        binary = {
+            3213: 1,
+            3215: 0,
+            3217: 4000,
+            3221: 8,
+            3225: 5,
+            3229: 4,
+            3255: 1,
+            3503: 1,
+            3505: 0,
+        }
+        assert {byte: segy.bin[byte] for byte in binary} == binary
+        fields = {1: 2, 5: 6, 21: 6, 29: 1, 37: 0, 71: -100, 89: 1, 109: 100, 115: 8, 117: 4000}
+        fields |= {181: 60027500, 73: 60027500, 185: 700005000, 77: 700005000, 189: 2, 193: 11}
+        assert {byte: segy.header[5][byte] for byte in fields} == fields
+        assert list(segy.attributes(29)[:]).count(2) == 1
+    head = file.read_bytes()[:3600]
+    assert head[3500:3502] == b"\x01\x00"
+    cards = re.findall(".{80}", head[:3200].decode("cp037"))
+    assert [card[:3] for card in cards] == [f"C{n:2}" for n in range(1, 41)]
+    for fact in ("amplitude", "189-192", "depth", "EPSG:23031", "-999.25", "First sample: 100"):
+        assert fact in "".join(cards)
+
+
+@pytest.mark.parametrize("standard", [False, True])
+def test_a_cropped_result_reads_back_with_its_axes_and_datum(seismic, store, tmp_path, standard):
+    part = (seismic / 7).where(seismic > 50).isel(inline=slice(1, None), depth=slice(2, None, 2))
+    part = part.transpose("depth", "crossline", "inline")
+
+    (file,) = export(part, tmp_path / "a.segy", headers_from=store, standard=standard, null=-9)
+
+    back = open_seismic(file)
+    xr.testing.assert_allclose(back, part.transpose(*back.dims))
+    assert (back.datum, back.crs) == (300, "EPSG:23031")
+
+
+def test_swapped_line_numbers_survive_export(tmp_path):
+    file = write_segy(tmp_path / "a.sgy", headers=lambda i, x: {193: i, 189: x})
+    store = stored(file, inline_byte=193, crossline_byte=189)
+
+    for standard in (False, True):
+        target = tmp_path / f"{standard}.sgy"
+        export(open_seismic(store), target, headers_from=store, standard=standard)
+        assert_array_equal(open_seismic(target), expected_cube())
+
+
+def test_headers_gain_what_options_supplied(tmp_path):
+    file = write_segy(tmp_path / "a.sgy", headers=lambda *_: {})
+    store = stored(file, traces_per_inline=4, inline_spacing=25)
+
+    export(open_seismic(store), tmp_path / "b.sgy", headers_from=store)
+
+    xr.testing.assert_identical(open_seismic(tmp_path / "b.sgy"), open_seismic(store))
+
+
+@pytest.mark.parametrize("first", [240, 0, -100.5])
+def test_an_elevation_axis_in_feet_survives(tmp_path, first):
+    file = write_line(tmp_path / "a.sgy", binary={3255: 2})
+    line = open_seismic(file, vertical="elevation", first_sample=first, datum=250)
+
+    export(line, tmp_path / "b.sgy")
+
+    assert line.elevation[0] == first
+    xr.testing.assert_identical(open_seismic(tmp_path / "b.sgy"), line)
+
+
+def test_sampling_that_the_fields_cannot_hold(seismic, tmp_path):
+    plain = seismic.drop_vars("elevation")
+    fine = plain.assign_coords(depth=40_000.5 + 0.0625 * np.arange(8))
+    with pytest.warns(DataWarning, match="round"):
+        export(fine, tmp_path / "a.sgy")
+    assert_array_equal(open_seismic(tmp_path / "a.sgy").depth, fine.depth)
+
+    with pytest.raises(InputError, match="cannot hold an interval of 100"):
+        export(plain.assign_coords(depth=100 * np.arange(8)), tmp_path / "b.sgy")
+
+
+def test_one_section_of_a_cube_keeps_its_headers(seismic, store, tmp_path):
+    export(seismic.sel(crossline=12), tmp_path / "a.sgy", headers_from=store)
+
+    back = open_seismic(tmp_path / "a.sgy").sortby("cdp")
+    assert_array_equal(back, expected_cube()[:, 2])
+    assert_array_equal(back.inline_number, [1, 2, 3])
+
+
+def test_labels_are_whole_numbers_with_zero_for_no_data(domains, tmp_path):
+    export(domains.expand_dims(k=[4]), tmp_path / "a.sgy", null=-1)
+
+    assert_array_equal(segyio.tools.cube(tmp_path / "a.sgy"), domains)
+
+
+def test_netcdf_keeps_values_and_coordinates(seismic, domains, tmp_path):
+    export(seismic, tmp_path / "a.nc")
+    export(domains.compute(), tmp_path / "b.nc", decimate=2)
+
+    xr.testing.assert_identical(open_seismic(tmp_path / "a.nc"), seismic)
+    labels = xr.load_dataset(tmp_path / "b.nc").domain
+    assert labels.dtype == np.uint8
+    xr.testing.assert_equal(labels, domains[::2, ::2, ::2])
+
+
+def test_csv_lists_the_voxels_that_have_a_domain(domains, tmp_path):
+    export(domains, tmp_path / "a.csv", decimate=(1, 1, 2))
+
+    names = {"cdp_x": "x", "cdp_y": "y", "elevation": "z", "domain": "domain"}
+    expected = domains[..., ::2].to_dataframe().query("domain > 0")[list(names)]
+    table = pd.read_csv(tmp_path / "a.csv")
+    assert list(table) == list(names.values())
+    assert_allclose(sorted(table.values.tolist()), sorted(expected.values.tolist()))
+
+
+def map_points(volume):
+    coords = xr.broadcast(volume.cdp_x, volume.cdp_y, volume.elevation)
+    return np.stack(coords, axis=-1).reshape(-1, 3)
+
+
+def test_legacy_vtk_has_map_coordinates(seismic, tmp_path):
+    (file,) = export(seismic, tmp_path / "a.vtk")
+
+    head, rest = file.read_bytes().split(b"POINTS 96 double\n")
+    assert b"DIMENSIONS 8 4 3" in head
+    assert_allclose(np.frombuffer(rest, ">f8", 96 * 3).reshape(-1, 3), map_points(seismic))
+    values = rest.split(b"SCALARS amplitude float 1\nLOOKUP_TABLE default\n")[1]
+    assert_array_equal(np.frombuffer(values, ">f4", 96), seismic.values.ravel())
+
+
+def test_xml_vtk_has_map_coordinates(domains, tmp_path):
+    def parts(suffix):
+        return export(domains, tmp_path / f"a{suffix}")[0].read_bytes().split(b'"raw">\n_')
+
+    _, data = parts(".vts")
+    assert_allclose(np.frombuffer(data, "<f8", 96 * 3, 8).reshape(-1, 3), map_points(domains))
+    assert_array_equal(np.frombuffer(data, "u1", 96, 16 + 96 * 24), domains.values.ravel())
+
+    head, data = parts(".vti")
+    origin, spacing, direction = (
+        np.array(re.search(f'{name}="(.*?)"', head.decode())[1].split(), float)
+        for name in ("Origin", "Spacing", "Direction")
+    )
+    indices = np.array(list(np.ndindex(3, 4, 8)))[:, ::-1]
+    assert_allclose(origin + indices * spacing @ direction.reshape(3, 3).T, map_points(domains))
+    assert_array_equal(np.frombuffer(data, "u1", 96, 8), domains.values.ravel())
+
+
+def test_an_array_with_no_coordinates_exports_with_a_warning(tmp_path):
+    bare = xr.DataArray(np.ones((2, 3)), dims=("cdp", "time"), name="=1+1")
+
+    with pytest.warns(DataWarning, match="no map coordinates"):
+        (file,) = export(bare, tmp_path / "a.csv")
+
+    assert file.read_text().splitlines()[::6] == ["x,y,z,_1_1", "1.000,0.000,-2,1"]
+
+
+@pytest.mark.parametrize("suffix", [".sgy", ".nc", ".vts", ".csv"])
+def test_a_failed_export_leaves_the_old_file_and_nothing_else(seismic, tmp_path, suffix):
+    def fail(block):
+        return json.loads("")
+
+    target = tmp_path / f"a{suffix}"
+    target.write_text("old")
+
+    with pytest.raises(InputError, match="exists"):
+        export(seismic, target)
+    with pytest.raises(json.JSONDecodeError):
+        export(seismic.copy(data=seismic.data.map_blocks(fail, dtype="f4")), target, overwrite=True)
+
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("a.sgyy", {}, "Did you mean '.sgy'"),
+        ("absent/a.sgy", {}, "does not exist"),
+        ("a.csv", {"decimate": 0}, "decimate=0"),
+        ("a.sgy", {"null": np.nan}, "finite"),
+    ],
+)
+def test_bad_requests_are_refused(seismic, tmp_path, name, options, message):
+    with pytest.raises(InputError, match=message):
+        export(seismic, tmp_path / name, **options)
