@@ -21,7 +21,15 @@ _PUBLIC = {
     "sweep": "domains.sweeping.sweep",
     "Sweep": "domains.results.Sweep",
     "mode_filter": "domains.filtering.mode_filter",
+    "export": "survey.export.export",
     "site": "sites.clients.open_site",
+    "run": "workflow.pipeline.run",
+    "open_run": "workflow.runs.open_run",
+    "Run": "workflow.runs.Run",
+    "plan": "workflow.queueing.plan",
+    "submit": "workflow.queueing.submit",
+    "status": "workflow.queueing.status",
+    "cancel": "workflow.queueing.cancel",
 }
 __all__ = list(_PUBLIC)
 

@@ -16,8 +16,8 @@ from texture_dask.survey import scratch
 def drifting_geology(shape, attributes=4, chunks=None):
     """Five textures, of which the first inlines and the last share none."""
     random = np.random.default_rng(0)
-    kind = np.rint(np.linspace(0, 3, shape[0])[:, None, None] + random.random(shape)).astype(int)
-    values = np.eye(5, attributes)[kind] + 0.15 * random.normal(size=(*shape, attributes))
+    kind = (np.linspace(0, 4, shape[0])[:, None, None] + random.random(shape)).astype(int)
+    values = np.eye(5, attributes)[kind] + 0.1 * random.normal(size=(*shape, attributes))
     values[2, 3] = np.nan
     values[4, 1, 5:9, 0] = np.nan
     values = (values * np.geomspace(1, 1000, attributes)).astype(np.float32)

@@ -160,8 +160,8 @@ def glcm(
         is NaN, slices are flat.
     window : tuple, default (5, 5, 9)
         Odd numbers of inlines, crosslines and samples, or lengths such as "100 m" and "36 ms". A
-        line takes (traces, samples), or the last two of three. With a list of windows, each result's
-        name ends in its window, as in `entropy_5x5x9`.
+        line takes (traces, samples), or the last two of three. With a list of windows, each
+        result's name ends in its window, as in `entropy_5x5x9`.
     levels : int, default 32
         The number of grey levels, from 2 to 256.
     limits : (float, float), optional

@@ -52,7 +52,7 @@ def _parse_side(side: Any) -> int | str:
 
 
 def window_in_samples(window: Sequence[int | str], survey: "Labelled") -> tuple[int, int, int]:
-    """Return a window as kernels take it: inlines, crosslines and samples. A line has one inline."""
+    """Return a window as counts of inlines, crosslines and samples. A line has one inline."""
     from texture_dask.survey.axes import survey_dims
 
     dims = survey_dims(survey)

@@ -10,7 +10,7 @@ from texture_dask.domains.fitting import Fit
 from texture_dask.domains.scores import Suggestion, suggest_k
 from texture_dask.errors import InputError
 
-_DEPTH_BANDS = 0.5
+_DEPTH_BANDS = 0.6
 _NUMERALS = ((50, "L"), (40, "XL"), (10, "X"), (9, "IX"), (5, "V"), (4, "IV"), (1, "I"))
 
 

@@ -148,23 +148,23 @@ def sharded_array(folder: Path, metadata: Mapping[str, Any]) -> ShardedArray:
     )
 
 
-def open_dataset(
-    path: Path, arrays: Mapping[str, ShardedArray], key: str, blocks: Mapping[str, int] | None
-) -> xr.Dataset:
+def open_dataset(path: Path, arrays: Mapping[str, ShardedArray]) -> xr.Dataset:
     """Open a finished store with xarray, and put checked readers behind its sharded variables."""
     dataset = xr.open_zarr(path, chunks=None, consolidated=True).drop_encoding()
     dataset.attrs = {name: v for name, v in dataset.attrs.items() if name not in _BOOKKEEPING}
     for name, array in arrays.items():
         stored = dataset.variables[name]
-        values = indexing.LazilyIndexedArray(_CheckedArray(array))
-        dataset[name] = xr.Variable(stored.dims, values, stored.attrs)
-    if blocks is None:
-        return dataset
-    return dataset.chunk(dict.fromkeys(dataset.dims, -1) | dict(blocks), token=f"{path}-{key}")
+        dataset[name] = xr.Variable(stored.dims, lazily_indexed(array), stored.attrs)
+    return dataset
 
 
-class _CheckedArray(BackendArray):
-    def __init__(self, array: ShardedArray) -> None:
+def lazily_indexed(array: Any) -> Any:
+    """Wrap an array with basic indexing so that xarray reads only what is selected from it."""
+    return indexing.LazilyIndexedArray(_Backend(array))
+
+
+class _Backend(BackendArray):
+    def __init__(self, array: Any) -> None:
         self.array = array
         self.shape = array.shape
         self.dtype = array.dtype

@@ -13,6 +13,7 @@ from texture_dask.files import key_of, whole_file
 from texture_dask.survey.axes import cube_shape, frame_of, on_grid_of
 from texture_dask.survey.blocks import Block, BlockGrid
 from texture_dask.survey.fingerprint import Paths, fingerprint
+from texture_dask.survey.layout import lazily_indexed
 from texture_dask.survey.options import Region, SegyOptions, validated
 from texture_dask.survey.regions import region_key, sample_ranges
 from texture_dask.survey.sources import open_source
@@ -89,13 +90,30 @@ class LiveAmplitude:
             with whole_file(self._ranges) as partial_path, partial_path.open("wb") as stream:
                 np.save(stream, ranges)
 
+    @classmethod
+    def with_table(cls, store: Store, table: Path | None) -> "LiveAmplitude":
+        """Reopen from an earlier `table_path`, which needs none of the region's files."""
+        live = cls(store)
+        if table:
+            live._key, live._ranges = table.stem, table
+        return live
+
+    @property
+    def table_path(self) -> Path | None:
+        return self._ranges if isinstance(self._ranges, Path) else None
+
+    def live_ranges(self, inlines: slice, crosslines: slice) -> np.ndarray:
+        """Return each trace's first live sample, and the one after its last."""
+        live = self.store.read("live_range", inlines, crosslines)
+        if self._ranges is None:
+            return live
+        kept = self._ranges
+        table = np.load(kept, mmap_mode="r") if isinstance(kept, Path) else kept
+        return intersect(live, table[inlines, crosslines])
+
     def read(self, inlines: slice, crosslines: slice) -> np.ndarray:
         """Return float32 (inline, crossline, sample). A line is one inline wide."""
-        live = self.store.read("live_range", inlines, crosslines)
-        if self._ranges is not None:
-            kept = self._ranges
-            table = np.load(kept, mmap_mode="r") if isinstance(kept, Path) else kept
-            live = intersect(live, table[inlines, crosslines])
+        live = self.live_ranges(inlines, crosslines)
         if (live[..., 0] >= live[..., 1]).all():
             return np.full((*live.shape[:2], self.store.grid.shape[2]), np.nan, np.float32)
         return blank_outside(self.store.read("amplitude", inlines, crosslines), live)
@@ -105,6 +123,31 @@ class LiveAmplitude:
         frame = frame_of(stored_tables(self.store))
         key = key_of(str(self.store.path), self._key)
         return _lazy(frame, self.store.grid, lambda block: partial(self.read, *block.traces), key)
+
+    def indexed(self) -> xr.DataArray:
+        """Return the same values unchunked, reading only the part that is indexed."""
+        frame = frame_of(self.store.dataset(chunked=False))
+        values = xr.Variable(self.store.dims["amplitude"], lazily_indexed(_Indexed(self)))
+        return xr.Dataset({"amplitude": values}, frame.coords)["amplitude"].assign_attrs(
+            frame.attrs
+        )
+
+
+class _Indexed:
+    def __init__(self, live: LiveAmplitude) -> None:
+        self._live = live
+        self._array = live.store.arrays["amplitude"]
+        self.shape, self.dtype = self._array.shape, self._array.dtype
+
+    def __getitem__(self, key: tuple[Any, ...]) -> np.ndarray:
+        parts = [part if isinstance(part, slice) else slice(part, part + 1) for part in key]
+        inlines, crosslines, samples = (slice(0, 1), *parts)[-3:]
+        ranges = self._live.live_ranges(inlines, crosslines)
+        depths = np.arange(self.shape[-1])[samples]
+        values = self._live.store.read("amplitude", inlines, crosslines, samples)
+        values[(depths < ranges[..., :1]) | (depths >= ranges[..., 1:])] = np.nan
+        kept = (0, *(slice(None) if isinstance(part, slice) else 0 for part in key))[-3:]
+        return values[kept]
 
 
 def _read_live(read: Callable[[], Traces], ranges: np.ndarray | None, mask: bool) -> np.ndarray:

@@ -25,6 +25,7 @@ from texture_dask.files import whole_file
 
 _ABSENT = np.iinfo(np.uint64).max
 _CRC_BYTES = 4
+_WRITE_BYTES = 2**20  # Large writes cost the kernel half as much as one for each chunk.
 
 blosc.use_threads = False  # Dask owns the cores.
 
@@ -74,7 +75,7 @@ class ShardedArray:
         path = self.path_of(shard)
         path.parent.mkdir(parents=True, exist_ok=True)
         checksum = 0
-        with whole_file(path) as partial, partial.open("wb") as stream:
+        with whole_file(path) as partial, partial.open("wb", _WRITE_BYTES) as stream:
             for place, chunk in self._filled_chunks(values):
                 packed = self._compress(chunk)
                 index[place] = stream.tell(), len(packed) + _CRC_BYTES
@@ -92,11 +93,15 @@ class ShardedArray:
         return zlib.crc32(_crc(index.tobytes()), checksum)
 
     def __getitem__(self, key: Any) -> np.ndarray:
+        return self.read(key)
+
+    def read(self, key: Any, into: np.ndarray | None = None) -> np.ndarray:
+        """Index the array. Reading `into` one that is at hand, of any dtype, saves a copy."""
         key = key if isinstance(key, tuple) else (key,)
         key += (slice(None),) * (self.ndim - len(key))
         chosen = [range(size)[part] for size, part in zip(self.shape, key, strict=True)]
         ranges = [part if isinstance(part, range) else range(part, part + 1) for part in chosen]
-        values = np.empty([len(part) for part in ranges], self.dtype)
+        values = np.empty([len(part) for part in ranges], self.dtype) if into is None else into
         plans = map(_plan_axis, ranges, self.shard_shape, self.chunk_shape)
         for parts in itertools.product(*(plan.items() for plan in plans)):
             shard, pieces = zip(*parts, strict=True)
@@ -152,6 +157,11 @@ class ShardedArray:
                 else:
                     blosc.decompress(_read_checked(stream, start, size, path), chunk)
                     values[target] = chunk[source]
+
+
+def compressed_share(values: np.ndarray) -> float:
+    """Return the share of their size that float32 values like these take in a store."""
+    return len(blosc.compress(values, b"lz4", 1, blosc.SHUFFLE)) / values.nbytes
 
 
 def _plan_axis(wanted: range, shard: int, chunk: int) -> dict[int, list[tuple[int, slice, slice]]]:

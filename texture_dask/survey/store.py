@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -25,6 +25,8 @@ from texture_dask.survey.journal import Journal
 from texture_dask.survey.layout import Variable
 from texture_dask.survey.shards import DamagedShard, ShardedArray
 from texture_dask.survey.tasks import Progress, run_tasks
+
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 logger = logging.getLogger(__name__)
 
@@ -114,13 +116,21 @@ class Store:
         return (self.path / _FINISHED).exists()
 
     def read(
-        self, name: str, inlines: slice, crosslines: slice, samples: slice | None = None
+        self,
+        name: str,
+        inlines: slice,
+        crosslines: slice,
+        samples: slice | None = None,
+        *,
+        into: np.ndarray | None = None,
     ) -> np.ndarray:
         """Read traces of a variable as (..., inline, crossline, ...); a line is one inline wide."""
         axis = self._lateral_axis(name)
         traces = (inlines, crosslines)[-len(self.lateral) :]
         rest = () if samples is None else (samples,)
-        values = self.arrays[name][(slice(None),) * axis + traces + rest]
+        if into is not None and len(self.lateral) == 1:
+            into = into.squeeze(axis)
+        values = self.arrays[name].read((slice(None),) * axis + traces + rest, into)
         return np.expand_dims(values, axis) if len(self.lateral) == 1 else values
 
     def dataset(self, *, chunked: bool = True) -> xr.Dataset:
@@ -129,8 +139,14 @@ class Store:
         With `chunked`, there is one dask chunk per block. Without, there is no dask, and indexing
         reads only the small chunks that it touches, which suits sections and slices.
         """
+        dataset = layout.open_dataset(self.path, self.arrays)
+        return self.in_blocks(dataset, "all") if chunked else dataset
+
+    def in_blocks(self, data: Labelled, name: str) -> Labelled:
+        """Give this store's unchunked data one dask chunk per block. `name` identifies it."""
         blocks = dict(zip(self.lateral, self.grid.chunk_traces[-len(self.lateral) :], strict=True))
-        return layout.open_dataset(self.path, self.arrays, self.key, blocks if chunked else None)
+        chunks = dict.fromkeys(data.dims, -1) | blocks
+        return data.chunk(chunks, token=f"{self.path}-{self.key}-{name}")
 
     def fill(
         self,

@@ -1,0 +1,3 @@
+from texture_dask.cli.main import main
+
+main()

@@ -1,0 +1,87 @@
+"""The `texture-dask` command. Each command imports the library only when it runs."""
+
+import logging
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from texture_dask import __version__
+from texture_dask.cli import runs, surveys
+from texture_dask.errors import DataWarning, InputError, RunError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+for command in (
+    runs.demo,
+    surveys.info,
+    surveys.convert,
+    runs.run,
+    runs.plan,
+    runs.submit,
+    runs.status,
+    runs.cancel,
+    surveys.export,
+):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"texture-dask {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version)
+    ] = False,
+) -> None:
+    """Split a seismic survey into domains of like texture."""
+
+
+class _Warnings(logging.Handler):
+    """Shows logged warnings. Errors are raised as well as logged, and are shown then."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno == logging.WARNING:
+            _say("Warning", record.getMessage())
+
+
+def _show_warning(message: Any, category: type[Warning], *where: Any) -> None:
+    if issubclass(category, DataWarning):
+        _say("Warning", message)
+    else:
+        logging.getLogger(__name__).info("%s: %s", category.__name__, message)
+
+
+def _say(kind: str, message: Any) -> None:
+    print(f"{kind}: {message}", file=sys.stderr, flush=True)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command, and exit with 0 when done, 2 for a fault in the input, and otherwise 1."""
+    handler = _Warnings()
+    logging.getLogger("texture_dask").addHandler(handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning  # type: ignore[assignment]
+            app(arguments, prog_name="texture-dask")
+    except SystemExit as stop:
+        if stop.code != 130:  # What typer makes of Ctrl-C.
+            raise
+        _say("Stopped", "finished work is kept, and the same command goes on from there.")
+        sys.exit(1)
+    except (InputError, RunError, OSError) as error:
+        _say("Error", error)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        logging.getLogger("texture_dask").removeHandler(handler)

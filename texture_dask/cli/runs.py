@@ -1,0 +1,144 @@
+"""The commands that make, plan, queue, follow and stop a run."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import texture_dask as td
+from texture_dask.cli.arguments import (
+    Changes,
+    Folder,
+    Json,
+    Output,
+    SiteName,
+    print_facts,
+    print_json,
+)
+
+Source = Annotated[
+    list[Path],
+    typer.Argument(metavar="SOURCE...", help="A survey, several 2D lines, or a workflow file."),
+]
+
+
+def _job(
+    source: list[Path], output: Path | None, changes: list[str] | None, site: str | None
+) -> dict[str, Any]:
+    from texture_dask.workflow.settings import parse_changes
+
+    workflow = source[0] if len(source) == 1 else source
+    return {
+        "workflow": workflow,
+        "output": output,
+        "settings": parse_changes(changes or []),
+        "site": site,
+    }
+
+
+def demo(
+    output: Output,
+    name: Annotated[str, typer.Argument(metavar="[NAME]", help="domains")] = "domains",
+    changes: Changes = None,
+    site: SiteName = None,
+) -> None:
+    """Make a synthetic survey with known truth, run a job on it, and score the result."""
+    from texture_dask.workflow.demos import run_demo
+    from texture_dask.workflow.settings import parse_changes
+
+    summary = run_demo(name, output, parse_changes(changes or []), site)
+    shown = {name: f"{v:.3f}" if isinstance(v, float) else v for name, v in summary.items()}
+    print_facts(shown | {"report": output / "report.html"})
+
+
+def run(source: Source, output: Output, changes: Changes = None, site: SiteName = None) -> None:
+    """Take a survey to domains and a report, or do what is left of that."""
+    result = td.run(**_job(source, output, changes, site))
+    table = result.comparison if result.variants else result.sweep.scores
+    print(table.to_string(float_format="{:.4g}".format))
+    if not result.variants:
+        first, last = result.sweep.suggested_range
+        print(
+            f"\nSuggested k: {result.sweep.suggested_k} (plausible: {first} to {last}). "
+            f"{result.sweep.reason}"
+        )
+    print(f"Report: {output / 'report.html'}")
+
+
+def plan(
+    source: Source,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="DIR", help="The run folder.")
+    ] = None,
+    changes: Changes = None,
+    site: SiteName = None,
+    as_json: Json = False,
+) -> None:
+    """Show a run's chunks, memory, disk, files, core-hours and job scripts, without computing."""
+    from texture_dask.workflow.planning import in_units
+
+    found = td.plan(**_job(source, output, changes, site))
+    if as_json:
+        return print_json(found)
+    disk = sum(found["disk"].values())
+    offered = (
+        found["memory_per_worker"] and f"; the site gives {in_units(found['memory_per_worker'])}"
+    )
+    print_facts(
+        {
+            "survey": " x ".join(f"{size} {dim}" for dim, size in found["shape"].items()),
+            "chunks": "{:,}, of {} x {} traces".format(found["chunks"], *found["chunk_traces"]),
+            "variants": ", ".join(found["variants"]),
+            "site": found["site"],
+            "workers": found["workers"],
+            "memory per worker": in_units(found["worker_memory"]) + (offered or ""),
+            "disk": f"{in_units(disk)}; {in_units(found['free_disk'])} is free",
+            **{f"  {name}": in_units(size) for name, size in found["disk"].items()},
+            "files": f"{found['files']:,}",
+            "core-hours": f"{found['core_hours']:.2g}"
+            if found["core_hours"] < 10
+            else f"{found['core_hours']:,.0f}",
+        }
+    )
+    for obstacle in found["obstacles"]:
+        print(f"\nThis run would be refused. {obstacle}")
+    for name, script in found["scripts"].items():
+        print(f"\n--- the {name} script ---\n{script.rstrip()}")
+
+
+def submit(source: Source, output: Output, changes: Changes = None, site: SiteName = None) -> None:
+    """Queue a run on SLURM or PBS, and return at once."""
+    job = td.submit(**_job(source, output, changes, site))
+    print(f"Queued as job {job}. Follow it with: texture-dask status {shlex.quote(str(output))}")
+
+
+def status(folder: Folder, as_json: Json = False) -> None:
+    """Show a run's state, its progress and time left, or why it failed."""
+    from texture_dask.workflow.progress import describe_step
+
+    found = td.status(folder)
+    if as_json:
+        return print_json(found)
+    active = found["state"] in ("queued", "running") and "job" in found
+    workers = active and f"{found['workers_running']} running, {found['workers_queued']} queued"
+    print_facts(
+        {
+            "state": found["state"],
+            "why": found["message"],
+            "job": found.get("job"),
+            "worker jobs": workers or None,
+            **{f"  {name}": describe_step(**step) for name, step in found["steps"].items()},
+            "dashboard": found["dashboard"],
+            "log": found["log"],
+            "job log": found.get("job_log"),
+        }
+    )
+
+
+def cancel(folder: Folder) -> None:
+    """Stop a run and all of its jobs. Finished blocks are kept."""
+    stopped = td.cancel(folder)
+    print(
+        f"Stopped {', '.join(stopped)}." if stopped else "Nothing of this run is queued or running."
+    )

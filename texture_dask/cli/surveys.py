@@ -1,0 +1,142 @@
+"""The commands that take surveys in and results out."""
+
+import inspect
+import typing
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import texture_dask as td
+from texture_dask.cli.arguments import Folder, Json, K, Overwrite, SiteName, print_facts, print_json
+from texture_dask.errors import InputError
+from texture_dask.settings_files import parse_value, validate
+from texture_dask.survey.options import SegyOptions
+
+
+def _with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command a flag for each field of `SegyOptions`; they arrive as its keywords."""
+    signature = inspect.signature(command)
+    own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
+    flags = []
+    for name, field in SegyOptions.model_fields.items():
+        switch = field.annotation is bool
+        literal = next(
+            (
+                a
+                for a in typing.get_args(field.annotation)
+                if typing.get_origin(a) is typing.Literal
+            ),
+            None,
+        )
+        metavar = "|".join(map(str, typing.get_args(literal))) or "VALUE"
+        option = typer.Option(
+            f"--{name.replace('_', '-')}",
+            help=field.description,
+            metavar=None if switch else metavar,
+        )
+        kind = Annotated[bool, option] if switch else Annotated[str | None, option]
+        flags.append(
+            inspect.Parameter(
+                name, inspect.Parameter.KEYWORD_ONLY, default=field.default, annotation=kind
+            )
+        )
+    command.__signature__ = signature.replace(parameters=[*own, *flags])  # type: ignore[attr-defined]
+    command.__annotations__ = {p.name: p.annotation for p in (*own, *flags)}
+    return command
+
+
+def _reading(flags: dict[str, Any]) -> SegyOptions:
+    given = {name: parse_value(v) if isinstance(v, str) else v for name, v in flags.items() if v}
+    return validate(SegyOptions, given, "the options")
+
+
+@_with_reading_options
+def info(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="A survey, or 2D lines.")],
+    as_json: Json = False,
+    text: Annotated[bool, typer.Option("--text", help="Print the text header too.")] = False,
+    **flags: Any,
+) -> None:
+    """Show a survey's geometry and sampling, what was detected, and why."""
+    from texture_dask.survey.sources import open_source
+
+    found = open_source(files, _reading(flags)).describe()
+    if as_json:
+        return print_json(found)
+    shape = " x ".join(map(str, found["shape"]))
+    facts = {"survey": f"a {found['kind']} of {shape}, with {found['traces']:,} traces"}
+    for dim, axis in found["axes"].items():
+        step = f" by {axis['step']:g}" if axis["step"] else ""
+        facts[dim] = (
+            f"{axis['first']:.10g} to {axis['last']:.10g}{step} {axis.get('units', '')}".strip()
+        )
+    for name, value in (found["map"] or {}).items():
+        facts[f"map {name.replace('_', ' ')}"] = (
+            "{:.2f} to {:.2f}".format(*value) if isinstance(value, list) else value
+        )
+    print_facts(facts | {"datum": found["datum"], "crs": found["crs"]})
+    print("\nWhat was detected, and why:")
+    print_facts({f"  {name}": why for name, why in found["detected"].items()})
+    if text:
+        print(f"\n{found['text_header']}")
+
+
+@_with_reading_options
+def convert(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="SEG-Y, or any other survey.")],
+    store: Annotated[Path, typer.Argument(metavar="STORE", help="The zarr store to make.")],
+    overwrite: Overwrite = False,
+    site: SiteName = None,
+    **flags: Any,
+) -> None:
+    """Convert a survey to a sharded zarr store, in parallel and without loss."""
+    from contextlib import nullcontext
+
+    from texture_dask.workflow.progress import show_progress
+
+    options = _reading(flags).model_dump(exclude_defaults=True)
+    with td.site(site) if site else nullcontext(), show_progress() as progress:
+        print(f"Wrote {td.convert(file, store, overwrite=overwrite, progress=progress, **options)}")
+
+
+def export(
+    folder: Folder,
+    name: Annotated[
+        str, typer.Argument(metavar="NAME", help="amplitude, an attribute or domains.")
+    ],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help=".sgy, .nc, .vtk, .vts, .vti or .csv")
+    ],
+    k: K = None,
+    standard: Annotated[
+        bool, typer.Option("--standard", help="Write SEG-Y sorted, with new headers.")
+    ] = False,
+    null: Annotated[float, typer.Option(help="What SEG-Y holds where there is no data.")] = 0.0,
+    decimate: Annotated[
+        str, typer.Option(metavar="N[,N,N]", help="Keep every nth trace and sample.")
+    ] = "1",
+    overwrite: Overwrite = False,
+) -> None:
+    """Write one of a run's volumes for other software; FILE's suffix chooses the format."""
+    from texture_dask.workflow.progress import show_progress
+
+    if not all(step.strip().isdecimal() for step in decimate.split(",")):
+        raise InputError(
+            f"--decimate {decimate} cannot be used. Write 4, or 4,4,2 for each dimension."
+        )
+    steps = tuple(map(int, decimate.split(",")))
+    with show_progress() as progress:
+        written = td.open_run(folder).export(
+            name,
+            file,
+            k=k,
+            standard=standard,
+            null=null,
+            decimate=steps,
+            overwrite=overwrite,
+            progress=progress,
+        )
+    for path in written:
+        print(f"Wrote {path}")

@@ -1,0 +1,75 @@
+"""Jobs on a synthetic survey, scored against its known geology."""
+
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from texture_dask.errors import InputError, suggest
+from texture_dask.files import write_json
+from texture_dask.survey.export import export
+from texture_dask.survey.synthetic import UNIT_NAMES, hard_rock_survey
+from texture_dask.workflow.folder import RunFolder
+from texture_dask.workflow.pipeline import run
+from texture_dask.workflow.runs import KIND, Run
+from texture_dask.workflow.settings import load_workflow
+
+SUMMARY_VERSION = 1
+
+Demo = Callable[[RunFolder, Mapping[str, Any], str | None], dict[str, Any]]
+
+_SETTINGS = {"segy": {"vertical": "depth"}, "domains": {"mode_filter": [5, 5, 7]}}
+
+
+def run_demo(
+    name: str, output: Path, changes: Mapping[str, Any], site: str | None
+) -> dict[str, Any]:
+    """Run a demo in the folder `output`, and write and return its `summary.json`."""
+    if name not in DEMOS:
+        raise InputError(f"There is no demo '{name}'. {suggest(name, DEMOS)}")
+    folder, started = RunFolder.at(output), time.monotonic()
+    scores = DEMOS[name](folder, changes, site)
+    summary = scores | {"seconds": round(time.monotonic() - started, 1)}
+    write_json(
+        folder.path / "summary.json", {"format_version": SUMMARY_VERSION, "demo": name} | summary
+    )
+    return summary
+
+
+def domain_synthetic(
+    folder: RunFolder, changes: Mapping[str, Any], site: str | None
+) -> tuple[Run, xr.Dataset]:
+    """Write the synthetic survey as SEG-Y in a run folder, and domain it. Returns the truth too."""
+    path = folder.path / "synthetic.sgy"
+    settings = _SETTINGS | {"source": path}
+    workflow = load_workflow(settings, changes)
+    if workflow.compare or len(UNIT_NAMES) not in workflow.stored_ks:
+        raise InputError(
+            f"The demo is scored on one run, at k = {len(UNIT_NAMES)}. Keep that k, "
+            "and drop compare."
+        )
+    if folder.workflow.exists() and folder.is_ours and not path.exists():
+        raise InputError(f"{folder.path} holds the run of another survey. Choose another folder.")
+    folder.claim(KIND)
+    truth = hard_rock_survey()
+    if not path.exists():
+        export(truth["amplitude"], path)
+    return run(settings, folder.path, settings=changes, site=site), truth
+
+
+def _domains(folder: RunFolder, changes: Mapping[str, Any], site: str | None) -> dict[str, Any]:
+    from sklearn.metrics import adjusted_rand_score
+
+    result, truth = domain_synthetic(folder, changes, site)
+    found = result.volume("domains", len(UNIT_NAMES))
+    labels, units = found.values, truth["unit"].sel({dim: found[dim] for dim in found.dims}).values
+    return {
+        "adjusted_rand": float(adjusted_rand_score(units[labels > 0], labels[labels > 0])),
+        "true_k": len(UNIT_NAMES),
+        "suggested_k": result.sweep.suggested_k,
+    }
+
+
+DEMOS: dict[str, Demo] = {"domains": _domains}

@@ -1,0 +1,116 @@
+"""The run folder: what is where, whose it is, and who may write to it."""
+
+import errno
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import locket
+
+from texture_dask import __version__
+from texture_dask.errors import InputError
+from texture_dask.files import PARTIAL_SUFFIX, read_json, write_json
+
+FORMAT_VERSION = 1
+
+_IGNORED = (".DS_Store", ".ipynb_checkpoints", "Thumbs.db", "lost+found")
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    """`run.json` marks a folder as ours, and says what kind of job it holds and what that made."""
+
+    path: Path
+
+    @classmethod
+    def at(cls, path: str | Path) -> "RunFolder":
+        return cls(Path(path).expanduser().resolve())
+
+    @classmethod
+    def existing(cls, path: str | Path) -> "RunFolder":
+        folder = cls.at(path)
+        if not folder.is_ours:
+            raise InputError(f"{path} is not a run folder. Name the folder that followed -o.")
+        return folder
+
+    @property
+    def work(self) -> Path:
+        """Journals, caches and the lock: nothing that a user needs to open."""
+        return self.path / "work"
+
+    @property
+    def site(self) -> Path:
+        return self.path / "site"
+
+    @property
+    def log(self) -> Path:
+        return self.path / "run.log"
+
+    @property
+    def workflow(self) -> Path:
+        return self.path / "workflow.yaml"
+
+    @property
+    def is_ours(self) -> bool:
+        try:
+            return "texture-dask" in (self.path / "run.json").read_text(encoding="utf-8")
+        except (OSError, ValueError):
+            return False
+
+    def check_usable(self, kind: str) -> None:
+        """Refuse a folder that holds anything but a job of this kind."""
+        if self.is_ours:
+            if (found := self.manifest()["kind"]) != kind:
+                raise InputError(
+                    f"{self.path} holds a {found} run, and this is a {kind} run. "
+                    "Choose another output folder."
+                )
+        elif self.path.exists() and not self.path.is_dir():
+            raise InputError(f"{self.path} is a file. Choose a new or empty output folder.")
+        elif self.path.exists():
+            for entry in self.path.iterdir():
+                if entry.name not in _IGNORED and entry.suffix != PARTIAL_SUFFIX:
+                    raise InputError(
+                        f"{self.path} holds other files, such as {entry.name}, and is not a run "
+                        "folder. Choose a new or empty output folder."
+                    )
+
+    def claim(self, kind: str) -> None:
+        """Make the folder ours, if it is not yet."""
+        self.check_usable(kind)
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            if not self.is_ours:
+                self.write_manifest(kind)
+            self.work.mkdir(exist_ok=True)
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise
+            raise InputError(
+                f"{self.path} cannot be written to: {error.strerror}. Choose another output folder."
+            ) from error
+
+    def manifest(self) -> dict[str, Any]:
+        return read_json(self.path / "run.json", FORMAT_VERSION)
+
+    def write_manifest(self, kind: str, **content: Any) -> None:
+        stamp = {"format_version": FORMAT_VERSION, "software": f"texture-dask {__version__}"}
+        write_json(self.path / "run.json", stamp | {"kind": kind} | content)
+
+    @contextmanager
+    def locked(self, wait: float = 0) -> Iterator[bool]:
+        """Yield whether the lock was had. The system frees it when its holder dies."""
+        lock = locket.lock_file(str(self.work / "lock"), timeout=wait)
+        try:
+            lock.acquire()
+        except locket.LockError:
+            yield False
+        except OSError:
+            yield True  # This file system has no locks, and the heartbeat has to do.
+        else:
+            try:
+                yield True
+            finally:
+                lock.release()

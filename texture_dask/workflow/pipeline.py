@@ -1,0 +1,218 @@
+"""The main job: from a survey to domains and a report, or whatever is left of that."""
+
+import logging
+import shutil
+import warnings
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from texture_dask.errors import DataWarning, InputError
+from texture_dask.files import key_of, write_text
+from texture_dask.sites.profiles import Site, load_site
+from texture_dask.survey.convert import write_seismic
+from texture_dask.survey.opening import LiveAmplitude
+from texture_dask.survey.store import Store, is_store, remove_store
+from texture_dask.survey.tasks import current_client
+from texture_dask.workflow.driver import Driver, collecting_doubts, drive
+from texture_dask.workflow.folder import RunFolder
+from texture_dask.workflow.passes import clear_passes
+from texture_dask.workflow.planning import check_fits
+from texture_dask.workflow.preflight import Survey, Variant, is_large
+from texture_dask.workflow.progress import show_progress
+from texture_dask.workflow.recipe import STORES
+from texture_dask.workflow.runs import KIND, Run
+from texture_dask.workflow.settings import Workflow, is_workflow_file, load_workflow
+from texture_dask.workflow.stages import Stages
+
+logger = logging.getLogger(__name__)
+
+_RESULT_FILES = ("model.json", "scores.csv", "comparison.csv", "report.html")
+
+
+def run(
+    workflow: Any,
+    output: str | Path | None = None,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    site: str | Path | None = None,
+    progress: bool = True,
+) -> Run:
+    """Take a survey to domains and a report, doing only what the run folder still lacks.
+
+    Parameters
+    ----------
+    workflow : path or dict
+        A workflow file, a survey, or a workflow's settings.
+    output : path, optional
+        The run folder. By default it is the one that holds the workflow file, if that is a run
+        folder, and otherwise NAME-run in the current folder.
+    settings : dict, optional
+        Changes by dotted key, such as ``{"glcm.levels": 16}``.
+    site : str or path, optional
+        Where to compute. By default, on the current dask client if there is one, and otherwise on
+        the workflow's site.
+    progress : bool
+        Show progress on standard error.
+
+    Returns
+    -------
+    Run
+    """
+    chosen, folder = resolve(workflow, output, settings, site)
+    where = None if site is None and current_client() else load_site(chosen.site)
+    # Where the checks are quick they come first, so that a refused run leaves no folder behind.
+    checked = None if is_large(chosen) else checked_survey(chosen, folder, where, None)
+    with show_progress(progress) as display, drive(folder, KIND, where, display) as driver:
+        survey, doubts = checked or checked_survey(chosen, folder, where, driver)
+        driver.mending(partial(_run_all, driver, survey, doubts))
+    result = Run(folder.path)
+    for doubt in result.warnings:
+        warnings.warn(doubt, DataWarning, stacklevel=2)
+    return result
+
+
+def resolve(
+    source: Any,
+    output: str | Path | None,
+    changes: Mapping[str, Any] | None,
+    site: str | Path | None,
+) -> tuple[Workflow, RunFolder]:
+    """Read the arguments that `run`, `plan` and `submit` share."""
+    changes = {**(changes or {}), **({"site": load_site(site).name} if site else {})}
+    workflow = load_workflow(source, changes)
+    if output is None:
+        named = Path(source) if is_workflow_file(source) else workflow.source[0]
+        rerun = named.name == "workflow.yaml" and RunFolder.at(named.parent).is_ours
+        output = named.parent if rerun else f"{named.stem}-run"
+    folder = RunFolder.at(output)
+    folder.check_usable(KIND)
+    if folder.is_ours and "variant_of" in folder.manifest():
+        raise InputError(f"{output} is a variant of a larger run. Choose another output folder.")
+    return workflow, folder
+
+
+def checked_survey(
+    workflow: Workflow, folder: RunFolder, site: Site | None, driver: Driver | None
+) -> tuple[Survey, dict[str, list[str]]]:
+    """Return a survey that the workflow can be run on, and the doubts about each of the two."""
+    survey = Survey(workflow, folder, driver.progress if driver else None)
+    with collecting_doubts() as about_source:
+        _ = survey.frame
+    with collecting_doubts() as about_settings:
+        survey.check()
+    check_fits(survey, site)
+    return survey, {"source": about_source, "settings": about_settings}
+
+
+def _run_all(driver: Driver, survey: Survey, doubts: dict[str, list[str]]) -> None:
+    folder, variants = driver.folder, survey.variants
+    key = key_of(
+        [(variant.name, variant.keys["domains"], list(variant.stores)) for variant in variants]
+    )
+    if folder.manifest().get("key") != key:
+        folder.write_manifest(KIND)
+        _rearrange(folder.path, variants)
+        driver.start_workers()
+    frozen = survey.workflow.model_copy(update={"chunk_traces": survey.grid.chunk_traces})
+    write_text(folder.workflow, frozen.to_yaml(folder.path))
+
+    converted = driver.stage(
+        "convert", survey.key, partial(_convert, driver, survey, doubts["source"]), always=True
+    )
+    live = LiveAmplitude(Store.open(survey.path), survey.workflow.region, cache=folder.work)
+    results = driver.side_by_side([Stages(driver, v, live, survey.frame).run for v in variants])
+    clear_passes(folder.work)
+
+    for variant, result in zip(variants, results, strict=True):
+        result["timings"] = {"convert": converted["seconds"]} | result["timings"]
+        result["warnings"] = [*converted["result"], *doubts["settings"], *result["warnings"]]
+        _record(folder, variant, result | {"key": key}, live, frozen)
+    if survey.workflow.compare:
+        _compare(folder, variants, key)
+    _report(driver, Run(folder.path))
+
+
+def _convert(driver: Driver, survey: Survey, doubts: list[str]) -> list[str]:
+    """Make or mend the seismic store, and return the doubts that its source has ever raised."""
+    stored, grid = Store.find(survey.path, survey.key), survey.grid
+    if stored and stored.grid != grid:
+        remove_store(survey.path)
+    elif stored and stored.finished and not stored.missing_blocks():
+        driver.progress("convert", len(grid), len(grid))
+        return driver.stage("doubts", survey.key, lambda: doubts)["result"]
+    with collecting_doubts() as more:
+        write_seismic(
+            survey.source,
+            survey.path,
+            key=survey.key,
+            chunk_traces=grid.chunk_traces,
+            progress=driver.progress,
+        )
+    return driver.stage("doubts", survey.key, lambda: list(dict.fromkeys(doubts + more)))["result"]
+
+
+def _rearrange(root: Path, variants: list[Variant]) -> None:
+    """Move the stores that are still good to where they now belong, and clear what is out of date.
+
+    The folders of variants that are no longer asked for are left as they are.
+    """
+    wanted = {path: v.keys[stage] for v in variants for stage, path in v.stores.items()}
+    folders = {root, *(variant.folder for variant in variants)}
+    spare = [
+        path
+        for path in (*(root / f"{stage}.zarr" for stage in STORES), *root.glob("variants/*/*.zarr"))
+        if is_store(path) and not Store.find(path, wanted.get(path, ""))
+    ]
+    for folder in folders:
+        if folder != root:
+            RunFolder(folder).path.mkdir(parents=True, exist_ok=True)
+            RunFolder(folder).write_manifest(KIND, variant_of="../..")
+        for name in _RESULT_FILES:
+            (folder / name).unlink(missing_ok=True)
+    for path, key in wanted.items():
+        found = next((old for old in spare if Store.find(old, key)), None)
+        if found and not Store.find(path, key):
+            remove_store(path)
+            shutil.move(found, path)
+    for path in spare:
+        if path.parent in folders and path not in wanted:
+            remove_store(path)
+
+
+def _record(
+    root: RunFolder, variant: Variant, result: dict[str, Any], live: LiveAmplitude, frozen: Workflow
+) -> None:
+    folder = RunFolder(variant.folder)
+    if variant.name:
+        result["variant_of"] = "../.."
+        own = variant.recipe.workflow.model_copy(update={"chunk_traces": frozen.chunk_traces})
+        write_text(folder.workflow, own.to_yaml(folder.path))
+    region = live.table_path and live.table_path.relative_to(root.path).as_posix()
+    folder.write_manifest(KIND, **result, region=region)
+
+
+def _compare(folder: RunFolder, variants: list[Variant], key: str) -> None:
+    runs = {variant.name: Run(variant.folder) for variant in variants}
+    tables = {
+        name: one.sweep.scores.assign(suggested=one.sweep.scores.index == one.sweep.suggested_k)
+        for name, one in runs.items()
+    }
+    comparison = pd.concat(tables, names=["variant"])
+    write_text(folder.path / "comparison.csv", comparison.to_csv(lineterminator="\n"))
+    doubts = list(dict.fromkeys(doubt for one in runs.values() for doubt in one.warnings))
+    folder.write_manifest(KIND, key=key, variants=list(runs), warnings=doubts)
+
+
+def _report(driver: Driver, result: Run) -> None:
+    for doubt in result.warnings:
+        logger.info("Warning: %s", doubt)
+    for one in (*result.variants.values(), result):
+        if not (one.folder / "report.html").exists():
+            from texture_dask.views.report import write_comparison, write_report
+
+            logger.info("Writing %s", one.folder / "report.html")
+            (write_comparison if one.variants else write_report)(one)

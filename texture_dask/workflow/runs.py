@@ -1,0 +1,209 @@
+"""Reading a finished run."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from texture_dask.domains.fitting import Fit
+from texture_dask.domains.results import Sweep
+from texture_dask.errors import InputError, suggest
+from texture_dask.files import read_json
+from texture_dask.settings_files import read_settings
+from texture_dask.survey.opening import LiveAmplitude
+from texture_dask.survey.store import Store
+from texture_dask.workflow.folder import RunFolder
+from texture_dask.workflow.stages import MODEL_VERSION
+
+KIND = "domains"
+
+
+def open_run(folder: str | os.PathLike[str]) -> "Run":
+    """Open a finished run, without reading its volumes."""
+    return Run(Path(folder))
+
+
+class Run:
+    """The results in a run folder. `run` and `open_run` return one.
+
+    The top folder of a workflow with `compare` has only `variants` and `comparison`.
+
+    Attributes
+    ----------
+    folder : pathlib.Path
+    warnings : list of str
+        Doubts about the data and the settings.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = RunFolder.existing(folder)
+        self._folder.check_usable(KIND)
+        self._manifest = self._folder.manifest()
+        self.folder = self._folder.path
+        if "key" not in self._manifest:
+            raise InputError(
+                f"The run in {folder} is not finished. See texture-dask status, or repeat the "
+                "command to resume it."
+            )
+        self.warnings: list[str] = self._manifest["warnings"]
+
+    @property
+    def name(self) -> str:
+        """The name of the survey's file."""
+        source = self.settings["source"]
+        return Path(source).name if isinstance(source, str) else f"{len(source)} lines"
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """Every setting, as in workflow.yaml."""
+        return read_settings(self._folder.workflow)[0]
+
+    @property
+    def timings(self) -> dict[str, float]:
+        """The wall time of each stage, in seconds."""
+        return self._own("timings")
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The amplitudes, after any gain, at the ends of the grey scale."""
+        return tuple(self._own("limits"))
+
+    @property
+    def dip_clipped(self) -> float | None:
+        """The share of the dips that reached `dip.max`."""
+        return self._own("dip_clipped")
+
+    @cached_property
+    def variants(self) -> dict[str, "Run"]:
+        """The runs that `compare` made, by name."""
+        names = self._manifest.get("variants", [])
+        return {name: Run(self.folder / "variants" / name) for name in names}
+
+    @property
+    def comparison(self) -> pd.DataFrame | None:
+        """The variants' scores, by variant and k."""
+        return (
+            _read_table(self.folder / "comparison.csv", ["variant", "k"]) if self.variants else None
+        )
+
+    @property
+    def seismic(self) -> xr.DataArray:
+        """The live amplitudes, before any gain."""
+        return self._live.lazy()
+
+    @property
+    def dip(self) -> xr.Dataset | None:
+        """The dips, if they were computed and stored."""
+        return self._store("dip").dataset() if "dip" in self._own("stores") else None
+
+    @property
+    def attributes(self) -> xr.Dataset:
+        """The attributes that were clustered."""
+        return self._store("attributes").dataset()
+
+    @cached_property
+    def sweep(self) -> Sweep:
+        """The scores, centroids and labels for every k."""
+        self._own("stores")
+        fit = Fit.from_json(read_json(self.folder / "model.json", MODEL_VERSION))
+        return Sweep(fit, _read_table(self.folder / "scores.csv", ["k"]), self.domains)
+
+    @property
+    def ks(self) -> list[int]:
+        """The numbers of domains whose labels are stored."""
+        return self._indexed["domain"]["k"].values.tolist()
+
+    def domains(self, k: int | None = None) -> xr.DataArray:
+        """Return the labels for `k`, or else for the suggested k, after any mode filter."""
+        labels = self.volume("domains", k)
+        return self._store("domains").in_blocks(labels, f"k{int(labels['k'])}")
+
+    @property
+    def volume_names(self) -> list[str]:
+        """The names that `volume` and `export` take."""
+        return ["amplitude", *(name for name in self._indexed if name != "domain"), "domains"]
+
+    def volume(self, name: str, k: int | None = None) -> xr.DataArray:
+        """Return a volume that is not chunked, and reads only the part that is indexed."""
+        if name == "amplitude":
+            return self._live.indexed()
+        if name in ("domains", "domain"):
+            return self._indexed["domain"].sel(k=self._stored_k(k))
+        if name not in self._indexed:
+            raise InputError(f"{self.folder} holds no '{name}'. {suggest(name, self.volume_names)}")
+        return self._indexed[name]
+
+    def export(
+        self, name: str, path: str | os.PathLike[str], *, k: int | None = None, **options: Any
+    ) -> list[Path]:
+        """Write a volume in the format of the path's suffix; `options` are those of `export`."""
+        from texture_dask.survey.export import export
+
+        seismic = self._store("seismic")
+        # The amplitudes go out as they came in, with their mutes and dead traces.
+        volume = (
+            _with_attrs(seismic.dataset(chunked=False))[name]
+            if name == "amplitude"
+            else self.volume(name, k)
+        )
+        return export(volume, path, headers_from=seismic.path, **options)
+
+    def __repr__(self) -> str:
+        return f"<Run of {self.name} in {self.folder}>"
+
+    def _own(self, name: str) -> Any:
+        if self.variants:
+            raise InputError(
+                f"{self.folder} compares several variants. Name one of their folders, such as "
+                f"{next(iter(self.variants.values())).folder}."
+            )
+        return self._manifest[name]
+
+    def _store(self, name: str) -> Store:
+        entry = self._own("stores")[name]
+        store = Store.open((self.folder / entry["path"]).resolve())
+        if store.key != entry["key"]:
+            raise InputError(
+                f"{store.path} has since been made with other settings, so {self.folder} is out of "
+                "date. Run its workflow.yaml into a new folder."
+            )
+        return store
+
+    @cached_property
+    def _live(self) -> LiveAmplitude:
+        seismic, table = self._store("seismic"), self._own("region")
+        return LiveAmplitude.with_table(seismic, table and seismic.path.parent / table)
+
+    @cached_property
+    def _indexed(self) -> dict[str, xr.DataArray]:
+        stores = [name for name in ("attributes", "dip", "domains") if name in self._own("stores")]
+        datasets = (self._store(name).dataset(chunked=False) for name in stores)
+        return {name: v for dataset in datasets for name, v in _with_attrs(dataset).items()}
+
+    def _stored_k(self, k: int | None) -> int:
+        if k is None:
+            return min(self.ks, key=lambda stored: abs(stored - self.sweep.suggested_k))
+        if k not in self.ks:
+            raise InputError(
+                f"{self.folder} holds no labels for k = {k}, only for {self.ks}. "
+                "Choose one of those, "
+                "or add it to domains.k and storage.labels, and run again."
+            )
+        return k
+
+
+def _with_attrs(dataset: xr.Dataset) -> dict[str, xr.DataArray]:
+    """Give each variable the survey's attrs, such as its datum, as well as its own."""
+    return {str(name): v.assign_attrs(dataset.attrs | v.attrs) for name, v in dataset.items()}
+
+
+def _read_table(path: Path, index: list[str]) -> pd.DataFrame:
+    try:
+        return pd.read_csv(path, index_col=index, float_precision="round_trip")
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"{path} is missing or damaged. Repeat the run's command to mend it."
+        ) from error
