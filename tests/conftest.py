@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from support.runs import cli, client, no_report  # noqa: F401
+
 
 @pytest.fixture(scope="session")
 def data():

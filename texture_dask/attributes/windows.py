@@ -25,7 +25,7 @@ _UNITS = {"m": ("m", 1.0), "ft": ("m", 0.3048), "ms": ("ms", 1.0), "s": ("ms", 1
 
 def parse_window(window: Any) -> Window:
     """Check a window's form, which needs no survey. "5x5x9" is read as (5, 5, 9)."""
-    sides = re.split(r"\s*x\s*", window.lower()) if isinstance(window, str) else window
+    sides = re.split(r"\s*[x,;]\s*", window.lower()) if isinstance(window, str) else window
     if not hasattr(sides, "__len__") or len(sides) not in (2, 3):
         raise InputError(
             "a window is [inlines, crosslines, samples], or a line's [traces, samples]"

@@ -1,6 +1,7 @@
 """How a store looks to zarr and xarray: its metadata, chunk shapes and lazy variables."""
 
 import shutil
+import threading
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -26,6 +27,7 @@ JOURNAL = "journal/blocks.log"
 
 _INNER_SAMPLES = 64
 _COORDINATE_CHUNK = 1024
+_FILTERING_WARNINGS = threading.Lock()  # The filters are shared by all threads.
 _BOOKKEEPING = (DESCRIPTION, "format_version", "software")
 
 
@@ -72,7 +74,7 @@ def create(
         )
     staging = staging_folder(path)
     shutil.rmtree(staging, ignore_errors=True)
-    with warnings.catch_warnings():
+    with _FILTERING_WARNINGS, warnings.catch_warnings():
         # Consolidated metadata and text coordinates are extensions that every xarray reads.
         warnings.filterwarnings("ignore", ".*Zarr (format 3|V3) specification")
         written = frame.to_zarr(staging, zarr_format=3, consolidated=False, compute=False)

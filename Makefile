@@ -1,0 +1,49 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+HEAVY := slow or slurm or browser or hub
+
+.PHONY: help demo test test-heavy check format bench
+
+help:
+	@echo "demo        domain a synthetic survey, and write demo/report.html"
+	@echo "test        the quick tests"
+	@echo "test-heavy  the rest: faults, packaging, SLURM, browser and JupyterHub"
+	@echo "check       lint, types and the order of imports"
+	@echo "format      format the code"
+	@echo "bench       speed, beside the peers"
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/core.installed: pyproject.toml | $(BIN)/python
+	$(INSTALL) .
+	@touch $@
+
+$(VENV)/%.installed: pyproject.toml | $(BIN)/python
+	$(INSTALL) ".[$*]"
+	@touch $@
+
+demo: $(VENV)/core.installed
+	$(BIN)/texture-dask demo -o demo
+
+test: $(VENV)/dev.installed
+	$(PYTEST) -m "not ($(HEAVY))"
+
+test-heavy: $(VENV)/dev.installed
+	$(PYTEST) -m "$(HEAVY)"
+
+check: $(VENV)/dev.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: $(VENV)/dev.installed
+	$(BIN)/ruff check --fix .
+	$(BIN)/ruff format .
+
+bench: $(VENV)/bench.installed
+	$(BIN)/python benchmarks/headline.py

@@ -1,0 +1,40 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+TESTS = Path(__file__).parents[1]
+
+SCRIPT = """
+import numpy as np
+from texture_dask.kernels import compiler, slices
+live, volume = np.ones((1, 1, 1), bool), np.ones((1, 1, 1), "f4")
+slices._place(np.zeros((0, 8, 3), int), np.zeros((0, 8)), live, volume)
+print(compiler.cache_folder(), sum(slices._place.stats.cache_hits.values()))
+"""
+
+
+def test_kernels_are_cached_outside_the_install_even_with_no_home_to_write_to(tmp_path):
+    (tmp_path / "file").touch()
+    unwritable = dict.fromkeys(
+        ("TEXTURE_DASK_CACHE", "NUMBA_CACHE_DIR", "XDG_CACHE_HOME"), str(tmp_path / "file")
+    )
+    environment = os.environ | unwritable | {"TMPDIR": str(tmp_path)}
+
+    first, second = (
+        subprocess.check_output([sys.executable, "-c", SCRIPT], env=environment, text=True).split()
+        for _ in range(2)
+    )
+
+    assert Path(first[0]).is_relative_to(tmp_path)
+    assert (first[1], second[1]) == ("0", "1")
+
+
+@pytest.mark.slow
+def test_the_numerical_core_stays_within_its_arrays():
+    line = [sys.executable, "-m", "pytest", "-q", "-m", "not slow", "attributes", "domains"]
+    checked = os.environ | {"NUMBA_BOUNDSCHECK": "1"}
+    done = subprocess.run(line, cwd=TESTS, env=checked, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
