@@ -59,6 +59,7 @@ def test_identifiers_stay_text_and_blanks_are_missing(tmp_path):
         (b"x,y,z\n1,2,3\n\n4,5,6,5\n7,8,9\n", "line 4: there are 4 values"),
         (b"x,y,z\n1,2,3\n4,5,6O\n7,8,9\n", "line 3: '6O' is not a number"),
         (b"x;y;z\n1;2;1,234\n4;5;2,345\n", "line 2.*decimals or thousands"),
+        (b"x,y,z\n#DIV/0!,2,#REF!\n4,5,6\n7,8,9\n", "line 2: '#REF!' is not a number"),
         (b"x,y,z\n", "no rows of numbers"),
         (b"PK\x03\x04\x00\x00\x08", "not a text file"),
     ],

@@ -14,7 +14,10 @@ from texture_dask.survey.options import SegyOptions
 def with_positions(
     frame: xr.Dataset, x: np.ndarray, y: np.ndarray, unit: str, found: Findings
 ) -> xr.Dataset:
-    """Add `cdp_x` and `cdp_y`, filling those that are NaN from the grid or along the line."""
+    """Add `cdp_x` and `cdp_y`, filling those that are NaN from the grid or along the line.
+
+    The frame takes `x` and `y` over, since they may be large.
+    """
     known = np.isfinite(x) & np.isfinite(y)
     if not known.any():
         return frame
@@ -23,8 +26,7 @@ def with_positions(
         x, y = (np.interp(places, places[known], values[known]) for values in (x, y))
     elif grid := fit_table(x, y):
         if not known.all():
-            rows, columns = np.ogrid[: len(x), : x.shape[1]]
-            x, y = np.where(known, (x, y), grid.to_map(rows, columns))
+            x[~known], y[~known] = grid.to_map(*np.nonzero(~known))
         if grid.misfit > 0.5 * grid.spacing.min():
             found.warnings.append(
                 f"The coordinates are typically {grid.misfit:.3g} {unit} off a regular grid, so "
@@ -114,7 +116,9 @@ def with_sampling(frame: xr.Dataset, options: SegyOptions) -> xr.Dataset:
         values = options.sample_interval * np.arange(len(values))
     values = np.round(values - values[0] + first, 9)
 
+    same = np.array_equal(values, frame[stored].values)
     frame = frame.drop_vars([stored, "elevation"], errors="ignore")
+    frame.attrs = {name: v for name, v in frame.attrs.items() if same or name != "full_extent"}
     frame = frame.assign_coords({dim: (dim, values, attrs)})
     if options.length_unit and "cdp_x" in frame.coords:
         frame["cdp_x"].attrs["units"] = frame["cdp_y"].attrs["units"] = options.length_unit

@@ -1,6 +1,6 @@
 """Where a survey lies on the map."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -33,43 +33,42 @@ class BinGrid:
         cls, inline: np.ndarray, crossline: np.ndarray, x: np.ndarray, y: np.ndarray
     ) -> "BinGrid | None":
         """Fit by least squares, leaving out wild points; None if the traces span no area."""
-        known = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
-        if known.size > MAX_FITTED_TRACES:
-            known = np.random.default_rng(0).choice(known, MAX_FITTED_TRACES)
+        known = _fitted_traces(x, y)
         if known.size < 3:
             return None
-        numbers = np.column_stack([inline[known], crossline[known]]).astype(np.float64)
-        points = np.column_stack([x[known], y[known]])
-        centre, middle = numbers.mean(axis=0), np.median(points, axis=0)
-        design = np.column_stack([numbers - centre, np.ones(known.size)])
-        points = points - middle
-
-        reach = np.hypot(*points.T)
+        numbers = np.stack([inline[known], crossline[known]]).astype(np.float64)
+        points = np.stack([x[known], y[known]])
+        reach = np.hypot(*(points - np.median(points, axis=1, keepdims=True)))
         used = reach <= 20 * np.percentile(reach, 75, method="higher")
         for _ in range(4):
-            solution, _, rank, _ = np.linalg.lstsq(design[used], points[used], rcond=None)
-            if rank < 3:
+            if (fitted := cls._through(numbers[:, used], points[:, used])) is None:
                 return None
-            distance = np.hypot(*(design @ solution - points).T)
+            grid = fitted
+            distance = np.hypot(*(points - grid.to_map(*numbers)))
             misfit = float(np.median(distance))
-            near = distance <= 5 * misfit + 0.1 * np.hypot(*solution[:2].T).min()
+            near = distance <= 5 * misfit + 0.1 * grid.spacing.min()
             if np.array_equal(near, used):
                 break
             used = near
-        steps = solution[:2]
+        return replace(grid, misfit=misfit)
+
+    @classmethod
+    def _through(cls, numbers: np.ndarray, points: np.ndarray) -> "BinGrid | None":
+        """Solve the normal equations without BLAS, whose sums depend on its thread count."""
+        centre, middle = numbers.mean(axis=1), points.mean(axis=1)
+        numbers, points = numbers - centre[:, np.newaxis], points - middle[:, np.newaxis]
+        spread = np.einsum("in,jn->ij", numbers, numbers)
+        if np.linalg.det(spread) <= 1e-9 * spread[0, 0] * spread[1, 1]:
+            return None
+        steps = np.linalg.solve(spread, np.einsum("in,jn->ij", numbers, points))
         if abs(np.linalg.det(steps)) <= 1e-4 * np.sum(steps**2):
             return None
-        return cls(middle + solution[2] - centre @ steps, steps, misfit)
+        return cls(middle - centre @ steps, steps, 0.0)
 
     @property
     def spacing(self) -> np.ndarray:
         """Length of each step."""
         return np.hypot(*self.steps.T)
-
-    @property
-    def azimuths(self) -> np.ndarray:
-        """Bearing of each step, in degrees clockwise from north."""
-        return np.degrees(np.arctan2(*self.steps.T)).round(6) % 360
 
     def to_map(self, inline: np.ndarray, crossline: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the easting and northing of these numbers."""
@@ -117,8 +116,16 @@ def bin_steps(array: xr.DataArray | xr.Dataset) -> np.ndarray | None:
 
 def fit_table(x: np.ndarray, y: np.ndarray) -> BinGrid | None:
     """Fit a grid, in steps of one index, to tables of easting and northing by bin."""
-    rows, columns = np.indices(x.shape, np.int32)
-    return BinGrid.fit(rows.ravel(), columns.ravel(), x.ravel(), y.ravel())
+    known = _fitted_traces(x, y)
+    rows, columns = np.divmod(known, x.shape[1])
+    return BinGrid.fit(rows, columns, x[rows, columns], y[rows, columns])
+
+
+def _fitted_traces(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    known = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
+    if known.size > MAX_FITTED_TRACES:
+        return np.random.default_rng(0).choice(known, MAX_FITTED_TRACES)
+    return known
 
 
 def _line_step(x: np.ndarray, y: np.ndarray) -> np.ndarray | None:

@@ -93,7 +93,11 @@ def read_points(path: Path, tables: xr.Dataset, *, with_z: bool) -> Points:
         z_column = _z_column(table, [c for c in numeric if c not in placing], columns, extent)
         z = table.numbers(z_column)
         heading = table.headings[z_column] if table.headings else ""
-    kept = np.isfinite(places).all(axis=1) & (np.abs(z) < 1e20) & ~np.isin(z, NULLS)
+    placed = np.isfinite(places).all(axis=1)
+    if not (with_z or placed.all()):
+        line = table.lines[int(placed.argmin())]
+        raise InputError(f"{path}, line {line}: a corner lacks a coordinate. Fill it in.")
+    kept = placed & (np.abs(z) < 1e20) & ~np.isin(z, NULLS)
     if not kept.any():
         raise InputError(f"{path} has no points with a value. Export it again.")
     return Points(path, system, places[kept], z[kept], heading)

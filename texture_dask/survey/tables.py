@@ -13,7 +13,8 @@ import numpy as np
 from texture_dask.errors import InputError
 
 MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "undef", "-"))
-_COMMENT_MARKS = ("#", "!", "//", "%")
+# A spreadsheet's error, such as #DIV/0!, starts a row of data and not a comment.
+_COMMENT = re.compile(r'[ "]*(#(?!N/A|[A-Z/0]+[!?])|!|//|%)')
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _SNIFFED_LINES = 500
 _NUMBER = re.compile(r"[-+]?(\d[\d.,' ]*|[.,]\d+)([eEdD][-+]?\d+)?")
@@ -116,7 +117,7 @@ def read_table(path: Path) -> Table:
         for number, line in enumerate(re.split(r"\r\n|\r|\n", _read_text(path)), 1)
         if line.strip(' \t,;|"')
     ]
-    body = [(n, line) for n, line in lines if not line.lstrip(' "').startswith(_COMMENT_MARKS)]
+    body = [(number, line) for number, line in lines if not _COMMENT.match(line)]
     delimiter, width = _sniff([line for _, line in body[:_SNIFFED_LINES]])
     if not width:
         raise InputError(f"{path} has no rows of numbers. Save it as a text table, such as CSV.")
@@ -207,6 +208,12 @@ def _extent(rows: list[list[str]], width: int) -> tuple[int, int]:
         return (len(cells) == width and 2 * numbers > usual) or numbers >= usual > 1
 
     start = next((i for i, cells in enumerate(rows) if in_body(cells)), counts.index(usual))
+    # Between the headings and the body, a row with a number in it is data, however damaged.
+    above = start
+    while above and len(rows[above - 1]) == width and any(map(_is_number, rows[above - 1])):
+        above -= 1
+    if above and len(rows[above - 1]) == width:
+        start = above
     stop = len(rows)
     while stop > start + 1 and not in_body(rows[stop - 1]) and not _is_number(rows[stop - 1][0]):
         stop -= 1

@@ -15,6 +15,7 @@ from support.segy import (
 )
 from texture_dask.errors import DataWarning, InputError
 from texture_dask.survey.opening import open_seismic
+from texture_dask.survey.segy.formats import decode
 from texture_dask.survey.sources import open_source
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -41,6 +42,16 @@ def test_ibm_words_normalised_or_not(path):
 
     expected = [1, 100, -118.625, 0.0625, 0, -1 / 256, np.nan, 1]
     assert_array_equal(open_seismic(path)[0, 0], expected)
+
+
+def test_ibm_words_of_every_exponent_match_their_definition():
+    words = np.random.default_rng(0).integers(2**32, size=(1, 20_000))
+    exact = (
+        (-1.0) ** (words >> 31) * (words & 0xFFFFFF) / 2**24 * 16.0 ** ((words >> 24 & 127) - 64)
+    )
+
+    with np.errstate(over="ignore"):
+        assert_array_equal(decode(words.astype(">u4").view("u1"), 1, ">"), exact.astype("f4"))
 
 
 def test_fixed_point_with_gain_is_refused_by_name(path):

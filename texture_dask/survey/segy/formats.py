@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-import segyio._segyio  # segyio.tools.native needs it, and does not import it.
-import segyio.tools
 
 IBM, INT32, INT16, IEEE, FLOAT64 = 1, 2, 3, 5, 6
 MIN_WORDS_TO_JUDGE = 300
+_JUDGED_WORDS = 20_000
 
 
 class Format(NamedTuple):
@@ -46,15 +45,18 @@ def decode(raw: np.ndarray, code: int, order: str) -> np.ndarray:
 
 
 def _decode_ibm(words: np.ndarray) -> np.ndarray:
-    big_endian = words.astype(">u4", order="C")
-    # segyio assumes that a fraction's leading hexadecimal digit is not zero.
-    leading_digit = big_endian.view(np.uint8)[:, 1::4]
-    unnormalised = np.flatnonzero((leading_digit < 16) & (big_endian.view(np.uint32) != 0))
-    odd = big_endian.ravel()[unnormalised].astype(np.int64)
-    values = segyio.tools.native(big_endian.view(np.float32), IBM, copy=False)
-    magnitude = np.ldexp(odd & 0xFFFFFF, 4 * ((odd >> 24 & 0x7F) - 64) - 24)
-    with np.errstate(over="ignore"):
-        values.ravel()[unnormalised] = np.where(odd >> 31, -magnitude, magnitude)
+    """Decode exactly, normalised or not; segyio's decoder misreads the latter, and is slower.
+
+    The value is fraction * 2**(4e - 280). Read as an IEEE float, the top byte alone is
+    2**(2e - 127) with the sign, so two multiplications by it supply the exponent.
+    """
+    bits = words.astype(np.uint32)
+    values = (bits & 0x00FFFFFF).view(np.int32).astype(np.float32)
+    values *= np.float32(2.0**-26)
+    with np.errstate(over="ignore", under="ignore"):
+        for top_byte in (0xFF000000, 0x7F000000):
+            bits &= top_byte
+            values *= bits.view(np.float32)
     return values
 
 
@@ -64,7 +66,8 @@ def judge_words(raw: np.ndarray, order: str) -> int | None:
     Bits 20 to 23 of a normalised IBM float are never all zero, and in wiggles stored as IEEE
     floats they are in one sample of ten or twenty.
     """
-    words = np.unique(raw.view(order + "u4"))
+    words = raw.view(order + "u4").ravel()
+    words = np.unique(words[:: len(words) // _JUDGED_WORDS + 1])
     words = words[(words & 0x7FFFFFFF) != 0]
     if words.size < MIN_WORDS_TO_JUDGE or not 0.2 < np.mean(words >> 31) < 0.8:
         return None

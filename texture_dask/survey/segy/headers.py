@@ -111,8 +111,10 @@ def _reverse_fields(headers: np.ndarray, fields: list[Field]) -> np.ndarray:
 
 def apply_scalar(values: np.ndarray | float, scalars: np.ndarray | int) -> np.ndarray:
     """Scale as the standard says: a positive scalar multiplies and a negative one divides."""
-    factors = np.asarray(scalars, np.float64)
-    return values * np.maximum(factors, 1) / np.maximum(-factors, 1)
+    factors = np.asarray(scalars, np.int32)
+    scaled = np.multiply(values, np.maximum(factors, 1), dtype=np.float64)
+    scaled /= np.maximum(-factors, 1)
+    return scaled
 
 
 def _decodings(raw: bytes) -> list[str]:

@@ -1,29 +1,25 @@
-"""Which trace header fields hold the line numbers and the map coordinates."""
+"""Which trace header fields hold the line numbers."""
 
 import itertools
 import re
-from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from texture_dask.errors import InputError
 from texture_dask.survey.findings import Findings
-from texture_dask.survey.geometry import BinGrid
 from texture_dask.survey.options import SegyOptions, option
 from texture_dask.survey.segy import headers as h
+from texture_dask.survey.segy.coordinates import coordinates_agree, looks_mapped
 from texture_dask.survey.segy.headers import Field
 from texture_dask.survey.segy.placement import Axis, count_positions, is_grid, outliers
-
-Pair = tuple[Field, Field]
+from texture_dask.survey.segy.sample import HeaderSample, Pair
 
 STANDARD = (h.INLINE, h.CROSSLINE)
 CUSTOMARY = [
     (Field(inline), Field(crossline))
     for inline, crossline in ((9, 21), (5, 21), (17, 13), (221, 21), (181, 185))
 ]
-COORDINATE_PAIRS = [h.CDP_XY, h.SOURCE_XY, h.GROUP_XY]
 _NEVER_NUMBERS = [
     *(h.TRACE_KIND, h.FOLD, h.OFFSET, h.COORDINATE_SCALAR, h.DELAY, h.SAMPLE_COUNT, h.INTERVAL),
     *h.SOURCE_XY,
@@ -31,35 +27,6 @@ _NEVER_NUMBERS = [
 ]
 _MOST_CANDIDATES = 16
 _SEARCHED = "found among all fields"
-
-
-@dataclass
-class HeaderSample:
-    """Trace headers in file order: all `total` of them, or some runs and some strays."""
-
-    path: Path
-    headers: np.ndarray
-    order: str
-    total: int
-
-    def __getitem__(self, field: Field) -> np.ndarray:
-        return field.read(self.headers, self.order).astype(np.int64)
-
-    @property
-    def complete(self) -> bool:
-        return len(self.headers) == self.total
-
-    def points(self, pair: Pair) -> tuple[np.ndarray, np.ndarray]:
-        """Return scaled coordinates, NaN where a trace has none."""
-        x, y = (h.apply_scalar(self[field], self[h.COORDINATE_SCALAR]) for field in pair)
-        absent = (x == 0) & (y == 0)
-        return np.where(absent, np.nan, x), np.where(absent, np.nan, y)
-
-    @cached_property
-    def varying_coordinates(self) -> list[Pair]:
-        """Pairs that vary, those with two non-zero members first."""
-        pairs = [pair for pair in COORDINATE_PAIRS if any(np.ptp(self[field]) for field in pair)]
-        return sorted(pairs, key=lambda pair: not all(self[field].any() for field in pair))
 
 
 def detect_numbering(
@@ -83,7 +50,9 @@ def detect_numbering(
             if reason not in tiers:
                 tiers[reason] = _other_pairs(sample)
             pairs = [
-                pair for pair in tiers[reason] if _verdict(sample, pair) is (confirmed or None)
+                pair
+                for pair in tiers[reason]
+                if coordinates_agree(sample, pair) is (confirmed or None)
             ]
             if reason == _SEARCHED and not confirmed:
                 pairs = [pair for pair in pairs if _forms_grid(sample, pair, least_fill=0.6)]
@@ -98,29 +67,6 @@ def detect_numbering(
             f"{option('crossline_byte')}."
         )
     return None
-
-
-def detect_coordinates(
-    sample: HeaderSample, numbers: Pair | None, options: SegyOptions, found: Findings
-) -> Pair | None:
-    """Return the easting and northing fields, or None if the file has no coordinates."""
-    if options.x_byte or options.y_byte:
-        x_byte = options.x_byte or (options.y_byte or 0) - 4
-        given = _field_at(sample, x_byte, 4), _field_at(sample, options.y_byte or x_byte + 4, 4)
-        found.detected["coordinates"] = f"bytes {given[0].byte} and {given[1].byte}, as given"
-        return given
-    free = _free_coordinates(sample, numbers)
-    if sample.total == 1:
-        free = [pair for pair in COORDINATE_PAIRS if all(sample[field].all() for field in pair)]
-    on_grid = [pair for pair in free if numbers and _follows_grid(sample, numbers, pair)]
-    on_path = [pair for pair in free if _follows_path(*sample.points(pair))]
-    if not (on_grid or on_path):
-        found.detected["coordinates"] = "none: no pair of fields varies as a map position does"
-        return None
-    x, y = (on_grid or on_path)[0]
-    reason = "follow the line numbers" if on_grid else "move from trace to trace"
-    found.detected["coordinates"] = f"bytes {x.byte} and {y.byte}, which {reason}"
-    return x, y
 
 
 def refuse_gathers_on_line(
@@ -150,15 +96,6 @@ def _chosen(pair: Pair, reason: str, found: Findings) -> Pair:
     return pair
 
 
-def _field_at(sample: HeaderSample, byte: int, width: int) -> Field:
-    if not 1 <= byte <= h.TRACE_HEADER_BYTES - width + 1:
-        raise InputError(
-            f"{sample.path}: a {width}-byte number at byte {byte} does not fit in a trace header. "
-            f"Give a byte from 1 to {h.TRACE_HEADER_BYTES - width + 1}."
-        )
-    return Field(byte, f"i{width}")
-
-
 def _given_pair(sample: HeaderSample, options: SegyOptions) -> Pair:
     inline = options.inline_byte or h.INLINE.byte
     crossline = options.crossline_byte or h.CROSSLINE.byte
@@ -169,7 +106,7 @@ def _given_pair(sample: HeaderSample, options: SegyOptions) -> Pair:
         )
     narrow = abs(inline - crossline) < 4
     first, second = (
-        _field_at(sample, byte, options.number_width or (2 if narrow else _width_at(sample, byte)))
+        sample.field_at(byte, options.number_width or (2 if narrow else _width_at(sample, byte)))
         for byte in (inline, crossline)
     )
     if sample.total > 1 and not (np.ptp(sample[first]) or np.ptp(sample[second])):
@@ -243,7 +180,7 @@ def _other_pairs(sample: HeaderSample) -> list[Pair]:
         *(Field(byte) for byte in (*range(1, 238, 4), *range(3, 238, 4))),
         *(Field(byte, "i2") for byte in range(1, 240, 2)),
     ]
-    mapped = [f for pair in sample.varying_coordinates if _looks_mapped(sample, pair) for f in pair]
+    mapped = [f for pair in sample.varying_coordinates if looks_mapped(sample, pair) for f in pair]
     distinct: dict[bytes, Field] = {}
     for field in fields:
         if any(map(field.overlaps, _NEVER_NUMBERS + mapped)) or not np.ptp(sample[field]):
@@ -258,53 +195,6 @@ def _other_pairs(sample: HeaderSample) -> list[Pair]:
     slowest_first = sorted(distinct.values(), key=lambda f: np.count_nonzero(np.diff(sample[f])))
     pairs = itertools.combinations(slowest_first[:_MOST_CANDIDATES], 2)
     return [pair for pair in pairs if _forms_grid(sample, pair)]
-
-
-def _looks_mapped(sample: HeaderSample, pair: Pair) -> bool:
-    """Two wide fields that both vary are coordinates, whose halves are not line numbers."""
-    return all(np.ptp(sample[field]) and sample[field].all() for field in pair) and _follows_path(
-        *sample.points(pair)
-    )
-
-
-def _free_coordinates(sample: HeaderSample, numbers: Pair | None) -> list[Pair]:
-    return [
-        pair
-        for pair in sample.varying_coordinates
-        if not any(a.overlaps(b) for a, b in itertools.product(pair, numbers or ()))
-    ]
-
-
-def _verdict(sample: HeaderSample, numbers: Pair) -> bool | None:
-    """Tell whether the coordinates bear these numbers out; None if there are none to ask."""
-    pairs = _free_coordinates(sample, numbers)
-    if any(_follows_grid(sample, numbers, pair) for pair in pairs):
-        return True
-    return False if any(_follows_path(*sample.points(pair)) for pair in pairs) else None
-
-
-def _follows_grid(sample: HeaderSample, numbers: Pair, coordinates: Pair) -> bool:
-    values = [sample[field] for field in numbers]
-    kept = ~(outliers(values[0]) | outliers(values[1]))
-    if not kept.any():
-        return False
-    rows, columns = (Axis.of(v[kept]).index(v[kept]) for v in values)
-    x, y = sample.points(coordinates)
-    grid = BinGrid.fit(rows, columns, x[kept], y[kept])
-    if grid is None:
-        return False
-    rounding = np.median(h.apply_scalar(np.ones(1), sample[h.COORDINATE_SCALAR]))
-    return grid.misfit <= max(0.2 * grid.spacing.min(), min(rounding, grid.spacing.min()))
-
-
-def _follows_path(x: np.ndarray, y: np.ndarray) -> bool:
-    """Positions mostly move a little from one trace to the next, and junk leaps about."""
-    x, y = x[np.isfinite(x)], y[np.isfinite(y)]
-    if len(x) < 3:
-        return len(x) > 0
-    extent = np.hypot(np.ptp(x), np.ptp(y))
-    step = np.median(np.hypot(np.diff(x), np.diff(y)))
-    return bool(extent > 0 and step <= extent * max(0.95 / np.sqrt(len(x)), 0.05))
 
 
 def _refuse_rival_grids(sample: HeaderSample, pairs: list[Pair]) -> None:

@@ -25,9 +25,9 @@ class Axis:
     @classmethod
     def of(cls, numbers: np.ndarray) -> "Axis":
         """Return the coarsest axis that holds all the numbers."""
-        distinct = np.unique(numbers).astype(np.int64)
-        step = int(np.gcd.reduce(np.diff(distinct))) or 1
-        return cls(int(distinct[0]), step, int(distinct[-1] - distinct[0]) // step + 1)
+        values = distinct(numbers).astype(np.int64)
+        step = int(np.gcd.reduce(np.diff(values))) or 1
+        return cls(int(values[0]), step, int(values[-1] - values[0]) // step + 1)
 
     @property
     def numbers(self) -> np.ndarray:
@@ -38,6 +38,12 @@ class Axis:
 
     def __str__(self) -> str:
         return f"{self.first} to {self.first + self.step * (self.size - 1)} by {self.step}"
+
+
+def distinct(values: np.ndarray) -> np.ndarray:
+    """Return the sorted distinct values. For millions, sorting beats numpy's hashing."""
+    ordered = np.sort(values)
+    return ordered[np.concatenate([[True], ordered[1:] != ordered[:-1]])]
 
 
 def count_positions(*keys: np.ndarray) -> int:
@@ -51,9 +57,9 @@ def count_positions(*keys: np.ndarray) -> int:
 
 def is_grid(inlines: np.ndarray, crosslines: np.ndarray) -> bool:
     """Tell numbers that cover an area from those of a line, however it winds through a cube."""
-    (_, rows), (_, columns) = (np.unique(v, return_inverse=True) for v in (inlines, crosslines))
+    rows, columns = (np.searchsorted(distinct(values), values) for values in (inlines, crosslines))
     width = int(columns.max()) + 2
-    bins = np.unique(rows * width + columns)
+    bins = distinct(rows * width + columns)
     if len(bins) < rows.max() + columns.max() + 2:
         return False
     moves = np.maximum(np.abs(np.diff(rows)), np.abs(np.diff(columns)))
@@ -66,20 +72,20 @@ def is_grid(inlines: np.ndarray, crosslines: np.ndarray) -> bool:
 def outliers(numbers: np.ndarray) -> np.ndarray:
     """Mark the few numbers that lie far from the rest, or off their step."""
     few = max(len(numbers) // 100, 1)
-    distinct, counts = np.unique(numbers, return_counts=True)
-    if len(distinct) < 2 or len(numbers) < 4:
+    values, counts = np.unique(numbers, return_counts=True)
+    if len(values) < 2 or len(numbers) < 4:
         return np.zeros(len(numbers), bool)
-    distinct = distinct.astype(np.int64)
-    gaps = np.diff(distinct)
+    values = values.astype(np.int64)
+    gaps = np.diff(values)
     low, high = np.searchsorted(np.cumsum(counts), [few + 1, len(numbers) - few])
     step = int(np.percentile(gaps[low:high], 50, method="lower")) if high > low else 1
-    far = gaps > max((distinct[high] - distinct[low]) / 2, _FAR_STEPS * step)
+    far = gaps > max((values[high] - values[low]) / 2, _FAR_STEPS * step)
     groups = np.concatenate([[0], np.cumsum(far)])
     stray = (groups < groups[low]) | (groups > groups[high])
-    off_step = (distinct - distinct[counts.argmax()]) % step != 0
+    off_step = (values - values[counts.argmax()]) % step != 0
     if len(numbers) >= 100 and counts[off_step].sum() <= few:
         stray |= off_step
-    return np.isin(numbers, distinct[stray])
+    return np.isin(numbers, values[stray])
 
 
 def drop_strays(

@@ -9,28 +9,15 @@ import numpy as np
 
 from texture_dask.files import key_of, whole_file
 from texture_dask.survey.fingerprint import fingerprint
-from texture_dask.survey.segy import headers as h
 from texture_dask.survey.segy.headers import Field
 from texture_dask.survey.segy.layout import Layout
-from texture_dask.survey.segy.numbering import HeaderSample
 from texture_dask.survey.tasks import Progress, run_tasks
 
 FORMAT_VERSION = 1
 TASK_BYTES = 2**27
-_RUNS, _RUN_TRACES, _SCATTERED_TRACES = 4, 512, 2048
+_HEADERS_AT_ONCE = 4096
 
 Columns = dict[Field, np.ndarray]
-
-
-def sample_headers(layout: Layout) -> HeaderSample:
-    """Read enough headers to tell what their fields mean."""
-    if layout.count <= _RUNS * _RUN_TRACES + _SCATTERED_TRACES:
-        traces = np.arange(layout.count)
-    else:
-        starts = np.linspace(0, layout.count - _RUN_TRACES, _RUNS).astype(int)
-        runs = starts[:, np.newaxis] + np.arange(_RUN_TRACES)
-        traces = np.union1d(runs, layout.spread(_SCATTERED_TRACES))
-    return HeaderSample(layout.path, layout.read_headers(traces), layout.order, layout.count)
 
 
 def scan_headers(
@@ -67,7 +54,9 @@ def _scan(layout: Layout, fields: list[Field], progress: Progress | None) -> Col
 
 def _read_fields(layout: Layout, fields: list[Field], share: range) -> Columns:
     columns = {field: np.empty(len(share), field.kind) for field in fields}
-    for rows, headers in layout.batches(np.arange(share.start, share.stop), h.TRACE_HEADER_BYTES):
+    for first in range(0, len(share), _HEADERS_AT_ONCE):
+        rows = slice(first, first + _HEADERS_AT_ONCE)
+        headers = layout.read_headers(np.arange(share[rows].start, share[rows].stop))
         for field, values in columns.items():
             values[rows] = field.read(headers, layout.order)
     return {field: v[:1].copy() if (v == v[0]).all() else v for field, v in columns.items()}

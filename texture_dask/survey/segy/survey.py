@@ -1,5 +1,6 @@
 """Opening a SEG-Y file: from its headers to a frame and a reader."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,14 +12,15 @@ from texture_dask.survey.frames import with_positions
 from texture_dask.survey.options import SegyOptions, option
 from texture_dask.survey.segy import headers as h
 from texture_dask.survey.segy import numbering, placement, vertical
+from texture_dask.survey.segy.coordinates import detect_coordinates
 from texture_dask.survey.segy.detection import detect_layout
 from texture_dask.survey.segy.duplicates import fill_bins
 from texture_dask.survey.segy.inspection import inspect_samples
 from texture_dask.survey.segy.layout import Layout, read_bytes
-from texture_dask.survey.segy.numbering import Pair
 from texture_dask.survey.segy.placement import Axis
 from texture_dask.survey.segy.reader import NO_TRACE, SegyReader
-from texture_dask.survey.segy.scan import Columns, sample_headers, scan_headers
+from texture_dask.survey.segy.sample import Pair, sample_headers
+from texture_dask.survey.segy.scan import Columns, scan_headers
 from texture_dask.survey.segy.text import with_stated_options
 from texture_dask.survey.tasks import Progress
 
@@ -38,6 +40,8 @@ def open_segy(
     layout = detect_layout(path, head, options, found)
     text = h.decode_text(head[: h.TEXT_BYTES].tobytes())
     given, options = options, with_stated_options(text, options)
+    if stated := [name for name, value in options if value != getattr(given, name)]:
+        found.detected["given by the text header"] = ", ".join(stated)
     if options.vertical != given.vertical:
         found.detected["vertical axis"] = f"{options.vertical}, from the text header"
     vertical.note_domain(f"{path.name}\n{text}", options, found)
@@ -47,7 +51,7 @@ def open_segy(
     numbers = None
     if not (options.as_line or options.traces_per_inline):
         numbers = numbering.detect_numbering(sample, text, options, found)
-    coordinates = numbering.detect_coordinates(sample, numbers, options, found)
+    coordinates = detect_coordinates(sample, numbers, options, found)
     in_use = (*(numbers or numbering.STANDARD), *(coordinates or ()))
     columns = scan_headers(layout, [*_ALWAYS_SCANNED, *in_use], cache, progress)
 
@@ -67,7 +71,7 @@ def open_segy(
     tables["binary_header"] = ("binary_byte", file_header[h.TEXT_BYTES :])
     tables["trace_index"].attrs = {
         "long_name": "place in the SEG-Y file, from 0; -1 where there is no trace",
-        "numbers": [list(field) for field in numbers or ()],
+        "numbers": [list(field) for field in scanned.number_fields],
         "positions": [list(field) for field in coordinates or ()],
         "scalar": options.coordinate_scalar,
     }
@@ -87,6 +91,7 @@ class _Scanned:
     columns: Columns
     options: SegyOptions
     found: Findings
+    number_fields: Sequence[h.Field] = ()
 
     @property
     def dead(self) -> np.ndarray:
@@ -95,7 +100,8 @@ class _Scanned:
     def place(self, numbers: Pair | None) -> tuple[xr.Dataset, np.ndarray]:
         """Return the lateral coordinates with the per-trace tables, and the reader's table."""
         count = self.layout.count
-        inlines, crosslines = (self.columns[field] for field in numbers or numbering.STANDARD)
+        fields, self.number_fields = numbers or numbering.STANDARD, numbers or ()
+        inlines, crosslines = (self.columns[field] for field in fields)
         if width := self.options.traces_per_inline:
             inlines, crosslines = (places + 1 for places in np.divmod(np.arange(count), width))
             self.found.detected["line numbers"] = f"counted from 1, {width} traces to an inline"
@@ -112,7 +118,7 @@ class _Scanned:
         if varying and (given or (numbers and placement.is_grid(inlines, crosslines))):
             tables, table = self._cube(traces, inlines, crosslines)
         else:
-            tables, table = self._line(traces, inlines, crosslines), traces.reshape(1, -1, 1)
+            tables, table = self._line(traces, fields), traces.reshape(1, -1, 1)
         dims = tuple(tables.sizes)
         first = table[..., 0].reshape([tables.sizes[dim] for dim in dims])
         tables["trace_index"] = (dims, first)
@@ -133,7 +139,8 @@ class _Scanned:
         )
         return xr.Dataset(coords={"inline": axes[0].numbers, "crossline": axes[1].numbers}), table
 
-    def _line(self, traces: np.ndarray, inlines: np.ndarray, crosslines: np.ndarray) -> xr.Dataset:
+    def _line(self, traces: np.ndarray, fields: Pair) -> xr.Dataset:
+        inlines, crosslines = (self.columns[field][traces] for field in fields)
         cdps = self.columns[h.CDP][traces]
         if not self.options.as_line:
             refuse = numbering.refuse_gathers_on_line
@@ -142,22 +149,20 @@ class _Scanned:
         one_inline, one_crossline = (
             bool(v[0] and (v == v[0]).all()) for v in (inlines, crosslines)
         )
-        choices = [
-            *([("crossline number", crosslines)] if one_inline else []),
-            *([("inline number", inlines)] if one_crossline else []),
-            ("CDP at byte 21", cdps),
-            ("crossline number", crosslines),
-            ("inline number", inlines),
-            ("shotpoint at byte 17", self.columns[h.SOURCE_POINT][traces]),
-        ]
-        name, numbers = next(
-            (choice for choice in choices if _numbers_a_line(choice[1])),
-            (f"place in the file; for a cube use {option('traces_per_inline')}", traces + 1),
-        )
+        inline, crossline = fields
+        choices = [crossline] * one_inline + [inline] * one_crossline
+        choices += [h.CDP, crossline, inline, h.SOURCE_POINT]
+        field = next((f for f in choices if _numbers_a_line(self.columns[f][traces])), None)
+        numbers = self.columns[field][traces] if field else traces + 1
+        self.number_fields = [field] if field else []
         reason = "as given" if self.options.as_line else "since no two header fields form a grid"
         self.found.detected.pop("line numbers", None)
         self.found.detected["geometry"] = f"a 2D line, {reason}"
-        self.found.detected["trace numbers"] = f"the {name}"
+        self.found.detected["trace numbers"] = (
+            f"from byte {field.byte}"
+            if field
+            else f"counted from 1; for a cube use {option('traces_per_inline')}"
+        )
         tables = xr.Dataset(coords={"cdp": numbers.astype(np.int64)})
         if inlines.any() and crosslines.any():
             tables.coords.update(
@@ -195,13 +200,13 @@ class _Scanned:
         scalars = self.options.coordinate_scalar
         if scalars is None:
             scalars = self.columns[h.COORDINATE_SCALAR][traces]
-        points = np.stack([h.apply_scalar(self.columns[f][traces], scalars) for f in fields])
+        points = np.empty((2, *traces.shape))
+        for values, field in zip(points, fields, strict=True):
+            values[...] = h.apply_scalar(self.columns[field][traces], scalars)
         blank = (points == 0).all(axis=0) & (traces != NO_TRACE)
-        others = points[:, ~blank & (traces != NO_TRACE)]
         # (0, 0) is a missing position, unless the survey is laid out from there.
-        if others.size and blank.any():
-            local = np.hypot(*others).min() <= np.hypot(*np.ptp(others, axis=1))
-            blank &= not (local and blank.sum() == 1)
+        if blank.sum() == 1 and (others := points[:, ~blank & (traces != NO_TRACE)]).size:
+            blank &= np.hypot(*others).min() > np.hypot(*np.ptp(others, axis=1))
         points[:, blank | (traces == NO_TRACE)] = np.nan
         degrees = _as_degrees(points, kind)
         if degrees is not None and not self.options.length_unit:

@@ -26,6 +26,7 @@ LABELS = {
     "y_byte": "Northing byte",
 }
 _CARDS = 40
+_CLOSING = ("SEG Y REV1", "END TEXTUAL HEADER")
 _CARD_TEXT = TEXT_COLUMNS - len("C 1 ")
 _SAMPLING = ("sample_interval", "first_sample")
 
@@ -34,11 +35,16 @@ def compose(summary: list[str], settings: Mapping[str, Any], source_text: str) -
     """Return 40 cards in EBCDIC: a summary, the settings, and what fits of the source's text."""
     lines = [f"{SIGNATURE} {__version__}"]
     lines += [part for line in summary for part in textwrap.wrap(line, _CARD_TEXT, max_lines=3)]
-    lines += [f"{LABELS[name]}: {value}" for name, value in settings.items() if value is not None]
+    for name, value in settings.items():
+        card = f"{LABELS[name]}: {value}"
+        if value is not None:
+            # A value that is cut up is for people only, and is not read back.
+            fits = len(card) <= _CARD_TEXT
+            lines += [card] if fits else textwrap.wrap(f"({card})", _CARD_TEXT, max_lines=6)
     if not source_text.startswith(f"C 1 {SIGNATURE}"):
-        quoted = (re.sub(r"^C ?\d*\s*", "", line) for line in source_text.splitlines())
-        lines += [f"> {line}" for line in quoted if line]
-    lines = [*(lines + [""] * _CARDS)[: _CARDS - 2], "SEG Y REV1", "END TEXTUAL HEADER"]
+        quoted = (re.sub(r"^C[ \d]\d?\s*|^C$", "", line) for line in source_text.splitlines())
+        lines += [f"> {line}" for line in quoted if line and line not in _CLOSING]
+    lines = [*(lines + [""] * _CARDS)[: _CARDS - 2], *_CLOSING]
     cards = (
         f"C{number:2} {' '.join(line.split())}"[:TEXT_COLUMNS].ljust(TEXT_COLUMNS)
         for number, line in enumerate(lines, 1)

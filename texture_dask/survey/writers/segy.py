@@ -162,17 +162,14 @@ def _summary(job: Job, headers: StandardHeaders, sampling: _Sampling) -> list[st
     for dim in lateral_dims(volume):
         numbers = volume["line_cdp" if "line_cdp" in volume.coords else dim].values
         ranges.append(f"{dim} {numbers[0]} to {numbers[-1]}")
-    where = "CDP at byte 21 of the trace header, if the source had it there."
-    if headers.numbers:
-        widths = " and ".join(f"{f.byte}-{f.span.stop}" for f in headers.numbers)
-        where = f"Line numbers at bytes {widths} of the trace header."
+    spans = " and ".join(f"{field.byte}-{field.span.stop}" for field in headers.numbers)
     return [
         f"Content: {', '.join([job.name, *details])}",
         f"Extent: {', '.join(ranges)}",
         f"{sampling.count} samples a trace, 4-byte IEEE float, big-endian. "
         f"Vertical unit is {reference['vertical_units']}.",
         headers.description,
-        where,
+        f"{'CDP' if len(headers.numbers) == 1 else 'Line'} numbers at trace header bytes {spans}.",
         f"Coordinates in {reference['coordinate_units'].replace('degrees', 'angles (byte 89)')}, "
         "with their scalar at byte 71."
         if headers.positions and "coordinate_units" in reference

@@ -27,7 +27,7 @@ class StandardHeaders:
     order : numpy.ndarray
         Each bin's place in the file, or -1 to leave it out.
     numbers, positions : list of Field
-        Where the line numbers and the coordinates are; empty if there are none.
+        Where the line numbers (on a line, the CDP) and any coordinates are.
     file_header : numpy.ndarray
         The source's text and binary headers, or zeros.
     """
@@ -41,7 +41,7 @@ class StandardHeaders:
         self.file_header = np.zeros(h.FILE_HEADER_BYTES, np.uint8)
         self._numbering = _numbering(job)
         self._positions = _positions(job)
-        self.numbers = [] if is_line(job.volume) else [h.INLINE, h.CROSSLINE]
+        self.numbers = [h.CDP] if is_line(job.volume) else [h.INLINE, h.CROSSLINE]
         self.positions = list(h.CDP_XY) if self._positions else []
 
     def of(self, traces: Rectangle, dead: np.ndarray) -> np.ndarray:
@@ -88,9 +88,9 @@ class SourceHeaders(StandardHeaders):
             tables, stated = tables.isel(file=line), stated["files"][line]
         self.file_header = np.concatenate([tables["text_header"], tables["binary_header"]])
         self._added: dict[Field, Any] = {}
-        if self.numbers and stated["numbers"]:
+        if stated["numbers"]:
             self.numbers = [Field(*field) for field in stated["numbers"]]
-        elif self.numbers:
+        else:
             self._added |= self._numbering
         if stated["positions"]:
             self.positions = [Field(*field) for field in stated["positions"]]
