@@ -5,7 +5,7 @@ from support.runs import QUICK, command, flags, write_survey
 
 @pytest.fixture(scope="session")
 def many_blocks(tmp_path_factory):
-    """The arguments of a run with enough blocks to be caught at work, and its undisturbed result."""
+    """The arguments of a run with enough blocks to be caught at work, and its clean result."""
     folder = tmp_path_factory.mktemp("many_blocks")
     source = write_survey(folder / "survey.sgy", (48, 80, 80))
     arguments = [str(source), *flags(QUICK | {"chunk_traces": [6, 8], "domains.restarts": 10})]

@@ -15,6 +15,14 @@ import numba
 
 _config: Any = numba.config  # Its settings are made at import, where type checkers cannot see them.
 
+VECTOR = 32
+"""The float64 values that one turn of an unrolled, vectorised loop takes. A loop whose length is
+not a multiple of this ends in scalar turns, which can cost as much as all the rest."""
+
+
+def whole_vectors(length: int) -> int:
+    return length + -length % VECTOR
+
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, release the GIL, and keep the result for later processes.

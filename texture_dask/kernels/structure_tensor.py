@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from numpy import uint64
 
-from texture_dask.kernels.compiler import kernel
+from texture_dask.kernels.compiler import VECTOR, kernel, whole_vectors
 
 # Matched smoothing and derivative filters: their ratio is the wavenumber, which makes the gradient
 # of a plane wave point the right way. The five- and three-tap pairs are Farid and Simoncelli's
@@ -53,25 +53,25 @@ def structure_tensor_dip(
     along_inlines, along_crosslines, vertical = map(gaussian_weights, window)
     inlines, crosslines, samples = amplitude.shape
     reach, first, last = window[0] // 2, core[0].start, core[0].stop
-    needed = max(core[1].start - window[1] // 2, 0), min(core[1].stop + window[1] // 2, crosslines)
-    width = core[1].stop - core[1].start
+    left, right = core[1].start - window[1] // 2, core[1].stop + window[1] // 2
+    left, right, width = max(left, 0), min(right, crosslines), core[1].stop - core[1].start
+    padded = whole_vectors(samples)
     # Two rings, of vertically filtered inlines and of tensors smoothed within their inline.
-    filtered = np.empty((min(2 * GRADIENT_REACH + 1, inlines), crosslines, 2, samples))
-    tensors = np.empty((min(window[0], inlines), width, 6 * samples))
-    products = np.empty((needed[1] - needed[0], 6 * samples))
+    filtered = np.full((min(2 * GRADIENT_REACH + 1, inlines), crosslines, 2, padded), np.nan)
+    tensors = np.empty((min(window[0], inlines), width, 6 * padded))
+    products = np.empty((right - left, 6 * padded))
     dips = np.empty((2, last - first, width, samples), np.float32)
     next_tensor = max(first - reach, 0)
     next_filtered = max(next_tensor - GRADIENT_REACH, 0)
     for inline in range(first, last):
         while next_tensor <= min(inline + reach, inlines - 1):
             while next_filtered <= min(next_tensor + GRADIENT_REACH, inlines - 1):
-                _filter_vertically(
-                    amplitude[next_filtered], filtered[next_filtered % len(filtered)]
-                )
+                section = amplitude[next_filtered].astype(np.float64)
+                _filter_vertically(section, filtered[next_filtered % len(filtered)])
                 next_filtered += 1
-            _outer_products(filtered, inlines, next_tensor, needed[0], vertical, products)
+            _outer_products(filtered, inlines, next_tensor, left, vertical, products)
             tensor = tensors[next_tensor % len(tensors)]
-            _smooth_across_traces(products, core[1].start - needed[0], along_crosslines, tensor)
+            _smooth_across_traces(products, core[1].start - left, along_crosslines, tensor)
             next_tensor += 1
         _solve(tensors, inlines, inline, along_inlines, float(most), dips, inline - first)
     np.copyto(dips, np.nan, where=np.isnan(amplitude[core]))
@@ -81,15 +81,13 @@ def structure_tensor_dip(
 @kernel
 def _filter_vertically(section: np.ndarray, filtered: np.ndarray) -> None:
     """Smooth and differentiate each trace; NaN wherever one of the five samples is missing."""
-    samples = section.shape[1]
     for x in range(len(section)):
-        for z in range(samples):
-            filtered[x, 0, z] = filtered[x, 1, z] = np.nan
-        for z in range(samples - 4):
-            a, b = np.float64(section[x, uint64(z)]), np.float64(section[x, uint64(z + 1)])
-            d, e = np.float64(section[x, uint64(z + 3)]), np.float64(section[x, uint64(z + 4)])
-            middle = _SMOOTHING[0, 2] * section[x, uint64(z + 2)]
-            smoothed = _SMOOTHING[0, 4] * (e + a) + _SMOOTHING[0, 3] * (d + b) + middle
+        for z in range(section.shape[1] - 4):
+            a, b, c = section[x, uint64(z)], section[x, uint64(z + 1)], section[x, uint64(z + 2)]
+            d, e = section[x, uint64(z + 3)], section[x, uint64(z + 4)]
+            smoothed = (
+                _SMOOTHING[0, 4] * (e + a) + _SMOOTHING[0, 3] * (d + b) + _SMOOTHING[0, 2] * c
+            )
             filtered[x, 0, uint64(z + 2)] = smoothed
             filtered[x, 1, uint64(z + 2)] = _DERIVATIVE[0, 4] * (e - a) + _DERIVATIVE[0, 3] * (
                 d - b
@@ -109,19 +107,13 @@ def _outer_products(
     samples, reach = filtered.shape[3], len(vertical) // 2
     gradient, trial = np.empty((4, samples)), np.empty((3, samples))
     product = np.zeros(samples + 2 * reach)
+    taps = np.arange(len(vertical))
     for x in range(len(products)):
         _gradient(filtered, inlines, inline, first + x, trial, gradient)
         for component, (u, v) in enumerate(((0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2))):
-            start = uint64(component * samples)
             for z in range(samples):
                 product[uint64(z + reach)] = gradient[3, z] * gradient[u, z] * gradient[v, z]
-            for z in range(samples):
-                products[x, start + uint64(z)] = vertical[reach] * product[uint64(z + reach)]
-            for tap in range(reach):
-                weight, above, below = vertical[tap], uint64(tap), uint64(2 * reach - tap)
-                for z in range(samples):
-                    both = product[uint64(z) + above] + product[uint64(z) + below]
-                    products[x, start + uint64(z)] += weight * both
+            _weighted_sum(product, taps, vertical, products[x, component * samples :][:samples])
 
 
 @kernel
@@ -144,31 +136,45 @@ def _gradient(
         fi, fx = _BY_TRUST[choice, 0], _BY_TRUST[choice, 1]
         if not (_fits(fi, i, inlines) and _fits(fx, x, crosslines)):
             continue
-        span = range(uint64(start), uint64(stop))
+        span = range(uint64(start - start % VECTOR), uint64(stop + -stop % VECTOR))
+        # A tap that the filter lacks reads the centre's column, and gives it no weight.
+        used = _SMOOTHING[fx]
+        c0, c1 = uint64(x - 2 if used[0] else x), uint64(x - 1 if used[1] else x)
+        c3, c4 = uint64(x + 1 if used[3] else x), uint64(x + 2 if used[4] else x)
+        s0, s1, s2, s3, s4 = _five(_SMOOTHING[fx])
+        d0, d1, d2, d3, d4 = _five(_DERIVATIVE[fx])
         for z in span:
             trial[0, z] = trial[1, z] = trial[2, z] = 0
         for a in range(5):
-            for b in range(5):
-                smoothing = _SMOOTHING[fi, a] * _SMOOTHING[fx, b]
-                if smoothing == 0:
-                    continue
-                along_i = _DERIVATIVE[fi, a] * _SMOOTHING[fx, b]
-                along_x = _SMOOTHING[fi, a] * _DERIVATIVE[fx, b]
-                row, column = uint64((i + a - 2) % ring), uint64(x + b - 2)
-                for z in span:
-                    # Relative to the centre, so that flat layers give exactly no lateral gradient.
-                    change = filtered[row, column, 0, z] - centre[z]
-                    trial[0, z] += along_i * change
-                    trial[1, z] += along_x * change
-                    trial[2, z] += smoothing * filtered[row, column, 1, z]
+            if not _SMOOTHING[fi, a]:
+                continue
+            row, smoothing, derivative = (
+                filtered[(i + a - 2) % ring],
+                _SMOOTHING[fi, a],
+                _DERIVATIVE[fi, a],
+            )
+            for z in span:
+                # Relative to the centre, so that flat layers give exactly no lateral gradient.
+                v0, v1 = row[c0, 0, z] - centre[z], row[c1, 0, z] - centre[z]
+                v2 = row[uint64(x), 0, z] - centre[z]
+                v3, v4 = row[c3, 0, z] - centre[z], row[c4, 0, z] - centre[z]
+                trial[0, z] += derivative * (s0 * v0 + s1 * v1 + s2 * v2 + s3 * v3 + s4 * v4)
+                trial[1, z] += smoothing * (d0 * v0 + d1 * v1 + d2 * v2 + d3 * v3 + d4 * v4)
+            for z in span:
+                v0, v1, v2 = row[c0, 1, z], row[c1, 1, z], row[uint64(x), 1, z]
+                v3, v4 = row[c3, 1, z], row[c4, 1, z]
+                trial[2, z] += smoothing * (s0 * v0 + s1 * v1 + s2 * v2 + s3 * v3 + s4 * v4)
+        trust = _TRUST[fi] * _TRUST[fx]
         for z in span:
-            if gradient[3, z] == 0 and np.isfinite(trial[0, z] + trial[1, z] + trial[2, z]):
-                gradient[0, z], gradient[1, z], gradient[2, z] = (
-                    trial[0, z],
-                    trial[1, z],
-                    trial[2, z],
-                )
-                gradient[3, z] = _TRUST[fi] * _TRUST[fx]
+            found = (gradient[3, z] == 0) & np.isfinite(trial[0, z] + trial[1, z] + trial[2, z])
+            for axis in range(3):
+                gradient[axis, z] += trial[axis, z] if found else 0.0
+            gradient[3, z] += trust if found else 0.0
+
+
+@kernel
+def _five(taps: np.ndarray) -> tuple[float, float, float, float, float]:
+    return taps[0], taps[1], taps[2], taps[3], taps[4]
 
 
 @kernel
@@ -184,27 +190,37 @@ def _smooth_across_traces(
     products: np.ndarray, first: int, weights: np.ndarray, smoothed: np.ndarray
 ) -> None:
     for x in range(len(smoothed)):
-        _weighted_sum(products, 0, 1, len(products), first + x, weights, smoothed[x])
+        places, present = _taps(first + x, len(products), weights)
+        _weighted_sum(products.reshape(-1), places * products.shape[1], present, smoothed[x])
+
+
+@kernel
+def _taps(centre: int, extent: int, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return a filter's places on an axis, and its weights, which are 0 beyond the axis's ends."""
+    places, present = np.empty(len(weights), np.int64), np.empty(len(weights))
+    for tap in range(len(weights)):
+        place = centre + tap - len(weights) // 2
+        places[tap], present[tap] = (place, weights[tap]) if 0 <= place < extent else (centre, 0.0)
+    return places, present
 
 
 @kernel
 def _weighted_sum(
-    rows: np.ndarray,
-    first: int,
-    stride: int,
-    extent: int,
-    centre: int,
-    weights: np.ndarray,
-    total: np.ndarray,
+    values: np.ndarray, starts: np.ndarray, weights: np.ndarray, total: np.ndarray
 ) -> None:
-    """Smooth along an axis of `extent` places, of which place n is row `first + n * stride`."""
-    reach = len(weights) // 2
-    for j in range(len(total)):
-        total[j] = 0
-    for place in range(max(centre - reach, 0), min(centre + reach + 1, extent)):
-        weight, row = weights[place - centre + reach], uint64((first + place * stride) % len(rows))
-        for j in range(len(total)):
-            total[j] += weight * rows[row, j]
+    """Sum the weighted runs of `values` that begin at `starts`, five runs at a time."""
+
+    def run(tap: int) -> tuple[uint64, float]:
+        return uint64(starts[min(tap, len(starts) - 1)]), weights[tap] if tap < len(starts) else 0.0
+
+    for tap in range(0, len(starts), 5):
+        (a, wa), (b, wb), (c, wc) = run(tap), run(tap + 1), run(tap + 2)
+        (d, wd), (e, we) = run(tap + 3), run(tap + 4)
+        for j in range(uint64(len(total))):
+            five = (wa * values[a + j] + wb * values[b + j]) + (
+                wc * values[c + j] + wd * values[d + j]
+            )
+            total[j] = five + we * values[e + j] + (total[j] if tap else 0.0)
 
 
 @kernel
@@ -218,13 +234,14 @@ def _solve(
     row: int,
 ) -> None:
     """Finish smoothing one inline's tensors, and turn each into dips."""
-    width, samples = dips.shape[2:]
-    rows = tensors.reshape(-1, 6 * samples)
-    total = np.empty(6 * samples)
-    tensor = total.reshape(6, samples)
+    ring, width, size = tensors.shape
+    places, present = _taps(inline, inlines, weights)
+    starts = places % ring * width * size
+    total, solved = np.empty(size), np.empty((2, size // 6), np.float32)
+    tensor = total.reshape(6, -1)
     for x in range(width):
-        _weighted_sum(rows, x, width, inlines, inline, weights, total)
-        for z in range(samples):
+        _weighted_sum(tensors.reshape(-1)[x * size :], starts, present, total)
+        for z in range(tensor.shape[1]):
             scale = 1 / (tensor[0, z] + tensor[3, z] + tensor[5, z])
             ii, xx = tensor[0, z] * scale - 1 / 3, tensor[3, z] * scale - 1 / 3
             ix, iz, xz = tensor[1, z] * scale, tensor[2, z] * scale, tensor[4, z] * scale
@@ -238,8 +255,10 @@ def _solve(
             # The eigenvector, with its vertical part set to -1, solves a 2 x 2 system.
             ii, xx = 2 * spread * root - ii, 2 * spread * root - xx
             inverse = -1 / abs(ii * xx - ix * ix)
-            dips[0, row, x, z] = _clip((iz * xx + ix * xz) * inverse, most)
-            dips[1, row, x, z] = _clip((xz * ii + ix * iz) * inverse, most)
+            solved[0, z] = _clip((iz * xx + ix * xz) * inverse, most)
+            solved[1, z] = _clip((xz * ii + ix * iz) * inverse, most)
+        for z in range(dips.shape[3]):
+            dips[0, row, x, z], dips[1, row, x, z] = solved[0, z], solved[1, z]
 
 
 @kernel
