@@ -107,6 +107,19 @@ def test_elevations_picked_along_a_line(tmp_path, place):
     assert_keeps(seismic, whole, (whole.elevation <= 640 - 4 * whole.cdp) & (whole.cdp <= 105))
 
 
+def test_columns_that_fit_by_chance_are_not_taken_for_the_position(file, tmp_path):
+    picks = itertools.product(range(-50, 60, 2), range(0, 30, 2))
+    top = table(tmp_path / "top.txt", [(i, x, 12 + x / 4, 250) for i, x in picks])
+    inline = write_segy(tmp_path / "a.sgy", [(5, x) for x in range(10, 23)])
+
+    seismic = open_seismic(inline, region={"top": top})
+    cube = open_seismic(file, first_sample=0, region={"top": top})
+
+    first_samples = [16] * 7 + [20] * 6
+    assert_array_equal(seismic.notnull().idxmax("time"), first_samples)
+    assert_array_equal(cube.sel(inline=1).notnull().idxmax("time"), first_samples)
+
+
 def test_a_line_takes_its_horizon_from_a_surface(tmp_path):
     file = write_line(tmp_path / "a.sgy")
     corners = itertools.product((501_000, 501_100), (6_999_000, 7_001_000))
@@ -116,7 +129,7 @@ def test_a_line_takes_its_horizon_from_a_surface(tmp_path):
     assert_keeps(open_seismic(file, region={"top": top}), whole, whole.time > 3 * (whole.cdp - 100))
 
 
-@pytest.mark.parametrize("place", [position, lambda *numbers: numbers])
+@pytest.mark.parametrize("place", [position, lambda i, x: (i, x), lambda i, x: (1, i, x)])
 def test_a_concave_polygon_agrees_with_matplotlib(file, whole, tmp_path, place):
     corners = [(1.5, 11.2), (8.3, 10.4), (4.4, 15.1), (8.7, 21.6), (2.2, 19.9)]
     polygon = table(tmp_path / "area.txt", itertools.starmap(place, corners))
@@ -175,6 +188,7 @@ def test_a_run_sees_what_open_seismic_sees(file, tmp_path, cached):
         ({"top": [(1, 10), (2, 10)]}, "then z"),
         ({"top": [(*b, 260) for b in BINS], "base": [(*b, 250) for b in BINS]}, "which is on top"),
         ({"polygon": [(1, 10), (5, 15)]}, "three corners"),
+        ({"polygon": [(1, 10), (5, "NaN"), (5, 15), (7, 12)]}, "line 2: a corner lacks"),
         ({"tpo": "a"}, "Did you mean 'top'"),
     ],
 )

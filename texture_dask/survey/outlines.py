@@ -70,20 +70,21 @@ def read_points(path: Path, tables: xr.Dataset, *, with_z: bool) -> Points:
     named = _named_columns(table)
     choices = [choice for choice in named if choice[0] in extent]
     if not named:
-        starts = {"cdp": [0], "numbers": [0, 1, 2], "map": [0, 1, 2]}
         choices = [
-            (system, numeric[start : start + box.shape[1]])
-            for system, box in extent.items()
-            for start in starts[system]
-            if start + box.shape[1] + with_z <= len(numeric)
+            (system, numeric[start : start + 2])
+            for system in extent
+            for start in range(min(len(numeric) - 1 - with_z, 3))
+            if system != "cdp"
         ]
+        if "cdp" in extent and len(numeric) == 2:
+            choices.append(("cdp", numeric[:1]))
     choices = [choice for choice in choices if with_z or choice[0] != "cdp"]
     if not choices:
         wanted = " or ".join(_WORDS[system] for system in extent if with_z or system != "cdp")
         raise InputError(
             f"{path} has no columns that place it on this survey, which needs "
             f"{wanted or 'map coordinates that it lacks'}{', then z' if with_z else ''}. "
-            "Export it with those columns."
+            "Export it with those columns, and a first line that names them."
         )
     system, columns = _best_fit(table, choices, extent)
     places = np.column_stack([table.numbers(column) for column in columns])
@@ -128,10 +129,20 @@ def _overlap(table: Table, columns: list[int], survey: np.ndarray) -> float:
     return float(np.prod(np.maximum(common, 0) / whole))
 
 
+def _is_identifier(values: np.ndarray) -> bool:
+    """Tell a column that numbers the rows, or the rings of a polygon."""
+    return bool(values[0] in (0, 1) and np.isin(np.diff(values), (0, 1)).all())
+
+
 def _best_fit(
     table: Table, choices: list[tuple[str, list[int]]], extent: dict[str, np.ndarray]
 ) -> tuple[str, list[int]]:
     overlaps = [_overlap(table, columns, extent[system]) for system, columns in choices]
+    if not table.headings:
+        # Later columns may fit by chance, so only an identifier is readily passed over.
+        measured = [c for c in table.numeric_columns() if not _is_identifier(table.numbers(c))]
+        for place, (_, columns) in enumerate(choices):
+            overlaps[place] *= 0.001 ** sum(column < columns[0] for column in measured)
     best = int(np.argmax(overlaps))
     if not overlaps[best]:
         spans = "; ".join(

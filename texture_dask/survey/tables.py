@@ -5,7 +5,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -44,6 +44,7 @@ class Table:
     columns: list[tuple[str, ...]]
     lines: list[int]
     delimiter: str
+    _parsed: dict[int, np.ndarray] = field(default_factory=dict, repr=False, compare=False)
 
     def find(self, names: Iterable[str]) -> int | None:
         """Return the column with one of these headings, ignoring case, punctuation and units."""
@@ -59,6 +60,11 @@ class Table:
 
     def numbers(self, column: int) -> np.ndarray:
         """Return a column as floats, NaN where it is blank. Any other text is an error."""
+        if column not in self._parsed:
+            self._parsed[column] = self._parse(column)
+        return self._parsed[column].copy()
+
+    def _parse(self, column: int) -> np.ndarray:
         cells = self.columns[column]
         joined = "".join(cells)
         if "," not in joined and "_" not in joined and not self._points_may_group(column):

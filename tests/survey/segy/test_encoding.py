@@ -228,6 +228,7 @@ def test_time_is_assumed_and_doubted_when_the_text_mentions_depth(path):
     with pytest.warns(DataWarning, match="--vertical depth"):
         assert "assumed" in open_source(path).describe()["detected"]["vertical axis"]
     assert "time" in open_seismic(path, vertical="time").dims
+    assert "time" in open_seismic(write_segy(path, text=b"C 1 STREAMER DEPTH 7 M")).dims
 
 
 @pytest.mark.parametrize(("datum", "first_depth"), [(None, 0), (300, 60)])

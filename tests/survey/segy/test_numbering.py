@@ -234,6 +234,41 @@ def test_a_line_keeps_its_order(path, headers, cdps):
     assert_array_equal(seismic, [wiggle(0, n) for n in range(6)])
 
 
+def records_and_channels(n):
+    return {21: 1000 + n, 17: 1 + n // 4, 13: 1 + n % 4}
+
+
+def test_records_and_channels_along_a_line_do_not_make_a_cube(path):
+    def headers(_, n):
+        position = {73: 500_000 + round(5.3 * n), 77: 7_000_000 + round(3.1 * n)}
+        return records_and_channels(n) | position
+
+    write_segy(path, [(0, n) for n in range(40)], headers)
+
+    with pytest.warns(DataWarning, match="coordinates do not follow"):
+        assert open_seismic(path).shape == (40, 8)
+
+
+def test_without_coordinates_they_may_and_the_doubt_is_stated(path):
+    write_segy(path, [(0, n) for n in range(40)], lambda _, n: records_and_channels(n))
+
+    with pytest.warns(DataWarning, match="--as-line"):
+        assert open_seismic(path).shape == (10, 4, 8)
+    assert open_seismic(path, as_line=True).shape == (40, 8)
+
+
+@pytest.mark.parametrize("fields", [(189, 193), (9, 21)])
+def test_dead_padding_with_blank_numbers_is_left_out(path, fields):
+    padding = {n: {29: 2} for n in range(12, 17)}
+    bins = [*BINS, *[(0, 0)] * 5]
+    write_segy(
+        path, bins, lambda *numbers: dict(zip(fields, numbers, strict=True)), changes=padding
+    )
+
+    with pytest.warns(DataWarning, match="left out: 5"):
+        assert_is_the_cube(open_seismic(path))
+
+
 def test_a_zigzag_through_a_cube_is_a_line(path):
     bins = [(100 + abs(n % 60 - 30), 100 + abs(n % 170 - 85)) for n in range(170)]
 

@@ -66,7 +66,8 @@ def _follows_grid(sample: HeaderSample, numbers: Pair, coordinates: Pair) -> boo
     rows, columns = (Axis.of(v[kept]).index(v[kept]) for v in values)
     x, y = sample.points(coordinates)
     grid = BinGrid.fit(rows, columns, x[kept], y[kept])
-    if grid is None:
+    # Two counts along one line fit a grid too, but its steps are nearly parallel.
+    if grid is None or abs(np.linalg.det(grid.steps)) < 0.5 * grid.spacing.prod():
         return False
     rounding = np.median(h.apply_scalar(np.ones(len(x)), sample[h.COORDINATE_SCALAR]))
     return grid.misfit <= max(0.2 * grid.spacing.min(), min(rounding, grid.spacing.min()))

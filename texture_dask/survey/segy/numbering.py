@@ -38,6 +38,7 @@ def detect_numbering(
     if _standard_fields_repeat(sample):
         return _chosen(STANDARD, "the standard place", found)
 
+    sample = sample.without_dead()
     hinted = _hinted_pairs(sample, text)
     tiers = {
         "the text header names them": hinted,
@@ -58,6 +59,8 @@ def detect_numbering(
                 pairs = [pair for pair in pairs if _forms_grid(sample, pair, least_fill=0.6)]
             if pairs:
                 _refuse_rival_grids(sample, pairs)
+                if not confirmed:
+                    _doubt_if_numbered_as_line(sample, pairs[0], found)
                 agreement = ", and the coordinates agree" if confirmed else ""
                 return _chosen(pairs[0], f"{reason}; they form a grid{agreement}", found)
     for inline, crossline in hinted + tiers["a customary place"]:
@@ -195,6 +198,15 @@ def _other_pairs(sample: HeaderSample) -> list[Pair]:
     slowest_first = sorted(distinct.values(), key=lambda f: np.count_nonzero(np.diff(sample[f])))
     pairs = itertools.combinations(slowest_first[:_MOST_CANDIDATES], 2)
     return [pair for pair in pairs if _forms_grid(sample, pair)]
+
+
+def _doubt_if_numbered_as_line(sample: HeaderSample, pair: Pair, found: Findings) -> None:
+    """A line's record and channel numbers form a grid too, and only coordinates could tell."""
+    if count_positions(sample[h.CDP]) == len(sample.headers):
+        found.warnings.append(
+            f"It is read as a cube, since bytes {pair[0].byte} and {pair[1].byte} form a grid, but "
+            f"no coordinates confirm that. If it is a 2D line, use {option('as_line', True)}."
+        )
 
 
 def _refuse_rival_grids(sample: HeaderSample, pairs: list[Pair]) -> None:

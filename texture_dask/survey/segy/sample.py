@@ -33,6 +33,14 @@ class HeaderSample:
     def complete(self) -> bool:
         return len(self.headers) == self.total
 
+    def without_dead(self) -> "HeaderSample":
+        """Leave out traces that are flagged dead, whose other fields are often blank."""
+        live = self[h.TRACE_KIND] != h.DEAD
+        if live.sum() < 4:
+            return self
+        total = round(self.total * int(live.sum()) / len(live))
+        return HeaderSample(self.path, self.headers[live], self.order, total)
+
     def points(self, pair: Pair) -> tuple[np.ndarray, np.ndarray]:
         """Return scaled coordinates, NaN where a trace has none."""
         x, y = (h.apply_scalar(self[field], self[h.COORDINATE_SCALAR]) for field in pair)

@@ -13,6 +13,7 @@ from texture_dask.survey.segy.layout import Layout
 
 TIME_SCALARS = [0, *(sign * 10**power for sign in (1, -1) for power in range(5))]
 MAX_STRETCH = 10
+_ACQUISITION_DEPTH = r"(water|source|shot|gun|hole|cable|streamer|receiver)s?[ _]+depth"
 LARGEST_WHOLE_DEPTH_STEP = 50
 
 
@@ -124,7 +125,7 @@ def note_domain(text: str, options: SegyOptions, found: Findings) -> None:
         return
     remedy = option("vertical", "depth")
     found.detected["vertical axis"] = f"time, assumed; for a depth survey use {remedy}"
-    if re.search(r"(?<![a-z])(depth|psdm)(?![a-z])", text, re.IGNORECASE):
+    if re.search(r"(?<![a-z])(depth|psdm)(?![a-z])", re.sub(_ACQUISITION_DEPTH, "", text.lower())):
         found.warnings.append(
             f"It is read in time, but its name or text header mentions depth. If it is in depth, "
             f"use {remedy}; 'time' silences this."
