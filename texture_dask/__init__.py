@@ -18,10 +18,13 @@ _PUBLIC = {
     "gain": "attributes.amplitudes.gain",
     "dip": "attributes.dips.dip",
     "glcm": "attributes.texture.glcm",
+    "envelope": "attributes.analytic.envelope",
+    "cosine_of_phase": "attributes.analytic.cosine_of_phase",
     "sweep": "domains.sweeping.sweep",
     "Sweep": "domains.results.Sweep",
     "mode_filter": "domains.filtering.mode_filter",
     "export": "survey.export.export",
+    "plot": "views.plot.",
     "site": "sites.clients.open_site",
     "run": "workflow.pipeline.run",
     "open_run": "workflow.runs.open_run",
@@ -38,7 +41,8 @@ def __getattr__(name: str) -> Any:
     if name not in _PUBLIC:
         raise AttributeError(f"module 'texture_dask' has no attribute '{name}'")
     module, _, member = _PUBLIC[name].rpartition(".")
-    return getattr(importlib.import_module(f"{__name__}.{module}"), member)
+    imported = importlib.import_module(f"{__name__}.{module}")
+    return getattr(imported, member) if member else imported
 
 
 def __dir__() -> list[str]:

@@ -3,7 +3,7 @@
 import os
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
@@ -14,9 +14,13 @@ from texture_dask.errors import InputError, suggest
 from texture_dask.files import read_json
 from texture_dask.settings_files import read_settings
 from texture_dask.survey.opening import LiveAmplitude
+from texture_dask.survey.segy.headers import decode_text
 from texture_dask.survey.store import Store
 from texture_dask.workflow.folder import RunFolder
 from texture_dask.workflow.stages import MODEL_VERSION
+
+if TYPE_CHECKING:
+    from texture_dask.views.palette import Palette
 
 KIND = "domains"
 
@@ -76,6 +80,14 @@ class Run:
         """The share of the dips that reached `dip.max`."""
         return self._own("dip_clipped")
 
+    @property
+    def text_header(self) -> str:
+        """The SEG-Y text header; empty if the source had none."""
+        tables = self._store("seismic").dataset(chunked=False)
+        if "text_header" not in tables:
+            return ""
+        return decode_text(bytes(tables["text_header"].values.ravel()[:3200]))
+
     @cached_property
     def variants(self) -> dict[str, "Run"]:
         """The runs that `compare` made, by name."""
@@ -110,6 +122,13 @@ class Run:
         self._own("stores")
         fit = Fit.from_json(read_json(self.folder / "model.json", MODEL_VERSION))
         return Sweep(fit, _read_table(self.folder / "scores.csv", ["k"]), self.domains)
+
+    @cached_property
+    def palette(self) -> "Palette":
+        """The domains' colours and names in every view. Assign `palette.changed(...)` to it."""
+        from texture_dask.views.palette import Palette
+
+        return Palette.of(self.sweep)
 
     @property
     def ks(self) -> list[int]:

@@ -1,0 +1,56 @@
+"""What all matplotlib figures share."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.legend import Legend
+from matplotlib.patches import Patch
+
+from texture_dask.errors import InputError
+from texture_dask.views.palette import Palette
+
+INK = "#333333"
+FAINT = "#dddddd"
+
+
+def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:
+    return ax or grid_or_new(None, 1, 1, size)[0]
+
+
+def grid_or_new(axes: Any, count: int, columns: int, size: tuple[float, float]) -> list[Axes]:
+    """Return `count` of the caller's axes, or of a new pyplot figure, which notebooks show."""
+    if axes is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(figsize=size, layout="constrained")
+        return [figure.add_subplot(-(-count // columns), columns, n + 1) for n in range(count)]
+    if np.size(axes) < count:
+        raise InputError(f"This figure needs {count} axes, and got {np.size(axes)}.")
+    return list(np.ravel(axes))[:count]
+
+
+def literal(text: str) -> str:
+    """Keep matplotlib from reading a user's text as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def domain_legend(ax: Axes, palette: Palette, k: int, rows: int = 12, **placing: Any) -> Legend:
+    """Add the domains' colours and names, by default to the right of the axes."""
+    usual: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "title": f"k = {k}"}
+    return ax.legend(
+        [Patch(facecolor=colour) for colour in palette.colours[k]],
+        list(map(literal, palette.names[k])),
+        **(usual | placing),
+        ncols=-(-k // rows),
+        frameon=False,
+        fontsize="small",
+        handlelength=1.1,
+        handletextpad=0.4,
+        columnspacing=0.8,
+        labelspacing=0.35,
+    )
+
+
+def open_frame(ax: Axes) -> None:
+    ax.spines[["top", "right"]].set_visible(False)

@@ -1,0 +1,105 @@
+"""The shell of every report: one HTML file that needs nothing else, in which text stays text."""
+
+import base64
+import functools
+import io
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from texture_dask import __version__
+from texture_dask.files import whole_file, write_text
+
+DOTS_PER_INCH = 120
+PICTURE_BYTES = 10_000_000
+"""For all of a page's pictures. Base64 adds a third, which keeps a page under 15 MB."""
+
+
+@dataclass
+class Picture:
+    """A drawn figure, for the `picture` macro of parts.html."""
+
+    encoded: bytes
+    kind: str
+    description: str
+
+    @property
+    def source(self) -> str:
+        return f"data:image/{self.kind};base64,{base64.b64encode(self.encoded).decode()}"
+
+    def shrink(self) -> None:
+        image = Image.open(io.BytesIO(self.encoded))
+        smaller = image.resize((image.width * 4 // 5, image.height * 4 // 5))
+        self.encoded, self.kind = _encode(smaller, "jpeg", quality=75), "jpeg"
+
+
+class Page:
+    """Collects a report's pictures, and writes it from a template that extends base.html."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._pictures: list[Picture] = []
+
+    def picture(
+        self, figure: Figure, description: str, *, photo: bool = False, keep_as: str | None = None
+    ) -> Picture:
+        """Draw a figure now. A `photo` is embedded as JPEG; `keep_as` names a PNG in figures/."""
+        figure.set_dpi(DOTS_PER_INCH)
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()
+        image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        png = _encode(image, "png", compress_level=1) if keep_as or not photo else b""
+        if keep_as:
+            (self._folder / "figures").mkdir(exist_ok=True)
+            with whole_file(self._folder / "figures" / f"{keep_as}.png") as partial:
+                partial.write_bytes(png)
+        encoded = _encode(image, "jpeg", quality=78, subsampling=0) if photo else png
+        self._pictures.append(Picture(encoded, "jpeg" if photo else "png", description))
+        return self._pictures[-1]
+
+    def write(self, template: str, **content: Any) -> Path:
+        """Write report.html, whole or not at all. The largest pictures shrink until all fit."""
+        while sum(len(picture.encoded) for picture in self._pictures) > PICTURE_BYTES:
+            max(self._pictures, key=lambda picture: len(picture.encoded)).shrink()
+        path = self._folder / "report.html"
+        write_text(path, fill(template, **content))
+        return path
+
+
+def fill(template: str, **content: Any) -> str:
+    """Fill one of the package's templates, escaping every value."""
+    return _templates().get_template(template).render(version=__version__, **content)
+
+
+@functools.cache
+def _templates() -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("texture_dask.views"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters["cell"] = _cell
+    return templates
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else ""
+    if isinstance(value, float | np.floating):
+        number = float(value)
+        return "" if np.isnan(number) else format(number, ",.0f" if abs(number) >= 1e3 else ".3f")
+    return str(value)
+
+
+def _encode(image: Image.Image, kind: str, **options: Any) -> bytes:
+    stream = io.BytesIO()
+    image.save(stream, kind, **options)
+    return stream.getvalue()

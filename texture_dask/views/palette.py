@@ -1,0 +1,76 @@
+"""Every domain's colour and name, for every k."""
+
+import colorsys
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.colors import is_color_like, to_hex, to_rgba_array
+
+from texture_dask.domains.results import Sweep, roman
+from texture_dask.errors import InputError
+
+# Okabe and Ito's seven, and three more that stay apart from them under each colour blindness.
+_SAFE = "#56b4e9 #e69f00 #009e73 #cc79a7 #f0e442 #0072b2 #d55e00 #332288 #882255 #d9d9d9"
+_FURTHER = "#99dd88 #8a5a2b #aa66ee #1b5e20 #ffb3b8 #00e0d0 #8f9a1b #ee2277 #5f6b73 #c4b5ff"
+_COLOURS = (*_SAFE.split(), *_FURTHER.split())
+_GOLDEN_RATIO = 0.618034
+
+
+@dataclass(frozen=True)
+class Palette:
+    """The one source of colours and names. Both are by k, and in the order of the domains."""
+
+    colours: Mapping[int, tuple[str, ...]]
+    names: Mapping[int, tuple[str, ...]]
+
+    @classmethod
+    def of(cls, sweep: Sweep) -> "Palette":
+        """Hand each colour on to the nearest centroid at the next k; the rest get new colours."""
+        from scipy.optimize import linear_sum_assignment
+
+        ks = sorted(sweep.ks)
+        slots = {ks[0]: np.arange(ks[0])}
+        for fewer, more in itertools.pairwise(ks):
+            old, new = sweep.centroids(fewer).to_numpy(), sweep.centroids(more).to_numpy()
+            apart = np.linalg.norm(old[:, np.newaxis] - new, axis=2)
+            # Weighted by share, so that the large domains are the ones that keep their colour.
+            parents, heirs = linear_sum_assignment(apart * sweep.shares(fewer).to_numpy()[:, None])
+            slots[more] = np.full(more, -1)
+            slots[more][heirs] = slots[fewer][parents]
+            slots[more][slots[more] < 0] = np.arange(fewer, more)
+        return cls(
+            {k: tuple(map(_colour, slots[k].tolist())) for k in ks},
+            {k: tuple(map(roman, range(1, k + 1))) for k in ks},
+        )
+
+    def changed(
+        self,
+        k: int,
+        *,
+        names: Mapping[int, str] | None = None,
+        colours: Mapping[int, str] | None = None,
+    ) -> "Palette":
+        """Return a palette with other names or colours, by domain number, at one k."""
+        names, colours = names or {}, colours or {}
+        if k not in self.names or not {*names, *colours} <= set(range(1, k + 1)):
+            raise InputError(
+                f"Choose a k from {list(self.names)}, and number its domains from 1 to k."
+            )
+        for colour in colours.values():
+            if not is_color_like(colour):
+                raise InputError(f"{colour!r} is not a colour. Write one as 'teal' or '#008080'.")
+        new_colours = (to_hex(colours.get(n, old)) for n, old in enumerate(self.colours[k], 1))
+        new_names = (str(names.get(n, old)) for n, old in enumerate(self.names[k], 1))
+        return Palette({**self.colours, k: tuple(new_colours)}, {**self.names, k: tuple(new_names)})
+
+    def table(self, k: int) -> np.ndarray:
+        """Return RGBA from 0 to 1 by label. Label 0, no data, is transparent."""
+        return to_rgba_array(["#ffffff00", *self.colours[k]]).astype(np.float32)
+
+
+def _colour(slot: int) -> str:
+    if slot < len(_COLOURS):
+        return _COLOURS[slot]
+    return to_hex(colorsys.hls_to_rgb(slot * _GOLDEN_RATIO % 1, (0.35, 0.55, 0.75)[slot % 3], 0.6))

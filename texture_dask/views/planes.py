@@ -1,0 +1,170 @@
+"""Reading one section or slice, and no more of it than a picture can show."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from texture_dask.attributes.analytic import cosine_of_phase_at, cosine_of_phase_of
+from texture_dask.errors import InputError
+from texture_dask.survey.axes import is_line, survey_dims, vertical_dim
+from texture_dask.views.results import AMPLITUDE, Results
+
+MOST_PIXELS = 2048
+
+_PHASE_REACH = 20
+_STRIP_SAMPLES = 2**23
+_UNITS = {"time": "ms", "depth": "m"}
+
+Window = Mapping[str, slice]
+
+
+@dataclass(frozen=True)
+class Plane:
+    """The plane at `index` along `dim`. A line is its own plane, and has no `dim`."""
+
+    run: Results
+    dim: str | None = None
+    index: int = 0
+    window: Window = field(default_factory=dict)
+    most_pixels: int = MOST_PIXELS
+
+    @classmethod
+    def at(cls, run: Results, position: Mapping[str, float]) -> "Plane":
+        """Find the plane nearest to a position such as {"time": 1200}, or the middle inline."""
+        survey = run.volume(AMPLITUDE)
+        dims = () if is_line(survey) else survey_dims(survey)
+        if len(position) > 1 or not set(position) <= set(dims):
+            remedy = f"Give one of {', '.join(dims)}." if dims else "A line is shown whole."
+            raise InputError(f"{' and '.join(position)} cannot place this picture. {remedy}")
+        if not position:
+            return cls(run, dims[0], survey.sizes[dims[0]] // 2) if dims else cls(run)
+        ((dim, value),) = position.items()
+        return cls(run, dim, index_of(survey, dim, value))
+
+    def read(self, name: str, k: int | None = None) -> np.ndarray:
+        """Return a volume's values on the plane, with their axes in the survey's order."""
+        volume = self.run.volume(name, k)
+        if extra := set(volume.dims) - set(survey_dims(volume)):
+            raise InputError(f"'{name}' has the further dimension {extra.pop()}. Select along it.")
+        return volume.variable.isel(self._selection).transpose(*self.dims).values
+
+    @cached_property
+    def frame(self) -> xr.DataArray:
+        """The plane's coordinates, on its amplitudes, which are not yet read."""
+        return self._survey.isel(self._selection)
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return tuple(dim for dim in survey_dims(self._survey) if dim != self.dim)
+
+    @property
+    def is_slice(self) -> bool:
+        return self.dim == vertical_dim(self._survey)
+
+    @property
+    def title(self) -> str:
+        if self.dim is None:
+            return ""
+        unit = units_of(self._survey, self.dim)
+        return f"{self.dim.capitalize()} {float(self.frame[self.dim]):g} {unit}".strip()
+
+    @cached_property
+    def phase(self) -> np.ndarray:
+        """The cosine of instantaneous phase, read in strips so that memory stays bounded."""
+        vertical = vertical_dim(self._survey)
+        first = max(self.index - _PHASE_REACH, 0)
+        samples = slice(first, self.index + _PHASE_REACH + 1) if self.is_slice else slice(None)
+        traces = self._survey.variable.isel({**self._selection, vertical: samples})
+        traces = traces.transpose(*(dim for dim in self.dims if dim != vertical), vertical)
+        rows = max(_STRIP_SAMPLES // math.prod(traces.shape[1:]), 1)
+        strips = (traces[start : start + rows].values for start in range(0, len(traces), rows))
+        if self.is_slice:
+            return np.concatenate([cosine_of_phase_at(s, self.index - first) for s in strips])
+        return np.concatenate([cosine_of_phase_of(s)[:, self._selection[vertical]] for s in strips])
+
+    @cached_property
+    def _survey(self) -> xr.DataArray:
+        return self.run.volume(AMPLITUDE)
+
+    @cached_property
+    def _selection(self) -> dict[str, slice | int]:
+        selection: dict[str, slice | int] = {self.dim: self.index} if self.dim else {}
+        for dim in self.dims:
+            part = range(self._survey.sizes[dim])[self.window.get(dim, slice(None))]
+            selection[dim] = slice(part.start, part.stop, -(-len(part) // self.most_pixels))
+        return selection
+
+
+def index_of(survey: xr.DataArray, dim: str, value: float) -> int:
+    """Return the index nearest to a coordinate, which must lie in the survey."""
+    values = survey[dim].values
+    if not values.min() <= value <= values.max():
+        raise InputError(
+            f"{dim} {value:g} is outside the survey. "
+            f"Choose from {values.min():g} to {values.max():g}."
+        )
+    return int(np.abs(values.astype(float) - value).argmin())
+
+
+def central_window(survey: xr.DataArray, most_traces: int) -> dict[str, slice]:
+    """Return the middle of a survey, as square as it can be: all of it, if it is small enough."""
+    window, lateral = {}, sorted(survey_dims(survey)[:-1], key=survey.sizes.__getitem__)
+    for left, dim in zip(range(len(lateral), 0, -1), lateral, strict=True):
+        size = min(survey.sizes[dim], max(round(most_traces ** (1 / left)), 1))
+        start = (survey.sizes[dim] - size) // 2
+        window[dim], most_traces = slice(start, start + size), most_traces // size
+    return window
+
+
+def crossing_planes(
+    run: Results, position: Mapping[str, float], window: Window, most_pixels: int = MOST_PIXELS
+) -> list[Plane]:
+    """Return an inline, a crossline and a slice, by default through the middle; or a line."""
+    survey = run.volume(AMPLITUDE)
+    asked = {dim: Plane.at(run, {dim: value}).index for dim, value in position.items()}
+    if is_line(survey):
+        return [Plane(run, None, 0, window, most_pixels)]
+    return [
+        Plane(run, dim, asked.get(dim, survey.sizes[dim] // 2), window, most_pixels)
+        for dim in survey_dims(survey)
+    ]
+
+
+def units_of(survey: xr.DataArray, dim: str) -> str:
+    return str(survey[dim].attrs.get("units", _UNITS.get(dim, "")))
+
+
+@dataclass(frozen=True)
+class Ruler:
+    """The label of a picture's axis, and the values at its two outer edges."""
+
+    label: str
+    start: float
+    stop: float
+
+    @classmethod
+    def along(cls, frame: xr.DataArray, dim: str, survey: xr.DataArray) -> "Ruler":
+        """Use the coordinate if it is evenly spaced, and otherwise count the survey's traces."""
+        values, whole = frame[dim].values.astype(float), np.diff(survey[dim].values.astype(float))
+        unit = units_of(frame, dim)
+        label = ("CDP" if dim == "cdp" else dim.capitalize()) + (f" ({unit})" if unit else "")
+        if whole.size and not (whole[0] and np.allclose(whole, whole[0], rtol=1e-2)):
+            return cls(f"{label}, counted from the first", 0.5, survey.sizes[dim] + 0.5)
+        step = (values[-1] - values[0]) / (len(values) - 1) if len(values) > 1 else 1.0
+        return cls(label, values[0] - step / 2, values[-1] + step / 2)
+
+
+def rulers(plane: Plane) -> tuple[Ruler, Ruler]:
+    """Return the horizontal and the vertical axis of a plane's picture."""
+    survey = plane.run.volume(AMPLITUDE)
+    across, upright = plane.dims[::-1] if plane.is_slice else plane.dims
+    return Ruler.along(plane.frame, across, survey), Ruler.along(plane.frame, upright, survey)
+
+
+def as_shown(plane: Plane, values: np.ndarray) -> np.ndarray:
+    """Arrange a plane's values as the rows and columns of its picture."""
+    return values if plane.is_slice else values.swapaxes(0, 1)

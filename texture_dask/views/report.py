@@ -1,0 +1,185 @@
+"""The report of a run. It reads a bounded part of the survey, so its cost is bounded too."""
+
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+import yaml
+from matplotlib.figure import Figure
+
+from texture_dask.survey.axes import is_line, survey_dims, vertical_dim
+from texture_dask.views import diagrams, words
+from texture_dask.views.camera import Face, Faces, as_picture
+from texture_dask.views.canvas import literal
+from texture_dask.views.pages import Page, Picture
+from texture_dask.views.planes import Plane, central_window, crossing_planes, units_of
+from texture_dask.views.results import AMPLITUDE, DOMAINS, FinishedRun, Results, chosen_k
+from texture_dask.views.scenes import Scene, draw_key
+from texture_dask.views.sections import domains_image, draw_map, has_map
+from texture_dask.views.shading import spelled
+from texture_dask.views.spread import Spread
+
+MOST_KS = 20
+MOST_VOLUMES = 12
+MOST_BODIES = 8
+SHOWN_TRACES = 2**20
+SHOWN_LINE_TRACES = 2**16
+RENDERED_VOXELS = 2**27
+
+_PLANE_PIXELS = 1200
+
+
+def write_report(run: FinishedRun) -> Path:
+    """Write report.html and the PNGs in figures/, and return the report's path."""
+    page, survey, first_k = Page(run.folder), run.volume(AMPLITUDE), chosen_k(run)
+    line = is_line(survey)
+    window = central_window(survey, SHOWN_LINE_TRACES if line else SHOWN_TRACES)
+    planes = crossing_planes(run, {}, window, _PLANE_PIXELS)
+    ks = sorted(sorted(run.ks, key=lambda k: abs(k - first_k))[:MOST_KS])
+    names = [name for name in run.volume_names if name != DOMAINS][:MOST_VOLUMES]
+    with matplotlib.style.context("default"):
+        spread = Spread(planes)
+        pictures = {
+            "by_k": _by_k(page, run, spread, planes, ks),
+            "volumes": {
+                spelled(name): page.picture(
+                    spread.show_volume(name), spelled(name), photo=True, keep_as=name
+                )
+                for name in names
+            },
+            "bodies": None if line else _bodies(page, run, first_k),
+            "indices": _indices(page, run),
+            "splits": _splits(page, run) if 1 < len(run.ks) <= MOST_KS else None,
+            "map": _map(page, planes) if has_map(planes[0]) else None,
+        }
+    return page.write(
+        "report.html",
+        title=run.name,
+        run=run,
+        first_k=first_k,
+        facts=survey_facts(run),
+        cropped=survey.isel(window).size < survey.size,
+        scores=run.sweep.scores.rename(columns=_index_names()),
+        method=words.describe_method(run.settings, run.sweep, line),
+        references=words.REFERENCES,
+        settings=yaml.safe_dump(
+            run.settings, sort_keys=False, default_flow_style=None, allow_unicode=True
+        ),
+        timings={stage: f"{seconds:.1f} s" for stage, seconds in run.timings.items()},
+        text_header=run.text_header,
+        **pictures,
+    )
+
+
+def write_comparison(run: FinishedRun) -> Path:
+    """Write the report of a workflow with `compare`, which links to each variant's own."""
+    assert run.comparison is not None
+    page, figure = Page(run.folder), Figure((11, 3.4), layout="constrained")
+    with matplotlib.style.context("default"):
+        for ax, (column, titles) in zip(
+            figure.subplots(1, 3), diagrams.INDICES.items(), strict=False
+        ):
+            for name, variant in run.variants.items():
+                ax.plot(variant.sweep.scores[column], "o-", markersize=3.5, label=literal(name))
+            ax.set_title(", ".join(titles), fontsize="medium")
+            ax.set_xlabel("Number of domains, k")
+            ax.locator_params(axis="x", integer=True)
+        if len(run.variants) <= len(matplotlib.rcParams["axes.prop_cycle"]):
+            figure.legend(handles=ax.lines, loc="outside lower center", ncols=3, frameon=False)
+        picture = page.picture(figure, "The variants' indices against k", keep_as="comparison")
+    table = run.comparison.rename(columns=_index_names() | {"suggested": "Suggested"})
+    return page.write("comparison.html", title=run.name, run=run, indices=picture, scores=table)
+
+
+def survey_facts(run: Results) -> dict[str, str]:
+    """Return the survey's extent along each dimension."""
+    survey, facts = run.volume(AMPLITUDE), {}
+    for dim in survey_dims(survey):
+        values, unit = survey[dim].values, units_of(survey, dim)
+        count = f"{len(values):,} {'samples' if dim == vertical_dim(survey) else 'traces'}"
+        extent = f"{values[0]:g} to {values[-1]:g} {unit}".strip()
+        facts["CDP" if dim == "cdp" else spelled(dim)] = f"{extent} ({count})"
+    return facts | {"Voxels": f"{survey.size:,}"}
+
+
+def domain_rows(run: Results, k: int) -> list[dict[str, Any]]:
+    """Return what the `domains` macro of parts.html shows."""
+    shares = run.sweep.shares(k)
+    columns = {
+        "colour": run.palette.colours[k],
+        "name": run.palette.names[k],
+        "share": map(words.percent, shares),
+        "description": words.describe_domains(run.sweep, k),
+    }
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _by_k(
+    page: Page, run: Results, spread: Spread, planes: list[Plane], ks: list[int]
+) -> dict[int, dict[str, Any]]:
+    if len(planes) > 1:
+        scene = Scene(run, planes[0].window)
+        camera = scene.camera(820)
+        faces = Faces(
+            camera, [Face(n, scene.level(p), p.read(DOMAINS) > 0) for n, p in enumerate(planes)]
+        )
+    found = {}
+    for k in ks:
+        images = [domains_image(plane, k) for plane in planes]
+        sections = page.picture(
+            spread.show_domains(images, k),
+            f"Domains at k = {k}",
+            photo=True,
+            keep_as="domains" if k == chosen_k(run) else None,
+        )
+        figure = Figure((11, 4.8) if len(planes) > 1 else (7, 4.4))
+        if len(planes) > 1:
+            picture = as_picture(camera, faces.paint(images))
+            scene.draw(figure.add_axes((0, 0, 0.6, 1)), camera, picture)
+        box = (0.665, 0.16, 0.245, 0.78) if len(planes) > 1 else (0.13, 0.16, 0.72, 0.81)
+        draw_key(figure.add_axes(box), run, k)
+        description = f"Reference diagram{' and 3D view' * (len(planes) > 1)} at k = {k}"
+        kept = "reference" if k == chosen_k(run) else None
+        key = page.picture(figure, description, photo=len(planes) > 1, keep_as=kept)
+        found[k] = {"sections": sections, "reference": key, "domains": domain_rows(run, k)}
+    return found
+
+
+def _bodies(page: Page, run: Results, k: int) -> dict[str, Any]:
+    survey = run.volume(AMPLITUDE)
+    window = central_window(survey, RENDERED_VOXELS // survey.sizes[vertical_dim(survey)])
+    scene = Scene(run, window)
+    largest = sorted(run.sweep.shares(k).nlargest(MOST_BODIES).index)
+    columns = min(len(largest), 4 if len(largest) in (4, 7, 8) else 3)
+    camera, rows = scene.camera(1260 // columns), -(-len(largest) // columns)
+    tall = 11 / columns * min(camera.reach[1] / camera.reach[0], 1) + 0.35
+    figure = Figure((11, rows * tall), layout="constrained")
+    for place, domain in enumerate(largest, 1):
+        ax = figure.add_subplot(rows, columns, place)
+        scene.draw(ax, camera, scene.render(camera, "bodies", k, [domain]), labelled=False)
+        ax.set_title(literal(run.palette.names[k][domain - 1]), fontsize="medium")
+    picture = page.picture(figure, f"Each domain alone at k = {k}", photo=True, keep_as="bodies")
+    return {"picture": picture, "cropped": scene.survey.size < survey.size}
+
+
+def _indices(page: Page, run: Results) -> Picture:
+    figure = Figure((11, 2.6), layout="constrained")
+    diagrams.indices(run, axes=np.ravel(figure.subplots(1, len(diagrams.INDICES))))
+    return page.picture(figure, "The indices against k", keep_as="indices")
+
+
+def _splits(page: Page, run: Results) -> Picture:
+    figure = Figure((11, 4))
+    diagrams.splits(run, ax=figure.add_axes((0.03, 0.13, 0.96, 0.86)))
+    return page.picture(figure, "How the domains split as k grows", keep_as="splits")
+
+
+def _map(page: Page, planes: list[Plane]) -> Picture:
+    figure = Figure((5.5, 3.8), layout="constrained")
+    draw_map(figure.add_subplot(), planes)
+    return page.picture(figure, "Map of the survey", keep_as="map")
+
+
+def _index_names() -> dict[str, str]:
+    return {column: title for column, (title, _) in diagrams.INDICES.items()}

@@ -1,0 +1,105 @@
+"""What the views need of a run, and the same made from plain arrays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Protocol
+
+import pandas as pd
+import xarray as xr
+
+from texture_dask.domains.results import Sweep
+from texture_dask.errors import InputError, suggest
+from texture_dask.views.palette import Palette
+
+DOMAINS = "domains"
+AMPLITUDE = "amplitude"
+
+
+class Results(Protocol):
+    """Enough for any figure. A `Run` is one, and `from_arrays` makes one."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def sweep(self) -> Sweep: ...
+    @property
+    def palette(self) -> Palette: ...
+    @property
+    def ks(self) -> list[int]: ...
+    @property
+    def volume_names(self) -> list[str]: ...
+    def volume(self, name: str, k: int | None = None) -> xr.DataArray: ...
+
+
+class FinishedRun(Results, Protocol):
+    """Enough for a report."""
+
+    folder: Path
+    warnings: list[str]
+
+    @property
+    def settings(self) -> dict[str, Any]: ...
+    @property
+    def text_header(self) -> str: ...
+    @property
+    def timings(self) -> dict[str, float]: ...
+    @property
+    def variants(self) -> Mapping[str, "FinishedRun"]: ...
+    @property
+    def comparison(self) -> pd.DataFrame | None: ...
+
+
+@dataclass
+class ArrayResults:
+    """A sweep, and the volumes that go with it."""
+
+    sweep: Sweep
+    volumes: Mapping[str, xr.DataArray] = field(repr=False)
+    name: str = "Survey"
+
+    @cached_property
+    def palette(self) -> Palette:
+        return Palette.of(self.sweep)
+
+    @property
+    def ks(self) -> list[int]:
+        return self.sweep.ks
+
+    @property
+    def volume_names(self) -> list[str]:
+        return list(dict.fromkeys([*self.volumes, DOMAINS]))
+
+    def volume(self, name: str, k: int | None = None) -> xr.DataArray:
+        if name == DOMAINS:
+            return self.sweep.labels(k)
+        if name not in self.volumes:
+            raise InputError(f"There is no volume '{name}'. {suggest(name, self.volume_names)}")
+        return self.volumes[name]
+
+
+def from_arrays(
+    sweep: Sweep, seismic: xr.DataArray, attributes: xr.Dataset | None = None
+) -> ArrayResults:
+    """Gather what `sweep` and its fellows returned, so that figures take it in place of a run.
+
+    Parameters
+    ----------
+    sweep : Sweep
+    seismic : xarray.DataArray
+        The amplitudes, on the grid of the sweep.
+    attributes : xarray.Dataset, optional
+        Further volumes to show. Lazy ones are computed again for each figure.
+    """
+    others = {str(name): volume for name, volume in (attributes or xr.Dataset()).items()}
+    return ArrayResults(sweep, {AMPLITUDE: seismic} | others)
+
+
+def chosen_k(run: Results, k: int | None = None) -> int:
+    """Return `k`, or else the one with labels that is nearest to the suggested k."""
+    if k is None:
+        return min(run.ks, key=lambda stored: abs(stored - run.sweep.suggested_k))
+    if k not in run.ks:
+        raise InputError(f"There are no labels for k = {k}. Choose from {run.ks}.")
+    return int(k)

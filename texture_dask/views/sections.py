@@ -1,0 +1,212 @@
+"""Sections, slices and the map of a survey."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.image import AxesImage
+from matplotlib.ticker import MaxNLocator
+
+from texture_dask.errors import InputError
+from texture_dask.survey.axes import is_line
+from texture_dask.views.canvas import INK, axes_or_new, domain_legend, grid_or_new
+from texture_dask.views.planes import Plane, as_shown, crossing_planes, rulers
+from texture_dask.views.results import AMPLITUDE, DOMAINS, Results, chosen_k
+from texture_dask.views.shading import Scale, paint_domains
+
+_MAP_PIXELS = 400
+
+
+def section(
+    run: Results,
+    name: str = DOMAINS,
+    *,
+    k: int | None = None,
+    phase: bool = True,
+    limits: tuple[float, float] | None = None,
+    on_map: bool = False,
+    ax: Axes | None = None,
+    **position: float,
+) -> Axes:
+    """Draw an inline, a crossline, a slice, or a whole 2D line.
+
+    Parameters
+    ----------
+    run : Run
+    name : str
+        "domains", "amplitude", an attribute or a dip.
+    k : int, optional
+        By default, the suggested one.
+    phase : bool
+        Shade domains by the cosine of instantaneous phase, so that reflectors show through.
+    limits : (float, float), optional
+        The ends of the colour scale. By default, the picture's 1st and 99th percentiles.
+    on_map : bool
+        Draw a slice by easting and northing.
+    ax : matplotlib.axes.Axes, optional
+    **position
+        One of `inline`, `crossline`, `time` and `depth`. By default, the middle inline.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        In the survey's coordinates, so that horizons and holes can be plotted over it.
+    """
+    plane = Plane.at(run, position)
+    if on_map and not (plane.is_slice and has_map(plane)):
+        raise InputError(
+            "Only a slice of a cube with coordinates can go on the map. "
+            "Give time= or depth=, or leave on_map out."
+        )
+    k = chosen_k(run, k)
+    values, ax = plane.read(name, k), axes_or_new(ax, (9, 4.5))
+    if name == DOMAINS:
+        image = paint_domains(values, run.palette.table(k), plane.phase if phase else None)
+        domain_legend(ax, run.palette, k)
+    else:
+        scale = scale_of(run, name, [values])
+        scale = Scale(scale.label, scale.colours, *limits) if limits else scale
+        image = scale.paint(values)
+        add_colour_bar(scale, ax, fraction=0.04, pad=0.02)
+    (_draw_on_map if on_map else draw_plane)(ax, plane, image)
+    return ax
+
+
+def side_by_side(
+    run: Results, ks: Iterable[int] | None = None, *, axes: Any = None, **position: float
+) -> list[Axes]:
+    """Draw the domains of one section or slice for several k.
+
+    Parameters
+    ----------
+    run : Run
+    ks : list of int, optional
+        By default, up to six, spread over those with labels.
+    axes : array of matplotlib.axes.Axes, optional
+        One for each k.
+    **position
+        As for `section`.
+    """
+    spread = np.unique(np.linspace(0, len(run.ks) - 1, 6).round().astype(int))
+    ks = [chosen_k(run, k) for k in ks or [run.ks[n] for n in spread]]
+    plane, columns = Plane.at(run, position), 1 if len(ks) <= 3 else 2
+    size = (5 + 4 * columns, 2.7 * -(-len(ks) // columns) + 0.4)
+    panels = grid_or_new(axes, len(ks), columns, size)
+    for ax, k in zip(panels, ks, strict=True):
+        draw_plane(ax, plane, domains_image(plane, k))
+        domain_legend(ax, run.palette, k, rows=9)
+        ax.label_outer()
+    for ax in panels[1:]:
+        ax.set_title("", loc="left")
+    return panels
+
+
+def survey_map(run: Results, *, ax: Axes | None = None, **position: float) -> Axes:
+    """Draw the live traces by easting and northing, with an inline and a crossline across them.
+
+    Parameters
+    ----------
+    run : Run
+    ax : matplotlib.axes.Axes, optional
+    **position
+        `inline` and `crossline`, by default the middle ones. The outline is that at `time` or
+        `depth`.
+    """
+    planes = crossing_planes(run, position, {}, _MAP_PIXELS)
+    if not has_map(planes[0]):
+        raise InputError(f"{run.name} has no map coordinates. See texture-dask info.")
+    return draw_map(axes_or_new(ax, (6, 5)), planes)
+
+
+def draw_map(ax: Axes, planes: Sequence[Plane]) -> Axes:
+    """Draw the whole survey's outline, and where `crossing_planes` lie in it."""
+    run = planes[0].run
+    survey = run.volume(AMPLITUDE)
+    if not is_line(survey):
+        first, last = [0, 0, -1, -1, 0], [0, -1, -1, 0, 0]
+        corners = [survey[n].variable.transpose(*planes[2].dims) for n in ("cdp_x", "cdp_y")]
+        box = [[float(c[a, b]) for a, b in zip(first, last, strict=True)] for c in corners]
+        ax.plot(*box, color="#999999", linewidth=0.8)
+        coarse = Plane(run, planes[2].dim, planes[2].index, planes[2].window, _MAP_PIXELS // 2)
+        live = np.where(coarse.read(DOMAINS) > 0, 1.0, np.nan)
+        if np.isfinite(positions := _positions(coarse)).all():
+            fill = ListedColormap(["#d5e3ee"])
+            ax.pcolormesh(*_cell_corners(positions), live, cmap=fill, rasterized=True)
+    for plane, style in zip(planes[:2], ("-", "--"), strict=False):
+        ax.plot(*_positions(plane), style, color=INK, linewidth=1.3, label=plane.title)
+    if is_line(survey):
+        known = np.flatnonzero(np.isfinite(positions := _positions(planes[0])).all(axis=0))
+        for end in known[[0, -1]]:
+            number = planes[0].frame[planes[0].dims[0]].values[end]
+            ax.plot(*positions[:, end], "o", color=INK, markersize=4)
+            ax.annotate(f" {number}", tuple(positions[:, end]), va="center", fontsize="small")
+    else:
+        ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, borderaxespad=0)
+    _map_axes(ax, planes[0])
+    ax.set_adjustable("datalim")
+    return ax
+
+
+def has_map(plane: Plane) -> bool:
+    if not {"cdp_x", "cdp_y"} <= set(plane.frame.coords):
+        return False
+    known = np.isfinite(positions := _positions(plane))
+    return bool(known.all() if plane.is_slice else known.all(axis=0).any()) and any(
+        np.nanmax(axis) > np.nanmin(axis) for axis in positions
+    )
+
+
+def domains_image(plane: Plane, k: int) -> np.ndarray:
+    return paint_domains(plane.read(DOMAINS, k), plane.run.palette.table(k), plane.phase)
+
+
+def scale_of(run: Results, name: str, planes: Iterable[np.ndarray]) -> Scale:
+    return Scale.fit(name, planes, run.volume(name).attrs.get("units", ""))
+
+
+def add_colour_bar(scale: Scale, ax: Axes, **placing: Any) -> None:
+    mappable = ScalarMappable(Normalize(scale.low, scale.high), scale.colours)
+    ax.figure.colorbar(mappable, ax=ax, label=scale.label, **placing)
+
+
+def draw_plane(ax: Axes, plane: Plane, image: np.ndarray) -> AxesImage:
+    """Draw RGBA that is in the order of `Plane.read`, with depth pointing down."""
+    across, upright = rulers(plane)
+    extent = (across.start, across.stop, upright.start, upright.stop)
+    drawn = ax.imshow(as_shown(plane, image), extent=extent, origin="lower", aspect="auto")
+    ax.set(xlabel=across.label, ylabel=upright.label)
+    ax.set_ylim(*sorted(extent[2:], reverse=not plane.is_slice))
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+    ax.set_title(plane.title, loc="left", fontsize="medium")
+    return drawn
+
+
+def _draw_on_map(ax: Axes, plane: Plane, image: np.ndarray) -> None:
+    ax.pcolormesh(*_cell_corners(_positions(plane)), image / 255, rasterized=True)
+    ax.set_title(plane.title, loc="left", fontsize="medium")
+    _map_axes(ax, plane)
+
+
+def _positions(plane: Plane) -> np.ndarray:
+    lateral = plane.dims if plane.is_slice else plane.dims[:1]
+    return np.array([plane.frame[n].transpose(*lateral).values for n in ("cdp_x", "cdp_y")])
+
+
+def _cell_corners(centres: np.ndarray) -> np.ndarray:
+    wide = np.pad(centres, ((0, 0), (1, 1), (1, 1)), "reflect", reflect_type="odd")
+    return (wide[:, 1:, 1:] + wide[:, :-1, :-1]) / 2
+
+
+def _map_axes(ax: Axes, plane: Plane) -> None:
+    unit = plane.frame["cdp_x"].attrs.get("units", "m")
+    east, north = ("Longitude", "Latitude") if unit == "degrees" else ("Easting", "Northing")
+    ax.set(xlabel=f"{east} ({unit})", ylabel=f"{north} ({unit})")
+    latitude = np.nanmean(_positions(plane)[1]) if unit == "degrees" else 0
+    ax.set_aspect(1 / np.cos(np.radians(latitude)))
+    ax.ticklabel_format(style="plain", useOffset=False)
+    ax.locator_params(axis="x", nbins=5)
+    ax.yaxis.set_major_locator(MaxNLocator("auto", min_n_ticks=2, steps=[1, 2, 5, 10]))

@@ -1,0 +1,64 @@
+"""From values to colours."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import matplotlib
+import numpy as np
+from matplotlib.colors import Colormap
+
+from texture_dask.views.results import AMPLITUDE
+
+_DARKEST = 0.58
+"""The brightness of a trough. Any darker, and one domain's troughs pass for another's colour."""
+_SAMPLE_SIZE = 100_000
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A colour map, and the values at its ends."""
+
+    label: str
+    colours: Colormap
+    low: float
+    high: float
+
+    @classmethod
+    def fit(cls, name: str, planes: Iterable[np.ndarray], units: str = "") -> "Scale":
+        """Span the 1st to the 99th percentile; amplitudes and dips are centred on zero."""
+        from cmcrameri import cm
+
+        values = np.concatenate([p.ravel()[:: p.size // _SAMPLE_SIZE | 1] for p in planes])
+        values = values[np.isfinite(values)].astype(np.float32)
+        low, high = np.percentile(values, [1, 99]).tolist() if values.size else (0.0, 0.0)
+        is_dip = name.endswith("dip")
+        if (is_dip or name == AMPLITUDE) and low < 0 < high:
+            low, high = min(low, -high), max(high, -low)
+        if low == high:
+            low, high = low - 1, high + 1
+        grey = matplotlib.colormaps["gray"]
+        colours = grey if name == AMPLITUDE else cm.vik if is_dip and low < 0 < high else cm.batlow
+        return cls(spelled(name) + (f" ({units})" if units else ""), colours, low, high)
+
+    def paint(self, values: np.ndarray) -> np.ndarray:
+        """Return uint8 RGBA, transparent for no data."""
+        shares = (values.astype(np.float32) - self.low) / (self.high - self.low)
+        return self.colours(shares, bytes=True)
+
+
+def paint_domains(
+    labels: np.ndarray, table: np.ndarray, phase: np.ndarray | None = None
+) -> np.ndarray:
+    """Return uint8 RGBA from a palette's table, with the cosine of phase as intensity."""
+    image = np.rint(255 * table).astype(np.uint8).view(np.uint32)[labels].view(np.uint8)
+    if phase is not None:
+        # Squared, so that most of a cycle keeps the legend's colour and troughs are thin lines.
+        trough = np.nan_to_num((1 - phase) / 2) ** 2
+        image[..., :3] = image[..., :3] * (1 - (1 - _DARKEST) * trough)[..., np.newaxis]
+    return image
+
+
+def spelled(name: str) -> str:
+    """Return a variable's name as a label."""
+    words = name.replace("_", " ")
+    return words.upper() if name in ("asm", "imc1", "imc2") else words[:1].upper() + words[1:]
