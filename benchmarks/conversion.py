@@ -4,7 +4,8 @@ Run: python benchmarks/conversion.py [--inlines N] [--repeats N]
 
 Both read the same file from the page cache, each with one working thread. Ours also detects
 the layout, scans and keeps every header, checksums each chunk and syncs each file. Neither
-compiles anything; imports are warmed up on a tiny file and left out.
+compiles anything; imports are warmed up on a tiny file and left out. The kernel's time for
+filling the page cache varies severalfold from run to run, so keep the repeats at 3 or more.
 """
 
 import argparse
