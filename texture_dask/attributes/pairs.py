@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -67,7 +68,7 @@ class Pairs:
         bands = np.column_stack([counts.cumsum() - counts, counts.cumsum(), distinct])
         return cls(table[np.argsort(spans, kind="stable")], bands, height)
 
-    @property
+    @cached_property
     def most(self) -> int:
         """The number of pairs in a window that has data everywhere."""
         start, stop, span = self.bands.T

@@ -81,7 +81,7 @@ class WindowStatistics:
     def entropy(self) -> np.ndarray:
         tables = self._joint_tables
         fixed = self._joint_sums & ((1 << tables.entropy_bits) - 1)
-        return _entropy(fixed / tables.unit, 2 * self.count)
+        return _entropy(fixed * (1 / tables.unit), 2 * self.count)
 
     @cached_property
     def marginal_entropy(self) -> np.ndarray:
@@ -140,8 +140,10 @@ class WindowStatistics:
 
 
 def _entropy(sum_n_log_n: np.ndarray, total: np.ndarray) -> np.ndarray:
-    entropy = np.log(total) - sum_n_log_n / total
-    return np.where(entropy < _NO_ENTROPY, 0, entropy)
+    entropy = np.log(total)
+    entropy -= sum_n_log_n / total
+    entropy[entropy < _NO_ENTROPY] = 0
+    return entropy
 
 
 class _Tables:

@@ -1,4 +1,4 @@
-"""Running one task per item, on the current dask client or else on threads.
+"""Running a function over many items, on the current dask client or else on threads.
 
 Only a few tasks per worker exist at a time, so neither the scheduler's graph nor the caller's
 memory grows with the survey.
@@ -25,6 +25,7 @@ Progress = Callable[[str, int, int], None]
 
 _TICK_SECONDS = 1.0
 _TASKS_PER_THREAD = 2
+_THREADS_PER_ITEM = 4
 
 
 def current_client() -> Any | None:
@@ -47,34 +48,44 @@ def run_tasks(
     `items` is consumed lazily. `function` travels with every task, so it should be small.
     `done` counts the part of `total` that an earlier run finished.
     """
+    if progress:
+        progress(step, done, total)  # Before the client is looked for, since this may start one.
     client = current_client()
     pool = _Threads() if client is None else _Workers(client, step)
     waiting = iter(items)
-    running: dict[Any, Item] = {}
+    running: dict[Any, list[Item]] = {}
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     try:
         while True:
-            if progress:
-                progress(step, done, total)
-            room = _TASKS_PER_THREAD * pool.threads() - len(running)
-            for item in itertools.islice(waiting, max(room, 0)):
-                future = pool.submit(function, item)
-                running[future] = item
+            threads = pool.threads()
+            size = _batch_size(total, threads)
+            while len(running) < _TASKS_PER_THREAD * threads and (
+                batch := list(itertools.islice(waiting, size))
+            ):
+                future = pool.submit(_Task(function, batch))
+                running[future] = batch
                 future.add_done_callback(finished.put)
             if not running:
                 return
             try:
                 future = finished.get(timeout=_TICK_SECONDS)
-                result = pool.result(future)
+                results = pool.result(future)
             except queue.Empty:
-                continue
+                pass
             except _ResultLost:
                 future.add_done_callback(finished.put)
-                continue
-            done += 1
-            yield running.pop(future), result
+            else:
+                done += len(results)
+                yield from zip(running.pop(future), results, strict=True)
+            if progress:
+                progress(step, done, total)
     finally:
         pool.abandon(list(running))
+
+
+def _batch_size(total: int, threads: int) -> int:
+    """One item a task, until there are so many workers that the scheduler could not keep up."""
+    return max(min(threads // _THREADS_PER_ITEM, total // (_TASKS_PER_THREAD * threads)), 1)
 
 
 class _ResultLost(Exception):
@@ -89,8 +100,8 @@ class _Threads:
     def threads(self) -> int:
         return self._count
 
-    def submit(self, function: Callable[[Any], Any], item: Any) -> Any:
-        return self._executor.submit(function, item)
+    def submit(self, task: "_Task") -> Any:
+        return self._executor.submit(task)
 
     def result(self, future: Any) -> Any:
         return future.result()
@@ -116,9 +127,9 @@ class _Workers:
         self._calls += 1
         return self._count
 
-    def submit(self, function: Callable[[Any], Any], item: Any) -> Any:
+    def submit(self, task: "_Task") -> Any:
         key = (self._step.replace(" ", "_"), uuid.uuid4().hex)
-        return self._client.submit(_Task(function, item), key=key)
+        return self._client.submit(task, key=key)
 
     def result(self, future: Any) -> Any:
         from distributed import KilledWorker
@@ -141,11 +152,11 @@ class _Workers:
 
 
 class _Task:
-    """Hides the item from dask, which would search it for keys and tasks."""
+    """Hides the items from dask, which would search them for keys and tasks."""
 
-    def __init__(self, function: Callable[[Any], Any], item: Any) -> None:
+    def __init__(self, function: Callable[[Any], Any], items: list[Any]) -> None:
         self._function = function
-        self._item = item
+        self._items = items
 
-    def __call__(self) -> Any:
-        return self._function(self._item)
+    def __call__(self) -> list[Any]:
+        return [self._function(item) for item in self._items]

@@ -1,0 +1,109 @@
+"""What the benchmarks share: a survey, timers, and a watch on a command's processes."""
+
+import contextlib
+import os
+import resource
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import psutil
+import xarray as xr
+
+from texture_dask.survey.synthetic import hard_rock_survey
+
+COMMAND = [sys.executable, "-m", "texture_dask"]
+
+
+def cube() -> np.ndarray:
+    """The 72-million-voxel F3 cube if TEXTURE_DASK_TEST_DATA has it, else synthetic data."""
+    path = Path(os.environ.get("TEXTURE_DASK_TEST_DATA", ""), "f3/f3_benchmark_int8.npz")
+    if path.exists():
+        return np.load(path)["amplitude"]
+    print("TEXTURE_DASK_TEST_DATA has no F3 cube, so this is synthetic data of its size.")
+    small = np.nan_to_num(hard_rock_survey()["amplitude"].values[12:-12, 20:-20]) / 25
+    return mirrored(small.clip(-127, 127).astype(np.int8), *map(np.arange, (401, 701, 255)))
+
+
+def mirrored(values: np.ndarray, *indices: np.ndarray) -> np.ndarray:
+    """Index an array as if it went on for ever in mirror images."""
+    for axis, (index, size) in enumerate(zip(indices, values.shape, strict=True)):
+        folded = index % (2 * size)
+        values = values.take(np.minimum(folded, 2 * size - 1 - folded), axis)
+    return values
+
+
+def labelled(values: np.ndarray) -> xr.DataArray:
+    return xr.DataArray(values.astype(np.float32), dims=("inline", "crossline", "time"))
+
+
+def write_segy(path: Path, values: np.ndarray, shape: tuple[int, int, int]) -> Path:
+    """Write `values`, mirrored out to `shape`, as 16-bit SEG-Y, one inline at a time."""
+    header = np.zeros(1800, ">i2")
+    header[[1608, 1610, 1612]] = 4000, shape[2], 3
+    traces = np.zeros(shape[1], [("header", ">i4", 60), ("samples", ">i2", shape[2])])
+    with path.open("wb") as file:
+        file.write(header.tobytes())
+        for inline in range(shape[0]):
+            traces["header"][:, 47], traces["header"][:, 48] = inline + 1, np.arange(shape[1]) + 1
+            traces["header"][:, 45:47] = 500_000 + 25 * traces["header"][:, 47:49]
+            section = mirrored(values, np.array([inline]), *map(np.arange, shape[1:]))[0]
+            traces["samples"] = 2 * section.astype(np.int16) + 1  # Odd, so that none is a mute.
+            file.write(traces.tobytes())
+    return path
+
+
+def cpu_seconds(function: Callable[[], object]) -> float:
+    started = time.process_time()
+    function()
+    return time.process_time() - started
+
+
+def race(functions: dict[str, Callable[[], object]], rounds: int) -> dict[str, float]:
+    """Return each function's best CPU time. They take turns, so a busy spell favours none."""
+    times = [{name: cpu_seconds(f) for name, f in functions.items()} for _ in range(rounds)]
+    return {name: min(one[name] for one in times) for name in functions}
+
+
+def show(what: str, ours: str, peer: str, ratio: float) -> None:
+    print(f"{what:<44}{ours:>16}{peer:>30}   ratio {ratio:.2f}", flush=True)
+
+
+@dataclass(frozen=True)
+class Usage:
+    wall: float
+    cpu: float
+    memory: int
+    """The peak of all processes' resident memory together."""
+    worker_memory: int
+
+
+def watch(*arguments: object) -> Usage:
+    """Run a texture-dask command, and measure it and its workers."""
+    before, started = resource.getrusage(resource.RUSAGE_CHILDREN), time.monotonic()
+    line = [*COMMAND, *map(str, arguments)]
+    process = psutil.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
+    memory = worker_memory = 0
+    while True:
+        with contextlib.suppress(psutil.Error):
+            workers = [child.memory_info().rss for child in process.children(recursive=True)]
+            memory = max(memory, process.memory_info().rss + sum(workers))
+            worker_memory = max([worker_memory, *workers])
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            errors = process.communicate(timeout=0.1)[1]
+            break
+    if process.returncode:
+        sys.exit(errors.decode())
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    cpu = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    return Usage(time.monotonic() - started, cpu, memory, worker_memory)
+
+
+def local_site(folder: Path, workers: int) -> Path:
+    path = folder / f"local-{workers}.yaml"
+    path.write_text(f"scheduler: local\nworkers: {workers}\n")
+    return path

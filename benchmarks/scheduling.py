@@ -1,0 +1,78 @@
+"""What the driver and scheduler spend on each block, on a mock survey of 100,000 blocks.
+
+Run: python benchmarks/scheduling.py [--blocks N]
+
+The tasks are those of the refinement pass, which has the largest messages of the steps that are
+repeated for every block, with a block of one voxel. The journal is written as in a run. The peer is
+the graph that `map_overlap` would build for a survey of that many chunks.
+"""
+
+import argparse
+import functools
+import math
+import tempfile
+import time
+from pathlib import Path
+
+import dask.array as da
+import numpy as np
+import psutil
+from harness import show
+
+import texture_dask as td
+from texture_dask.domains.fitting import add_up
+from texture_dask.domains.model import Model, Scaling
+from texture_dask.survey import tasks
+from texture_dask.survey.blocks import BlockGrid
+from texture_dask.workflow.passes import JournalledPasses
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--blocks", type=int, default=100_000)
+    blocks = parser.parse_args().blocks
+    random = np.random.default_rng(0)
+    scaling = Scaling(*np.array([[0] * 4, [1] * 4, [0] * 4, [1] * 4], np.float32))
+    model = Model(tuple("abcd"), scaling, {k: random.random((k, 4)) for k in range(2, 12)})
+    one_voxel = functools.partial(np.zeros_like, dtype=np.float32, shape=(4, 1, 1, 1))
+    graph_sizes = []
+
+    with td.site("local") as client, tempfile.TemporaryDirectory() as folder:
+
+        def note_graph(step: str, done: int, total: int) -> None:
+            graph_sizes.append(len(client.cluster.scheduler.tasks))
+
+        for count, batch in ((blocks // 100, 1), (blocks // 10, 12), (blocks, 1), (blocks, 12)):
+            # A site of 2,400 workers would get 12 blocks a task.
+            tasks._batch_size = lambda total, threads, batch=batch: batch
+            grid = BlockGrid((1, count, 1), (1, 1))
+            passes = JournalledPasses(one_voxel, grid, Path(folder), f"{count}-{batch}", note_graph)
+            started = time.process_time()
+            add_up(passes("refine", model.sum_members, None))
+            cost = (time.process_time() - started) / count
+            memory = psutil.Process().memory_info().rss / 1e6
+            print(
+                f"{count:>7,} blocks, {batch:>2} a task: "
+                f"{1e3 * cost:.2f} ms of the driver's CPU a block, "
+                f"and {memory:.0f} MB",
+                flush=True,
+            )
+
+    side = math.isqrt(blocks // 10)
+    overlapped = da.zeros((8 * side, 8 * side), chunks=8).map_overlap(
+        np.negative, 2, boundary="none"
+    )
+    per_chunk = (
+        len(overlapped.__dask_optimize__(overlapped.dask, overlapped.__dask_keys__())) / side**2
+    )
+    whole = per_chunk * blocks
+    show(
+        "tasks that the scheduler holds",
+        f"{max(graph_sizes)}",
+        f"one graph {whole:,.0f}",
+        whole / max(graph_sizes),
+    )
+
+
+if __name__ == "__main__":
+    main()
