@@ -1,5 +1,6 @@
 """What a sweep found."""
 
+import html
 from collections.abc import Callable
 from functools import cached_property
 
@@ -68,6 +69,10 @@ class Sweep:
 
     def __repr__(self) -> str:
         return f"Sweep, suggesting k = {self.suggested_k}. {self.reason}\n{self.scores}"
+
+    def _repr_html_(self) -> str:
+        table = self.scores.to_html(float_format="{:.4g}".format, border=0)
+        return f"<p>Suggesting <b>k = {self.suggested_k}</b>. {html.escape(self.reason)}</p>{table}"
 
     @cached_property
     def _suggestion(self) -> Suggestion:

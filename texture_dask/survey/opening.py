@@ -58,7 +58,7 @@ def open_seismic(
 
     def task(block: Block) -> Callable[[], np.ndarray]:
         share = None if ranges is None else ranges[block.traces]
-        return partial(_read_live, source.reading(*block.traces), share, mask_dead)
+        return partial(read_live, source.reading(*block.traces), share, mask_dead)
 
     key = key_of(fingerprint(path), settings.model_dump(), region_key(chosen), mask_dead)
     return _lazy(source.frame, BlockGrid.of(cube_shape(source.tables)), task, key)
@@ -150,7 +150,7 @@ class _Indexed:
         return values[kept]
 
 
-def _read_live(read: Callable[[], Traces], ranges: np.ndarray | None, mask: bool) -> np.ndarray:
+def read_live(read: Callable[[], Traces], ranges: np.ndarray | None, mask: bool) -> np.ndarray:
     traces = read()
     kept = intersect(traces.live_range, ranges) if mask else ranges
     samples = np.ascontiguousarray(traces.samples)

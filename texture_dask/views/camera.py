@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 import xarray as xr
+from scipy.ndimage import maximum_filter, minimum_filter, uniform_filter
 
 from texture_dask.survey.axes import survey_dims
 from texture_dask.survey.geometry import bin_steps
@@ -99,8 +100,8 @@ class Faces:
         self.distances = np.full(len(camera.origins), np.inf)
         self._texels = np.full(len(camera.origins), -1)
         self._light = np.ones((len(camera.origins), 1), np.float32)
-        first = 0
-        for face in faces:
+        first, owners = 0, np.full(len(camera.origins), -1)
+        for number, face in enumerate(faces):
             others = [axis for axis in range(3) if axis != face.axis]
             distance = (face.level - camera.origins[:, face.axis]) / camera.direction[face.axis]
             u, v = (camera.origins[:, n] + distance * camera.direction[n] for n in others)
@@ -110,8 +111,12 @@ class Faces:
             seen = face.live.ravel()[texels] & (distance[rays] < self.distances[rays])
             rays = rays[seen]
             self.distances[rays], self._texels[rays] = distance[rays], first + texels[seen]
-            self._light[rays] = (0.95, 0.8, 1.0)[face.axis]
+            self._light[rays] = (0.93, 0.74, 1.0)[face.axis]
+            owners[rays] = number
             first += face.live.size
+        # A dark line where two faces meet, without which a cut is hard to read.
+        owners, light = owners.reshape(camera.shape), self._light.reshape(camera.shape)
+        light[maximum_filter(owners, 3) != minimum_filter(owners, 2)] = 0.3
 
     def paint(self, images: Sequence[np.ndarray]) -> np.ndarray:
         """Return each pixel's premultiplied RGBA from 0 to 1, given each face's uint8 RGBA."""
@@ -125,8 +130,6 @@ class Bodies:
     """Labels made ready for ray casting. `colours` is RGBA by label; an alpha of 0 hides one."""
 
     def __init__(self, labels: np.ndarray, colours: np.ndarray) -> None:
-        from scipy.ndimage import uniform_filter
-
         from texture_dask.kernels.raycast import MARGIN
 
         self._margin, self._shape = MARGIN, np.array(labels.shape)

@@ -62,6 +62,15 @@ class Plane:
         return tuple(dim for dim in survey_dims(self._survey) if dim != self.dim)
 
     @property
+    def shown_dims(self) -> tuple[str, ...]:
+        """The dimensions across and up its picture."""
+        return self.dims[::-1] if self.is_slice else self.dims
+
+    @cached_property
+    def rulers(self) -> list["Ruler"]:
+        return [Ruler.along(self._survey, dim, self._parts[dim]) for dim in self.shown_dims]
+
+    @property
     def is_slice(self) -> bool:
         return self.dim == vertical_dim(self._survey)
 
@@ -91,12 +100,16 @@ class Plane:
         return self.run.volume(AMPLITUDE)
 
     @cached_property
-    def _selection(self) -> dict[str, slice | int]:
-        selection: dict[str, slice | int] = {self.dim: self.index} if self.dim else {}
+    def _parts(self) -> dict[str, slice]:
+        parts = {}
         for dim in self.dims:
             part = range(self._survey.sizes[dim])[self.window.get(dim, slice(None))]
-            selection[dim] = slice(part.start, part.stop, -(-len(part) // self.most_pixels))
-        return selection
+            parts[dim] = slice(part.start, part.stop, -(-len(part) // self.most_pixels))
+        return parts
+
+    @property
+    def _selection(self) -> dict[str, slice | int]:
+        return {**self._parts, **({self.dim: self.index} if self.dim else {})}
 
 
 def index_of(survey: xr.DataArray, dim: str, value: float) -> int:
@@ -147,22 +160,20 @@ class Ruler:
     stop: float
 
     @classmethod
-    def along(cls, frame: xr.DataArray, dim: str, survey: xr.DataArray) -> "Ruler":
-        """Use the coordinate if it is evenly spaced, and otherwise count the survey's traces."""
-        values, whole = frame[dim].values.astype(float), np.diff(survey[dim].values.astype(float))
-        unit = units_of(frame, dim)
+    def along(cls, survey: xr.DataArray, dim: str, part: slice) -> "Ruler":
+        """Use the coordinate if it is evenly spaced, and otherwise count from the first."""
+        values, unit = survey[dim].values.astype(float), units_of(survey, dim)
         label = ("CDP" if dim == "cdp" else dim.capitalize()) + (f" ({unit})" if unit else "")
-        if whole.size and not (whole[0] and np.allclose(whole, whole[0], rtol=1e-2)):
-            return cls(f"{label}, counted from the first", 0.5, survey.sizes[dim] + 0.5)
+        steps = np.diff(values)
+        if steps.size and not (steps[0] and np.allclose(steps, steps[0], rtol=1e-2)):
+            values, label = np.arange(1.0, len(values) + 1), f"{label}, counted from the first"
+        values = values[part]
         step = (values[-1] - values[0]) / (len(values) - 1) if len(values) > 1 else 1.0
         return cls(label, values[0] - step / 2, values[-1] + step / 2)
 
-
-def rulers(plane: Plane) -> tuple[Ruler, Ruler]:
-    """Return the horizontal and the vertical axis of a plane's picture."""
-    survey = plane.run.volume(AMPLITUDE)
-    across, upright = plane.dims[::-1] if plane.is_slice else plane.dims
-    return Ruler.along(plane.frame, across, survey), Ruler.along(plane.frame, upright, survey)
+    def share(self, value: float) -> float:
+        """Return how far along the axis a value lies, from 0 to 1."""
+        return (value - self.start) / (self.stop - self.start)
 
 
 def as_shown(plane: Plane, values: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from texture_dask.survey.axes import is_line, survey_dims, vertical_dim
 from texture_dask.views import diagrams, words
 from texture_dask.views.camera import Face, Faces, as_picture
 from texture_dask.views.canvas import literal
-from texture_dask.views.pages import Page, Picture
+from texture_dask.views.pages import Page, Picture, fill
 from texture_dask.views.planes import Plane, central_window, crossing_planes, units_of
 from texture_dask.views.results import AMPLITUDE, DOMAINS, FinishedRun, Results, chosen_k
 from texture_dask.views.scenes import Scene, draw_key
@@ -90,6 +90,14 @@ def write_comparison(run: FinishedRun) -> Path:
         picture = page.picture(figure, "The variants' indices against k", keep_as="comparison")
     table = run.comparison.rename(columns=_index_names() | {"suggested": "Suggested"})
     return page.write("comparison.html", title=run.name, run=run, indices=picture, scores=table)
+
+
+def summary(run: FinishedRun) -> str:
+    """Return the HTML that a notebook shows for a run."""
+    if run.variants:
+        return fill("run.html", run=run)
+    rows = domain_rows(run, run.sweep.suggested_k)
+    return fill("run.html", run=run, facts=survey_facts(run), domains=rows)
 
 
 def survey_facts(run: Results) -> dict[str, str]:

@@ -53,7 +53,7 @@ class FinishedRun(Results, Protocol):
 
 @dataclass
 class ArrayResults:
-    """A sweep, and the volumes that go with it."""
+    """A sweep, and the volumes that go with it. Those may hold the labels of its only k."""
 
     sweep: Sweep
     volumes: Mapping[str, xr.DataArray] = field(repr=False)
@@ -72,7 +72,7 @@ class ArrayResults:
         return list(dict.fromkeys([*self.volumes, DOMAINS]))
 
     def volume(self, name: str, k: int | None = None) -> xr.DataArray:
-        if name == DOMAINS:
+        if name == DOMAINS and DOMAINS not in self.volumes:
             return self.sweep.labels(k)
         if name not in self.volumes:
             raise InputError(f"There is no volume '{name}'. {suggest(name, self.volume_names)}")

@@ -36,7 +36,10 @@ class Scene:
         self.run, self.window = run, window or {}
         self.survey = run.volume(AMPLITUDE).isel(self.window)
         self.dims = survey_dims(self.survey)
-        self.rulers = [Ruler.along(self.survey, dim, run.volume(AMPLITUDE)) for dim in self.dims]
+        self.rulers = [
+            Ruler.along(run.volume(AMPLITUDE), dim, self.window.get(dim, slice(None)))
+            for dim in self.dims
+        ]
         self._labels: dict[int, np.ndarray] = {}
 
     def camera(

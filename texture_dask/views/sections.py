@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from texture_dask.errors import InputError
 from texture_dask.survey.axes import is_line
 from texture_dask.views.canvas import INK, axes_or_new, domain_legend, grid_or_new
-from texture_dask.views.planes import Plane, as_shown, crossing_planes, rulers
+from texture_dask.views.planes import Plane, as_shown, crossing_planes
 from texture_dask.views.results import AMPLITUDE, DOMAINS, Results, chosen_k
 from texture_dask.views.shading import Scale, paint_domains
 
@@ -174,7 +174,7 @@ def add_colour_bar(scale: Scale, ax: Axes, **placing: Any) -> None:
 
 def draw_plane(ax: Axes, plane: Plane, image: np.ndarray) -> AxesImage:
     """Draw RGBA that is in the order of `Plane.read`, with depth pointing down."""
-    across, upright = rulers(plane)
+    across, upright = plane.rulers
     extent = (across.start, across.stop, upright.start, upright.stop)
     drawn = ax.imshow(as_shown(plane, image), extent=extent, origin="lower", aspect="auto")
     ax.set(xlabel=across.label, ylabel=upright.label)

@@ -1,5 +1,6 @@
 """Showing progress: bars with the time left on a terminal, and plain lines anywhere else."""
 
+import html
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ from typing import Any
 from texture_dask.survey.tasks import Progress
 
 _LINE_SECONDS = 10.0
+_BAR_SECONDS = 0.3
 
 
 @dataclass
@@ -66,7 +68,9 @@ def show_progress(shown: bool = True) -> Iterator[Progress | None]:
     console = rich.console.Console(stderr=True)
     if not shown:
         yield None
-    elif console.is_terminal and not console.is_jupyter:
+    elif console.is_jupyter:
+        yield _NotebookBars()
+    elif console.is_terminal:
         with _bars(console) as update:
             yield update
     else:
@@ -92,6 +96,31 @@ def _bars(console: Any) -> Iterator[Progress]:
             bars.update(tasks[step], total=total, completed=done)
 
         yield update
+
+
+class _NotebookBars:
+    """Plain HTML bars in one output, which need no widget extension."""
+
+    def __init__(self) -> None:
+        from IPython.display import display
+
+        self._output = display({"text/plain": ""}, raw=True, display_id=True)
+        self._paces: dict[str, Pace] = {}
+        self._drawn = 0.0
+
+    def __call__(self, step: str, done: int, total: int) -> None:
+        advance(self._paces, step, done, total)
+        if done < total and time.monotonic() - self._drawn < _BAR_SECONDS:
+            return
+        self._drawn = time.monotonic()
+        rows = "".join(
+            f"<tr><td>{html.escape(name)}</td>"
+            f'<td><progress value="{pace.done}" max="{pace.total}"></progress></td>'
+            f"<td>{describe_step(pace.done, pace.total, pace.seconds_left)}</td></tr>"
+            for name, pace in self._paces.items()
+        )
+        plain = f"{step}: {done} of {total}"
+        self._output.update({"text/html": f"<table>{rows}</table>", "text/plain": plain}, raw=True)
 
 
 class _Lines:

@@ -1,0 +1,36 @@
+"""The commands that open a page in the browser."""
+
+import contextlib
+import socket
+from typing import Annotated, Any
+
+import typer
+
+import texture_dask as td
+from texture_dask.cli.arguments import Changes, Folder
+from texture_dask.cli.runs import Source
+
+Port = Annotated[int, typer.Option("--port", help="On loopback; by default, any free one.")]
+
+
+def view(folder: Folder, port: Port = 0) -> None:
+    """Look through a run's sections, slices and 3D views in a browser."""
+    _serve(td.view(td.open_run(folder), port=port))
+
+
+def preview(source: Source, changes: Changes = None, port: Port = 0) -> None:
+    """Try settings on one section in a browser, and save them as a workflow."""
+    from texture_dask.workflow.settings import parse_changes
+
+    workflow = source[0] if len(source) == 1 else source
+    _serve(td.preview(workflow, settings=parse_changes(changes or []), port=port))
+
+
+def _serve(viewer: Any) -> None:
+    with viewer, contextlib.suppress(KeyboardInterrupt):
+        print(f"Open {viewer.url}")
+        if viewer.hub_path:
+            print(f"On your JupyterHub, open {viewer.hub_path}")
+        tunnel = f"ssh -L {viewer.port}:127.0.0.1:{viewer.port} {socket.gethostname()}"
+        print(f"From another machine, first run: {tunnel}\nCtrl-C stops it.", flush=True)
+        viewer.wait()
