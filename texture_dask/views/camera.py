@@ -116,7 +116,8 @@ class Faces:
             first += face.live.size
         # A dark line where two faces meet, without which a cut is hard to read.
         owners, light = owners.reshape(camera.shape), self._light.reshape(camera.shape)
-        light[maximum_filter(owners, 3) != minimum_filter(owners, 2)] = 0.3
+        width = max(camera.pixels // 400, 1) + 1
+        light[maximum_filter(owners, width) != minimum_filter(owners, width)] = 0.15
 
     def paint(self, images: Sequence[np.ndarray]) -> np.ndarray:
         """Return each pixel's premultiplied RGBA from 0 to 1, given each face's uint8 RGBA."""

@@ -16,7 +16,7 @@ from texture_dask.views.pages import Page, Picture, fill
 from texture_dask.views.planes import Plane, central_window, crossing_planes, units_of
 from texture_dask.views.results import AMPLITUDE, DOMAINS, FinishedRun, Results, chosen_k
 from texture_dask.views.scenes import Scene, draw_key
-from texture_dask.views.sections import domains_image, draw_map, has_map
+from texture_dask.views.sections import domains_image, draw_map, has_map, map_size
 from texture_dask.views.shading import spelled
 from texture_dask.views.spread import Spread
 
@@ -51,7 +51,7 @@ def write_report(run: FinishedRun) -> Path:
             "bodies": None if line else _bodies(page, run, first_k),
             "indices": _indices(page, run),
             "splits": _splits(page, run) if 1 < len(run.ks) <= MOST_KS else None,
-            "map": _map(page, planes) if has_map(planes[0]) else None,
+            "map": _map(page, planes) if has_map(planes[-1]) else None,
         }
     return page.write(
         "report.html",
@@ -184,7 +184,7 @@ def _splits(page: Page, run: Results) -> Picture:
 
 
 def _map(page: Page, planes: list[Plane]) -> Picture:
-    figure = Figure((5.5, 3.8), layout="constrained")
+    figure = Figure(map_size(planes[-1], 5.5), layout="constrained")
     draw_map(figure.add_subplot(), planes)
     return page.picture(figure, "Map of the survey", keep_as="map")
 

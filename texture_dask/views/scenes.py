@@ -122,7 +122,7 @@ class Scene:
                 continue
             centre, outward = camera.project(middle)[:2], np.array([along[1], -along[0]]) / length
             outward *= 1 if outward @ centre > 0 else -1
-            ticks = MaxNLocator(int(length * 8) + 2, steps=[1, 2, 5, 10])
+            ticks = MaxNLocator(int(length * 6) + 3, steps=[1, 2, 5, 10])
             values = np.asarray(ticks.tick_values(ruler.start, ruler.stop))
             shares = (values - ruler.start) / (ruler.stop - ruler.start) - 0.5
             inside = np.flatnonzero(np.abs(shares) < 0.5 - min(0.02 / length, 0.2))

@@ -17,7 +17,7 @@ from texture_dask.views.planes import Plane, as_shown, crossing_planes
 from texture_dask.views.results import AMPLITUDE, DOMAINS, Results, chosen_k
 from texture_dask.views.shading import Scale, paint_domains
 
-_MAP_PIXELS = 400
+_MAP_PIXELS = 200
 
 
 def section(
@@ -62,7 +62,7 @@ def section(
             "Give time= or depth=, or leave on_map out."
         )
     k = chosen_k(run, k)
-    values, ax = plane.read(name, k), axes_or_new(ax, (9, 4.5))
+    values, ax = plane.read(name, k), axes_or_new(ax, map_size(plane, 9) if on_map else (9, 4.5))
     if name == DOMAINS:
         image = paint_domains(values, run.palette.table(k), plane.phase if phase else None)
         domain_legend(ax, run.palette, k)
@@ -70,7 +70,7 @@ def section(
         scale = scale_of(run, name, [values])
         scale = Scale(scale.label, scale.colours, *limits) if limits else scale
         image = scale.paint(values)
-        add_colour_bar(scale, ax, fraction=0.04, pad=0.02)
+        add_colour_bar(scale, ax, (1.025, 0, 0.025, 1))
     (_draw_on_map if on_map else draw_plane)(ax, plane, image)
     return ax
 
@@ -115,10 +115,10 @@ def survey_map(run: Results, *, ax: Axes | None = None, **position: float) -> Ax
         `inline` and `crossline`, by default the middle ones. The outline is that at `time` or
         `depth`.
     """
-    planes = crossing_planes(run, position, {}, _MAP_PIXELS)
-    if not has_map(planes[0]):
+    planes = crossing_planes(run, position, {})
+    if not has_map(planes[-1]):
         raise InputError(f"{run.name} has no map coordinates. See texture-dask info.")
-    return draw_map(axes_or_new(ax, (6, 5)), planes)
+    return draw_map(axes_or_new(ax, map_size(planes[-1], 7)), planes)
 
 
 def draw_map(ax: Axes, planes: Sequence[Plane]) -> Axes:
@@ -130,7 +130,7 @@ def draw_map(ax: Axes, planes: Sequence[Plane]) -> Axes:
         corners = [survey[n].variable.transpose(*planes[2].dims) for n in ("cdp_x", "cdp_y")]
         box = [[float(c[a, b]) for a, b in zip(first, last, strict=True)] for c in corners]
         ax.plot(*box, color="#999999", linewidth=0.8)
-        coarse = Plane(run, planes[2].dim, planes[2].index, planes[2].window, _MAP_PIXELS // 2)
+        coarse = Plane(run, planes[2].dim, planes[2].index, planes[2].window, _MAP_PIXELS)
         live = np.where(coarse.read(DOMAINS) > 0, 1.0, np.nan)
         if np.isfinite(positions := _positions(coarse)).all():
             fill = ListedColormap(["#d5e3ee"])
@@ -142,12 +142,18 @@ def draw_map(ax: Axes, planes: Sequence[Plane]) -> Axes:
         for end in known[[0, -1]]:
             number = planes[0].frame[planes[0].dims[0]].values[end]
             ax.plot(*positions[:, end], "o", color=INK, markersize=4)
-            ax.annotate(f" {number}", tuple(positions[:, end]), va="center", fontsize="small")
+            ax.annotate(f"   CDP {number}", tuple(positions[:, end]), va="center", fontsize="small")
     else:
         ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, borderaxespad=0)
     _map_axes(ax, planes[0])
     ax.set_adjustable("datalim")
     return ax
+
+
+def map_size(plane: Plane, width: float) -> tuple[float, float]:
+    """Return a figure's size in inches that leaves little space round a plane's map."""
+    east, north = (np.nanmax(axis) - np.nanmin(axis) for axis in _positions(plane))
+    return width, 0.9 + (width - 1.5) * float(np.clip(north / max(east, 1e-9), 0.2, 0.75))
 
 
 def has_map(plane: Plane) -> bool:
@@ -167,9 +173,10 @@ def scale_of(run: Results, name: str, planes: Iterable[np.ndarray]) -> Scale:
     return Scale.fit(name, planes, run.volume(name).attrs.get("units", ""))
 
 
-def add_colour_bar(scale: Scale, ax: Axes, **placing: Any) -> None:
+def add_colour_bar(scale: Scale, ax: Axes, box: tuple[float, float, float, float]) -> None:
+    """Add a bar at left, bottom, width and height, in fractions of the axes."""
     mappable = ScalarMappable(Normalize(scale.low, scale.high), scale.colours)
-    ax.figure.colorbar(mappable, ax=ax, label=scale.label, **placing)
+    ax.figure.colorbar(mappable, cax=ax.inset_axes(box), label=scale.label)
 
 
 def draw_plane(ax: Axes, plane: Plane, image: np.ndarray) -> AxesImage:
@@ -208,5 +215,5 @@ def _map_axes(ax: Axes, plane: Plane) -> None:
     latitude = np.nanmean(_positions(plane)[1]) if unit == "degrees" else 0
     ax.set_aspect(1 / np.cos(np.radians(latitude)))
     ax.ticklabel_format(style="plain", useOffset=False)
-    ax.locator_params(axis="x", nbins=5)
+    ax.locator_params(axis="x", nbins=4)
     ax.yaxis.set_major_locator(MaxNLocator("auto", min_n_ticks=2, steps=[1, 2, 5, 10]))

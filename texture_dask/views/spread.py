@@ -56,7 +56,7 @@ class Spread:
         scale = scale_of(self._run, name, values)
         self._show([scale.paint(one) for one in values])
         width = 0.18 * self.figure.dpi / self._key.bbox.width
-        add_colour_bar(scale, self._key, cax=self._key.inset_axes((0.02, 0.03, width, 0.94)))
+        add_colour_bar(scale, self._key, (0.02, 0.03, width, 0.94))
         return self.figure
 
     def _show(self, images: Sequence[np.ndarray]) -> None:

@@ -50,9 +50,8 @@ class Tuner:
         windows = " + ".join("x".join(map(str, window)) for window in glcm["window"])
         self._window = models.TextInput(title="Window", value=windows)
         self._levels = models.TextInput(title="Levels", value=str(glcm["levels"]))
-        self._steered = models.Checkbox(
-            label="Steer by dip", active=trial.settings["dip"]["method"] != "none"
-        )
+        steered = trial.settings["dip"]["method"] != "none"
+        self._steered = models.CheckboxGroup(labels=["Steer by dip"], active=[0] * steered)
         self._attributes = models.MultiChoice(
             title="Attributes", options=list(MEASURES), value=glcm["attributes"]
         )

@@ -61,7 +61,7 @@ class _Page:
         self._k = models.Select(
             title="Number of domains", options=[str(k) for k in run.ks], value=str(chosen_k(run))
         )
-        self._phase = models.Checkbox(label="Shade by phase", active=True)
+        self._phase = models.CheckboxGroup(labels=["Shade by phase"], active=[0])
         self._domains, self._section = DomainList(), SectionPanel()
         self._domains.show(run, chosen_k(run))
         self._direction = models.RadioButtonGroup(
@@ -125,7 +125,7 @@ class _Page:
                 self._section.status.text = self._solid.show(k, shown, position)
             else:
                 plane = Plane.at(self._run, {dim: position[dim] for dim in along})
-                self._section.show(plane, self._name.value, k, shown, self._phase.active)
+                self._section.show(plane, self._name.value, k, shown, bool(self._phase.active))
 
 
 class _ScenePanel:
