@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgb
 from matplotlib.ticker import MaxNLocator
 
@@ -149,10 +150,12 @@ def splits(run: Results, *, ax: Axes | None = None) -> Axes:
         flows = np.bincount(pairs, minlength=fewer * more).reshape(fewer, more) / total
         leaving = np.cumsum(flows).reshape(fewer, more) - flows + _gaps(fewer)[:, np.newaxis]
         arriving = np.cumsum(flows.T).reshape(more, fewer).T - flows + _gaps(more)
+        x, ribbons = place + half + along * (1 - 2 * half), {}
         for old, new in np.argwhere(flows > 0.002):
             edge = leaving[old, new] + ease * (arriving[old, new] - leaving[old, new])
-            x, colour = place + half + along * (1 - 2 * half), run.palette.colours[fewer][old]
-            ax.fill_between(x, edge, edge + flows[old, new], color=colour, alpha=0.4, linewidth=0)
+            ribbons[old, new] = np.r_[np.c_[x, edge], np.c_[x, edge + flows[old, new]][::-1]]
+        colours = [run.palette.colours[fewer][old] for old, _ in ribbons]
+        ax.add_collection(PolyCollection([*ribbons.values()], color=colours, alpha=0.4, lw=0))
     ax.set_xticks(range(len(ks)), list(map(str, ks)))
     ax.set(xlabel="Number of domains, k", ylabel="Height is share of voxels", frame_on=False)
     ax.set(yticks=[], ylim=(1 + _GAPS, 0))

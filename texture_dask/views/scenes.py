@@ -108,7 +108,7 @@ class Scene:
         for text, (x, y), size, angle in self.labels(camera) if labelled else ():
             ax.text(x, y, text, ha="center", va="center", size=size, rotation=angle, color=INK)
         margin = 0.15 if labelled else 0.01
-        ax.set(xlim=(-right - margin, right + margin), ylim=(-up - 0.6 * margin, up + 0.01))
+        ax.set(xlim=(-right - margin, right + margin / 2), ylim=(-up - 0.6 * margin, up + 0.01))
         ax.set_axis_off()
 
     def labels(self, camera: Camera) -> list[tuple[str, np.ndarray, float, float]]:

@@ -73,14 +73,17 @@ def describe_method(settings: Mapping[str, Any], sweep: Sweep, line: bool) -> st
     gains = {"agc": "automatic gain control", "depth_rms": "the survey's RMS at each depth"}
     scalings = {"minmax": "by its range", "percentile": "by its 1st and 99th percentiles"}
     steering = "were not steered"
-    if dip["method"] != "none":
+    if dip["method"] == "files":
+        steering = "followed imported dip"
+    elif dip["method"] != "none":
         steering = f"followed the local dip, found by the {dip['method'].replace('_', ' ')} method"
+    attributes = [*glcm["attributes"], *settings.get("features", ())]
     sentences = [
         gain in gains and f"Amplitudes were balanced by {gains[gain]}.",
         f"Grey-level co-occurrence matrices (Haralick et al., 1973) with {glcm['levels']} levels "
         f"were computed in windows of {listed([_window(w, line) for w in windows])} (traces, then "
         f"samples), which {steering}.",
-        f"The attributes were {listed([name.replace('_', ' ') for name in glcm['attributes']])}, "
+        f"The attributes were {listed([name.replace('_', ' ') for name in attributes])}, "
         f"each scaled {scalings.get(domains['scaling'], 'to zero mean and unit variance')}.",
         f"Voxels were clustered by mini-batch K-means (Sculley, 2010), with {domains['restarts']} "
         f"restarts for each k of {listed(list(map(str, sweep.ks)))}, and the centroids were "
