@@ -18,6 +18,11 @@ _PUBLIC = {
     "gain": "attributes.amplitudes.gain",
     "dip": "attributes.dips.dip",
     "glcm": "attributes.texture.glcm",
+    "dip_angles": "attributes.dip_units.dip_angles",
+    "import_dip": "attributes.dip_units.import_dip",
+    "anisotropy": "attributes.anisotropies.anisotropy",
+    "semblance": "attributes.faults.semblance",
+    "ant_track": "attributes.faults.ant_track",
     "envelope": "attributes.analytic.envelope",
     "cosine_of_phase": "attributes.analytic.cosine_of_phase",
     "sweep": "domains.sweeping.sweep",
@@ -25,6 +30,8 @@ _PUBLIC = {
     "mode_filter": "domains.filtering.mode_filter",
     "export": "survey.export.export",
     "plot": "views.plot.",
+    "view": "views.viewer.view",
+    "preview": "workflow.preview.preview",
     "site": "sites.clients.open_site",
     "run": "workflow.pipeline.run",
     "open_run": "workflow.runs.open_run",
@@ -33,6 +40,8 @@ _PUBLIC = {
     "submit": "workflow.queueing.submit",
     "status": "workflow.queueing.status",
     "cancel": "workflow.queueing.cancel",
+    "tie_wells": "workflow.wells.tie_wells",
+    "bodies": "workflow.bodies.bodies",
 }
 __all__ = list(_PUBLIC)
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from texture_dask import __version__
-from texture_dask.cli import runs, surveys
+from texture_dask.cli import geology, runs, surveys, view
 from texture_dask.errors import DataWarning, InputError, RunError
 
 app = typer.Typer(
@@ -29,6 +29,10 @@ for command in (
     runs.status,
     runs.cancel,
     surveys.export,
+    geology.wells,
+    geology.bodies,
+    view.view,
+    view.preview,
 ):
     app.command()(command)
 

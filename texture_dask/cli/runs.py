@@ -39,7 +39,7 @@ def _job(
 
 def demo(
     output: Output,
-    name: Annotated[str, typer.Argument(metavar="[NAME]", help="domains")] = "domains",
+    name: Annotated[str, typer.Argument(metavar="[NAME]", help="domains or wells")] = "domains",
     changes: Changes = None,
     site: SiteName = None,
 ) -> None:

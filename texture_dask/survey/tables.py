@@ -4,7 +4,7 @@ import codecs
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -17,6 +17,7 @@ MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "undef", "-
 _COMMENT = re.compile(r'[ "]*(#(?!N/A|[A-Z/0]+[!?])|!|//|%)')
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _SNIFFED_LINES = 500
+_UNITS = frozenset(("", "m", "ft", "ms", "s", "deg"))
 _NUMBER = re.compile(r"[-+]?(\d[\d.,' ]*|[.,]\d+)([eEdD][-+]?\d+)?")
 _SPACED_CELL = re.compile(r'"([^"]*)"|([^ \t]+)')
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
@@ -118,11 +119,7 @@ def read_table(path: Path) -> Table:
     The encoding, the delimiter and the headings are detected. Titles, comments and empty rows are
     skipped, and a row in the body that does not fit is an error that names its line.
     """
-    lines = [
-        (number, line)
-        for number, line in enumerate(re.split(r"\r\n|\r|\n", _read_text(path)), 1)
-        if line.strip(' \t,;|"')
-    ]
+    lines = _filled_lines(path)
     body = [(number, line) for number, line in lines if not _COMMENT.match(line)]
     delimiter, width = _sniff([line for _, line in body[:_SNIFFED_LINES]])
     if not width:
@@ -135,7 +132,73 @@ def read_table(path: Path) -> Table:
 
     # Only headings and delimiters can show that a short row has merely left cells blank.
     loose = bool(headings) and delimiter != " "
-    width = len(headings) if loose else width
+    return _table(path, headings, rows, delimiter, len(headings) if loose else width)
+
+
+def read_headed_table(path: Path, fits: Callable[[Table], bool]) -> Table | None:
+    """Read a table from the first line whose cells, as an empty table's headings, `fits` accepts.
+
+    Every later row is kept, however few numbers it has, and a row of units joins the headings.
+    Returns None if no line is accepted.
+    """
+    lines = _filled_lines(path)
+    for at, (_, line) in enumerate(lines[:_SNIFFED_LINES]):
+        for delimiter in _DELIMITERS:
+            headings = _heading_cells(line.lstrip("#!/% "), delimiter)
+            if not fits(Table(path, headings, [], [], delimiter)):
+                continue
+            rows = [
+                (n, _split(text, delimiter)) for n, text in _rejoined(lines[at + 1 :], delimiter)
+            ]
+            rows = [(n, cells) for n, cells in rows if not _is_aside(cells, headings)]
+            if rows and _plain(rows[-1][1][0]) in ("total", "totals", "grandtotal", "sum"):
+                rows.pop()
+            if rows and {_plain(cell.strip("()[]")) for cell in rows[0][1][:3]} <= _UNITS:
+                units = [cell.strip("()[]") for cell in rows.pop(0)[1]] + [""] * len(headings)
+                named = zip(headings, units, strict=False)
+                headings = tuple(f"{name} ({unit})" if unit else name for name, unit in named)
+            if not rows:
+                raise InputError(f"{path} has headings and no rows. Export the table again.")
+            return _table(path, headings, rows, delimiter, len(headings))
+    return None
+
+
+def _rejoined(lines: list[tuple[int, str]], delimiter: str) -> list[tuple[int, str]]:
+    """Join the lines of a quoted cell, such as a remark, that has line breaks in it."""
+    opens = re.compile(rf'(^|{re.escape(delimiter)})"([^"]|"")*$')
+    closes = re.compile(rf'([^"]|"")*"({re.escape(delimiter)}|\s*$)')
+    joined, waiting = [], lines[::-1]
+    while waiting:
+        number, line = waiting.pop()
+        if line.count('"') % 2 and opens.search(line):
+            ahead = [text for _, text in waiting[: -_SNIFFED_LINES - 1 : -1]]
+            end = next((n for n, text in enumerate(ahead, 1) if closes.match(text)), 0)
+            line = " ".join([line, *(waiting.pop()[1] for _ in range(end))])
+        joined.append((number, line))
+    return joined
+
+
+def _is_aside(cells: list[str], headings: tuple[str, ...]) -> bool:
+    """Tell repeated headings, comments, rules and closing words from a row of data."""
+    if tuple(cells) == headings or not re.search(r"\w", "".join(cells)):
+        return True
+    few = len(cells) < 2 or bool(_COMMENT.match(cells[0]))
+    return few and not (len(cells) > 2 and _is_number(cells[1]))
+
+
+def _filled_lines(path: Path) -> list[tuple[int, str]]:
+    lines = enumerate(re.split(r"\r\n|\r|\n", read_text(path)), 1)
+    return [(number, line) for number, line in lines if line.strip(' \t,;|"')]
+
+
+def _table(
+    path: Path,
+    headings: tuple[str, ...],
+    rows: list[tuple[int, list[str]]],
+    delimiter: str,
+    width: int,
+) -> Table:
+    loose = bool(headings) and delimiter != " "
     for number, cells in rows:
         if len(cells) > width or (len(cells) < width and not loose):
             raise InputError(
@@ -147,7 +210,8 @@ def read_table(path: Path) -> Table:
     return Table(path, headings, columns, [number for number, _ in rows], delimiter)
 
 
-def _read_text(path: Path) -> str:
+def read_text(path: Path) -> str:
+    """Read a text file in whichever encoding it has."""
     try:
         raw = path.expanduser().read_bytes()
     except OSError as error:
@@ -230,13 +294,16 @@ def _headings(above: list[str], delimiter: str, width: int) -> tuple[str, ...]:
     """Return the nearest line above the body that names every column, skipping a row of units."""
     candidates = []
     for line in reversed(above[-3:]):
-        spaced = re.sub(r"\s+(?=[(\[])", "", line) if delimiter == " " else line
-        cells = _split(spaced, delimiter)
+        cells = _heading_cells(line, delimiter)
         fits = len(cells) == width or (len(cells) > width and delimiter != " ")
         if fits and not any(map(_is_number, cells)):
-            candidates.append(tuple(cells))
-    units = {"", "m", "ft", "ms", "s"}
-    return next((cells for cells in candidates if not set(map(_plain, cells)) <= units), ())
+            candidates.append(cells)
+    return next((cells for cells in candidates if not set(map(_plain, cells)) <= _UNITS), ())
+
+
+def _heading_cells(line: str, delimiter: str) -> tuple[str, ...]:
+    spaced = re.sub(r"\s+(?=[(\[])", "", line) if delimiter == " " else line
+    return tuple(_split(spaced, delimiter))
 
 
 def _plain(heading: str) -> str:

@@ -72,4 +72,10 @@ def _domains(folder: RunFolder, changes: Mapping[str, Any], site: str | None) ->
     }
 
 
-DEMOS: dict[str, Demo] = {"domains": _domains}
+def _wells(folder: RunFolder, changes: Mapping[str, Any], site: str | None) -> dict[str, Any]:
+    from texture_dask.workflow.wells_demo import drill_and_score
+
+    return drill_and_score(*domain_synthetic(folder, changes, site))
+
+
+DEMOS: dict[str, Demo] = {"domains": _domains, "wells": _wells}

@@ -1,0 +1,192 @@
+"""The connected bodies of one domain, found block by block and joined where the blocks meet.
+
+Voxels are connected through their faces. Each block reaches one trace into the next, so two parts
+are one body exactly if they share a voxel, and the blocks' surfaces meet edge to edge.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from scipy import ndimage, sparse
+
+from texture_dask.errors import import_extra
+from texture_dask.survey.blocks import Block, BlockGrid
+from texture_dask.survey.tasks import Progress, run_tasks
+
+# Just over a half, so that voxels that meet only along an edge get separate surfaces.
+_SURFACE_LEVEL = 0.51
+
+
+@dataclass(frozen=True)
+class Bodies:
+    """Bodies from the largest down, in voxel indices.
+
+    Attributes
+    ----------
+    moments : numpy.ndarray
+        (body, 4, 4): the sums of the products of 1, inline, crossline and sample.
+    low, high : numpy.ndarray
+        (body, 3): the first and last index along each axis.
+    numbers : dict
+        By block, the body that each of its parts belongs to: from 1, or 0 if it is too small.
+    """
+
+    moments: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    numbers: dict[int, np.ndarray]
+
+    @property
+    def voxels(self) -> np.ndarray:
+        return self.moments[:, 0, 0].astype(np.int64)
+
+    @property
+    def centroids(self) -> np.ndarray:
+        return self.moments[:, 0, 1:] / self.moments[:, 0, :1]
+
+    @property
+    def covariances(self) -> np.ndarray:
+        """Those of solid voxels, so that a body one voxel thick has a thickness."""
+        squares = self.centroids[:, :, np.newaxis] * self.centroids[:, np.newaxis]
+        return self.moments[:, 1:, 1:] / self.moments[:, :1, :1] - squares + np.eye(3) / 12
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """A block of labels that are not yet read, with the one trace that it reaches beyond."""
+
+    labels: xr.Variable
+    block: Block
+    domain: int
+    min_voxels: int
+
+    @classmethod
+    def of(cls, labels: xr.Variable, block: Block, domain: int, min_voxels: int) -> "_Piece":
+        wide = tuple(slice(traces.start, traces.stop + 1) for traces in block.traces)
+        return cls(labels[wide], block, domain, min_voxels)
+
+    @property
+    def core(self) -> tuple[int, ...]:
+        return tuple(traces.stop - traces.start for traces in self.block.traces)
+
+    def parts(self) -> tuple[np.ndarray, int]:
+        """Number the parts, without those that are both too small and wholly within the block."""
+        parts, count = ndimage.label(self.labels.values == self.domain)
+        kept = np.bincount(parts.ravel(), minlength=count + 1) >= self.min_voxels
+        kept[parts[[0, -1]]] = kept[parts[:, [0, -1]]] = True
+        kept[0] = False
+        return (np.cumsum(kept, dtype=np.int32) * kept)[parts], int(kept.sum())
+
+
+def find_bodies(
+    labels: xr.Variable,
+    domain: int,
+    grid: BlockGrid,
+    min_voxels: int = 1,
+    progress: Progress | None = None,
+) -> Bodies:
+    """Measure a domain's bodies in (inline, crossline, sample) labels. Any grid gives the same."""
+    pieces = (_Piece.of(labels, block, domain, min_voxels) for block in grid)
+    step, total = f"bodies of domain {domain}", 0
+    spans, measures, links = {}, [], [np.empty((2, 0), np.int64)]
+    waiting: dict[tuple[int, int], np.ndarray] = {}
+    for piece, (*measured, faces) in run_tasks(
+        _measure, pieces, step=step, total=len(grid), progress=progress
+    ):
+        number, count = piece.block.number, len(measured[0])
+        for (axis, onward), face in faces.items():
+            seam = (axis, number + onward * (1 if axis else grid.counts[1]))
+            parts = face.astype(np.int64) + total - 1
+            if seam in waiting:
+                links.append(np.unique([waiting.pop(seam), parts], axis=1))
+            else:
+                waiting[seam] = parts
+        spans[number] = slice(total, total + count)
+        measures.append(measured)
+        total += count
+
+    moments, low, high = map(np.concatenate, zip(*measures, strict=True))
+    pairs = np.concatenate(links, axis=1)
+    graph = sparse.coo_array((np.ones(pairs.shape[1], bool), tuple(pairs)), shape=(total, total))
+    count, body = sparse.csgraph.connected_components(graph, directed=False)
+    sums = np.zeros((count, 4, 4))
+    first, last = np.full((count, 3), max(grid.shape)), np.zeros((count, 3), np.int64)
+    np.add.at(sums, body, moments)
+    np.minimum.at(first, body, low)
+    np.maximum.at(last, body, high)
+
+    order = np.lexsort((*sums[:, 0, :0:-1].T, *first.T[::-1], -sums[:, 0, 0]))
+    order = order[sums[order, 0, 0] >= min_voxels]
+    ranks = np.zeros(count, np.int64)
+    ranks[order] = np.arange(1, len(order) + 1)
+    numbers = {number: ranks[body[span]] for number, span in spans.items()}
+    return Bodies(sums[order], first[order], last[order], numbers)
+
+
+def _measure(piece: _Piece) -> tuple:
+    parts, count = piece.parts()
+    origin = np.array([*piece.block.origin, 0])
+    core = parts[: piece.core[0], : piece.core[1]]
+    where = np.nonzero(core)
+    part = core[where] - 1
+    terms = [np.ones(len(part)), *(at + float(o) for at, o in zip(where, origin, strict=True))]
+    # Whole numbers, so the sums are exact in any order up to 2**53.
+    moments = np.empty((count, 4, 4))
+    for a, b in zip(*np.triu_indices(4), strict=True):
+        moments[:, a, b] = moments[:, b, a] = np.bincount(part, terms[a] * terms[b], count)
+    boxes = [[(s.start, s.stop - 1) for s in box] for box in ndimage.find_objects(parts)]
+    low, high = np.array(boxes, np.int64).reshape(count, 3, 2).transpose(2, 0, 1) + origin
+    faces = {}
+    for axis in (0, 1):
+        for onward, exists in enumerate((origin[axis] > 0, parts.shape[axis] > piece.core[axis])):
+            if exists:
+                face = parts.take(-onward, axis)
+                faces[axis, onward] = face[face > 0]
+    return moments, low, high, faces
+
+
+def body_surfaces(
+    labels: xr.Variable,
+    domain: int,
+    grid: BlockGrid,
+    min_voxels: int,
+    bodies: Bodies,
+    largest: int,
+    progress: Progress | None = None,
+) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    """Yield patches of the largest bodies' closed surfaces: body, vertices and triangles.
+
+    The first four arguments are those that found `bodies`. Vertices are in voxel indices, and
+    triangles face outward if those are right-handed.
+    """
+    wanted = {n: ranks * (ranks <= largest) for n, ranks in sorted(bodies.numbers.items())}
+    jobs = [
+        (_Piece.of(labels, grid[n], domain, min_voxels), ranks)
+        for n, ranks in wanted.items()
+        if ranks.any()
+    ]
+    step = f"meshes of domain {domain}"
+    for _, patches in run_tasks(_patches, jobs, step=step, total=len(jobs), progress=progress):
+        yield from patches
+
+
+def _patches(job: tuple[_Piece, np.ndarray]) -> list[tuple[int, np.ndarray, np.ndarray]]:
+    measure = import_extra("skimage.measure", "wells", "Meshing bodies")
+    piece, ranks = job
+    numbers = np.append(0, ranks).astype(np.int32)[piece.parts()[0]]
+    # Empty voxels beyond the survey's sides close the surface there.
+    sides = zip(piece.block.origin, piece.core, numbers.shape, strict=False)
+    margins = np.array([*((start == 0, size == core) for start, core, size in sides), (1, 1)])
+    numbers, corner = np.pad(numbers, margins), np.array([*piece.block.origin, 0]) - margins[:, 0]
+    patches = []
+    for body, box in enumerate(ndimage.find_objects(numbers), 1):
+        if box:
+            box = tuple(slice(max(side.start - 1, 0), side.stop + 1) for side in box)
+            vertices, triangles, *_ = measure.marching_cubes(
+                numbers[box] == body, _SURFACE_LEVEL, gradient_direction="ascent"
+            )
+            halves = np.rint(2 * vertices.astype(np.float64)) / 2
+            patches.append((body, halves + corner + [side.start for side in box], triangles))
+    return patches

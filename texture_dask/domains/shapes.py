@@ -1,0 +1,53 @@
+"""The size, place and attitude of bodies in the ground."""
+
+import numpy as np
+import pandas as pd
+
+from texture_dask.domains.bodies import Bodies
+from texture_dask.survey.space import Space
+
+
+def has_depth(space: Space) -> bool:
+    return not space.in_time or space.velocity is not None
+
+
+def voxel_axes(space: Space) -> tuple[np.ndarray, np.ndarray]:
+    """Return the first voxel's place, and a row for a step along each axis, in the survey's units.
+
+    With no velocity, the third coordinate of a survey in time is minus the time.
+    """
+    levels = space.levels[0] + np.array([0, space.interval])
+    top, below = space.height_at(levels) / space.height_metres if has_depth(space) else -levels
+    steps = np.diag([0, 0, below - top])
+    steps[:2, :2] = space.grid.steps / space.map_metres
+    return np.append(space.grid.origin / space.map_metres, top), steps
+
+
+def describe_bodies(bodies: Bodies, space: Space) -> pd.DataFrame:
+    """Give each body's centroid and extent and, where depth is known, its volume and attitude."""
+    origin, steps = voxel_axes(space)
+    table = {"body": np.arange(1, len(bodies.voxels) + 1), "voxels": bodies.voxels}
+    table |= dict(zip("xyz", (origin + bodies.centroids @ steps).T, strict=True))
+    for axis, dim in enumerate(space.dims):
+        values = space.frame[dim].values
+        table[dim] = np.interp(bodies.centroids[:, axis], np.arange(len(values)), values)
+        table[f"{dim}_first"] = values[bodies.low[:, axis]]
+        table[f"{dim}_last"] = values[bodies.high[:, axis]]
+    if has_depth(space):
+        metres = steps * (space.map_metres, space.map_metres, space.height_metres)
+        table["volume_m3"] = bodies.voxels * abs(np.linalg.det(metres))
+        variances, axes = np.linalg.eigh(metres.T @ bodies.covariances @ metres)
+        # The sides of the box with the same second moments.
+        sides = np.sqrt(12 * variances).T[::-1]
+        table |= dict(zip(("length_m", "width_m", "thickness_m"), sides, strict=True))
+        table["trend"], table["plunge"] = _downward(axes[:, :, 2])
+        pole_trend, pole_plunge = _downward(axes[:, :, 0])
+        table["dip_direction"], table["dip"] = (pole_trend + 180) % 360, 90 - pole_plunge
+    return pd.DataFrame(table)
+
+
+def _downward(axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the azimuth and plunge, in degrees, of the lower end of each axis."""
+    east, north, up = np.where(axes[:, 2:] > 0, -axes, axes).T
+    plunge = np.arctan2(np.abs(up), np.hypot(east, north))
+    return np.degrees(np.arctan2(east, north)) % 360, np.degrees(plunge)

@@ -1,0 +1,1 @@
+"""Drillholes, their logs and ore shells, and how they tie to domains."""

@@ -1,0 +1,177 @@
+"""Gathering holes from all of their files."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from texture_dask.errors import InputError, suggest
+from texture_dask.survey.geometry import METRES_PER_UNIT
+from texture_dask.wells import tables
+from texture_dask.wells.holes import Hole, Log, doubt, listed
+from texture_dask.wells.las import read_las
+from texture_dask.wells.paths import Path3D
+
+MOST_CODES = 100
+"""A column of text with more values than this holds remarks or sample numbers, not rock types."""
+
+_FOOT = METRES_PER_UNIT["ft"]
+
+
+@dataclass(frozen=True)
+class HoleFiles:
+    """The files that describe holes, and how to read them. See `texture_dask.tie_wells`."""
+
+    collars: Sequence[Path] = ()
+    surveys: Sequence[Path] = ()
+    tracks: Sequence[Path] = ()
+    intervals: Sequence[Path] = ()
+    las: Sequence[Path] = ()
+    tops: Sequence[Path] = ()
+    time_depth: Sequence[Path] = ()
+    metres: float = 1.0
+    map_metres: float = 1.0
+    down: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    logs: Sequence[str] = ()
+
+
+def load_holes(files: HoleFiles) -> dict[str, Hole]:
+    """Read every file, and name what does not fit together."""
+    if files.down not in (None, "negative", "positive"):
+        raise InputError(f"Down cannot be '{files.down}'. Choose negative or positive.")
+    holes = _with_paths(files)
+    stated = {name: hole.stated_length for name, hole in holes.items()}
+    for path in files.intervals:
+        found = tables.read_intervals(path, files.columns, files.metres)
+        for name in _with_collars(path, list(found), holes):
+            _add_logs(holes[name], found[name], path)
+    for path in files.las:
+        name, logs = read_las(path, files.metres)
+        _add_logs(holes.get(name) or _owner(path, holes, name), logs, path)
+    _check_lengths(holes, stated)
+    for path in files.tops:
+        hole = _owner(path, holes)
+        _add_logs(hole, {"tops": tables.read_tops(path, files.metres, hole.length)}, path)
+    for path in files.time_depth:
+        pairs = tables.read_time_depth(path, files.columns, files.metres)
+        if None in pairs:
+            _owner(path, holes).time_depth = pairs.pop(None)
+        for name in _with_collars(path, list(map(str, pairs)), holes):
+            holes[name].time_depth = pairs[name]
+    _choose_logs(holes, files.logs)
+    return holes
+
+
+def _with_paths(files: HoleFiles) -> dict[str, Hole]:
+    units = files.metres, files.map_metres
+    groups = [(path, tables.read_collars(path, files.columns, *units)) for path in files.collars]
+    groups += [(path, {path.stem: tables.read_track(path, *units)}) for path in files.tracks]
+    holes: dict[str, Hole] = {}
+    for path, group in groups:
+        if twice := sorted(holes.keys() & group.keys()):
+            raise InputError(f"{path} places {listed(twice)} a second time. Keep one of each.")
+        holes |= group
+    if not holes:
+        raise InputError("No hole has a place. Give --collars, or a --track for each well.")
+    unsurveyed = {name: None for name, hole in holes.items() if hole.path.curved}
+    for path in files.surveys:
+        stations = tables.read_stations(path, files.columns, files.metres, files.down)
+        for name in _with_collars(path, list(stations), holes):
+            if unsurveyed.pop(name, True):
+                raise InputError(f"{path} gives {name} a second path. Keep one.")
+            hole, depths = holes[name], stations[name][0]
+            hole.path = Path3D.surveyed(hole.collar, *stations[name])
+            hole.stated_length = hole.stated_length or depths[depths < tables.DEEPEST].max(
+                initial=0
+            )
+    if files.surveys:
+        doubt("Some holes have no survey", list(unsurveyed), "They are taken as vertical.")
+    return holes
+
+
+def _with_collars(path: Path, names: list[str], holes: Mapping[str, Hole]) -> list[str]:
+    strays = [name for name in names if name not in holes]
+    doubt(f"{path} has holes with no collar", strays, "They are left out.")
+    return [name for name in names if name in holes]
+
+
+def _owner(path: Path, holes: Mapping[str, Hole], stated: str = "") -> Hole:
+    """Return the hole that a file is named after, or else the only one."""
+    for name in sorted(holes, key=len, reverse=True):
+        if re.search(rf"(?<![^\W_]){re.escape(name)}(?![^\W_]|-\d)", path.stem, re.IGNORECASE):
+            return holes[name]
+    if len(holes) > 1:
+        raise InputError(
+            f"{path} belongs to none of the holes {listed(list(holes))}. "
+            "Put the hole's name in the file's name."
+        )
+    (only,) = holes.values()
+    if stated:
+        doubt(f"{path} names another well", [stated], f"It is taken as a log of {only.name}.")
+    return only
+
+
+def _add_logs(hole: Hole, logs: Mapping[str, Log], path: Path) -> None:
+    """Add logs, and join a further run of one to the first."""
+    for name, log in logs.items():
+        if not log.values.size:
+            continue
+        if old := hole.logs.get(name):
+            if (old.is_text, old.unit.lower()) != (log.is_text, log.unit.lower()):
+                raise InputError(f"{path} has another kind of {name} for {hole.name}. Rename it.")
+            if log.tops[0] < old.bases[-1] and old.tops[0] < log.bases[-1]:
+                doubt(f"{path} overlaps an earlier {name}", [hole.name], "The higher one holds.")
+            parts = ((old.tops, log.tops), (old.bases, log.bases), (old.values, log.values))
+            tops, bases, values = map(np.concatenate, parts)
+            log = Log.of_intervals(tops, bases, values, old.unit)
+        hole.logs[name] = log
+
+
+def _check_lengths(holes: Mapping[str, Hole], stated: Mapping[str, float]) -> None:
+    if endless := [name for name, hole in holes.items() if hole.length > tables.DEEPEST]:
+        raise InputError(
+            f"{listed(endless)} would be over {tables.DEEPEST:,.0f} m long. Check --units, and "
+            "remove any stand-in depth."
+        )
+    ratios = {
+        name: max(log.bases[-1] for log in hole.logs.values()) / stated[name]
+        for name, hole in holes.items()
+        if hole.logs and stated[name]
+    }
+    mixed = [
+        name for name, r in ratios.items() if min(abs(r * _FOOT - 1), abs(r / _FOOT - 1)) < 0.03
+    ]
+    if 2 * len(mixed) > len(ratios):
+        doubt(
+            "The logs and the holes' lengths differ by the ratio of a foot to a metre",
+            mixed,
+            "The tables most likely mix units: put (ft) or (m) after each depth's heading.",
+        )
+
+
+def _choose_logs(holes: Mapping[str, Hole], wanted: Sequence[str]) -> None:
+    kinds: dict[str, set[tuple[bool, str]]] = {}
+    codes: dict[str, set[str]] = {}
+    for hole in holes.values():
+        for name, log in hole.logs.items():
+            kinds.setdefault(name, set()).add((log.is_text, log.unit.lower()))
+            codes.setdefault(name, set()).update(log.values if log.is_text else ())
+    for name in wanted:
+        if name not in kinds:
+            raise InputError(f"No hole has the log '{name}'. {suggest(name, kinds)}")
+    chosen = list(wanted or kinds)
+    remarks = [name for name in chosen if len(codes[name]) > MOST_CODES]
+    doubt(f"Some columns have over {MOST_CODES} different texts", remarks, "They are left out.")
+    chosen = [name for name in chosen if name not in remarks]
+    if clashing := [name for name in chosen if len({text for text, _ in kinds[name]}) > 1]:
+        raise InputError(f"{listed(clashing)} is text in some holes only. Rename one kind.")
+    unlike = [name for name in chosen if len({unit for _, unit in kinds[name]} - {""}) > 1]
+    doubt(
+        "Some logs differ in unit between holes", unlike, "Convert them, or their statistics mix."
+    )
+    for hole in holes.values():
+        hole.stated_length = hole.length
+        hole.logs = {name: hole.logs[name] for name in chosen if name in hole.logs}

@@ -1,0 +1,151 @@
+"""Domains, attributes and logs at even steps down each hole."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from texture_dask.errors import InputError
+from texture_dask.survey.axes import is_line, survey_dims
+from texture_dask.survey.blocks import INNER_TRACES
+from texture_dask.survey.space import Space
+from texture_dask.wells.holes import Hole, doubt, listed
+
+_TILE_TRACES = 4 * INNER_TRACES
+
+
+@dataclass(frozen=True)
+class Samples:
+    """One row per step of a hole that lies in the survey's box.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        Lengths are in metres.
+    step : float
+        About one seismic sample.
+    logs : dict
+        Each log's name by its column, which differs only if the survey has taken that name.
+    """
+
+    table: pd.DataFrame
+    step: float
+    logs: dict[str, str]
+
+
+def sample_holes(
+    holes: Mapping[str, Hole], space: Space, volumes: Mapping[str, xr.DataArray]
+) -> Samples:
+    """Read each volume's nearest voxel, and average each log, at every step."""
+    step = _step(holes, space)
+    names = dict.fromkeys(name for hole in holes.values() for name in hole.logs)
+    taken = {"hole", "md", "x", "y", "z", *space.dims, *volumes}
+    logs = {f"{name} (log)" if name in taken else name: name for name in names}
+    parts, voxels, aside, beyond = [], [], {}, []
+    doubt(
+        "Some holes have no length or logs",
+        [name for name, hole in holes.items() if not hole.length],
+        "They are left out.",
+    )
+    for name, hole in holes.items():
+        if not hole.length:
+            continue
+        edges = step * np.arange(max(round(hole.length / step), 1) + 1)
+        depths = edges[:-1] + step / 2
+        places = hole.path.at(depths)
+        traces, distance = space.nearest(places[:, :2])
+        if distance.all():
+            aside[name] = distance.min()
+            continue
+        levels = _levels(hole, space, depths, places[:, 2])
+        sample = np.floor((levels - space.levels[0]) / space.interval + 0.5)
+        inside = (distance == 0) & (sample >= 0) & (sample < len(space.levels))
+        if not inside.any():
+            beyond.append(f"{name} ({_span(levels)})")
+        else:
+            lateral = zip(space.dims[:-1], traces.T[1 - len(space.dims) :], strict=True)
+            columns = (
+                {"md": depths}
+                | dict(zip("xyz", places.T, strict=True))
+                | {dim: space.frame[dim].values[index] for dim, index in lateral}
+                | {space.dims[-1]: levels}
+                | {c: hole.logs[n].resampled(edges) for c, n in logs.items() if n in hole.logs}
+            )
+            parts.append(pd.DataFrame({"hole": name} | {c: v[inside] for c, v in columns.items()}))
+            voxels.append(np.column_stack([traces[inside], sample[inside]]).astype(np.int64))
+    _name_misses(holes, space, aside, beyond, bool(parts))
+
+    table = pd.concat(parts, ignore_index=True)
+    logs = {column: name for column, name in logs.items() if column in table}
+    read = pd.DataFrame(_read_voxels(volumes, np.concatenate(voxels)))
+    return Samples(
+        pd.concat([table.drop(columns=list(logs)), read, table[list(logs)]], axis=1), step, logs
+    )
+
+
+def _step(holes: Mapping[str, Hole], space: Space) -> float:
+    timed = [hole.time_depth for hole in holes.values() if hole.time_depth is not None]
+    if timed and not space.in_time:
+        raise InputError("The survey is in depth, so it needs no time-depth table. Leave that out.")
+    if space.in_time and space.velocity is None:
+        if untimed := [n for n, hole in holes.items() if hole.time_depth is None and hole.length]:
+            raise InputError(
+                f"The survey is in time, and nothing turns the depths of {listed(untimed)} to "
+                "time. Give a --time-depth table for each, or a --velocity in m/s."
+            )
+        step = space.interval * np.median([np.ptp(md) / np.ptp(ms) for md, ms in timed] or 1)
+    else:
+        step = np.ptp(space.height_at(np.array([0, space.interval])))
+    return float(f"{step:.3g}")
+
+
+def _levels(hole: Hole, space: Space, depths: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    if hole.time_depth is None:
+        return space.level_at(heights)
+    known, times = hole.time_depth
+    if depths[-1] > known[-1]:
+        doubt("A time-depth table ends early", [hole.name], f"Below {known[-1]:g} m is left out.")
+    return np.interp(depths, known, times, left=np.nan, right=np.nan)
+
+
+def _span(levels: np.ndarray) -> str:
+    known = levels[np.isfinite(levels)]
+    return f"{known.min():,.0f} to {known.max():,.0f}" if known.size else "no times"
+
+
+def _name_misses(
+    holes: Mapping[str, Hole],
+    space: Space,
+    aside: Mapping[str, float],
+    beyond: list[str],
+    hit: bool,
+) -> None:
+    faults = []
+    if aside:
+        collars = np.array([holes[name].collar[:2] for name in aside])
+        cases = [f"{n} ({aside[n]:,.0f} m away)" for n in sorted(aside, key=aside.__getitem__)]
+        faults.append(("Holes lie outside the survey", cases, space.explain_miss(collars)))
+    if beyond:
+        cause = f"Holes miss the survey's {space.dims[-1]}s, {_span(space.levels)}"
+        faults.append((cause, beyond, "Check --datum, --units and --down."))
+    if not hit:
+        causes = (f"{cause}: {listed(cases)}. {remedy}" for cause, cases, remedy in faults)
+        raise InputError(" ".join(["No hole enters the survey.", *causes]))
+    for fault in faults:
+        doubt(*fault)
+
+
+def _read_voxels(volumes: Mapping[str, xr.DataArray], voxels: np.ndarray) -> dict[str, np.ndarray]:
+    """Read a small box round the voxels of each tile, so that no volume is ever loaded."""
+    found = {name: np.zeros(len(voxels), volume.dtype) for name, volume in volumes.items()}
+    tiles = pd.DataFrame(voxels[:, :2] // _TILE_TRACES).groupby([0, 1]).indices
+    for name, volume in volumes.items():
+        for rows in tiles.values():
+            own = voxels[rows, int(is_line(volume)) :]
+            box = map(slice, own.min(axis=0), own.max(axis=0) + 1)
+            dims = survey_dims(volume)
+            values = volume.variable.isel(dict(zip(dims, box, strict=True))).transpose(*dims).values
+            found[name][rows] = values[tuple((own - own.min(axis=0)).T)]
+    return found
