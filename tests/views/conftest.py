@@ -25,7 +25,9 @@ def finished(tmp_path_factory):
     source = write_survey(folder / f"{MARKUP}.sgy")
     with source.open("r+b") as stream:
         stream.write(f"C 1 </pre>{MARKUP}".ljust(3200).encode("cp037"))
-    with Client(processes=False, n_workers=1, dashboard_address=None, protocol="inproc://"):
+    with Client(
+        processes=False, n_workers=1, dashboard_address="127.0.0.1:0", protocol="inproc://"
+    ):
         return td.run(source, folder / "run", settings=QUICK, progress=False).folder
 
 

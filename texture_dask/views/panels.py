@@ -44,8 +44,9 @@ def blank_figure(**options: Any) -> Any:
 
 def lay_out(document: Document, title: str, side: Sequence[Any], main: Sequence[Any]) -> None:
     """Put the controls in a column, beside pictures that fill the rest of the window."""
-    heading = text_line("heading", text=title, styles={"font-weight": "bold", "font-size": "15px"})
-    for control in side:
+    styles = {"font-weight": "bold", "overflow-wrap": "anywhere"}
+    heading = text_line("heading", text=title, styles=styles)
+    for control in (heading, *side):
         control.width = SIDE_WIDTH - 25
     controls = column(
         heading, *side, width=SIDE_WIDTH, sizing_mode="stretch_height", styles={"overflow": "auto"}
