@@ -6,6 +6,16 @@ import pytest
 from support.runs import cli, client, no_report  # noqa: F401
 
 
+@pytest.fixture(autouse=True, scope="session")
+def one_thread_each():
+    """Tests run side by side, and OpenMP threads that wait for a busy core spin for seconds."""
+    import sklearn.cluster  # noqa: F401
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1):
+        yield
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real surveys, which are not part of the repository."""

@@ -78,3 +78,23 @@ def test_dip_from_another_grid_is_cut_to_fit_or_refused():
     xr.testing.assert_equal(td.glcm(cube[part], dip=dips), td.glcm(cube[part], dip=dips[part]))
     with pytest.raises(td.InputError, match="along inline"):
         td.glcm(cube, dip=dips[part])
+
+
+@pytest.mark.parametrize("method", ["complex_trace", "scan"])
+def test_the_other_methods_find_planes_beside_holes_for_any_chunking(method):
+    cube = planes((14, 15, 80), 1.4, -0.6)
+    cube[5, 6] = cube[:, 10:, :15] = np.nan
+
+    found = td.dip(survey(cube), method=method).compute()
+
+    np.testing.assert_allclose(
+        found.inline_dip[..., 25:-12], 1.4 + 0 * cube[..., 25:-12], atol=0.07
+    )
+    np.testing.assert_allclose(
+        found.crossline_dip[..., 25:-12], -0.6 + 0 * cube[..., 25:-12], atol=0.07
+    )
+    xr.testing.assert_identical(td.dip(survey(cube, (1, 7, 30)), method=method).compute(), found)
+    np.testing.assert_allclose(
+        td.dip(survey(cube[0]), method=method).dip[:, 25:-12], -0.6, atol=0.07
+    )
+    assert (td.dip(survey(np.ones((4, 5, 20), "f4")), method=method).to_dataarray() == 0).all()

@@ -37,3 +37,14 @@ def layers(delay, samples, period=10.0, seed=0):
 def planes(shape, inline_dip, crossline_dip, **options):
     i, x = np.indices(shape[:2])
     return layers(inline_dip * i + crossline_dip * x, shape[2], **options)
+
+
+def on_rotated_grid(values):
+    """Inlines are 25 m apart at an azimuth of 25 degrees, and crosslines 12.5 m at 115."""
+    cube, angle = survey(values), np.radians(25)
+    along, across = 25.0 * cube.inline, 12.5 * cube.crossline
+    east, north = (
+        along * np.sin(angle) + across * np.cos(angle),
+        along * np.cos(angle) - across * np.sin(angle),
+    )
+    return cube.assign_coords(cdp_x=5e5 + east, cdp_y=6e6 + north)

@@ -91,5 +91,5 @@ def test_workers_that_never_start_end_in_a_diagnosis(many_blocks, tmp_path):
     status = ending(folder)
 
     assert status["state"] == "failed"
-    assert "PartitionTimeLimit" in status["message"]
+    assert "can never start (Partition" in status["message"]
     assert Path(status["job_log"]).exists()

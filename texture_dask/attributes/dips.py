@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from texture_dask.attributes.complex_trace import complex_trace_dip
 from texture_dask.attributes.halo import Patch, apply_stencil, lazy_cube
 from texture_dask.attributes.options import DipOptions, from_arguments
 from texture_dask.attributes.windows import window_in_samples
 from texture_dask.errors import InputError
+from texture_dask.kernels.dip_scan import scanned_dip
 from texture_dask.kernels.structure_tensor import GRADIENT_REACH, structure_tensor_dip
 from texture_dask.survey.axes import Labelled, is_line, lateral_dims, survey_dims
 
@@ -25,7 +27,15 @@ class DipMethod:
     reach: int
 
 
-METHODS = {"structure_tensor": DipMethod(structure_tensor_dip, GRADIENT_REACH)}
+METHODS = {
+    "structure_tensor": DipMethod(structure_tensor_dip, GRADIENT_REACH),
+    "complex_trace": DipMethod(complex_trace_dip, 1),
+    "scan": DipMethod(scanned_dip, 1),
+}
+
+
+def dip_names(line: bool) -> tuple[str, ...]:
+    return ("dip",) if line else ("inline_dip", "crossline_dip")
 
 
 @dataclass(frozen=True)
@@ -44,7 +54,7 @@ class Dip:
 
     @property
     def names(self) -> tuple[str, ...]:
-        return ("dip",) if self.line else ("inline_dip", "crossline_dip")
+        return dip_names(self.line)
 
     @property
     def halo(self) -> tuple[int, int]:
@@ -69,7 +79,7 @@ def dip(
     ----------
     seismic : xarray.DataArray
         A cube or a line. NaN means no data.
-    method : {"structure_tensor"}
+    method : {"structure_tensor", "complex_trace", "scan"}
     max : float, default 8
         Steeper dips are clipped to this.
     window : tuple, default (9, 9, 15)

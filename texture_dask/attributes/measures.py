@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from texture_dask.attributes.statistics import WindowStatistics
 
 
-def _ratio(above: Any, below: Any, otherwise: float) -> Any:
+def ratio(above: Any, below: Any, otherwise: float) -> Any:
     """Divide, and give `otherwise` for a constant window, where both are 0."""
     constant = below == 0
     return (above + otherwise * constant) / (below + constant)
@@ -33,7 +33,7 @@ MEASURES: dict[str, Callable[["WindowStatistics"], Any]] = {
     "mean": lambda w: w.mean,
     "variance": lambda w: w.variance,
     "std": lambda w: w.variance**0.5,
-    "correlation": lambda w: _ratio(w.covariance, w.variance, 1),
+    "correlation": lambda w: ratio(w.covariance, w.variance, 1),
     "autocorrelation": lambda w: w.covariance + w.mean**2,
     "cluster_tendency": lambda w: w.sum_variance,
     "cluster_shade": lambda w: w.sum_moment(3),
@@ -44,7 +44,11 @@ MEASURES: dict[str, Callable[["WindowStatistics"], Any]] = {
     "sum_entropy": lambda w: w.sum_entropy,
     "difference_variance": lambda w: w.difference_variance,
     "difference_entropy": lambda w: w.difference_entropy,
-    "imc1": lambda w: _ratio(-w.mutual_information, w.marginal_entropy, 0),
+    "imc1": lambda w: ratio(-w.mutual_information, w.marginal_entropy, 0),
     "imc2": _imc2,
     "max_correlation": lambda w: w.max_correlation,
 }
+
+ROUGHNESS = dict.fromkeys(("contrast", "dissimilarity", "entropy"), 1)
+ROUGHNESS |= dict.fromkeys(("energy", "asm", "homogeneity", "inverse_difference"), -1)
+"""The attributes whose ratio between directions has a meaning: 1 if rough rock raises them."""

@@ -1,11 +1,14 @@
 """The settings of the attributes. Python functions and workflows share them, defaults and all."""
 
 import re
-from typing import Annotated, Any, Literal, TypeVar
+from collections.abc import Collection
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from texture_dask.attributes.measures import MEASURES
+from texture_dask.attributes.measures import MEASURES, ROUGHNESS
 from texture_dask.attributes.windows import Window, parse_window
 from texture_dask.errors import InputError, suggest
 from texture_dask.settings_files import normal_key, validate
@@ -14,6 +17,16 @@ Model = TypeVar("Model", bound=BaseModel)
 
 MOST_LEVELS = 256
 DOMAINING_ATTRIBUTES = ("energy", "entropy", "homogeneity", "contrast")
+LOCAL_ATTRIBUTES = (
+    "contrast",
+    "dissimilarity",
+    "homogeneity",
+    "energy",
+    "entropy",
+    "mean",
+    "variance",
+    "correlation",
+)
 
 
 class Options(BaseModel):
@@ -34,15 +47,21 @@ def as_names(names: Any) -> Any:
     return tuple(dict.fromkeys(normal_key(str(name)) for name in listed))
 
 
-def _known_measures(names: tuple[str, ...]) -> tuple[str, ...]:
+def as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _among(known: Collection[str], names: tuple[str, ...]) -> tuple[str, ...]:
     for name in names:
-        if name not in MEASURES:
-            raise InputError(f"there is no attribute '{name}'. {suggest(name, MEASURES)}")
+        if name not in known:
+            raise InputError(f"there is no attribute '{name}' here. {suggest(name, known)}")
     return names
 
 
 def _parse_windows(windows: Any) -> tuple[Window, ...]:
-    """Read one window, or a list of them."""
+    """Read one window, or a list of them. An empty list asks for the method's own."""
+    if isinstance(windows, list | tuple) and not windows:
+        return ()
     several = isinstance(windows, list | tuple) and any(
         isinstance(window, list | tuple) or "x" in str(window).lower() for window in windows
     )
@@ -62,6 +81,9 @@ def _rising(limits: tuple[float, float]) -> tuple[float, float]:
 
 
 WindowSetting = Annotated[Window, BeforeValidator(parse_window)]
+Names = Annotated[tuple[str, ...], BeforeValidator(as_names)]
+Levels = Annotated[int, Field(ge=2, le=MOST_LEVELS)]
+Velocity = Annotated[float, Field(ge=100, le=20_000)]
 Steps = Annotated[tuple[tuple[int, ...], ...], AfterValidator(_check_steps)]
 
 
@@ -75,24 +97,92 @@ class GainOptions(Options):
 class DipOptions(Options):
     """The `dip` section of a workflow; see `dip`."""
 
-    method: Literal["structure_tensor", "none"] = "structure_tensor"
+    method: Literal["structure_tensor", "complex_trace", "scan", "files", "none"] = (
+        "structure_tensor"
+    )
     max: Annotated[float, Field(gt=0, le=100)] = 8.0
     window: WindowSetting = (9, 9, 15)
+    velocity: Velocity | None = None
+    files: Annotated[tuple[Path, ...], BeforeValidator(as_list)] = ()
+    units: (
+        Literal["us/m", "ms/m", "mm/m", "m/m", "degrees", "ms/trace", "m/trace", "samples/trace"]
+        | None
+    ) = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _files_imply_their_method(cls, given: Any) -> Any:
+        return (
+            {"method": "files"} | given if isinstance(given, dict) and given.get("files") else given
+        )
+
+    @model_validator(mode="after")
+    def _files_have_units(self) -> Self:
+        if self.method == "files" and not (self.files and self.units):
+            raise InputError("dips from files need both files and units, such as us/m")
+        return self
 
 
 class GlcmOptions(Options):
     """The `glcm` section of a workflow; see `glcm`."""
 
     window: Annotated[tuple[Window, ...], BeforeValidator(_parse_windows)] = ((5, 5, 9),)
-    levels: Annotated[int, Field(ge=2, le=MOST_LEVELS)] = 32
+    levels: Levels = 32
     limits: Annotated[tuple[float, float], AfterValidator(_rising)] | None = None
     attributes: Annotated[
-        tuple[str, ...],
-        BeforeValidator(as_names),
-        AfterValidator(_known_measures),
+        Names,
+        AfterValidator(partial(_among, MEASURES)),
         Field(min_length=1),
     ] = DOMAINING_ATTRIBUTES
     directions: Literal["lateral", "all"] | Steps | None = None
     distance: Annotated[int, Field(ge=1)] = 1
     combine: Literal["pooled", "mean", "separate"] = "pooled"
     footprint: Literal["rectangle", "ellipse"] = "rectangle"
+    scaling: Literal["global", "local"] = "global"
+    clip: Annotated[float, Field(gt=0)] = 1.5
+
+    @model_validator(mode="before")
+    @classmethod
+    def _local_defaults(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or str(given.get("scaling")).lower() != "local":
+            return given
+        own = {"window": [], "levels": 33, "attributes": LOCAL_ATTRIBUTES, "footprint": "ellipse"}
+        return own | given
+
+    @model_validator(mode="after")
+    def _suits_local_scaling(self) -> Self:
+        if self.scaling == "local":
+            _among(LOCAL_ATTRIBUTES, self.attributes)
+            if self.limits or self.combine != "pooled" or self.directions not in (None, "lateral"):
+                raise InputError(
+                    "local scaling pools the lateral directions and takes no limits. "
+                    "Drop those settings"
+                )
+        return self
+
+
+class AnisotropyOptions(Options):
+    """The `anisotropy` section of a workflow; see `anisotropy`."""
+
+    window: WindowSetting = (7, 7, 9)
+    levels: Levels = 16
+    attributes: Annotated[
+        Names, AfterValidator(partial(_among, ROUGHNESS)), Field(min_length=1)
+    ] = ("contrast", "homogeneity", "energy")
+    directions: Literal["lateral", "all"] | None = None
+    threshold: Annotated[float, Field(ge=1)] = 1.15
+    velocity: Velocity | None = None
+
+
+class SemblanceOptions(Options):
+    """The `semblance` section of a workflow; see `semblance`."""
+
+    window: WindowSetting = (3, 3, 9)
+
+
+class AntOptions(Options):
+    """The `ants` section of a workflow; see `ant_track`."""
+
+    threshold: Annotated[float, Field(gt=0)] = 0.25
+    length: Annotated[int, Field(ge=1, le=49)] = 28
+    seed: Annotated[int, Field(ge=0, lt=2**32)] = 0

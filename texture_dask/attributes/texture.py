@@ -1,5 +1,6 @@
 """Grey-level co-occurrence attributes, steered by dip."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,15 +11,21 @@ import xarray as xr
 from texture_dask.attributes.amplitudes import amplitude_limits, passes_over
 from texture_dask.attributes.dips import steering_cubes
 from texture_dask.attributes.halo import Patch, apply_stencil
+from texture_dask.attributes.local_texture import local_texture
 from texture_dask.attributes.measures import MEASURES
 from texture_dask.attributes.options import GlcmOptions, from_arguments
 from texture_dask.attributes.pairs import Pairs, Step, direction_steps, footprint_of
 from texture_dask.attributes.statistics import WindowStatistics
-from texture_dask.attributes.windows import window_in_samples
+from texture_dask.attributes.windows import map_steps, window_in_samples
 from texture_dask.errors import DataWarning, InputError
 from texture_dask.kernels.slices import Slicer
 from texture_dask.survey.axes import Labelled, is_line
+from texture_dask.survey.geometry import bin_steps
 
+NO_LIMITS = (-1.0, 1.0)
+"""Stands in where the limits make no difference."""
+
+_LOCAL_RADIUS = 50.0
 _CELLS_PER_PAIR = 32
 """Beyond this, nearly every pair has a cell to itself."""
 
@@ -35,8 +42,10 @@ class GlcmWindow:
     @classmethod
     def each_of(cls, options: GlcmOptions, survey: Labelled) -> list["GlcmWindow"]:
         line = is_line(survey)
-        steps = tuple(direction_steps(options.directions, line))
-        sizes = dict.fromkeys(window_in_samples(window, survey) for window in options.window)
+        local = options.scaling == "local"
+        steps = tuple(direction_steps("lateral" if local else options.directions, line))
+        asked = options.window or ([_local_window(survey)] if local else GlcmOptions().window)
+        sizes = dict.fromkeys(window_in_samples(window, survey) for window in asked)
         windows = [cls(size, steps, options, line) for size in sizes]
         for window in windows:
             window._check()
@@ -69,7 +78,9 @@ class GlcmWindow:
                 f"the direction {self.directions[counts.index(0)]}. Enlarge the window, shorten "
                 "the distance, or choose other directions."
             )
-        if self.options.levels**2 > _CELLS_PER_PAIR * max(counts):
+        if self.options.scaling == "global" and self.options.levels**2 > _CELLS_PER_PAIR * max(
+            counts
+        ):
             warnings.warn(
                 f"{self.options.levels} levels make {self.options.levels**2:,} cells for only "
                 f"{max(counts):,} pairs in a window of {self.label}, so energy and entropy measure "
@@ -77,6 +88,15 @@ class GlcmWindow:
                 DataWarning,
                 stacklevel=4,
             )
+
+
+def _local_window(survey: Labelled) -> tuple[int, ...]:
+    """Three samples of the traces within about 50 m."""
+    steps = bin_steps(survey)
+    if steps is None:
+        return 5, 5, 3
+    reaches = (round(_LOCAL_RADIUS / math.hypot(*step)) for step in map_steps(survey))
+    return *(2 * min(max(reach, 1), 12) + 1 for reach in reaches), 3
 
 
 @dataclass(frozen=True)
@@ -107,12 +127,16 @@ class Glcm:
 
     def __call__(self, patch: Patch) -> np.ndarray:
         window, options = self.window, self.window.options
+        if options.scaling == "local":
+            return local_texture(patch, window.footprint, window.matrices()[0], options)
         slicer = Slicer(patch.values, patch.core, patch.dip, window.footprint, window.size[2] // 2)
         matrices = [pairs for pairs in window.matrices() if pairs.most]
         result = slicer.new_result(len(self.names))
         for pieces in slicer.bundles():
             grey = slicer.levels(pieces, self.limits, options.levels)
-            measured = [_measure(grey, pairs, options) for pairs in matrices]
+            measured = [
+                measure(grey, pairs, options.attributes, options.levels) for pairs in matrices
+            ]
             by_attribute = zip(*measured, strict=True)
             if options.combine == "mean":
                 values = [_mean_of_present(directions) for directions in by_attribute]
@@ -123,10 +147,11 @@ class Glcm:
         return result
 
 
-def _measure(grey: np.ndarray, pairs: Pairs, options: GlcmOptions) -> list[np.ndarray]:
-    statistics = WindowStatistics(grey, pairs, options.levels)
+def measure(grey: np.ndarray, pairs: Pairs, names: Sequence[str], levels: int) -> list[np.ndarray]:
+    """Return attributes of a bundle's windows; NaN for a window with no pair."""
+    statistics = WindowStatistics(grey, pairs, levels)
     with np.errstate(invalid="ignore", divide="ignore"):
-        values = [MEASURES[name](statistics) for name in options.attributes]
+        values = [MEASURES[name](statistics) for name in names]
     paired = statistics.count > 0
     return values if paired.all() else [np.where(paired, value, np.nan) for value in values]
 
@@ -148,6 +173,8 @@ def glcm(
     distance: int | None = None,
     combine: str | None = None,
     footprint: str | None = None,
+    scaling: str | None = None,
+    clip: float | None = None,
 ) -> xr.Dataset:
     """Measure texture by the co-occurrence of grey levels in a window around each sample.
 
@@ -175,6 +202,12 @@ def glcm(
     combine : {"pooled", "mean", "separate"}, default "pooled"
         One matrix for all directions; the mean of their own attributes; or a `direction` dimension.
     footprint : {"rectangle", "ellipse"}, default "rectangle"
+    scaling : {"global", "local"}, default "global"
+        "local" is AASPI's variant. It scales each slice by its own RMS and averages with the
+        Hilbert transform. Its defaults are eight attributes, 33 levels, and three samples of an
+        ellipse of about 50 m radius. An even number of levels is raised by one.
+    clip : float, default 1.5
+        With local scaling, the multiple of the RMS that reaches the end of the grey scale.
 
     Returns
     -------
@@ -192,14 +225,19 @@ def glcm(
         distance=distance,
         combine=combine,
         footprint=footprint,
+        scaling=scaling,
+        clip=clip,
     )
     passes = passes_over(seismic)
     windows = GlcmWindow.each_of(options, seismic)
     dips = steering_cubes(dip, seismic)
-    limits = options.limits or amplitude_limits(passes)
+    limits = options.limits or (
+        NO_LIMITS if options.scaling == "local" else amplitude_limits(passes)
+    )
     parts = [_apply(stencil, seismic, dips) for stencil in Glcm.each_of(windows, limits)]
     texture = xr.merge(parts, compat="override", join="override", combine_attrs="override")
-    return texture.assign_attrs(limits=list(limits), glcm=options.model_dump(mode="json"))
+    recorded = {"limits": list(limits)} if options.scaling == "global" else {}
+    return texture.assign_attrs(recorded, glcm=options.model_dump(mode="json"))
 
 
 def _apply(stencil: Glcm, seismic: xr.DataArray, dips: list) -> xr.Dataset:

@@ -51,11 +51,15 @@ def _parse_side(side: Any) -> int | str:
     return count
 
 
+def _survey_dims(survey: "Labelled") -> tuple[str, ...]:
+    from texture_dask.survey.axes import survey_dims  # Not above: the settings load no xarray.
+
+    return survey_dims(survey)
+
+
 def window_in_samples(window: Sequence[int | str], survey: "Labelled") -> tuple[int, int, int]:
     """Return a window as counts of inlines, crosslines and samples. A line has one inline."""
-    from texture_dask.survey.axes import survey_dims
-
-    dims = survey_dims(survey)
+    dims = _survey_dims(survey)
     if len(window) < len(dims):
         raise InputError(
             f"The window {list(window)} is for a line. On a cube, give three numbers: "
@@ -93,23 +97,44 @@ def _count(side: int | str, axis: int, survey: "Labelled") -> int:
     return 2 * int(float(number) * factor / step / 2) + 1
 
 
-def axis_step(survey: "Labelled", axis: int) -> tuple[float, str]:
-    """Return the length of one step along one of a survey's axes, and its unit: m or ms."""
-    from texture_dask.survey.axes import survey_dims
+def map_steps(survey: "Labelled") -> Any:
+    """Return each lateral dimension's step in metres east and north, or say what is missing."""
     from texture_dask.survey.geometry import bin_steps
 
-    dims = survey_dims(survey)
+    steps = (
+        bin_steps(survey["cdp_x"].transpose(*_survey_dims(survey)[:-1]))
+        if "cdp_x" in survey.coords
+        else None
+    )
+    if steps is None:
+        raise InputError(
+            "The survey has no map coordinates, so distances in metres are unknown. Count in "
+            "traces, or give the options inline_spacing and crossline_spacing."
+        )
+    return steps
+
+
+def sample_metres(survey: "Labelled", velocity: float | None) -> float:
+    """Return the depth of one sample, in two-way time at `velocity` if need be."""
+    step, unit = axis_step(survey, -1)
+    if unit == "ms" and velocity is None:
+        raise InputError(
+            "The survey is in time, so angles from the vertical need a velocity. Give one, in m/s."
+        )
+    return step * (velocity / 2000 if velocity and unit == "ms" else 1)
+
+
+def axis_step(survey: "Labelled", axis: int) -> tuple[float, str]:
+    """Return the length of one step along one of a survey's axes, and its unit: m or ms."""
+    dims = _survey_dims(survey)
     if dims[axis] != dims[-1]:
-        steps = bin_steps(survey)
-        if steps is None:
-            raise InputError(
-                "The survey has no map coordinates, so distances in metres are unknown. Count in "
-                "traces, or give the options inline_spacing and crossline_spacing."
-            )
-        return math.hypot(*steps[axis]), "m"
+        return math.hypot(*map_steps(survey)[axis]), "m"
     vertical = survey.coords.get(dims[-1])
-    if vertical is None or vertical.size < 2:
-        raise InputError(f"The survey has no sample interval. Give it a {dims[-1]} coordinate.")
+    if vertical is None or vertical.size < 2 or vertical.attrs.get("units") == "samples":
+        raise InputError(
+            f"The survey has no sample interval. Give it a {dims[-1]} coordinate, "
+            "or the option sample_interval."
+        )
     usual = "ms" if dims[-1] == "time" else "m"
     kind, factor = _UNITS.get(vertical.attrs.get("units"), _UNITS[usual])
     return abs(float(vertical[1] - vertical[0])) * factor, kind

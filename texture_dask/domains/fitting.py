@@ -1,27 +1,46 @@
 """From attributes to a model, in three passes over all voxels: sample, refine, and take means."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from texture_dask.domains.kmeans import fit_kmeans
+from texture_dask.domains.fuzzy import fit_fuzzy
+from texture_dask.domains.kmeans import Clustering, Problem, fit_kmeans
+from texture_dask.domains.maps import fit_map, gtm_nodes, som_nodes
 from texture_dask.domains.model import Model, Scaling, by_k_from_json, by_k_to_json
 from texture_dask.domains.options import SweepOptions
-from texture_dask.domains.sample_scores import depth_dependence, silhouettes
+from texture_dask.domains.sample_scores import (
+    depth_dependence,
+    domain_radii,
+    share_beyond,
+    silhouettes,
+)
 from texture_dask.errors import InputError
-from texture_dask.survey.passes import Passes, Tally, draw_sample
+from texture_dask.survey.passes import Passes, Sample, Tally, draw_sample
 from texture_dask.survey.tasks import Progress
 
-METHODS = {"kmeans": fit_kmeans}
+METHODS: dict[str, Callable[[Problem], Clustering]] = {
+    "kmeans": fit_kmeans,
+    "fuzzy": fit_fuzzy,
+    "som": partial(fit_map, som_nodes),
+    "gtm": partial(fit_map, gtm_nodes),
+}
 
 _SAMPLE_SIZE = 2**18
 
 
 @dataclass(frozen=True)
 class Fit:
-    """A model, and what it found in one survey. Everything but the model is by k."""
+    """A model, and what it found in one survey. Everything but the model is by k.
+
+    `stability` and `radii` are from the survey that the model was fitted on. A domain's radius
+    holds nearly all its voxels there, and `unlike` is the share of this survey's that lie beyond
+    theirs.
+    """
 
     model: Model
     counts: Mapping[int, np.ndarray]
@@ -29,6 +48,8 @@ class Fit:
     silhouette: Mapping[int, Any]
     stability: Mapping[int, Any]
     depth_dependence: Mapping[int, Any]
+    radii: Mapping[int, np.ndarray]
+    unlike: Mapping[int, Any]
 
     def to_json(self) -> dict[str, Any]:
         found = {name: by_k_to_json(v) for name, v in vars(self).items() if name != "model"}
@@ -49,31 +70,50 @@ def fit_domains(
     attributes: tuple[str, ...],
     options: SweepOptions,
     progress: Progress | None = None,
+    picked: np.ndarray | None = None,
 ) -> Fit:
-    """Fit every k on a sample, and refine it on all voxels."""
-    sample = draw_sample(passes, _SAMPLE_SIZE, options.seed, "sample")
-    if not sample.positions.size:
-        raise InputError(
-            "No voxel has data in every attribute, so there is nothing to domain. "
-            "Check the region, and that the window has neighbours to pair."
-        )
+    """Fit every k on a sample, and refine it on all voxels.
+
+    `picked` holds the (attributes, picks) values that the domains start from, and keep the order
+    of.
+    """
+    sample = _shuffled_sample(passes, options.seed)
     scaling = Scaling.fit(options.scaling, sample)
-    shuffled = np.random.default_rng(options.seed).permutation(len(sample.positions))
-    rows = scaling.apply(sample.values[:, shuffled])
-    _check_distinct(rows, max(options.k), sample.live)
+    rows = scaling.apply(sample.values)
+    # With one thread, the sums inside BLAS have one order on every site.
+    with threadpool_limits(1, "blas"):
+        project = _projection(rows, options.pca)
+        starts = None if picked is None else project(scaling.apply(picked).T)
+        problem = Problem.of(project(rows.T).T, options, progress, starts)
+        _check_distinct(problem.rows, max(options.k), sample.live)
+        clustering = METHODS[options.method](problem)
 
-    template = Model(attributes, Scaling.none(scaling), {})
-    centroids, stability = METHODS[options.method](template, rows, options, progress)
-    rough = Model(attributes, scaling, centroids)
-    refined = _members(passes, "refine", rough)[1]
-    model = rough.with_centroids({k: _numbered(means) for k, means in refined.items()})
-    counts, means = _members(passes, "means", model)
-
-    labels = dict(zip(options.k, template.with_centroids(model.centroids).label(rows), strict=True))
-    depths = sample.positions[shuffled] % passes.shape[2]
-    return Fit(
-        model, counts, means, silhouettes(rows, labels), stability, depth_dependence(depths, labels)
+    model = Model(attributes, scaling, clustering.centroids, clustering.nodes)
+    centroids = _members(passes, "refine", model)[1] if clustering.are_means else model.centroids
+    order = _numbered if picked is None else np.asarray
+    model = model.with_centroids(
+        {k: order(project(c).astype(np.float32)) for k, c in centroids.items()}
     )
+    return _assess(passes, model, sample, clustering.stability, None)
+
+
+def apply_fit(passes: Passes, earlier: Fit, options: SweepOptions) -> Fit:
+    """Find what an earlier survey's model, unchanged, makes of this one."""
+    model = earlier.model.with_centroids({k: earlier.model.centroids[k] for k in options.k})
+    stability = {k: earlier.stability[k] for k in options.k}
+    return _assess(passes, model, _shuffled_sample(passes, options.seed), stability, earlier.radii)
+
+
+def check_model(earlier: Fit, ks: Iterable[int], attributes: Iterable[str], name: str) -> None:
+    """Refuse a model that lacks one of `ks`, or needs another attribute."""
+    known = list(earlier.model.centroids)
+    if absent := sorted(set(ks) - set(known)):
+        raise InputError(f"{name} has no domains for k = {absent[0]}. Choose from {known}.")
+    if lacking := sorted(set(earlier.model.attributes) - set(attributes)):
+        raise InputError(
+            f"{name} needs the attribute {lacking[0]}, which this survey lacks. "
+            "Make it as the model's was made."
+        )
 
 
 def add_up(tallies: Iterable[Tally]) -> Tally:
@@ -84,6 +124,58 @@ def add_up(tallies: Iterable[Tally]) -> Tally:
     return total
 
 
+def _shuffled_sample(passes: Passes, seed: int) -> Sample:
+    sample = draw_sample(passes, _SAMPLE_SIZE, seed, "sample")
+    if not sample.positions.size:
+        raise InputError(
+            "No voxel has data in every attribute, so there is nothing to domain. "
+            "Check the region, and that the window has neighbours to pair."
+        )
+    order = np.random.default_rng(seed).permutation(len(sample.positions))
+    return replace(sample, values=sample.values[:, order], positions=sample.positions[order])
+
+
+def _projection(rows: np.ndarray, components: int | None) -> Callable[[np.ndarray], np.ndarray]:
+    """Return what drops (points, attributes) onto their first principal components.
+
+    A voxel is nearest to the same centroid in that subspace whether or not it is dropped there
+    first. So centroids keep their attributes, and labelling needs no PCA.
+    """
+    if components is None or components >= min(rows.shape):
+        return np.asarray
+    from sklearn.decomposition import PCA
+
+    pca = PCA(components, svd_solver="covariance_eigh").fit(rows.T.astype(np.float64))
+    return lambda points: pca.inverse_transform(pca.transform(points))
+
+
+def _assess(
+    passes: Passes,
+    model: Model,
+    sample: Sample,
+    stability: Mapping[int, Any],
+    radii: Mapping[int, np.ndarray] | None,
+) -> Fit:
+    counts, means = _members(passes, "means", model)
+    labels = dict(zip(model.centroids, model.label(sample.values), strict=True))
+    unclipped = model.scaling.apply(sample.values, clip=False)
+    distances = {
+        k: np.linalg.norm(unclipped - model.centroids[k].T[:, labels[k] - 1], axis=0)
+        for k in labels
+    }
+    radii = {k: radii[k] if radii else domain_radii(distances[k], labels[k], k) for k in labels}
+    return Fit(
+        model,
+        counts,
+        means,
+        silhouettes(model.scaling.apply(sample.values), labels),
+        stability,
+        depth_dependence(sample.positions % passes.shape[2], labels),
+        radii,
+        {k: share_beyond(distances[k], labels[k], radii[k]) for k in labels},
+    )
+
+
 def _members(
     passes: Passes, step: str, model: Model
 ) -> tuple[dict[int, np.ndarray], dict[int, np.ndarray]]:
@@ -92,7 +184,6 @@ def _members(
 
 def _numbered(centroids: np.ndarray) -> np.ndarray:
     """Put domains in falling order of the first attribute, and then of the next."""
-    centroids = centroids.astype(np.float32)
     return centroids[np.lexsort(-centroids.T[::-1])]
 
 

@@ -1,13 +1,13 @@
 """K-means on a sample: mini-batches from dask-ml for a start, then Lloyd's steps to converge."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from texture_dask.domains.model import Model
+from texture_dask.domains.model import Model, Scaling
 from texture_dask.domains.options import SweepOptions
 from texture_dask.survey.tasks import Progress, run_tasks
 
@@ -19,22 +19,60 @@ _ROUGH, _CONVERGED = 1e-4, 2e-6
 """The least gain per step, as a share of the inertia, at which Lloyd's steps go on."""
 
 
-def fit_kmeans(
-    template: Model, rows: np.ndarray, options: SweepOptions, progress: Progress | None
-) -> tuple[dict[int, np.ndarray], dict[int, float]]:
-    """Return centroids for each k, and the agreement between its restarts.
+@dataclass(frozen=True)
+class Problem:
+    """What a clusterer is given: a shuffled, scaled sample of (attributes, voxels).
 
-    `rows` is (attributes, voxels), scaled and shuffled. `template` has their scaling. Every k and
-    restart is a task of its own, on part of the rows; each k's best then converge on them all.
+    `template` is a model that labels such rows as they are. `starts` are an interpreter's picks.
     """
+
+    rows: np.ndarray
+    template: Model
+    options: SweepOptions
+    progress: Progress | None
+    starts: np.ndarray | None
+
+    @classmethod
+    def of(
+        cls,
+        rows: np.ndarray,
+        options: SweepOptions,
+        progress: Progress | None = None,
+        starts: np.ndarray | None = None,
+    ) -> "Problem":
+        rows = np.ascontiguousarray(rows, np.float32)
+        unit = np.ones(len(rows), np.float32)
+        scaling = Scaling(0 * unit, unit, rows.min(axis=1), rows.max(axis=1))
+        return cls(rows, Model(("",) * len(rows), scaling, {}), options, progress, starts)
+
+
+@dataclass(frozen=True)
+class Clustering:
+    """What a clusterer returns. Centroids that are means get refined on all voxels."""
+
+    centroids: dict[int, np.ndarray]
+    stability: dict[int, float]
+    nodes: np.ndarray | None = None
+    are_means: bool = True
+
+
+def fit_kmeans(problem: Problem) -> Clustering:
+    """Every k and restart is a task of its own, on part of the rows; the best then converge."""
+    options, rows = problem.options, _Rows(problem.template, problem.rows)
+    if problem.starts is not None:
+        k = len(problem.starts)
+        return Clustering({k: rows.converge(problem.starts, _CONVERGED)[0]}, {k: 1.0})
+
+    def run(function: Any, items: Sequence[Any], step: str) -> dict[Any, Any]:
+        return dict(
+            run_tasks(function, items, step=step, total=len(items), progress=problem.progress)
+        )
+
     starts = [(k, restart) for k in reversed(options.k) for restart in range(options.restarts)]
-    restart = _Restart(_Rows(template, rows[:, :_RESTART_ROWS].copy()), options.seed)
-    found = dict(run_tasks(restart, starts, step="restarts", total=len(starts), progress=progress))
-    choose = _Choose(_Rows(template, rows), found, options.restarts)
-    best = dict(
-        run_tasks(choose, options.k[::-1], step="converge", total=len(options.k), progress=progress)
-    )
-    return {k: best[k][0] for k in options.k}, {k: best[k][1] for k in options.k}
+    some = _Rows(problem.template, problem.rows[:, :_RESTART_ROWS].copy())
+    found = run(_Restart(some, options.seed), starts, "restarts")
+    best = run(_Choose(rows, found, options.restarts), options.k[::-1], "converge")
+    return Clustering({k: best[k][0] for k in options.k}, {k: best[k][1] for k in options.k})
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,17 @@
 """A fitted model: how attributes are scaled, and the centroids for every k."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from texture_dask.kernels import nearest
 from texture_dask.survey.passes import Sample, Tally
+
+MAP_SIDE = 15
 
 _PERCENTILES = (1, 99)
 
@@ -39,15 +42,11 @@ class Scaling:
             *np.array([offset, scale, (low - offset) * scale, (high - offset) * scale], "f4")
         )
 
-    @classmethod
-    def none(cls, scaled: "Scaling") -> "Scaling":
-        """The scaling for values that `scaled` has been applied to already."""
-        return cls(0 * scaled.offset, 0 * scaled.scale + 1, scaled.least, scaled.most)
-
-    def apply(self, values: np.ndarray) -> np.ndarray:
+    def apply(self, values: np.ndarray, clip: bool = True) -> np.ndarray:
         """Scale (attributes, voxels), exactly as the kernels do."""
         offset, scale, least, most = self.table[:, :, np.newaxis]
-        return np.ascontiguousarray(np.clip((values - offset) * scale, least, most), np.float32)
+        scaled = np.ascontiguousarray((values - offset) * scale, np.float32)
+        return scaled.clip(least, most) if clip else scaled
 
     @property
     def table(self) -> np.ndarray:
@@ -70,19 +69,61 @@ def _unit_for(bound: float) -> float:
 
 @dataclass(frozen=True)
 class Model:
-    """What labels voxels. `centroids[k]` is (k, attributes), scaled, in the domains' order."""
+    """What labels voxels. `centroids[k]` is (k, attributes), scaled, in the domains' order.
+
+    `nodes` are those of a self-organising or topographic map, row by row, if one was fitted.
+    """
 
     attributes: tuple[str, ...]
     scaling: Scaling
     centroids: Mapping[int, np.ndarray]
+    nodes: np.ndarray | None = None
 
     def with_centroids(self, centroids: Mapping[int, np.ndarray]) -> "Model":
-        return Model(self.attributes, self.scaling, centroids)
+        return replace(self, centroids=centroids)
 
     def label(self, features: np.ndarray) -> np.ndarray:
         """Return uint8 labels for every k, of features that are (attributes, ...)."""
         labels = nearest.label_voxels(*self._arguments(features))
         return labels.reshape(-1, *features.shape[1:])
+
+    def volume_function(
+        self, name: str, groups: Sequence[int]
+    ) -> tuple[Callable[[np.ndarray], np.ndarray], type]:
+        """Return what makes "domains", "confidence" or "map_node" of features, and its dtype."""
+        one = self.with_centroids({len(groups): self.centroids[len(groups)]})
+        if name == "domains":
+            return one._only_labels, np.uint8
+        return self._map_node if name == "map_node" else partial(
+            one._confidence, groups
+        ), np.float32
+
+    def _only_labels(self, features: np.ndarray) -> np.ndarray:
+        return self.label(features)[0]
+
+    def _confidence(self, groups: Sequence[int], features: np.ndarray) -> np.ndarray:
+        """Return 1 less the ratio of the distances to the nearest domain and the next.
+
+        `groups` has a number for each of one k's domains. Those that share one count as merged.
+        """
+        rows = self.scaling.apply(features.reshape(len(features), -1))
+        centroids, (nearest, second) = (
+            self.centroids[len(groups)],
+            np.full((2, rows.shape[1]), np.inf, "f4"),
+        )
+        for group in set(groups):
+            squares = squared_distances(rows, centroids[np.equal(groups, group)]).min(axis=0)
+            nearest, second = (
+                np.minimum(nearest, squares),
+                np.minimum(second, np.maximum(nearest, squares)),
+            )
+        return (1 - np.sqrt(nearest / second)).reshape(features.shape[1:])
+
+    def _map_node(self, features: np.ndarray) -> np.ndarray:
+        """Return the number of each voxel's node, from 1, as float32 with NaN for no data."""
+        assert self.nodes is not None
+        nodes = self.with_centroids({len(self.nodes): self.nodes}).label(features)[0]
+        return np.where(nodes > 0, nodes, np.float32(np.nan))
 
     def sum_members(self, features: np.ndarray, origin: Any = None) -> Tally:
         """Count each domain's voxels and sum their scaled attributes. This is a `Job`."""
@@ -116,12 +157,16 @@ class Model:
             "attributes": list(self.attributes),
             "scaling": {name: values.tolist() for name, values in vars(self.scaling).items()},
             "centroids": by_k_to_json(self.centroids),
+            "nodes": None if self.nodes is None else self.nodes.tolist(),
         }
 
     @classmethod
     def from_json(cls, content: Mapping[str, Any]) -> "Model":
         scaling = Scaling(**{name: np.array(v, "f4") for name, v in content["scaling"].items()})
-        return cls(tuple(content["attributes"]), scaling, by_k_from_json(content["centroids"]))
+        nodes = content["nodes"] and np.array(content["nodes"], "f4")
+        return cls(
+            tuple(content["attributes"]), scaling, by_k_from_json(content["centroids"]), nodes
+        )
 
     @property
     def _starts(self) -> np.ndarray:
@@ -130,6 +175,16 @@ class Model:
     def _arguments(self, features: np.ndarray) -> tuple[np.ndarray, ...]:
         flat = np.require(features, np.float32, ["C", "W"]).reshape(len(self.attributes), -1)
         return flat, self.scaling.table, _stack(self.centroids), self._starts
+
+
+def squared_distances(rows: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Return float32 (points, voxels) from (attributes, voxels) and (points, attributes)."""
+    total = np.zeros((len(points), rows.shape[1]), np.float32)
+    for values, coordinates in zip(
+        rows.astype("f4", copy=False), points.T.astype("f4"), strict=True
+    ):
+        total += (values - coordinates[:, np.newaxis]) ** 2
+    return total
 
 
 def _stack(by_k: Mapping[int, np.ndarray]) -> np.ndarray:

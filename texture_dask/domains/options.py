@@ -2,9 +2,9 @@
 
 import numbers
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from texture_dask.attributes.options import Options, WindowSetting
 from texture_dask.errors import InputError
@@ -43,7 +43,24 @@ class SweepOptions(Options):
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
     restarts: Annotated[int, Field(ge=2, le=100)] = 10
     scaling: Literal["minmax", "percentile", "zscore"] = "minmax"
-    method: Literal["kmeans"] = "kmeans"
+    method: Literal["kmeans", "fuzzy", "som", "gtm"] = "kmeans"
+    fuzziness: Annotated[float, Field(ge=1.05, le=5)] = 2.0
+    pca: Annotated[int, Field(ge=1)] | None = None
+    picks: tuple[tuple[float, ...], ...] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_domain_a_pick(cls, given: Any) -> Any:
+        picks = given.get("picks") if isinstance(given, dict) else None
+        return {"k": len(picks)} | given if picks and isinstance(picks, list | tuple) else given
+
+    @model_validator(mode="after")
+    def _picks_fit(self) -> Self:
+        if self.picks and (self.k != (len(self.picks),) or self.method not in ("kmeans", "fuzzy")):
+            raise InputError(
+                "picks start one domain each, by kmeans or fuzzy. Leave k out, and use one of those"
+            )
+        return self
 
 
 class ModeOptions(Options):

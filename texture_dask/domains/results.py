@@ -1,8 +1,8 @@
 """What a sweep found."""
 
 import html
-from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -25,12 +25,10 @@ class Sweep:
         and stability, the mean adjusted Rand index between the best restart and the others.
     """
 
-    def __init__(
-        self, fit: Fit, scores: pd.DataFrame, labeller: Callable[[int], xr.DataArray]
-    ) -> None:
+    def __init__(self, fit: Fit, scores: pd.DataFrame, volumes: Any = None) -> None:
         self.scores = scores
         self._fit = fit
-        self._labeller = labeller
+        self._volumes = volumes  # Takes a volume's name and a k.
 
     @property
     def ks(self) -> list[int]:
@@ -65,7 +63,22 @@ class Sweep:
 
     def labels(self, k: int | None = None) -> xr.DataArray:
         """Return the domains as a lazy uint8 volume: from 1 to k, and 0 for no data."""
-        return self._labeller(self._checked(k))
+        return self._volumes("domains", self._checked(k))
+
+    def confidence(self, k: int | None = None) -> xr.DataArray:
+        """Return a lazy volume that runs from 0, midway between two domains, to 1 at a centroid."""
+        return self._volumes("confidence", self._checked(k))
+
+    def map_nodes(self) -> xr.DataArray:
+        """Return each voxel's node of the 15 x 15 map, counted row by row from 1, lazily."""
+        if self._fit.model.nodes is None:
+            raise InputError("Only the methods som and gtm make a map. Use one of them.")
+        return self._volumes("map_node", self.suggested_k)
+
+    @property
+    def unlike(self) -> float:
+        """The share of voxels unlike any that the model was fitted on; 0.001 on its own survey."""
+        return float(self._fit.unlike[max(self.ks)])
 
     def __repr__(self) -> str:
         return f"Sweep, suggesting k = {self.suggested_k}. {self.reason}\n{self.scores}"

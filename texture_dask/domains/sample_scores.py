@@ -6,6 +6,7 @@ import numpy as np
 
 _SILHOUETTE_ROWS = 3000
 _DEPTH_BINS = 32
+_WITHIN_RADIUS = 0.999
 
 
 def silhouettes(rows: np.ndarray, labels: Mapping[int, np.ndarray]) -> dict[int, float]:
@@ -48,6 +49,16 @@ def depth_dependence(depths: np.ndarray, labels: Mapping[int, np.ndarray]) -> di
         given_depth = _entropy(bins * (k + 1) + found) - _entropy(bins)
         shares[k] = 1 - given_depth / _entropy(found) if np.ptp(found) else 0.0
     return shares
+
+
+def domain_radii(distances: np.ndarray, labels: np.ndarray, k: int) -> np.ndarray:
+    """Return the distance from each centroid within which nearly all of its voxels lie."""
+    members = (distances[labels == domain] for domain in range(1, k + 1))
+    return np.array([np.quantile(own, _WITHIN_RADIUS) if own.size else 0.0 for own in members])
+
+
+def share_beyond(distances: np.ndarray, labels: np.ndarray, radii: np.ndarray) -> float:
+    return float(np.mean(distances > radii[labels - 1]))
 
 
 def _entropy(codes: np.ndarray) -> float:

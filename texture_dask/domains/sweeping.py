@@ -12,9 +12,10 @@ import xarray as xr
 
 from texture_dask.attributes.halo import lazy_cube, survey_attributes
 from texture_dask.attributes.options import from_arguments
-from texture_dask.domains.fitting import add_up, fit_domains
+from texture_dask.domains.fitting import add_up, apply_fit, check_model, fit_domains
 from texture_dask.domains.model import Model
 from texture_dask.domains.options import SweepOptions
+from texture_dask.domains.picks import Picks, picked_values
 from texture_dask.domains.results import Sweep, depth_warning
 from texture_dask.domains.scores import score_table
 from texture_dask.errors import DataWarning, InputError
@@ -30,6 +31,11 @@ def sweep(
     seed: int | None = None,
     restarts: int | None = None,
     scaling: str | None = None,
+    method: str | None = None,
+    fuzziness: float | None = None,
+    pca: int | None = None,
+    picks: Picks | None = None,
+    model: Sweep | None = None,
     scratch: str | Path | None = None,
 ) -> Sweep:
     """Cluster the voxels by their attributes, for every number of domains at once.
@@ -45,6 +51,15 @@ def sweep(
     restarts : int, default 10
     scaling : {"minmax", "percentile", "zscore"}, default "minmax"
         "percentile" maps the 1st and 99th percentiles to 0 and 1, and clips.
+    method : {"kmeans", "fuzzy", "som", "gtm"}, default "kmeans"
+    fuzziness : float, default 2
+        The exponent of fuzzy c-means.
+    pca : int, optional
+        Cluster on this many principal components.
+    picks : list of points, optional
+        Such as (inline, crossline, time). One domain starts from each, in their order.
+    model : Sweep, optional
+        Fit nothing, and label with an earlier sweep's domains.
     scratch : path, optional
         Lazy input is evaluated once: into memory if it is small, and otherwise into a temporary
         store in this folder, which the workers must share. The default is the current folder.
@@ -56,18 +71,37 @@ def sweep(
     import dask.array as da
 
     options = from_arguments(
-        SweepOptions, "sweep", k=ks, seed=seed, restarts=restarts, scaling=scaling
+        SweepOptions,
+        "sweep",
+        k=model.ks if model and ks is None else ks,
+        seed=seed,
+        restarts=restarts,
+        scaling=scaling,
+        method=method,
+        fuzziness=fuzziness,
+        pca=pca,
+        picks=picks,
     )
     volumes = _features(texture)
+    if model:
+        check_model(model._fit, options.k, volumes, "The model")
+        volumes = {name: volumes[name] for name in model._fit.model.attributes}
+    picked = picked_values(volumes, options.picks)
     features = da.stack([lazy_cube(volume) for volume in volumes.values()]).rechunk({0: -1})
     if any(volume.chunks for volume in volumes.values()):
         features = evaluate_once(features, Path(scratch or "."))
     passes = ArrayPasses(features)
-    fit = fit_domains(passes, tuple(volumes), options)
+    fit = (
+        apply_fit(passes, model._fit, options)
+        if model
+        else fit_domains(passes, tuple(volumes), options, None, picked)
+    )
     scores = score_table(fit, add_up(passes("distances", fit.measure, None)))
     frame = frame_of(next(iter(volumes.values()))).drop_attrs(deep=False)
     result = Sweep(
-        fit, scores, partial(_labels, fit.model, features, frame, survey_attributes(texture))
+        fit,
+        scores,
+        partial(_volume, fit.model, features, frame.assign_attrs(survey_attributes(texture))),
     )
     if doubt := depth_warning(fit, result.suggested_k):
         warnings.warn(doubt, DataWarning, stacklevel=2)
@@ -94,8 +128,8 @@ def _features(texture: xr.Dataset | xr.DataArray) -> dict[str, xr.DataArray]:
     return features
 
 
-def _labels(model: Model, features: Any, frame: xr.Dataset, attrs: dict, k: int) -> xr.DataArray:
-    one = model.with_centroids({k: model.centroids[k]})
-    meta = np.empty((0, 0, 0, 0), np.uint8)
-    labels = features.map_blocks(one.label, chunks=((1,), *features.chunks[1:]), meta=meta)
-    return on_grid_of(labels[0], frame).rename("domain").assign_coords(k=k).assign_attrs(attrs)
+def _volume(model: Model, features: Any, frame: xr.Dataset, name: str, k: int) -> xr.DataArray:
+    function, dtype = model.volume_function(name, range(k))
+    values = features.map_blocks(function, drop_axis=0, meta=np.empty((0, 0, 0), dtype))
+    volume = on_grid_of(values, frame).rename("domain" if name == "domains" else name)
+    return (volume if name == "map_node" else volume.assign_coords(k=k)).assign_attrs(frame.attrs)

@@ -7,8 +7,8 @@ enters or leaves. No matrix is built or scanned.
 Every function takes `grey` from `slices.Slicer.levels`, and returns (batches, length * LANES).
 
 `pairs` has a row (p, slice of p, q, slice of q) for each pair of footprint traces, the slices
-counted from the pair's upper one. Pairs that span equally many slices enter and leave together, so
-they are listed together, and `bands` has a row (start, stop, slices spanned less one) for each lot.
+counted from the top of the pair's span. Pairs that span equally many slices enter and leave
+together, so they are listed together, and `bands` has a row (start, stop, span less one) for each.
 """
 
 import numpy as np

@@ -154,10 +154,12 @@ def open_dataset(path: Path, arrays: Mapping[str, ShardedArray]) -> xr.Dataset:
     """Open a finished store with xarray, and put checked readers behind its sharded variables."""
     dataset = xr.open_zarr(path, chunks=None, consolidated=True).drop_encoding()
     dataset.attrs = {name: v for name, v in dataset.attrs.items() if name not in _BOOKKEEPING}
-    for name, array in arrays.items():
-        stored = dataset.variables[name]
-        dataset[name] = xr.Variable(stored.dims, lazily_indexed(array), stored.attrs)
-    return dataset
+    checked = {
+        name: xr.Variable(dataset[name].dims, lazily_indexed(array), dataset[name].attrs)
+        for name, array in arrays.items()
+    }
+    # Zarr lists them in any order, and domains are numbered by the first attribute.
+    return dataset.drop_vars(list(checked)).assign(checked)
 
 
 def lazily_indexed(array: Any) -> Any:

@@ -132,3 +132,13 @@ def _coords(shape: tuple[int, int, int]) -> dict[str, object]:
         "cdp_x": (("inline", "crossline"), east, {"units": "m"}),
         "cdp_y": (("inline", "crossline"), north, {"units": "m"}),
     }
+
+
+def fault_scores(
+    picked: xr.DataArray, truth: xr.Dataset, scored: xr.DataArray
+) -> tuple[float, float]:
+    """Return the precision and recall of fault picks, within two traces, on the `scored` voxels."""
+    picks, inside, distance = picked.values, scored.values, np.abs(truth["fault_distance"].values)
+    found = ndimage.maximum_filter(picks, (1, 5, 1))
+    precision = (picks & inside & (distance <= 2)).sum() / max((picks & inside).sum(), 1)
+    return float(precision), float(found[inside & (distance <= 0.5)].mean())

@@ -38,9 +38,10 @@ def literal(text: str) -> str:
 def domain_legend(ax: Axes, palette: Palette, k: int, rows: int = 12, **placing: Any) -> Legend:
     """Add the domains' colours and names, by default to the right of the axes."""
     usual: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "title": f"k = {k}"}
+    colours = dict(zip(palette.names[k], palette.colours[k], strict=True))
     return ax.legend(
-        [Patch(facecolor=colour) for colour in palette.colours[k]],
-        list(map(literal, palette.names[k])),
+        [Patch(facecolor=colour) for colour in colours.values()],
+        list(map(literal, colours)),
         **(usual | placing),
         ncols=-(-k // rows),
         frameon=False,

@@ -4,9 +4,9 @@ import colorsys
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from matplotlib.colors import is_color_like, to_hex, to_rgba_array
 
 from texture_dask.domains.results import Sweep, roman
 from texture_dask.errors import InputError
@@ -52,25 +52,61 @@ class Palette:
         names: Mapping[int, str] | None = None,
         colours: Mapping[int, str] | None = None,
     ) -> "Palette":
-        """Return a palette with other names or colours, by domain number, at one k."""
+        """Return a palette with other names or colours, by domain number, at one k.
+
+        Domains that end up with one name are merged, and share a colour.
+        """
         names, colours = names or {}, colours or {}
         if k not in self.names or not {*names, *colours} <= set(range(1, k + 1)):
             raise InputError(
                 f"Choose a k from {list(self.names)}, and number its domains from 1 to k."
             )
-        for colour in colours.values():
-            if not is_color_like(colour):
-                raise InputError(f"{colour!r} is not a colour. Write one as 'teal' or '#008080'.")
-        new_colours = (to_hex(colours.get(n, old)) for n, old in enumerate(self.colours[k], 1))
-        new_names = (str(names.get(n, old)) for n, old in enumerate(self.names[k], 1))
-        return Palette({**self.colours, k: tuple(new_colours)}, {**self.names, k: tuple(new_names)})
+        new_names = tuple(str(names.get(n, old)) for n, old in enumerate(self.names[k], 1))
+        by_name = dict(zip(new_names[::-1], self.colours[k][::-1], strict=True))
+        by_name |= {new_names[n - 1]: check_colour(colour) for n, colour in colours.items()}
+        return Palette(
+            {**self.colours, k: tuple(map(by_name.__getitem__, new_names))},
+            {**self.names, k: new_names},
+        )
+
+    def merged(self, k: int) -> list[int]:
+        """Return the number that each domain goes by: the lowest of those with its name."""
+        return [self.names[k].index(name) + 1 for name in self.names[k]]
+
+    def to_json(self) -> dict[str, Any]:
+        return {str(k): {"names": self.names[k], "colours": self.colours[k]} for k in self.names}
+
+    @classmethod
+    def from_json(cls, content: Mapping[str, Any]) -> "Palette":
+        return cls(
+            *(
+                {int(k): tuple(one[part]) for k, one in content.items()}
+                for part in ("colours", "names")
+            )
+        )
 
     def table(self, k: int) -> np.ndarray:
         """Return RGBA from 0 to 1 by label. Label 0, no data, is transparent."""
-        return to_rgba_array(["#ffffff00", *self.colours[k]]).astype(np.float32)
+        rows = [
+            b"\xff\xff\xff\0",
+            *(bytes.fromhex(f"{colour[1:]}ff") for colour in self.colours[k]),
+        ]
+        return np.array(list(map(list, rows)), np.float32) / 255
+
+
+def check_colour(colour: str) -> str:
+    """Return a colour as hex, or refuse it."""
+    from matplotlib.colors import is_color_like, to_hex
+
+    if not is_color_like(colour):
+        raise InputError(
+            f"{colour!r} is not a colour. Write one as teal, or in quotes as '#008080'."
+        )
+    return to_hex(colour)
 
 
 def _colour(slot: int) -> str:
     if slot < len(_COLOURS):
         return _COLOURS[slot]
-    return to_hex(colorsys.hls_to_rgb(slot * _GOLDEN_RATIO % 1, (0.35, 0.55, 0.75)[slot % 3], 0.6))
+    parts = colorsys.hls_to_rgb(slot * _GOLDEN_RATIO % 1, (0.35, 0.55, 0.75)[slot % 3], 0.6)
+    return "#" + bytes(round(255 * part) for part in parts).hex()

@@ -15,7 +15,7 @@ from texture_dask.survey.axes import is_line
 from texture_dask.views.canvas import INK, axes_or_new, domain_legend, grid_or_new
 from texture_dask.views.planes import Plane, as_shown, crossing_planes
 from texture_dask.views.results import AMPLITUDE, DOMAINS, Results, chosen_k
-from texture_dask.views.shading import Scale, paint_domains
+from texture_dask.views.shading import Scale, map_colours, paint_domains
 
 _MAP_PIXELS = 200
 
@@ -175,6 +175,12 @@ def scale_of(run: Results, name: str, planes: Iterable[np.ndarray]) -> Scale:
 
 def add_colour_bar(scale: Scale, ax: Axes, box: tuple[float, float, float, float]) -> None:
     """Add a bar at left, bottom, width and height, in fractions of the axes."""
+    if map_colours()[..., 0].size == scale.colours.N:
+        key = ax.inset_axes((box[0], box[1], min(6 * box[2], 0.9), box[3]), anchor="NW")
+        key.imshow(map_colours())
+        key.set(xticks=[], yticks=[])
+        key.set_title(scale.label, fontsize="small")
+        return
     mappable = ScalarMappable(Normalize(scale.low, scale.high), scale.colours)
     ax.figure.colorbar(mappable, cax=ax.inset_axes(box), label=scale.label)
 

@@ -5,10 +5,16 @@ from dataclasses import dataclass
 
 import matplotlib
 import numpy as np
-from matplotlib.colors import Colormap
+from matplotlib.colors import Colormap, ListedColormap
 
+from texture_dask.domains.model import MAP_SIDE
 from texture_dask.views.results import AMPLITUDE
 
+MAP_NODE = "map_node"
+
+_MAP_CORNERS = np.array(
+    [[(0.1, 0.2, 0.6), (0.2, 0.85, 0.85)], [(0.8, 0.1, 0.25), (1.0, 0.95, 0.4)]]
+)
 _DARKEST = 0.58
 """The brightness of a trough. Any darker, and one domain's troughs pass for another's colour."""
 _SAMPLE_SIZE = 100_000
@@ -28,6 +34,15 @@ class Scale:
         """Span the 1st to the 99th percentile; amplitudes and dips are centred on zero."""
         from cmcrameri import cm
 
+        if name == MAP_NODE:
+            return cls(
+                "Place on the map",
+                ListedColormap(map_colours().reshape(-1, 3)),
+                0.5,
+                MAP_SIDE**2 + 0.5,
+            )
+        if name == "strike" or name.endswith("azimuth"):
+            return cls(f"{spelled(name)} (degrees)", cm.romaO, 0, 180 if name == "strike" else 360)
         values = np.concatenate([p.ravel()[:: p.size // _SAMPLE_SIZE | 1] for p in planes])
         values = values[np.isfinite(values)].astype(np.float32)
         low, high = np.percentile(values, [1, 99]).tolist() if values.size else (0.0, 0.0)
@@ -44,6 +59,12 @@ class Scale:
         """Return uint8 RGBA, transparent for no data."""
         shares = (values.astype(np.float32) - self.low) / (self.high - self.low)
         return self.colours(shares, bytes=True)
+
+
+def map_colours() -> np.ndarray:
+    """Return (rows, columns, RGB) for a self-organising map, so that near nodes look alike."""
+    weights = np.linspace((1, 0), (0, 1), MAP_SIDE)
+    return np.einsum("ia,jb,abc->ijc", weights, weights, _MAP_CORNERS).clip(0, 1)
 
 
 def paint_domains(

@@ -68,7 +68,16 @@ def listed(words: list[str]) -> str:
 def describe_method(settings: Mapping[str, Any], sweep: Sweep, line: bool) -> str:
     """Write a paragraph for a paper's methods, which cites `REFERENCES`."""
     glcm, dip, domains = settings["glcm"], settings["dip"], settings["domains"]
-    windows = glcm["window"] if isinstance(glcm["window"][0], list) else [glcm["window"]]
+    sizes = glcm["window"]
+    windows = (
+        listed([_window(w, line) for w in (sizes if isinstance(sizes[0], list) else [sizes])])
+        if sizes
+        else ""
+    )
+    where = (
+        f"windows of {windows} (traces, then samples)" if sizes else "windows of about 50 m radius"
+    )
+    local = ", scaled slice by slice as in AASPI's glcm3d," * (glcm["scaling"] == "local")
     gain, modes = settings["condition"]["gain"], domains.get("mode_filter")
     gains = {"agc": "automatic gain control", "depth_rms": "the survey's RMS at each depth"}
     scalings = {"minmax": "by its range", "percentile": "by its 1st and 99th percentiles"}
@@ -80,14 +89,12 @@ def describe_method(settings: Mapping[str, Any], sweep: Sweep, line: bool) -> st
     attributes = [*glcm["attributes"], *settings.get("features", ())]
     sentences = [
         gain in gains and f"Amplitudes were balanced by {gains[gain]}.",
-        f"Grey-level co-occurrence matrices (Haralick et al., 1973) with {glcm['levels']} levels "
-        f"were computed in windows of {listed([_window(w, line) for w in windows])} (traces, then "
-        f"samples), which {steering}.",
+        f"Grey-level co-occurrence matrices (Haralick et al., 1973) with {glcm['levels']} levels"
+        f"{local} were computed in {where}, which {steering}.",
         f"The attributes were {listed([name.replace('_', ' ') for name in attributes])}, "
         f"each scaled {scalings.get(domains['scaling'], 'to zero mean and unit variance')}.",
-        f"Voxels were clustered by mini-batch K-means (Sculley, 2010), with {domains['restarts']} "
-        f"restarts for each k of {listed(list(map(str, sweep.ks)))}, and the centroids were "
-        "refined on all voxels.",
+        domains["pca"] and f"They were reduced to {domains['pca']} principal components.",
+        _clustering(domains, sweep),
         "Each k was scored by the indices of Davies and Bouldin (1979) and Caliński and Harabasz "
         "(1974) on all voxels, and by the silhouette (Rousseeuw, 1987) on a sample.",
         modes
@@ -95,6 +102,22 @@ def describe_method(settings: Mapping[str, Any], sweep: Sweep, line: bool) -> st
         f"The software was texture-dask {__version__}.",
     ]
     return " ".join(sentence for sentence in sentences if sentence)
+
+
+def _clustering(domains: Mapping[str, Any], sweep: Sweep) -> str:
+    ks = listed(list(map(str, sweep.ks)))
+    if domains["model"]:
+        return f"Voxels were given the nearest domain of an earlier survey's model, for k of {ks}."
+    kmeans = "mini-batch K-means (Sculley, 2010), "
+    kmeans += f"with {domains['restarts']} restarts for each k of {ks}"
+    start = f"K-means from {ks} picked points" if domains["picks"] else kmeans
+    return {
+        "kmeans": f"Voxels were clustered by {start}, "
+        "and the centroids were refined on all voxels.",
+        "fuzzy": f"Voxels were clustered by fuzzy c-means, started from {start}.",
+        "som": f"The nodes of a self-organising map were grouped by {start}.",
+        "gtm": f"The nodes of a generative topographic map were grouped by {start}.",
+    }[domains["method"]]
 
 
 def _window(sizes: list[Any], line: bool) -> str:

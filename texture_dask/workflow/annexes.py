@@ -10,6 +10,7 @@ import pandas as pd
 
 from texture_dask.files import whole_file
 from texture_dask.sites.profiles import load_site
+from texture_dask.survey.writers.csv import as_text
 from texture_dask.workflow.driver import Driver, drive
 from texture_dask.workflow.folder import RunFolder
 from texture_dask.workflow.progress import show_progress
@@ -41,7 +42,7 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
 
 def _cell(value: object) -> object:
     if isinstance(value, str):
-        return f"'{value}" if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
+        return as_text(value)
     if isinstance(value, float):
         return float(f"{value:.10g}") if value == value else None
     return value

@@ -6,7 +6,7 @@ travels between workers, and a dead worker loses only its own block.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,7 +44,7 @@ class Amplitudes:
         return self.patch(block).values[np.newaxis]
 
 
-def widest_halo(stencils: Sequence[Stencil]) -> tuple[int, int]:
+def widest_halo(stencils: Sequence["Stencil | Derived"]) -> tuple[int, int]:
     return max((s.halo[0] for s in stencils), default=0), max(
         (s.halo[1] for s in stencils), default=0
     )
@@ -63,31 +63,60 @@ class DipWork:
 
 
 @dataclass(frozen=True)
+class Derived:
+    """An attribute of another attribute, which therefore has to be computed in the halo too."""
+
+    first: Stencil
+    second: Stencil
+
+    @property
+    def names(self) -> Sequence[str]:
+        return self.second.names
+
+    @property
+    def halo(self) -> tuple[int, int]:
+        return self.first.halo[0] + self.second.halo[0], self.first.halo[1] + self.second.halo[1]
+
+
+@dataclass(frozen=True)
 class AttributeWork:
     """`dip` is a store of dips, the stencil that computes them here and now, or None."""
 
     amplitudes: Amplitudes
     dip: Store | Dip | None
-    stencils: Sequence[Stencil]
+    stencils: Sequence[Stencil | Derived]
 
     def __call__(self, block: Block) -> Computed:
-        fused = [self.dip] if isinstance(self.dip, Dip) else []
-        patch = self.amplitudes.patch(block, [*self.stencils, *fused])
-        dips, note = None, None
+        direct = [stencil for stencil in self.stencils if not isinstance(stencil, Derived)]
+        patch = self._steered(block, direct)
+        values: dict[str, np.ndarray] = {}
+        for stencil in self.stencils:
+            volumes = (
+                self._derive(block, stencil) if isinstance(stencil, Derived) else stencil(patch)
+            )
+            values.update(zip(stencil.names, volumes, strict=True))
+        if isinstance(self.dip, Dip) and patch.dip is not None:
+            return Computed(values, _clipping(patch.dip[-len(self.dip.names) :], self.dip))
+        return Computed(values)
+
+    def _steered(self, block: Block, stencils: Sequence[Stencil]) -> Patch:
+        if self.dip is None:
+            return self.amplitudes.patch(block, stencils)
         if isinstance(self.dip, Dip):
+            patch = self.amplitudes.patch(block, [*stencils, self.dip])
             dips = self.dip(patch)
-            note = _clipping(dips, self.dip)
-        elif self.dip is not None:
-            dips = read_variables(self.dip, *block.traces)
-        if dips is not None and len(dips) == 1:
-            dips = np.concatenate([np.zeros_like(dips), dips])
-        steered = Patch(patch.values, patch.core, patch.origin, dips)
-        values = {
-            name: volume
-            for stencil in self.stencils
-            for name, volume in zip(stencil.names, stencil(steered), strict=True)
-        }
-        return Computed(values, note)
+        else:
+            patch, dips = (
+                self.amplitudes.patch(block, stencils),
+                read_variables(self.dip, *block.traces),
+            )
+        return replace(patch, dip=dips if len(dips) == 2 else np.concatenate([0 * dips, dips]))
+
+    def _derive(self, block: Block, derived: Derived) -> np.ndarray:
+        traces, core = self.amplitudes.grid.with_halo(block, derived.second.halo)
+        wide = Block(block.number, *traces)
+        (first,) = derived.first(self._steered(wide, [derived.first]))
+        return derived.second(Patch(first, core, wide.origin))
 
 
 def _clipping(dips: np.ndarray, stencil: Dip) -> dict[str, int]:

@@ -110,9 +110,7 @@ def checked_survey(
 
 def _run_all(driver: Driver, survey: Survey, doubts: dict[str, list[str]]) -> None:
     folder, variants = driver.folder, survey.variants
-    key = key_of(
-        [(variant.name, variant.keys["domains"], list(variant.stores)) for variant in variants]
-    )
+    key = key_of([(variant.name, variant.keys["results"]) for variant in variants])
     if folder.manifest().get("key") != key:
         folder.write_manifest(KIND)
         _rearrange(folder.path, variants)

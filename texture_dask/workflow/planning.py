@@ -9,6 +9,7 @@ import numpy as np
 
 from texture_dask.errors import InputError
 from texture_dask.sites.profiles import Site
+from texture_dask.survey.axes import lateral_dims
 from texture_dask.survey.shards import compressed_share
 from texture_dask.survey.store import Store
 from texture_dask.workflow.preflight import Survey
@@ -21,7 +22,14 @@ _STORED_SHARE = {"float32": 0.85, "float16": 0.9}
 _LABEL_BYTES = 0.17
 _HEADER_BYTES = 20
 _FILES_PER_STORE = 20
-_NANOSECONDS = {"convert": 12, "dip": 100, "pair": 2.4, "variable": 14, "centroid": 0.16}
+_NANOSECONDS = {
+    "convert": 12,
+    "dip": 60,
+    "overlay": 200,
+    "pair": 2.4,
+    "variable": 14,
+    "centroid": 0.16,
+}
 
 
 @dataclass(frozen=True)
@@ -70,17 +78,20 @@ def _cost(stage: str, recipe: Recipe) -> tuple[float, int, float]:
     """Return a store's bytes per live voxel, its shards per block, and nanoseconds per voxel."""
     rates, workflow, names = _NANOSECONDS, recipe.workflow, recipe.attributes
     if stage == "dip":
-        count = len(recipe.dip.names) if recipe.dip else 0
+        count = len(lateral_dims(recipe.frame))
         return (
             count * 4 * _STORED_SHARE["float32"],
             count,
             rates["dip"] + count * rates["variable"] / 2,
         )
+    if stage == "overlays":
+        count = len(recipe.overlays)
+        return count * 4 * _STORED_SHARE["float32"], count, count * rates["overlay"]
     if stage == "attributes":
         dtypes = [recipe.attribute_dtype(name) for name in names]
         size = sum(np.dtype(dtype).itemsize * _STORED_SHARE[dtype] for dtype in dtypes)
         pairs = sum(len(pairs.table) for window in recipe.windows for pairs in window.matrices())
-        fused = rates["dip"] if recipe.dip and not recipe.stores_dip else 0
+        fused = rates["dip"] if recipe.dip and "dip" not in recipe.stores else 0
         return size, len(names), pairs * rates["pair"] + fused + len(names) * rates["variable"] / 2
     sweep = len(names) * (sum(workflow.domains.k) * rates["centroid"] + rates["variable"])
     return len(workflow.stored_ks) * _LABEL_BYTES, 1, sweep

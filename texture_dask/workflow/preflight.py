@@ -16,7 +16,7 @@ from texture_dask.survey.store import Store
 from texture_dask.survey.tasks import Progress
 from texture_dask.survey.traces import blank_outside
 from texture_dask.workflow.folder import RunFolder
-from texture_dask.workflow.recipe import STORES, Recipe, seismic_key
+from texture_dask.workflow.recipe import Recipe, seismic_key
 from texture_dask.workflow.settings import Workflow
 
 LARGE_SOURCE_BYTES = 2**30
@@ -115,7 +115,7 @@ class Survey:
                 recipe,
                 folders[name],
                 keys[name],
-                {s: home(name, s) for s in STORES if s != "dip" or recipe.stores_dip},
+                {stage: home(name, stage) for stage in recipe.stores},
             )
             for name, recipe in self.recipes.items()
         ]

@@ -3,24 +3,24 @@
 import os
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from texture_dask.domains.fitting import Fit
-from texture_dask.domains.results import Sweep
+from texture_dask.domains.results import Sweep, roman
 from texture_dask.errors import InputError, suggest
 from texture_dask.files import read_json
 from texture_dask.settings_files import read_settings
+from texture_dask.survey.derived import derived_volume
 from texture_dask.survey.opening import LiveAmplitude
 from texture_dask.survey.segy.headers import decode_text
 from texture_dask.survey.store import Store
+from texture_dask.views.palette import Palette
 from texture_dask.workflow.folder import RunFolder
-from texture_dask.workflow.stages import MODEL_VERSION
-
-if TYPE_CHECKING:
-    from texture_dask.views.palette import Palette
+from texture_dask.workflow.settings import MODEL_VERSION
 
 KIND = "domains"
 
@@ -119,16 +119,13 @@ class Run:
     @cached_property
     def sweep(self) -> Sweep:
         """The scores, centroids and labels for every k."""
-        self._own("stores")
-        fit = Fit.from_json(read_json(self.folder / "model.json", MODEL_VERSION))
-        return Sweep(fit, _read_table(self.folder / "scores.csv", ["k"]), self.domains)
+        fit = Fit.from_json(self._model)
+        return Sweep(fit, _read_table(self.folder / "scores.csv", ["k"]), self._chunked)
 
     @cached_property
-    def palette(self) -> "Palette":
+    def palette(self) -> Palette:
         """The domains' colours and names in every view. Assign `palette.changed(...)` to it."""
-        from texture_dask.views.palette import Palette
-
-        return Palette.of(self.sweep)
+        return Palette.from_json(self._model["legend"])
 
     @property
     def ks(self) -> list[int]:
@@ -137,23 +134,28 @@ class Run:
 
     def domains(self, k: int | None = None) -> xr.DataArray:
         """Return the labels for `k`, or else for the suggested k, after any mode filter."""
-        labels = self.volume("domains", k)
-        return self._store("domains").in_blocks(labels, f"k{int(labels['k'])}")
+        return self._chunked("domains", k)
 
     @property
     def volume_names(self) -> list[str]:
         """The names that `volume` and `export` take."""
-        return ["amplitude", *(name for name in self._indexed if name != "domain"), "domains"]
+        stored = [name for name in self._indexed if name != "domain"]
+        mapped = ["map_node"] if self._model["nodes"] else []
+        return ["amplitude", *mapped, *stored, "confidence", "domains"]
 
     def volume(self, name: str, k: int | None = None) -> xr.DataArray:
         """Return a volume that is not chunked, and reads only the part that is indexed."""
         if name == "amplitude":
             return self._live.indexed()
         if name in ("domains", "domain"):
-            return self._indexed["domain"].sel(k=self._stored_k(k))
-        if name not in self._indexed:
+            return self._labels(self._stored_k(k))
+        if name in self._indexed:
+            return self._indexed[name]
+        if name not in self.volume_names:
             raise InputError(f"{self.folder} holds no '{name}'. {suggest(name, self.volume_names)}")
-        return self._indexed[name]
+        model = self.sweep._fit.model
+        function, dtype = model.volume_function(name, self.palette.merged(self.sweep._checked(k)))
+        return derived_volume(name, function, dtype, [self._indexed[a] for a in model.attributes])
 
     def export(
         self, name: str, path: str | os.PathLike[str], *, k: int | None = None, **options: Any
@@ -172,6 +174,30 @@ class Run:
 
     def __repr__(self) -> str:
         return f"<Run of {self.name} in {self.folder}>"
+
+    def _repr_html_(self) -> str:
+        from texture_dask.views.report import summary
+
+        return summary(self)
+
+    def _labels(self, k: int) -> xr.DataArray:
+        labels, merged = self._indexed["domain"].sel(k=k), self.palette.merged(k)
+        if len(set(merged)) < k:
+            labels = derived_volume(
+                "domain", np.array([0, *merged], np.uint8).take, np.uint8, [labels]
+            )
+        names = {number: self.palette.names[k][number - 1] for number in merged}
+        renamed = any(name != roman(number) for number, name in names.items())
+        return labels.assign_attrs(domain_names=names) if renamed else labels
+
+    def _chunked(self, name: str, k: int | None) -> xr.DataArray:
+        k = self._stored_k(k) if name == "domains" else k
+        return self._store("domains").in_blocks(self.volume(name, k), f"{name}{k}{self.palette}")
+
+    @cached_property
+    def _model(self) -> dict[str, Any]:
+        self._own("stores")
+        return read_json(self.folder / "model.json", MODEL_VERSION)
 
     def _own(self, name: str) -> Any:
         if self.variants:
@@ -198,7 +224,11 @@ class Run:
 
     @cached_property
     def _indexed(self) -> dict[str, xr.DataArray]:
-        stores = [name for name in ("attributes", "dip", "domains") if name in self._own("stores")]
+        stores = [
+            name
+            for name in ("attributes", "overlays", "dip", "domains")
+            if name in self._own("stores")
+        ]
         datasets = (self._store(name).dataset(chunked=False) for name in stores)
         return {name: v for dataset in datasets for name, v in _with_attrs(dataset).items()}
 
@@ -207,9 +237,8 @@ class Run:
             return min(self.ks, key=lambda stored: abs(stored - self.sweep.suggested_k))
         if k not in self.ks:
             raise InputError(
-                f"{self.folder} holds no labels for k = {k}, only for {self.ks}. "
-                "Choose one of those, "
-                "or add it to domains.k and storage.labels, and run again."
+                f"{self.folder} holds no labels for k = {k}, only for {self.ks}. Choose one of "
+                "those, or add it to domains.k and storage.labels, and run again."
             )
         return k
 

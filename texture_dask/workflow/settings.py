@@ -13,28 +13,47 @@ import yaml
 from pydantic import BeforeValidator, Field, PositiveInt, model_validator
 
 from texture_dask.attributes.options import (
+    AnisotropyOptions,
+    AntOptions,
     DipOptions,
     GainOptions,
     GlcmOptions,
+    Names,
     Options,
+    SemblanceOptions,
     WindowSetting,
+    as_list,
 )
 from texture_dask.domains.options import MODE_WINDOW, Ks, SweepOptions
 from texture_dask.errors import InputError
-from texture_dask.files import check_format_version
+from texture_dask.files import check_format_version, read_json
 from texture_dask.settings_files import Lines, normal_key, parse_value, read_settings, validate
 from texture_dask.survey.options import Region, SegyOptions
 
 FORMAT_VERSION = 1
+MODEL_VERSION = 1
 MOST_VARIANTS = 64
+ATTRIBUTE_SECTIONS = ("condition", "dip", "glcm", "features", "anisotropy", "semblance", "ants")
 
 _WORKFLOW_SUFFIXES = (".yaml", ".yml")
-_PATHS = (("source",), ("region", "top"), ("region", "base"), ("region", "polygon"), ("site",))
-_COMPARABLE = ("condition", "dip", "glcm", "domains")
-
-
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
+_PATHS = (
+    ("source",),
+    ("region", "top"),
+    ("region", "base"),
+    ("region", "polygon"),
+    ("dip", "files"),
+    ("domains", "model"),
+    ("site",),
+)
+_OF_ONE_SURVEY = ("glcm.limits", "dip.files", "dip.units", "domains.model", "domains.picks")
+_MAY_DIFFER = (
+    "domains.k",
+    "domains.seed",
+    "domains.mode_filter",
+    "dip.velocity",
+    "anisotropy.velocity",
+)
+_COMPARABLE = (*ATTRIBUTE_SECTIONS, "domains")
 
 
 def _switch(on: Any) -> BeforeValidator:
@@ -52,6 +71,23 @@ class DomainOptions(SweepOptions):
     """The `domains` section."""
 
     mode_filter: Annotated[WindowSetting | None, _switch(MODE_WINDOW)] = None
+    model: Path | None = None
+
+
+class LegendEntry(Options):
+    """One domain's name and colour. Domains of one name are merged."""
+
+    name: Annotated[str, Field(min_length=1, max_length=60, pattern=r"^[^\x00-\x1f]*$")] | None = (
+        None
+    )
+    colour: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _may_be_just_a_name(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return {"name": str(given)}
+        return {"colour" if key == "color" else key: value for key, value in given.items()}
 
 
 class Storage(Options):
@@ -66,18 +102,24 @@ class Workflow(Options):
     """Every setting of a run. Paths are absolute."""
 
     format_version: int = FORMAT_VERSION
-    source: Annotated[tuple[Path, ...], BeforeValidator(_as_list), Field(min_length=1)]
+    source: Annotated[tuple[Path, ...], BeforeValidator(as_list), Field(min_length=1)]
     segy: SegyOptions = SegyOptions()
     region: Region = Region()
     condition: GainOptions = GainOptions()
     dip: DipOptions = DipOptions()
     glcm: GlcmOptions = GlcmOptions()
+    features: Names = ()
+    overlays: Names = ()
+    anisotropy: AnisotropyOptions = AnisotropyOptions()
+    semblance: SemblanceOptions = SemblanceOptions()
+    ants: AntOptions = AntOptions()
     domains: DomainOptions = DomainOptions()
+    legend: dict[int, dict[int, LegendEntry]] = Field(default={})
     compare: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default={})
     storage: Storage = Storage()
     chunk_traces: Annotated[
         Annotated[
-            tuple[PositiveInt, ...], BeforeValidator(_as_list), Field(min_length=1, max_length=2)
+            tuple[PositiveInt, ...], BeforeValidator(as_list), Field(min_length=1, max_length=2)
         ]
         | None,
         _or_none("auto"),
@@ -90,6 +132,16 @@ class Workflow(Options):
             raise InputError(
                 f"storage.labels has k = {min(unswept)}, which domains.k lacks. Add it"
             )
+        for k, entries in self.legend.items():
+            if k not in self.domains.k or not set(entries) <= set(range(1, k + 1)):
+                raise InputError(
+                    f"legend.{k} must be a k of domains.k, and number its domains from 1 to {k}"
+                )
+        for name in self.features:
+            if name == "strike" or name.endswith(("_azimuth", "_dip")):
+                raise InputError(
+                    f"{name} is an angle, which cannot be clustered. List it under overlays"
+                )
         return self
 
     @property
@@ -101,7 +153,7 @@ class Workflow(Options):
         if not self.compare:
             return {"": self}
         for key in self.compare:
-            if key.partition(".")[0] not in _COMPARABLE or "." not in key:
+            if key.partition(".")[0] not in _COMPARABLE or ("." in key) == (key == "features"):
                 raise InputError(
                     f"{origin}: {key} cannot be compared. Name one setting of "
                     f"{', '.join(_COMPARABLE)}, such as glcm.levels."
@@ -173,8 +225,33 @@ def load_workflow(source: Any, changes: Mapping[str, Any] | None = None) -> Work
             del lines[known]
     _change_paths(settings, lambda path: _absolute(path, Path()))
     workflow = validate(Workflow, settings, origin, lines)
+    if workflow.domains.model:
+        workflow = _with_settings_of(workflow.domains.model, workflow)
     workflow.variants(f"{origin}: compare")
     return workflow
+
+
+def _with_settings_of(model: Path, workflow: Workflow) -> Workflow:
+    """Make the attributes as the model's were made, and refuse a setting that says otherwise."""
+    made_by = read_json(model, MODEL_VERSION).get("settings")
+    if not isinstance(made_by, dict):
+        raise InputError(f"{model} is not a model. Name the model.json of a finished run.")
+    given = workflow.model_dump(mode="json", exclude_unset=True)
+    settings = made_by | given
+    for section, theirs in made_by.items():
+        ours = given.get(section, theirs)
+        if isinstance(theirs, dict):
+            theirs = {k: v for k, v in theirs.items() if f"{section}.{k}" not in _OF_ONE_SURVEY}
+            ours = given.get(section, {})
+            differing = [f"{section}.{k}" for k in theirs if ours.get(k, theirs[k]) != theirs[k]]
+            settings[section] = theirs | ours
+        else:
+            differing = [section] * (ours != theirs)
+        if clashes := [key for key in differing if key not in _MAY_DIFFER]:
+            raise InputError(
+                f"{clashes[0]} differs from the setting that {model} was made with. Remove it."
+            )
+    return validate(Workflow, settings, str(model))
 
 
 def is_workflow_file(source: Any) -> bool:

@@ -6,25 +6,29 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from texture_dask.attributes.amplitudes import Gain, amplitude_limits
-from texture_dask.attributes.dips import DIP_UNITS
-from texture_dask.domains.fitting import Fit, add_up, fit_domains
-from texture_dask.domains.results import depth_warning
+from texture_dask.attributes.dips import DIP_UNITS, dip_names
+from texture_dask.domains.fitting import Fit, add_up, apply_fit, fit_domains
+from texture_dask.domains.picks import picked_values
+from texture_dask.domains.results import Sweep, depth_warning
 from texture_dask.domains.scores import score_table, suggest_k
 from texture_dask.files import write_json, write_text
-from texture_dask.survey.axes import survey_dims
+from texture_dask.survey.axes import is_line, survey_dims
 from texture_dask.survey.blocks import Block
 from texture_dask.survey.layout import Variable
 from texture_dask.survey.opening import LiveAmplitude
 from texture_dask.survey.store import Computed, Store
+from texture_dask.views.palette import Palette
 from texture_dask.workflow.blockwork import Amplitudes, AttributeWork, DipWork, Features, LabelWork
 from texture_dask.workflow.driver import Driver
+from texture_dask.workflow.earlier_model import sampling_of
+from texture_dask.workflow.foreign_dip import read_dips
 from texture_dask.workflow.passes import JournalledPasses, decode_tally
 from texture_dask.workflow.preflight import Variant
-
-MODEL_VERSION = 1
+from texture_dask.workflow.settings import ATTRIBUTE_SECTIONS, MODEL_VERSION
 
 _MUCH_CLIPPING = 0.02
 
@@ -49,22 +53,32 @@ class Stages:
         amplitudes = self._condition()
         limits = self._limits(amplitudes)
         dip = self._dip(amplitudes)
-        attributes = self._attributes(amplitudes, dip, limits)
-        fit = self._sweep(attributes)
+        attributes = self._attributes("attributes", amplitudes, dip, limits)
+        overlays = (
+            self._attributes("overlays", amplitudes, dip, limits) if self._recipe.overlays else None
+        )
+        fit = self._sweep(attributes, limits)
         domains = self._domains(attributes, fit)
         scores = score_table(fit, add_up(map(decode_tally, domains.notes())))
 
-        folder, workflow = self._variant.folder, self._workflow
-        made_by = workflow.model_dump(mode="json", include={"condition", "dip", "glcm", "domains"})
+        folder = self._variant.folder
+        made_by = self._made_by(*ATTRIBUTE_SECTIONS, "domains")
         model = {"format_version": MODEL_VERSION, **fit.to_json(), "limits": limits}
+        model |= {
+            "sampling": sampling_of(self._frame),
+            "legend": self._palette(fit, scores).to_json(),
+        }
         write_json(folder / "model.json", model | {"settings": made_by})
         write_text(folder / "scores.csv", scores.to_csv(lineterminator="\n"))
         clipped = _share_clipped((dip or attributes).notes()) if self._recipe.dip else None
         doubts = [depth_warning(fit, suggest_k(scores).k), self._clipping_warning(clipped)]
+        if self._recipe.earlier:
+            doubts += self._recipe.earlier.doubts(self._frame, float(fit.unlike[max(fit.unlike)]))
         stores = {
             "seismic": self._live.store,
             "dip": dip,
             "attributes": attributes,
+            "overlays": overlays,
             "domains": domains,
         }
         return {
@@ -102,31 +116,43 @@ class Stages:
         return low, high
 
     def _dip(self, amplitudes: Amplitudes) -> Store | None:
-        stencil = self._recipe.dip
-        if stencil is None or not self._recipe.stores_dip:
+        if "dip" not in self._recipe.stores:
             return None
         variable = Variable(self._dims, "float32", {"units": DIP_UNITS})
+        variables = dict.fromkeys(dip_names(is_line(self._frame)), variable)
         frame = self._frame.assign_attrs(self._made_by("condition", "dip"))
-        return self._fill(
-            "dip", frame, dict.fromkeys(stencil.names, variable), DipWork(amplitudes, stencil)
-        )
+        if files := self._recipe.dip_files:
+            return self._fill("dip", frame, variables, read_dips, files.reading)
+        assert self._recipe.dip
+        return self._fill("dip", frame, variables, DipWork(amplitudes, self._recipe.dip))
 
     def _attributes(
-        self, amplitudes: Amplitudes, dip: Store | None, limits: tuple[float, float]
+        self, stage: str, amplitudes: Amplitudes, dip: Store | None, limits: tuple[float, float]
     ) -> Store:
+        """Fill the store of the attributes, or of the overlays, which are not clustered."""
         recipe = self._recipe
+        stencils = recipe.stencils(limits, stage)
         variables = {
-            name: Variable(self._dims, recipe.attribute_dtype(name)) for name in recipe.attributes
+            name: Variable(
+                self._dims, recipe.attribute_dtype(name) if stage == "attributes" else "float32"
+            )
+            for stencil in stencils
+            for name in stencil.names
         }
-        frame = self._frame.assign_attrs(self._made_by("condition", "dip", "glcm"), limits=limits)
-        work = AttributeWork(amplitudes, dip or recipe.dip, recipe.stencils(limits))
-        return self._fill("attributes", frame, variables, work)
+        frame = self._frame.assign_attrs(self._made_by(*ATTRIBUTE_SECTIONS), limits=limits)
+        return self._fill(
+            stage, frame, variables, AttributeWork(amplitudes, dip or recipe.dip, stencils)
+        )
 
-    def _sweep(self, attributes: Store) -> Fit:
+    def _sweep(self, attributes: Store, limits: tuple[float, float]) -> Fit:
         def fit() -> Any:
             passes = self._passes(Features(attributes), "sweep")
-            options = self._workflow.domains
-            return fit_domains(passes, tuple(attributes.arrays), options, self._progress).to_json()
+            options, names = self._workflow.domains, tuple(attributes.arrays)
+            if self._recipe.earlier:
+                return apply_fit(passes, self._recipe.earlier.at_gain(limits), options).to_json()
+            stored = attributes.dataset(chunked=False)
+            picked = picked_values({name: stored[name] for name in names}, options.picks)
+            return fit_domains(passes, names, options, self._progress, picked).to_json()
 
         return Fit.from_json(self._stage("sweep", "sweep", fit))
 
@@ -134,23 +160,34 @@ class Stages:
         ks = self._workflow.stored_ks
         variable = Variable(("k", *self._dims), "uint8", {"long_name": "domain; 0 is no data"})
         frame = self._frame.assign_coords(k=list(ks))
-        frame = frame.assign_attrs(self._made_by("condition", "dip", "glcm", "domains"))
+        frame = frame.assign_attrs(self._made_by(*ATTRIBUTE_SECTIONS, "domains"))
         work = LabelWork(attributes, fit, ks, self._recipe.mode_filter)
         return self._fill("domains", frame, {"domain": variable}, work)
+
+    def _palette(self, fit: Fit, scores: pd.DataFrame) -> Palette:
+        """The earlier model's names and colours, or new ones, with the workflow's own over them."""
+        earlier = self._recipe.earlier
+        palette = Palette.from_json(earlier.legend) if earlier else Palette.of(Sweep(fit, scores))
+        for k, entries in self._workflow.legend.items():
+            names = {domain: entry.name for domain, entry in entries.items() if entry.name}
+            colours = {domain: entry.colour for domain, entry in entries.items() if entry.colour}
+            palette = palette.changed(k, names=names, colours=colours)
+        return palette
 
     def _fill(
         self,
         stage: str,
         frame: xr.Dataset,
         variables: Mapping[str, Variable],
-        work: Callable[[Block], Computed],
+        work: Callable[[Any], Computed],
+        describe: Callable[[Block], Any] | None = None,
     ) -> Store:
         path, key = self._variant.stores[stage], self._variant.keys[stage]
         chunks = self._live.store.grid.chunk_traces
 
         def fill() -> None:
             store = Store.prepare(path, frame, variables, key=key, chunk_traces=chunks)
-            store.fill(work, step=stage, progress=self._progress)
+            store.fill(work, step=stage, progress=self._progress, describe=describe)
 
         self._stage(stage, stage, fill, always=True)
         return Store.open(path)

@@ -11,6 +11,11 @@ from texture_dask.survey.writers.job import Job
 _ROWS_AT_ONCE = 200_000
 
 
+def as_text(text: str) -> str:
+    """Keep a spreadsheet from taking a user's text for a formula."""
+    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+
+
 def write_csv(job: Job, path: Path) -> None:
     """Write x, y, z and the value of every voxel that has one."""
     x, y = job.map_positions()
@@ -18,8 +23,12 @@ def write_csv(job: Job, path: Path) -> None:
     heights = [f"{z:.10g}," for z in job.heights()]
     # A plain word needs no quoting, and no spreadsheet takes it for a formula.
     heading = re.sub(r"\W+", "_", job.name)
+    names = {
+        number: ',"{}"'.format(as_text(name).replace('"', '""'))
+        for number, name in job.domain_names.items()
+    }
     with path.open("w", encoding="utf-8", newline="") as stream:
-        stream.write(f"x,y,z,{heading}\n")
+        stream.write(f"x,y,z,{heading}{',name' if names else ''}\n")
         for traces, values in job.blocks():
             corners = zip(x[traces].ravel().tolist(), y[traces].ravel().tolist(), strict=True)
             places = [f"{east:.{digits}f},{north:.{digits}f}," for east, north in corners]
@@ -29,4 +38,8 @@ def write_csv(job: Job, path: Path) -> None:
                 part = voxels[start : start + _ROWS_AT_ONCE]
                 columns = (*np.divmod(part, len(heights)), flat[part])
                 rows = zip(*(column.tolist() for column in columns), strict=True)
-                stream.write("".join(f"{places[t]}{heights[z]}{v:.9g}\n" for t, z, v in rows))
+                stream.write(
+                    "".join(
+                        f"{places[t]}{heights[z]}{v:.9g}{names.get(v, '')}\n" for t, z, v in rows
+                    )
+                )

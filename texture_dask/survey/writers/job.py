@@ -51,6 +51,11 @@ class Job:
         return self.volume.dtype == np.uint8 and self.name == "domain"
 
     @property
+    def domain_names(self) -> dict[int, str]:
+        """The names that a user gave the labels, if any."""
+        return self.volume.attrs.get("domain_names", {}) if self.is_labels else {}
+
+    @property
     def dtype(self) -> np.dtype:
         return np.dtype(np.uint8 if self.is_labels else np.float32)
 

@@ -165,6 +165,7 @@ def _summary(job: Job, headers: StandardHeaders, sampling: _Sampling) -> list[st
     spans = " and ".join(f"{field.byte}-{field.span.stop}" for field in headers.numbers)
     return [
         f"Content: {', '.join([job.name, *details])}",
+        ", ".join(f"{number} = {name}" for number, name in job.domain_names.items()),
         f"Extent: {', '.join(ranges)}",
         f"{sampling.count} samples a trace, 4-byte IEEE float, big-endian. "
         f"Vertical unit is {reference['vertical_units']}.",
