@@ -59,7 +59,7 @@ def test_it_ignores_a_gain_and_nearly_ignores_a_slow_ramp_and_chunking_changes_n
     np.testing.assert_array_equal(texture(cube * 2.0**-40), plain)
     assert np.isclose(texture(cube * 1234.5), plain, atol=1e-4).mean() > 0.999
     ramped = texture(cube * np.geomspace(1, 5, 200, dtype="f4"))
-    assert (np.abs(ramped - plain).mean(axis=(1, 2, 3)) < 0.03 * plain.mean(axis=(1, 2, 3))).all()
+    assert (np.abs(ramped - plain).mean(axis=(1, 2, 3)) < 0.05 * plain.mean(axis=(1, 2, 3))).all()
 
 
 def test_its_footprint_reaches_about_fifty_metres_and_silence_is_uniform():

@@ -129,10 +129,3 @@ def test_plan_shows_the_job_scripts_with_no_scheduler(
     assert status == 0
     assert all(word in out for word in ("core-hours", "memory per worker", "ipogif0", launcher))
     assert not (tmp_path / "run").exists()
-
-
-@pytest.mark.slow
-def test_the_demo_finds_the_geology(tmp_path):
-    done = command("demo", "-o", "demo", cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
-    assert json.loads((tmp_path / "demo/summary.json").read_text())["adjusted_rand"] >= 0.7

@@ -80,9 +80,10 @@ def minisom_nodes(rows):
 def ugtm_nodes(rows):
     from ugtm import runGTM
 
-    return runGTM(
-        rows - rows.mean(axis=0), k=15, m=5, s=1, regul=1e-3, niter=60
-    ).matY.T + rows.mean(axis=0)
+    # It expects centred data of about unit variance, and s=0.5 gives our basis width.
+    centre, spread = rows.mean(axis=0), rows.std()
+    fitted = runGTM((rows - centre) / spread, k=15, m=5, s=0.5, regul=1e-3, niter=60)
+    return fitted.matY.T * spread + centre
 
 
 @pytest.mark.parametrize(("method", "peer"), [("som", minisom_nodes), ("gtm", ugtm_nodes)])

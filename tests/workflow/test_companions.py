@@ -39,6 +39,10 @@ def test_features_and_overlays_equal_the_python_functions(source, tmp_path):
         xr.testing.assert_equal(result.volume(name), volume)
     assert set(result.sweep.centroids()) == set(expected) - {"ant_track", "strike", "dip_azimuth"}
     assert worked_steps(tmp_path) == {"overlays"}
+    plain, marked = (
+        td.plot.section(result, overlay=name).images[0].get_array() for name in (None, "ant_track")
+    )
+    assert np.array_equal((marked != plain).any(axis=2), (expected.ant_track[10] > 0).T)
 
 
 def test_a_run_is_steered_by_another_programs_dips(source, tmp_path):

@@ -26,6 +26,7 @@ def section(
     *,
     k: int | None = None,
     phase: bool = True,
+    overlay: str | None = None,
     limits: tuple[float, float] | None = None,
     on_map: bool = False,
     ax: Axes | None = None,
@@ -42,6 +43,8 @@ def section(
         By default, the suggested one.
     phase : bool
         Shade domains by the cosine of instantaneous phase, so that reflectors show through.
+    overlay : str, optional
+        A volume from 0 to 1, such as "ant_track", to draw over the picture in black.
     limits : (float, float), optional
         The ends of the colour scale. By default, the picture's 1st and 99th percentiles.
     on_map : bool
@@ -71,6 +74,10 @@ def section(
         scale = Scale(scale.label, scale.colours, *limits) if limits else scale
         image = scale.paint(values)
         add_colour_bar(scale, ax, (1.025, 0, 0.025, 1))
+    if overlay:
+        image[..., :3] = (
+            image[..., :3] * (1 - np.nan_to_num(plane.read(overlay, k)).clip(0, 1))[..., None]
+        )
     (_draw_on_map if on_map else draw_plane)(ax, plane, image)
     return ax
 
