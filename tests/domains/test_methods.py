@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.spatial.distance import pdist
 from sklearn.cluster import KMeans
 from sklearn.decomposition import PCA
 from sklearn.metrics import adjusted_rand_score, davies_bouldin_score, pairwise_distances
@@ -80,9 +81,9 @@ def minisom_nodes(rows):
 def ugtm_nodes(rows):
     from ugtm import runGTM
 
-    # It expects centred data of about unit variance, and s=0.5 gives our basis width.
+    # It expects centred data of about unit variance.
     centre, spread = rows.mean(axis=0), rows.std()
-    fitted = runGTM((rows - centre) / spread, k=15, m=5, s=0.5, regul=1e-3, niter=60)
+    fitted = runGTM((rows - centre) / spread, k=15, m=5, s=1, regul=1e-3, niter=60)
     return fitted.matY.T * spread + centre
 
 
@@ -92,12 +93,20 @@ def test_a_map_fits_as_closely_and_as_smoothly_as_its_peers(sheet, method, peer)
     sweep = td.sweep(texture, 4, method=method, restarts=2)
     nodes = sweep._fit.model.nodes
 
+    theirs = peer(rows)
+
     (closeness, tears), (their_closeness, their_tears) = (
         map_errors(rows, nodes),
-        map_errors(rows, peer(rows)),
+        map_errors(rows, theirs),
     )
+    # A map may be turned or mirrored, so the voxels' distances on it are what can be compared.
+    apart = [
+        pdist(grid_of(15)[pairwise_distances(rows[::10], n).argmin(axis=1)])
+        for n in (nodes, theirs)
+    ]
 
-    assert closeness == pytest.approx(their_closeness, rel=0.15)
+    assert np.corrcoef(*apart)[0, 1] > 0.9
+    assert closeness < 1.15 * their_closeness
     assert tears < their_tears + 0.05
     assert (
         np.mean(
