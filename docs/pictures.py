@@ -17,6 +17,8 @@ from PIL import Image
 from playwright.sync_api import sync_playwright
 
 import texture_dask as td
+from texture_dask.attributes.measures import MEASURES
+from texture_dask.views.shading import Scale
 
 IMAGES = Path(__file__).parent / "images"
 K = 3
@@ -70,6 +72,30 @@ def diagrams(run: td.Run) -> Figure:
     return figure
 
 
+def attributes(run: td.Run) -> Figure:
+    near = run.seismic.isel(inline=slice(46, 51))
+    texture = td.glcm(near, dip=run.dip, limits=run.limits, attributes=list(MEASURES))
+    shown = {"amplitude": near[2]} | dict(texture.isel(inline=2).compute())
+    figure, axes = pyplot.subplots(4, 7, figsize=(11.5, 6.4), layout="constrained")
+    for ax, (name, section) in zip(axes.flat, shown.items(), strict=True):
+        scale = Scale.fit(name, [section.values])
+        ax.imshow(scale.paint(section.values.T), aspect="auto")
+        ax.set_title(name, fontsize=7.5)
+        ax.axis("off")
+    return figure
+
+
+def fabric(run: td.Run) -> Figure:
+    cover = run.seismic.sel(depth=slice(0, 300))
+    strike = td.anisotropy(cover, dip=run.dip, threshold=1.3).strike.compute()
+    figure = pyplot.figure(figsize=(11, 4.2), layout="constrained")
+    left, right = figure.add_gridspec(1, 2, width_ratios=(1, 2))
+    td.plot.rose(strike, ax=figure.add_subplot(left, polar=True))
+    coherence = td.semblance(cover, dip=run.dip).sel(depth=250)
+    td.plot.direction_map(strike.sel(depth=250), coherence, ax=figure.add_subplot(right))
+    return figure
+
+
 def viewer(run: td.Run) -> bytes:
     with td.view(run) as served, sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
@@ -86,4 +112,6 @@ if __name__ == "__main__":
     save(head_picture(demo), "demo")
     save(styles(demo), "styles")
     save(diagrams(demo), "diagrams")
+    save(attributes(demo), "attributes")
+    save(fabric(demo), "fabric")
     keep(viewer(demo), "viewer")

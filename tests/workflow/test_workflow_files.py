@@ -52,13 +52,14 @@ def test_the_regional_line_leaves_the_mutes_out(data, tmp_path):
     assert len(np.unique(run.domains(17))) == 18
 
 
-def test_the_interpreted_salt_of_f3_is_rougher_than_the_beds_around_it(data, tmp_path):
-    run = run_on("f3-salt", data / "f3/f3_salt.sgy", tmp_path, region={"inline": [352, 366]})
-    salt = np.load(data / "f3/f3_salt_masks.npz")["mask"][:15, :, :98] == 1
-    rough = np.isin(
-        run.domains(4).values[:, 400:701, 43:141], run.sweep.centroids(4).contrast.nlargest(2).index
+def test_f3s_faulted_interval_and_quiet_interval_are_different_domains(data, tmp_path):
+    run = run_on("f3-salt", data / "f3/f3_salt.sgy", tmp_path, region={"inline": [374, 386]})
+    labels, contrast = (
+        run.domains(3).sel(crossline=slice(400, 600)),
+        run.sweep.centroids(3).contrast,
     )
-    assert rough[salt].mean() > 1.5 * rough[~salt].mean()
+    assert (labels.sel(time=slice(1280, 1320)) == contrast.idxmax()).mean() > 0.8
+    assert (labels.sel(time=slice(1450, 1500)) == contrast.idxmin()).mean() > 0.8
 
 
 def test_kevitsas_reflective_cover_is_one_domain(data, tmp_path):

@@ -46,7 +46,7 @@ def rose(strike: xr.DataArray, *, ax: Axes | None = None) -> Axes:
     polar.set_thetagrids([0, 90, 180, 270], ["N", "E", "S", "W"])
     polar.yaxis.set_major_formatter("{x:g}%")
     polar.yaxis.set_major_locator(MaxNLocator(4, prune="lower"))
-    polar.set_title(f"Strike, in the {known.size / sample.size:.0%} that has one")
+    polar.set_xlabel(f"Strike, in the {known.size / sample.size:.0%} that has one")
     return polar
 
 

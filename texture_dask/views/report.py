@@ -58,7 +58,7 @@ def write_report(run: FinishedRun) -> Path:
         title=run.name,
         run=run,
         first_k=first_k,
-        facts=survey_facts(run),
+        facts=survey_facts(run) | _run_facts(run),
         cropped=survey.isel(window).size < survey.size,
         scores=run.sweep.scores.rename(columns=_index_names()),
         method=words.describe_method(run.settings, run.sweep, line),
@@ -109,6 +109,15 @@ def survey_facts(run: Results) -> dict[str, str]:
         extent = f"{values[0]:g} to {values[-1]:g} {unit}".strip()
         facts["CDP" if dim == "cdp" else spelled(dim)] = f"{extent} ({count})"
     return facts | {"Voxels": f"{survey.size:,}"}
+
+
+def _run_facts(run: FinishedRun) -> dict[str, str]:
+    facts = {}
+    if run.dip_clipped is not None:
+        facts["Dips clipped"] = f"{run.dip_clipped:.2%}"
+    if run.settings["domains"]["model"]:
+        facts["Unlike anything that the model saw"] = f"{run.sweep.unlike:.2%}"
+    return facts
 
 
 def domain_rows(run: Results, k: int) -> list[dict[str, Any]]:
