@@ -15,6 +15,7 @@ import numpy as np
 from numpy import int16, uint32, uint64
 
 from texture_dask.kernels.compiler import kernel
+from texture_dask.kernels.memory import aligned_empty
 from texture_dask.kernels.slices import LANES
 
 JOINT, SUM, DIFFERENCE, FIRST = range(4)
@@ -43,7 +44,8 @@ def power_sums(
     With v = |i - j| for DIFFERENCE, or i + j - (levels - 1) for SUM (centred, to keep fourth powers
     exact), the function is v ** power, or 1 / (1 + damping * v ** power) if `damping` is not 0.
     """
-    lot = np.zeros(grey.shape[2], np.float64 if power > 2 else np.float32)
+    lot = aligned_empty(grey.shape[2], np.dtype(np.float64 if power > 2 else np.float32))
+    lot.fill(0)
     return _power_sums(grey, pairs, bands, height, levels, of, power, float(damping), lot)
 
 
@@ -131,7 +133,8 @@ def histogram_sums(
     """
     length = grey.shape[2] // LANES - height + 1
     sums = np.empty((len(grey), length * LANES), np.int64)
-    codes = np.empty((len(pairs), grey.shape[2] | 32), np.uint16)  # Rows never 4 kB apart.
+    pitch = grey.shape[2] | 32  # Rows are never a multiple of 4 kB apart.
+    codes = aligned_empty(len(pairs) * pitch, np.uint16).reshape(-1, pitch)
     counts = np.empty(LANES * _LANE_CELLS, np.uint32)
     for batch in range(len(grey)):
         for lane in range(LANES):

@@ -13,6 +13,7 @@ import numpy as np
 from numpy import float32, int32, uint64
 
 from texture_dask.kernels.compiler import kernel
+from texture_dask.kernels.memory import aligned_empty
 
 GROUP = 4
 FIXED_POINT_BITS = 20
@@ -49,7 +50,7 @@ def sum_members(
     """Return, per centroid, its members' scaled features summed in `unit`s, then their count."""
     sums = np.zeros((len(centroids), centroids.shape[1] + 1), np.int64)
     tile, live, nearest, work = _workspace(centroids)
-    fixed = np.empty(tile.shape, np.int32)
+    fixed = aligned_empty(tile.size, np.int32).reshape(tile.shape)
     for first in range(0, features.shape[1], _TILE):
         _load(features, first, scaling, tile, live)
         for f in range(len(tile)):
@@ -79,7 +80,7 @@ def sum_distances(
     distances = np.zeros(len(centroids), np.int64)
     squares = np.zeros((len(starts) - 1, 2), np.int64)
     tile, live, nearest, work = _workspace(centroids)
-    fixed = np.empty(_TILE, np.int32)
+    fixed = aligned_empty(_TILE, np.int32)
     for first in range(0, features.shape[1], _TILE):
         count = _load(features, first, scaling, tile, live)
         for k in range(len(squares)):
@@ -108,9 +109,10 @@ def join_squares(squares: np.ndarray) -> np.ndarray:
 
 @kernel
 def _workspace(centroids: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    tile = np.zeros((centroids.shape[1], _TILE), np.float32)
-    live, nearest = np.empty(_TILE, np.int32), np.empty(_TILE, np.int32)
-    return tile, live, nearest, np.zeros((2, _TILE), np.float32)
+    floats = aligned_empty((centroids.shape[1] + 2) * _TILE, np.float32)
+    floats.fill(0)
+    rows = floats.reshape(-1, _TILE)
+    return rows[2:], aligned_empty(_TILE, np.int32), aligned_empty(_TILE, np.int32), rows[:2]
 
 
 @kernel

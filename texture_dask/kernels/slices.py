@@ -15,10 +15,12 @@ import numpy as np
 from numpy import uint64
 
 from texture_dask.kernels.compiler import kernel
+from texture_dask.kernels.memory import aligned_empty
 
 LANES = 8
 NO_LEVEL = -1
 
+_LEVEL = np.dtype(np.int16)
 _PIECE_SAMPLES = 256
 _BUNDLE_ENTRIES = 2**19
 
@@ -52,8 +54,9 @@ class Slicer:
         self._samples = amplitude.shape[2]
         self._reach = reach
         self._footprint = np.ascontiguousarray(footprint, np.int64)
-        self._parts = -(-self._samples // max(_PIECE_SAMPLES, 8 * reach))
-        self.length = -(-self._samples // self._parts)
+        parts = -(-self._samples // max(_PIECE_SAMPLES, 8 * reach))
+        length = -(-self._samples // parts)
+        self.length = length + -(length + 2 * reach) % 4  # Rows of whole cache lines.
         halo = np.abs(footprint).max(axis=0)
         self._padded = np.pad(
             amplitude, [(halo[0],) * 2, (halo[1],) * 2, (1, 1)], constant_values=np.nan
@@ -82,7 +85,8 @@ class Slicer:
 
     def levels(self, pieces: np.ndarray, limits: tuple[float, float], levels: int) -> np.ndarray:
         """Return `values` as grey levels from 0, and NO_LEVEL where there is no data."""
-        grey = np.empty(self._shape(pieces), np.int16)
+        shape = self._shape(pieces)
+        grey = aligned_empty(math.prod(shape), _LEVEL).reshape(shape)
         _steered_levels(*self._source(pieces), float(limits[0]), float(limits[1]), levels, grey)
         return grey
 
@@ -130,7 +134,7 @@ def _steered_levels(
     levels: int,
     grey: np.ndarray,
 ) -> None:
-    row = np.empty(grey.shape[2])
+    row = aligned_empty(grey.shape[2], np.float64)
     top = levels - 1.0
     for batch in range(len(pieces)):
         centres = _locate(padded, corner, dip, pieces[batch], reach, len(row))
@@ -153,20 +157,19 @@ def _locate(
     size: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each entry of a row: its sample, both dips, and where its centre trace starts."""
-    centres = np.zeros((4, size))
+    centres = aligned_empty(4 * size, np.float64).reshape(4, size)
     steered = dip.size > 0
     for lane in range(LANES):
         i, x, first = batch[lane, 0], batch[lane, 1], batch[lane, 2] - reach
         start = ((corner[0] + i) * padded.shape[1] + corner[1] + x) * padded.shape[2]
         for step in range(size // LANES):
             j, z = uint64(step * LANES + lane), first + step
-            centres[0, j] = z
-            centres[3, j] = start
+            centres[0, j], centres[1, j], centres[2, j], centres[3, j] = z, 0, 0, start
             if steered and 0 <= z < dip.shape[3]:
                 along_inlines, along_crosslines = dip[0, i, x, z], dip[1, i, x, z]
                 if np.isfinite(along_inlines + along_crosslines):
                     centres[1, j], centres[2, j] = along_inlines, along_crosslines
-    return centres, np.empty(2 * size, np.float32)
+    return centres, aligned_empty(2 * size, np.float32)
 
 
 @kernel
@@ -178,7 +181,7 @@ def _resample(
     Only the middle loop is scalar. `row` holds the fractions until the last loop replaces them.
     """
     centres, ends = located
-    entries = np.empty(len(row), np.uint32)
+    entries = aligned_empty(len(row), np.uint32)
     samples = padded.shape[2] - 2
     offset = (a * padded.shape[1] + b) * padded.shape[2]
     for j in range(len(row)):

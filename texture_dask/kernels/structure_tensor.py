@@ -6,6 +6,7 @@ import numpy as np
 from numpy import uint64
 
 from texture_dask.kernels.compiler import VECTOR, kernel, whole_vectors
+from texture_dask.kernels.memory import aligned_empty
 
 # Matched smoothing and derivative filters: their ratio is the wavenumber, which makes the gradient
 # of a plane wave point the right way. The five- and three-tap pairs are Farid and Simoncelli's
@@ -57,9 +58,12 @@ def structure_tensor_dip(
     left, right, width = max(left, 0), min(right, crosslines), core[1].stop - core[1].start
     padded = whole_vectors(samples)
     # Two rings, of vertically filtered inlines and of tensors smoothed within their inline.
-    filtered = np.full((min(2 * GRADIENT_REACH + 1, inlines), crosslines, 2, padded), np.nan)
-    tensors = np.empty((min(window[0], inlines), width, 6 * padded))
-    products = np.empty((right - left, 6 * padded))
+    filtered = _scratch(min(2 * GRADIENT_REACH + 1, inlines) * crosslines, 2 * padded).reshape(
+        -1, crosslines, 2, padded
+    )
+    filtered.fill(np.nan)
+    tensors = _scratch(min(window[0], inlines) * width, 6 * padded).reshape(-1, width, 6 * padded)
+    products = _scratch(right - left, 6 * padded)
     dips = np.empty((2, last - first, width, samples), np.float32)
     next_tensor = max(first - reach, 0)
     next_filtered = max(next_tensor - GRADIENT_REACH, 0)
@@ -76,6 +80,11 @@ def structure_tensor_dip(
         _solve(tensors, inlines, inline, along_inlines, float(most), dips, inline - first)
     np.copyto(dips, np.nan, where=np.isnan(amplitude[core]))
     return dips
+
+
+@kernel
+def _scratch(rows: int, length: int) -> np.ndarray:
+    return aligned_empty(rows * length, np.float64).reshape(rows, length)
 
 
 @kernel
@@ -105,7 +114,7 @@ def _outer_products(
 ) -> None:
     """Fill `products` with each trace's six tensor components, smoothed down the trace."""
     samples, reach = filtered.shape[3], len(vertical) // 2
-    gradient, trial = np.empty((4, samples)), np.empty((3, samples))
+    gradient, trial = _scratch(4, samples), _scratch(3, samples)
     product = np.zeros(samples + 2 * reach)
     taps = np.arange(len(vertical))
     for x in range(len(products)):
@@ -237,7 +246,7 @@ def _solve(
     ring, width, size = tensors.shape
     places, present = _taps(inline, inlines, weights)
     starts = places % ring * width * size
-    total, solved = np.empty(size), np.empty((2, size // 6), np.float32)
+    total, solved = _scratch(1, size)[0], np.empty((2, size // 6), np.float32)
     tensor = total.reshape(6, -1)
     for x in range(width):
         _weighted_sum(tensors.reshape(-1)[x * size :], starts, present, total)

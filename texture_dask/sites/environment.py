@@ -25,6 +25,16 @@ def thread_limits(threads_per_worker: int) -> dict[str, str]:
     return dict.fromkeys(_THREAD_POOLS, "1") | zarr_codecs
 
 
+def worker_environment(threads_per_worker: int) -> dict[str, str]:
+    """Also keep freed scratch arrays in the process.
+
+    A nanny's default hands each back to the system, and faulting it in again takes half as long as
+    the GLCM itself.
+    """
+    allocator = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
+    return thread_limits(threads_per_worker) | allocator
+
+
 def without_secrets() -> dict[str, str]:
     """This process's environment, less a notebook's tokens and the like."""
     return {name: value for name, value in os.environ.items() if not _SECRET.search(name)}

@@ -18,7 +18,7 @@ import dask.config
 from distributed import Security, SpecCluster
 
 from texture_dask.errors import RunError
-from texture_dask.sites.environment import thread_limits
+from texture_dask.sites.environment import worker_environment
 from texture_dask.sites.pools import ATTEMPTS, Pool, log_tail
 from texture_dask.sites.profiles import LocalSite
 
@@ -31,7 +31,9 @@ class LocalPool(Pool):
         self._processes: list[subprocess.Popen[bytes]] = []
         self._failed_starts = 0
         config = dask.config.serialize({"distributed": dask.config.get("distributed")})
-        self._environment = os.environ | thread_limits(1) | {"DASK_INTERNAL_INHERIT_CONFIG": config}
+        self._environment = (
+            os.environ | worker_environment(1) | {"DASK_INTERNAL_INHERIT_CONFIG": config}
+        )
 
     @contextmanager
     def open(self) -> Iterator[SpecCluster]:

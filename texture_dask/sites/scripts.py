@@ -9,7 +9,7 @@ from typing import Any
 from unittest import mock
 
 from texture_dask.errors import InputError
-from texture_dask.sites.environment import thread_limits
+from texture_dask.sites.environment import worker_environment
 from texture_dask.sites.ledger import Ledger, Role, log_name
 from texture_dask.sites.profiles import QueueSite
 from texture_dask.sites.values import clock, plain_text, wall_time_margin
@@ -59,7 +59,7 @@ def driver_script(site: QueueSite, ledger: Ledger, command: list[str]) -> str:
 def worker_scripts(site: QueueSite, ledger: Ledger, *, retire: bool) -> dict[str, str]:
     """The worker job and, if a launcher carries workers to the nodes, what it runs on each."""
     header = _header(site, ledger, "worker")
-    variables = thread_limits(site.threads_per_worker) | ({} if site.spill else _NO_SPILL)
+    variables = worker_environment(site.threads_per_worker) | ({} if site.spill else _NO_SPILL)
     node = [_set_up(site, variables), [f"exec {_worker_command(site, ledger, retire)}"]]
     spread = site.nodes > 1 or site.mode == "allocation"
     launcher = site.launcher or (_LAUNCHERS[site.scheduler] if spread else None)

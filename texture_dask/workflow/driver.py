@@ -65,6 +65,12 @@ class Driver:
                     "Site %s; dashboard %s", self._site.name, self._record.dashboard or "off"
                 )
 
+    def release_workers(self) -> None:
+        """Close the site, so that a queue's nodes do not idle while the driver works alone."""
+        with self._lock:
+            self._client = self._record.dashboard = None
+            self._stack.close()
+
     def progress(self, step: str, done: int, total: int) -> None:
         """The `Progress` of every step. The first that has work to do starts the workers."""
         if self._stopping:
@@ -72,15 +78,20 @@ class Driver:
         with self._lock:
             if done < total:
                 self.start_workers()
+            self.show(step, done, total)
+            if self._client and time.monotonic() - self._checked > _CHECK_SECONDS:
+                check_workers(self._client)
+                self._checked = time.monotonic()
+
+    def show(self, step: str, done: int, total: int) -> None:
+        """Log, record and display the progress of a step, which may be the driver's own."""
+        with self._lock:
             if step not in self._paces or done < self._paces[step].done:
                 logger.info("%s: %d of %d to do", step, total - done, total)
             record = advance(self._paces, step, done, total).record()
             self._record.steps = self._record.steps | {step: record}
             if self._display:
                 self._display(step, done, total)
-            if self._client and time.monotonic() - self._checked > _CHECK_SECONDS:
-                check_workers(self._client)
-                self._checked = time.monotonic()
 
     def stage(
         self, name: str, key: str, compute: Callable[[], Any], *, always: bool = False

@@ -131,6 +131,7 @@ def _run_all(driver: Driver, survey: Survey, doubts: dict[str, list[str]]) -> No
         _record(folder, variant, result | {"key": key}, live, frozen)
     if survey.workflow.compare:
         _compare(folder, variants, key)
+    driver.release_workers()
     _report(driver, Run(folder.path))
 
 
@@ -208,9 +209,11 @@ def _compare(folder: RunFolder, variants: list[Variant], key: str) -> None:
 def _report(driver: Driver, result: Run) -> None:
     for doubt in result.warnings:
         logger.info("Warning: %s", doubt)
-    for one in (*result.variants.values(), result):
-        if not (one.folder / "report.html").exists():
-            from texture_dask.views.report import write_comparison, write_report
+    runs = [*result.variants.values(), result]
+    lacking = [one for one in runs if not (one.folder / "report.html").exists()]
+    for done, one in enumerate(lacking, len(runs) - len(lacking)):
+        from texture_dask.views.report import write_comparison, write_report
 
-            logger.info("Writing %s", one.folder / "report.html")
-            (write_comparison if one.variants else write_report)(one)
+        driver.show("report", done, len(runs))
+        (write_comparison if one.variants else write_report)(one)
+    driver.show("report", len(runs), len(runs))
