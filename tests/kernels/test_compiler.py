@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 TESTS = Path(__file__).parents[1]
+KERNEL_TESTS = ["attributes", "domains", "supervised", "wells", "views/test_scenes.py"]
 
 SCRIPT = """
 import numpy as np
@@ -34,7 +35,7 @@ def test_kernels_are_cached_outside_the_install_even_with_no_home_to_write_to(tm
 
 @pytest.mark.slow
 def test_the_numerical_core_stays_within_its_arrays():
-    line = [sys.executable, "-m", "pytest", "-q", "-m", "not slow", "attributes", "domains"]
+    line = [sys.executable, "-m", "pytest", "-q", "-m", "not slow", *KERNEL_TESTS]
     checked = os.environ | {"NUMBA_BOUNDSCHECK": "1"}
     done = subprocess.run(line, cwd=TESTS, env=checked, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout

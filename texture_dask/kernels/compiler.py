@@ -1,8 +1,10 @@
 """How every kernel is compiled, and where the machine code is kept."""
 
+import contextlib
 import functools
 import hashlib
 import os
+import pickle
 import platform
 import sys
 import tempfile
@@ -12,6 +14,9 @@ from typing import Any
 
 import llvmlite.binding
 import numba
+from numba.core.serialize import dumps
+
+from texture_dask.files import whole_file
 
 _config: Any = numba.config  # Its settings are made at import, where type checkers cannot see them.
 
@@ -34,9 +39,42 @@ def kernel(function: Callable[..., Any]) -> Any:
     users_folder = _config.CACHE_DIR
     _config.CACHE_DIR = str(folder)  # Numba reads this once, as it decorates.
     try:
-        return numba.njit(function, cache=folder is not None, nogil=True, error_model="numpy")
+        compiled: Any = numba.njit(function, cache=bool(folder), nogil=True, error_model="numpy")
     finally:
         _config.CACHE_DIR = users_folder
+    if folder and hasattr(getattr(compiled, "_cache", None), "_cache_file"):
+        module = function.__module__.rpartition(".")[2]
+        compiled._cache._cache_file = _FilePerSignature(folder, f"{module}.{function.__name__}")
+    return compiled
+
+
+class _FilePerSignature:
+    """Stands in for numba's index of cached code.
+
+    That numbers its files as they come, so two workers that compile different signatures at once
+    can take the same number, and later load each other's code.
+    """
+
+    def __init__(self, folder: Path, name: str) -> None:
+        self._folder, self._name = folder, name
+
+    def load(self, key: Any) -> Any:
+        try:
+            return pickle.loads(self._path(key).read_bytes())
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return None
+
+    def save(self, key: Any, code: Any) -> None:
+        # A full or vanished cache costs only time.
+        with contextlib.suppress(OSError), whole_file(self._path(key)) as partial:
+            partial.write_bytes(dumps(code))
+
+    def flush(self) -> None:
+        """Nothing goes stale: the folder is named after the sources."""
+
+    def _path(self, key: Any) -> Path:
+        signature = hashlib.sha256(repr(key[0]).encode()).hexdigest()[:16]
+        return self._folder / f"{self._name}-{signature}.nbc"
 
 
 @functools.cache
@@ -76,8 +114,8 @@ def _private_temporary_folder() -> list[Path]:
 def _compilation_name() -> str:
     """Name the CPU, the compiler and the sources.
 
-    Numba's own index cannot be shared by unlike CPUs that write at the same time, ignores bounds
-    checking, and misses an edit to a kernel that another file's kernel calls.
+    Numba's own key ignores bounds checking, and misses an edit to a kernel that another file's
+    kernel calls.
     """
     digest = hashlib.sha256()
     for source in sorted(Path(__file__).parent.glob("*.py")):
