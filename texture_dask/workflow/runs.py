@@ -146,7 +146,7 @@ class Run:
     def volume(self, name: str, k: int | None = None) -> xr.DataArray:
         """Return a volume that is not chunked, and reads only the part that is indexed."""
         if name == "amplitude":
-            return self._live.indexed()
+            return self._amplitude
         if name in ("domains", "domain"):
             return self._labels(self._stored_k(k))
         if name in self._indexed:
@@ -221,6 +221,10 @@ class Run:
     def _live(self) -> LiveAmplitude:
         seismic, table = self._store("seismic"), self._own("region")
         return LiveAmplitude.with_table(seismic, table and seismic.path.parent / table)
+
+    @cached_property
+    def _amplitude(self) -> xr.DataArray:
+        return self._live.indexed()
 
     @cached_property
     def _indexed(self) -> dict[str, xr.DataArray]:
