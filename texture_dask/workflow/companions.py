@@ -11,6 +11,7 @@ from texture_dask.attributes.anisotropies import Anisotropy
 from texture_dask.attributes.dip_units import DipAngles
 from texture_dask.attributes.faults import Ants, Semblance
 from texture_dask.attributes.halo import Patch, Stencil
+from texture_dask.attributes.local_patterns import LocalPatterns
 from texture_dask.attributes.measures import ROUGHNESS
 from texture_dask.attributes.windows import window_in_samples
 from texture_dask.errors import InputError, suggest
@@ -50,6 +51,7 @@ COMPANIONS: dict[str, Maker] = {
     "ant_track": lambda workflow, *rest: Derived(_semblance(workflow, *rest), Ants(workflow.ants)),
     **dict.fromkeys(DipAngles.names, _dip_angles),
     **dict.fromkeys(_DIRECTIONAL, _anisotropy),
+    **dict.fromkeys(LocalPatterns.names, lambda _, __, limits: LocalPatterns(limits)),
 }
 
 

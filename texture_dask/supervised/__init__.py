@@ -1,0 +1,1 @@
+"""Finding what an interpreter points at: a body from masks, and classes from exemplars."""
