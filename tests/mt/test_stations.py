@@ -1,0 +1,136 @@
+import numpy as np
+import pytest
+
+from support.mt import edi_text
+from texture_dask import DataWarning, InputError
+from texture_dask.mt.edi import read_edi
+from texture_dask.mt.embedded import Embedded
+from texture_dask.mt.layout import lay_out
+from texture_dask.mt.options import DataOptions, MeshOptions
+from texture_dask.mt.placing import load_stations
+from texture_dask.mt.problems import Problem
+from texture_dask.mt.soundings import FIELD_UNIT
+
+PERIODS = np.array([0.01, 0.1, 1.0])
+STRIKE_TENSOR = np.array([[1e-9, 3 + 3j], [-1 - 1j, 1e-9]]) * np.ones((3, 1, 1)) / 100
+
+
+def seen_from(degrees):
+    """The tensor in axes that lie clockwise of its strike, from the fields that it relates."""
+    cos, sin = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    axes = np.array([[cos, -sin], [sin, cos]])
+    return np.linalg.solve(axes, STRIKE_TENSOR @ axes)
+
+
+def laid_out(files, mesh=(), **options):
+    choice = DataOptions(files=files, **options)
+    return lay_out(*load_stations(choice, None, (1, 1), False), choice, MeshOptions(**dict(mesh)))
+
+
+@pytest.mark.parametrize(
+    ("name", "place", "count", "first", "tipper"),
+    [
+        ("paralana/edi/pb23c.edi", (-30.213338, 139.73099, 42), 43, 24.60837 + 32.01538j, False),
+        ("east-tennant/ET001.edi", (-19.2411175, 136.355423, 224), 88, 595.1 + 455.1j, True),
+    ],
+)
+def test_real_edi_values(data, name, place, count, first, tipper):
+    station = read_edi(data / "mt" / name)
+    np.testing.assert_allclose([*station.degrees[0], -station.places[0, 2]], place, 1e-8)
+    assert (len(station.periods), station.present[..., 4:].any()) == (count, tipper)
+    assert station.values[0, 0, 1] / FIELD_UNIT == pytest.approx(first)
+
+
+def test_real_stations_land_where_modems_file_has_them(data):
+    folder = data / "mt" / "paralana"
+    found = [
+        load_stations(DataOptions(files=files), "EPSG:28354", (1, 1), True)
+        for files in (folder / "edi", folder / "modem" / "ModEM_Data.dat")
+    ]
+    edi, modem = (frame.to_map(one.places)[:, :2] for one, frame in found)
+    np.testing.assert_allclose(edi - edi.mean(axis=0), modem - modem.mean(axis=0), atol=2)
+    # West of the zone's meridian in the south, true north is anticlockwise of the grid's.
+    assert found[0][1].azimuth == pytest.approx(-1.28 * np.sin(np.radians(30.2)), abs=0.02)
+
+
+def test_real_stations_with_unlike_frequencies_and_gaps(data):
+    layout = laid_out(
+        data / "mt" / "east-tennant", {"dimensions": 3}, components="all", per_decade=2
+    )
+    assert len(layout.data.periods) <= 16
+    assert (layout.data.present[..., 1].sum(axis=0) >= 12).tolist() == [True] * 12
+    assert np.nanmax(abs(layout.data.values[..., 4:])) < 100
+
+
+def test_a_profile_is_turned_to_its_strike(tmp_path):
+    """The strike is 30 degrees, the line runs at 120, and each file has axes of its own."""
+    rows = ["Site;East;North"]
+    for n, turned in enumerate((0, 75, -20)):
+        text = edi_text(f"s{n}", PERIODS, seen_from(turned - 30), turned=turned)
+        (tmp_path / f"{n}.EDI").write_text(text)
+        rows.append(f"S{n};{500 * n * np.sin(np.radians(120)):.6f};{-250 * n}")
+    (tmp_path / "places.csv").write_text("\n".join(rows))
+
+    layout = laid_out(tmp_path, positions=tmp_path / "places.csv", error_floor=0.1)
+
+    assert layout.mesh.is_2d
+    np.testing.assert_allclose(layout.data.places[:, 1], [-500, 0, 500], atol=1e-3)
+    np.testing.assert_allclose(layout.data.values[..., 1], 0.03 + 0.03j, 1e-6)
+    np.testing.assert_allclose(layout.data.values[..., 2], -0.01 - 0.01j, 1e-6)
+    np.testing.assert_allclose(layout.data.errors[..., 1:3], 0.001 * np.sqrt(6), 1e-6)
+    skin = 503 * np.sqrt(5e-4 * 2 / (8e-7 * np.pi**2))
+    assert min(layout.mesh.edges(1)[-1], layout.mesh.edges(2)[-1]) > 1.4 * skin
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
+        lambda text: text.replace("\n", "\r").encode("utf-16"),
+        lambda text: text.lower().replace("\n>", "\n>!note!\n  >").encode(),
+        lambda text: (
+            text.replace("e-", "D-").replace(" -", "-").replace("=-30.0", " = -30:0").encode()
+        ),
+    ],
+)
+def test_an_edi_as_people_save_it(tmp_path, saved):
+    text = edi_text("a", PERIODS, seen_from(10))
+    (tmp_path / "clean.edi").write_text(text)
+    (tmp_path / "saved.edi").write_bytes(saved(text))
+    np.testing.assert_equal(*(vars(read_edi(tmp_path / f"{n}.edi")) for n in ("saved", "clean")))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda text: text[: text.index(">ZYXI") + 30], "ZYXI does not hold 3 numbers"),
+        (lambda text: text.replace(">Z", ">SPECTRA"), "not of spectra"),
+        (lambda text: text + text, "several stations"),
+        (lambda text: text.replace("LAT=-30.0", ""), "no latitude and longitude"),
+    ],
+)
+def test_faulty_edis_are_refused(tmp_path, change, message):
+    (tmp_path / "a.edi").write_text(change(edi_text("a", PERIODS, STRIKE_TENSOR)))
+    with pytest.raises(InputError, match=message):
+        laid_out(tmp_path)
+
+
+def test_the_opposite_sign_convention_is_noticed(tmp_path):
+    (tmp_path / "a.edi").write_text(edi_text("a", PERIODS, STRIKE_TENSOR.conj()))
+    with pytest.warns(DataWarning, match="data.conjugate to true"):
+        laid_out(tmp_path, {"cell": 100})
+    mended = laid_out(tmp_path, {"cell": 100}, conjugate=True)
+    np.testing.assert_allclose(np.angle(mended.data.values[..., 1], deg=True), 45)
+
+
+def test_a_real_modem_mesh_keeps_its_air_and_is_not_for_the_embedded_engine(data):
+    folder = data / "mt" / "paralana"
+    mesh = {"file": folder / "modem/ModEM_Model_File.rho"}
+    layout = laid_out(folder / "modem/ModEM_Data.dat", mesh)
+    start = layout.half_space(40)
+    assert layout.mesh.origin == (-15500, -21500, -67)
+    np.testing.assert_allclose(np.exp(np.unique(start)), [40, 1e12], 1e-3)
+    with pytest.raises(InputError, match="has topography"):
+        Embedded().check(Problem(layout.mesh, layout.data, start, None, (), layout.frozen, 1, 1))
+    with pytest.raises(InputError, match="EDI files do not say where"):
+        laid_out(folder / "edi", mesh)

@@ -1,0 +1,1 @@
+"""Magnetotellurics: data, meshes, priors made of domains, and inversion."""

@@ -1,0 +1,94 @@
+"""Resistivities that are known beforehand: from a table, or from logs down holes."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from texture_dask.errors import InputError, suggest
+from texture_dask.mt.options import HoleOptions
+from texture_dask.survey.space import Space
+from texture_dask.survey.tables import read_headed_table
+from texture_dask.wells.holes import Hole, Log
+from texture_dask.wells.loading import HoleFiles, load_holes
+from texture_dask.wells.sampling import sample_holes
+
+_HEADINGS = (("domain", "name"), ("resistivity", "rho", "ohm m"))
+_LOG = "ln resistivity"
+_STEPS = 400
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Steps down a hole: measured depths, map places, and the log's ln(ohm m), or NaN."""
+
+    name: str
+    depths: np.ndarray
+    places: np.ndarray
+    log: np.ndarray
+
+
+def table_values(path: Path, names: tuple[str, ...]) -> dict[int, float]:
+    """Return ln(ohm m) by domain, from a table that gives each domain's number or name."""
+    table = read_headed_table(path, lambda t: all(t.find(h) is not None for h in _HEADINGS))
+    if table is None:
+        raise InputError(f"{path} needs the headings domain and resistivity. Add them.")
+    domains, values = (table.find(headings) or 0 for headings in _HEADINGS)
+    numbers = {name.lower(): names.index(name) + 1 for name in names}
+    numbers |= {str(n): numbers[name.lower()] for n, name in enumerate(names, 1)}
+    found = {}
+    for line, cell, value in zip(
+        table.lines, table.columns[domains], table.numbers(values), strict=True
+    ):
+        if (number := numbers.get(cell.strip().lower())) is None:
+            raise InputError(f"{path}, line {line}: no domain is '{cell}'. {suggest(cell, names)}")
+        if number in found or not 0 < value < np.inf:
+            raise InputError(f"{path}, line {line}: give each domain one positive resistivity.")
+        found[number] = float(np.log(value))
+    return found
+
+
+def resistivity_holes(options: HoleOptions, units: tuple[float, float]) -> dict[str, Hole]:
+    """Read the holes, keeping only the chosen log, as ln(ohm m)."""
+    files = (options.collars, options.surveys, options.tracks, options.intervals, options.las)
+    if not any(files):
+        return {}
+    logs = [options.log] if options.log else []
+    holes = load_holes(HoleFiles(*files, metres=units[1], map_metres=units[0], logs=logs))
+    if options.show and options.show not in holes:
+        raise InputError(f"There is no hole '{options.show}'. {suggest(options.show, holes)}")
+    for name, hole in holes.items():
+        kept = [_logarithm(log, options) for log in hole.logs.values() if options.log]
+        known = {_LOG: kept[0]} if kept and len(kept[0].values) else {}
+        holes[name] = replace(hole, stated_length=hole.length, logs=known)
+    return holes
+
+
+def log_values(holes: dict[str, Hole], space: Space, labels: xr.DataArray) -> dict[int, float]:
+    """Return the mean ln(ohm m) that the logs found in each domain."""
+    logged = {name: hole for name, hole in holes.items() if hole.logs}
+    if not logged:
+        raise InputError("prior.from_logs needs holes with a log. Set holes.log and its files.")
+    table = sample_holes(logged, space, {"domain": labels}).table
+    means = table[table["domain"] > 0].groupby("domain")[_LOG].mean().dropna()
+    return {int(number): float(mean) for number, mean in means.items()}
+
+
+def trace_of(holes: dict[str, Hole], name: str | None) -> Trace:
+    """Follow the named hole, or else the longest of those that have the log."""
+    hole = holes[name or max(holes, key=lambda n: (bool(holes[n].logs), holes[n].length))]
+    if not hole.length:
+        raise InputError(f"The hole {hole.name} has no length. Give its depth, or a log.")
+    edges = np.linspace(0, hole.length, _STEPS + 1)
+    depths = (edges[1:] + edges[:-1]) / 2
+    log = hole.logs[_LOG].resampled(edges) if hole.logs else np.full(_STEPS, np.nan)
+    return Trace(hole.name, depths, hole.path.at(depths), log)
+
+
+def _logarithm(log: Log, options: HoleOptions) -> Log:
+    if log.is_text:
+        raise InputError(f"The log {options.log} is not numbers. Check holes.log.")
+    values = np.log(np.where(log.values > 0, log.values, np.nan))
+    values = {"ohm m": values, "S/m": -values, "mS/m": np.log(1000) - values}[options.unit]
+    return Log.of_intervals(log.tops, log.bases, values)

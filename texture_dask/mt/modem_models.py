@@ -1,0 +1,131 @@
+"""ModEM's models and covariances: WS format in 3D, and Mackie's in 2D."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from texture_dask.errors import InputError
+from texture_dask.mt.meshes import Mesh
+from texture_dask.mt.modem_data import fortran_number
+from texture_dask.survey.tables import read_text
+
+AIR_MASK, FREE_MASK, FROZEN_MASK = 0, 1, 9
+DOMAIN_MASKS = 10
+"""Added to a domain's number, which keeps it clear of the masks that freeze cells."""
+
+_HEADER_LINES = 16
+_PER_LINE = 10
+_SWATH = 1000.0
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """Masks as (x, y, z); the smoothing of each layer along x and y; and rules between masks."""
+
+    masks: np.ndarray
+    along_x: np.ndarray
+    along_y: np.ndarray
+    down: float
+    passes: int
+    rules: tuple[tuple[int, int, float], ...]
+
+
+def read_model(path: Path) -> tuple[Mesh, np.ndarray]:
+    """Return a 2D or 3D file's mesh, and its ln(ohm m) as (x, y, z)."""
+    lines = read_text(path).splitlines()
+    is_2d = bool(lines and re.fullmatch(r"\s*\d+\s+\d+(\s+[A-Za-z]\w*)?\s*", lines[0]))
+    try:
+        first, *rest = lines[0 if is_2d else 1 :]
+        sizes = [1] * is_2d + [int(word) for word in first.split()[: 3 - is_2d]]
+        (nx, ny, nz), numbers = sizes, np.array(list(map(fortran_number, " ".join(rest).split())))
+        if is_2d:  # The line before the values is a 0.
+            numbers = np.append(_SWATH, np.delete(numbers, ny + nz))
+        *widths, values, tail = np.split(numbers, np.cumsum([*sizes, nx * ny * nz]))
+        model = values.reshape(nz, ny, nx).T[::-1]
+    except (ValueError, IndexError):
+        raise InputError(
+            f"{path} is not a whole ModEM model. Give one in WS format (3D) or Mackie's (2D)."
+        ) from None
+    scale = first.split()[-1]
+    if scale != "LOGE":
+        with np.errstate(all="ignore"):
+            model = model * np.log(10) if scale == "LOG10" else np.log(model)
+    sound = np.isfinite(model).all() and (np.concatenate(widths) > 0).all()
+    if not sound or len(tail) not in (0, 3, 4):
+        raise InputError(
+            f"{path} has too many values, or a width or resistivity that is not positive. "
+            "Check its sizes and its scale: LOGE, LOG10 or LINEAR."
+        )
+    centred = (-widths[0].sum() / 2, 0.0 if is_2d else -widths[1].sum() / 2, 0.0)
+    return Mesh(tuple(widths), tuple(map(float, tail[:3] if len(tail) else centred))), model
+
+
+def model_text(mesh: Mesh, model: np.ndarray) -> str:
+    """Write ln(ohm m). A 2D file has no origin: its y starts at the mesh's left edge."""
+    nx, ny, nz = mesh.shape
+    widths = [_wrapped(one, ".10g") for one in mesh.widths]
+    if mesh.is_2d:
+        lines = [f"{ny} {nz} LOGE", *widths[1:], "0", *(_wrapped(row, ".6E") for row in model[0].T)]
+    else:
+        lines = ["# Written by texture-dask", f"{nx} {ny} {nz} 0 LOGE", *widths]
+        for layer in model[::-1].T:
+            lines += ["", *(_row(row, ".6E") for row in layer)]
+        lines += [_row(mesh.origin, ".3f"), "0.000"]
+    return "\n".join(lines) + "\n"
+
+
+def read_covariance(path: Path) -> Covariance:
+    """Read a 3D covariance file."""
+    words = iter(" ".join(read_text(path).splitlines()[_HEADER_LINES:]).split())
+
+    def take(count: int) -> np.ndarray:
+        return np.array([fortran_number(next(words)) for _ in range(count)])
+
+    try:
+        nx, ny, nz = map(int, take(3))
+        along_x, along_y, (down, passes, count) = take(nz), take(nz), take(3)
+        rules = tuple((int(a), int(b), float(c)) for a, b, c in take(3 * int(count)).reshape(-1, 3))
+        masks = np.full((nx, ny, nz), FREE_MASK)
+        for first in words:
+            layers = slice(int(first) - 1, int(next(words)))
+            masks[::-1, :, layers] = take(nx * ny).reshape(nx, ny, 1)
+    except (ValueError, StopIteration):
+        raise InputError(f"{path} is not a whole 3D ModEM covariance file. Check it.") from None
+    return Covariance(masks, along_x, along_y, float(down), int(passes), rules)
+
+
+def covariance_text(covariance: Covariance) -> str:
+    masks = covariance.masks
+    nx, ny, nz = masks.shape
+    lines = [
+        "| Model covariance, written by texture-dask. ModEM skips these 16 lines.",
+        f"| Mask {AIR_MASK} is air and {FROZEN_MASK} is frozen. {FREE_MASK} has no domain.",
+        f"| Mask {DOMAIN_MASKS} + n is domain n.",
+    ]
+    lines += ["|"] * (_HEADER_LINES - len(lines))
+    lines += [f"{ny} {nz}"] if nx == 1 else [f"{nx} {ny} {nz}", _row(covariance.along_x, ".4f")]
+    lines += [_row(covariance.along_y, ".4f"), f"{covariance.down:.4f}", str(covariance.passes)]
+    lines += [str(len(covariance.rules)), *(f"{a} {b} {c:.4f}" for a, b, c in covariance.rules)]
+    if nx == 1:
+        lines += [_row(row, "d") for row in masks[0].T]
+    else:
+        # ModEM stops reading after the block of the last layer but one, so that comes last.
+        for layer in [*range(nz - 2), nz - 1, nz - 2][:nz]:
+            lines += [
+                f"{layer + 1} {layer + 1}",
+                *(_row(row, "d") for row in masks[::-1, :, layer]),
+            ]
+    return "\n".join(lines) + "\n"
+
+
+def _row(values: Iterable[float], style: str) -> str:
+    return " ".join(format(value, style) for value in values)
+
+
+def _wrapped(values: np.ndarray, style: str) -> str:
+    return "\n".join(
+        _row(values[n : n + _PER_LINE], style) for n in range(0, len(values), _PER_LINE)
+    )

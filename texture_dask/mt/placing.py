@@ -1,0 +1,222 @@
+"""Reading a workflow's data, and putting it on the map and into a mesh's axes."""
+
+import glob
+import warnings
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from texture_dask.errors import DataWarning, InputError, import_extra
+from texture_dask.mt.edi import read_edi
+from texture_dask.mt.meshes import Frame
+from texture_dask.mt.modem_data import read_data
+from texture_dask.mt.options import DataOptions
+from texture_dask.mt.soundings import XY, YX, Soundings, gathered
+from texture_dask.survey.tables import read_headed_table
+from texture_dask.wells.holes import doubt, listed
+
+_EARTH_RADIUS = 6_371_000.0
+_COMPONENTS = {
+    "off_diagonal": [XY, YX],
+    "impedance": range(4),
+    "all": range(6),
+    "te": [XY],
+    "tm": [YX],
+}
+_HEADINGS = (
+    ("station", "site", "name", "code", "id"),
+    ("easting", "east", "x"),
+    ("northing", "north", "y"),
+)
+_PROFILE_WIDTH = 0.1
+"""Stations form a profile if they scatter across it by less than this share of its length."""
+
+
+def load_stations(
+    options: DataOptions, crs: str | None, units: tuple[float, float], needs_map: bool
+) -> tuple[Soundings, Frame]:
+    """Return the data as they were read, and the frame of their places and axes.
+
+    `units` are the metres in a unit of the map, and in one of elevation. Without `needs_map`,
+    stations that nothing places are put on a local map of their own.
+    """
+    paths, crs = _files(options.files), options.crs or crs
+    if are_edis(options):
+        data, frame = _from_edis(paths, options, crs, units, needs_map)
+    elif len(paths) > 1:
+        raise InputError("data.files must be files that end in .edi, or one ModEM data file.")
+    else:
+        data = read_data(paths[0])
+        frame = _modem_frame(data, options, crs, units, needs_map)
+    if options.conjugate:
+        data = replace(data, values=data.values.conj())
+    off_diagonal = data.values[..., [XY, YX]]
+    if np.nanmedian(np.sin(2 * np.angle(np.append(off_diagonal, 1)))) < 0:
+        warnings.warn(
+            "Most phases lie in the quadrants of the opposite sign convention. "
+            f"If that is so, set data.conjugate to {str(not options.conjugate).lower()}.",
+            DataWarning,
+            stacklevel=2,
+        )
+    return data, frame
+
+
+def are_edis(options: DataOptions) -> bool:
+    return all(path.suffix.lower() == ".edi" for path in _files(options.files))
+
+
+def profile_strike(data: Soundings, frame: Frame) -> tuple[float, bool]:
+    """Return the azimuth across the stations' longest extent, and whether they form a profile."""
+    places = frame.to_map(data.places)[:, :2]
+    places = places - places.mean(axis=0)
+    axes = np.linalg.eigh(places.T @ places)[1]
+    across, along = np.ptp(places @ axes, axis=0)
+    return (np.degrees(np.arctan2(*axes[:, 0])) + 90) % 180 - 90, across <= _PROFILE_WIDTH * along
+
+
+def reframed(data: Soundings, frame: Frame, azimuth: float) -> tuple[Soundings, Frame]:
+    """Move to a frame at the stations' mean place, on flat ground, whose x has an azimuth."""
+    places = frame.to_map(data.places)
+    east, north, elevation = map(float, places.mean(axis=0))
+    new = Frame(east, north, elevation, float(azimuth))
+    turned = data.turned(azimuth - frame.azimuth)
+    if not turned.present[..., :4].any():
+        raise InputError(
+            "The data lack the diagonal impedances, so they cannot be rotated. "
+            f"Set mesh.azimuth to {frame.azimuth:.12g}."
+        )
+    latitude, longitude = np.nan_to_num(data.degrees).mean(axis=0)
+    flat = new.from_map(places) * (1, 1, 0)
+    return replace(turned, places=flat, azimuth=0.0, origin=(latitude, longitude)), new
+
+
+def chosen(data: Soundings, options: DataOptions, is_2d: bool) -> Soundings:
+    """Keep the periods and components to invert, and apply the error floors."""
+    if is_2d and options.components in ("impedance", "all"):
+        raise InputError("A 2D mesh explains only data.components off_diagonal, te or tm.")
+    low, high = sorted(options.periods or (0, np.inf))
+    in_band = (data.periods >= low * 0.999) & (data.periods <= high * 1.001)
+    wanted = in_band[:, None, None] & np.isin(np.arange(6), _COMPONENTS[options.components])
+    kept = data.floored(options.error_floor, options.tipper_floor).only(wanted)
+    if not kept.present[..., [XY, YX]].any():
+        raise InputError(
+            f"No impedance is left to invert. The periods run from {data.periods[0]:.3g} to "
+            f"{data.periods[-1]:.3g} s: check data.periods and data.components."
+        )
+    if not (kept.errors[kept.present] > 0).all():
+        raise InputError("Some data have no error. Set data.error_floor and data.tipper_floor.")
+    kept = kept.thinned(options.per_decade) if options.per_decade else kept
+    lost = [name for name in data.names if name not in kept.names]
+    doubt("Some stations have none of the chosen data", lost, "They are left out.")
+    return kept
+
+
+def _files(given: tuple[Path, ...]) -> list[Path]:
+    paths: list[Path] = []
+    for path in given:
+        if path.is_dir():
+            found = [one for one in path.iterdir() if one.suffix.lower() == ".edi"]
+        else:
+            found = [path] if path.exists() else list(map(Path, glob.glob(str(path))))
+        if not found:
+            raise InputError(f"There is no data file at {path}. Check data.files.")
+        paths += sorted(one for one in found if not one.name.startswith("._"))
+    return list(dict.fromkeys(paths))
+
+
+def _from_edis(
+    paths: list[Path],
+    options: DataOptions,
+    crs: str | None,
+    units: tuple[float, float],
+    needs_map: bool,
+) -> tuple[Soundings, Frame]:
+    if options.origin:
+        raise InputError(
+            "data.origin places a ModEM file. For EDIs, set data.crs or data.positions."
+        )
+    data = gathered(list(map(read_edi, paths)))
+    if len(set(data.names)) < len(paths):  # Some programs give every station the survey's name.
+        data = replace(data, names=tuple(path.stem for path in paths))
+    if twice := [name for name, count in Counter(data.names).items() if count > 1]:
+        raise InputError(f"Several EDI files are named {listed(twice)}. Keep one of each.")
+    places, north = np.column_stack([data.degrees, -data.places[:, 2]]), 0.0
+    placed = np.isfinite(data.degrees).all(axis=1) & data.degrees.any(axis=1)
+    if not (options.positions or placed.all()):
+        raise InputError(
+            f"{paths[placed.argmin()]} gives no latitude and longitude. Set data.positions."
+        )
+    if crs and placed.all():
+        places[:, :2], north = _projected(data.degrees, crs)
+    elif needs_map and not options.positions:
+        raise InputError(
+            "The survey names no coordinate system to project the stations to. "
+            "Set data.crs, such as EPSG:28354, or data.positions."
+        )
+    else:
+        latitude, longitude = np.radians(data.degrees).T
+        east = np.angle(np.exp(1j * (longitude - longitude[0]))) * np.cos(latitude.mean())
+        places[:, :2] = _EARTH_RADIUS * np.column_stack([east, latitude - latitude[0]])
+    if options.positions:
+        _read_positions(options.positions, data.names, units, places)
+    frame = Frame(azimuth=north + options.declination)
+    return replace(data, places=frame.from_map(places)), frame
+
+
+def _modem_frame(
+    data: Soundings,
+    options: DataOptions,
+    crs: str | None,
+    units: tuple[float, float],
+    needs_map: bool,
+) -> Frame:
+    if options.positions or options.declination:
+        raise InputError("data.positions and data.declination are for EDIs. Set data.origin.")
+    east, north, elevation = (*(options.origin or (0, 0)), 0)[:3]
+    east, north = east * units[0], north * units[0]
+    if not options.origin and crs and any(data.origin):
+        east, north = _projected(np.array([data.origin]), crs)[0][0]
+    elif not options.origin and needs_map:
+        raise InputError(
+            "Nothing says where the ModEM data lie on the survey's map. Set data.origin to the "
+            "easting, northing and elevation of their x = y = z = 0."
+        )
+    return Frame(float(east), float(north), elevation * units[1], data.azimuth)
+
+
+def _projected(degrees: np.ndarray, crs: str) -> tuple[np.ndarray, float]:
+    """Return eastings and northings in metres, and the grid azimuth of true north."""
+    pyproj = import_extra("pyproj", "mt", "Projecting stations")
+    try:
+        system = pyproj.CRS.from_user_input(crs)
+    except pyproj.exceptions.CRSError:
+        system = None
+    if system is None or not system.is_projected:
+        raise InputError(f"'{crs}' is not a map projection. Set data.crs, such as EPSG:28354.")
+    project = pyproj.Transformer.from_crs("EPSG:4326", system, always_xy=True).transform
+    here, ahead = (np.array(project(degrees[:, 1], degrees[:, 0] + step)).T for step in (0, 1e-4))
+    if not np.isfinite(here).all():
+        raise InputError(f"The stations lie outside {crs}. Check data.crs.")
+    north = np.degrees(np.arctan2(*(ahead - here).mean(axis=0)))
+    return here * system.axis_info[0].unit_conversion_factor, float(north)
+
+
+def _read_positions(
+    path: Path, names: tuple[str, ...], units: tuple[float, float], places: np.ndarray
+) -> None:
+    """Overwrite `places` with those of a table."""
+    table = read_headed_table(path, lambda t: all(t.find(h) is not None for h in _HEADINGS))
+    if table is None:
+        raise InputError(f"{path} needs the headings station, easting and northing. Add them.")
+    name, *columns = (table.find(h) for h in (*_HEADINGS, ("elevation", "elev", "z", "rl")))
+    known = [cell.strip().lower() for cell in table.columns[name or 0]]
+    if unclear := [one for one in names if known.count(one.lower()) != 1]:
+        raise InputError(f"{path} must have exactly one row for {listed(unclear)}. Correct it.")
+    rows = [known.index(one.lower()) for one in names]
+    for axis, column in enumerate(columns):
+        if column is not None:
+            places[:, axis] = table.numbers(column)[rows] * units[axis // 2]
+    if blank := [one for one, place in zip(names, places, strict=True) if np.isnan(place).any()]:
+        raise InputError(f"{path} leaves a coordinate of {listed(blank)} blank. Fill it in.")
