@@ -35,3 +35,10 @@ def test_choosing_k_and_window(tmp_path):
     pictures, html = execute("2-choosing-k-and-window.ipynb", tmp_path)
     assert pictures == 5
     assert all(part in html for part in ("davies_bouldin", "<iframe"))
+
+
+@pytest.mark.slow
+def test_magnetotellurics(tmp_path):
+    pictures, html = execute("6-magnetotellurics.ipynb", tmp_path)
+    assert pictures == 2
+    assert "control_start_ratio" in html
