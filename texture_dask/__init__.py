@@ -42,6 +42,10 @@ _PUBLIC = {
     "cancel": "workflow.queueing.cancel",
     "tie_wells": "workflow.wells.tie_wells",
     "bodies": "workflow.bodies.bodies",
+    "invert_mt": "workflow.mt.invert_mt",
+    "submit_mt": "workflow.mt.submit_mt",
+    "consensus": "workflow.salt.consensus",
+    "label": "workflow.labels.label",
 }
 __all__ = list(_PUBLIC)
 

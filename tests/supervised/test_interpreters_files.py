@@ -49,6 +49,17 @@ def test_pixels_outside_a_masks_extent_are_unlabelled(tmp_path):
     np.testing.assert_array_equal(mask.section(2), expected)
 
 
+def test_a_line_that_is_an_inline_takes_its_own_part_of_a_cubes_files(tmp_path):
+    line = LINE.assign_coords(
+        inline_number=("cdp", [8] * 40), crossline_number=("cdp", AXES["crossline"])
+    )
+    np.savez(tmp_path / "m.npz", mask=[0 * BODY, BODY], inline=[7, 8], **AXES)
+    np.testing.assert_array_equal(read_mask(tmp_path / "m.npz", line).section(0), BODY)
+    (tmp_path / "p.csv").write_text("inline,crossline,z,class\n8,101,8,a\n7,101,8,b\n")
+    with pytest.raises(InputError, match="line 3: inline 7 is outside the survey"):
+        read_exemplars(tmp_path / "p.csv", line, 15, ())
+
+
 def masks_of(folder, *arrays):
     for number, array in enumerate(arrays):
         np.save(folder / f"{number}.npy", array)

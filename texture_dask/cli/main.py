@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from texture_dask import __version__
-from texture_dask.cli import geology, runs, surveys, view
+from texture_dask.cli import geology, guided, mt, runs, surveys, view
 from texture_dask.errors import DataWarning, InputError, RunError
 
 app = typer.Typer(
@@ -31,6 +31,9 @@ for command in (
     surveys.export,
     geology.wells,
     geology.bodies,
+    mt.mt,
+    guided.consensus,
+    guided.label,
     view.view,
     view.preview,
 ):

@@ -39,7 +39,9 @@ def _job(
 
 def demo(
     output: Output,
-    name: Annotated[str, typer.Argument(metavar="[NAME]", help="domains or wells")] = "domains",
+    name: Annotated[
+        str, typer.Argument(metavar="[NAME]", help="domains, salt, labelling, wells or mt")
+    ] = "domains",
     changes: Changes = None,
     site: SiteName = None,
 ) -> None:
@@ -59,10 +61,8 @@ def run(source: Source, output: Output, changes: Changes = None, site: SiteName 
     print(table.to_string(float_format="{:.4g}".format))
     if not result.variants:
         first, last = result.sweep.suggested_range
-        print(
-            f"\nSuggested k: {result.sweep.suggested_k} (plausible: {first} to {last}). "
-            f"{result.sweep.reason}"
-        )
+        plausible = f" (plausible: {first} to {last})" if first < last else ""
+        print(f"\nSuggested k: {result.sweep.suggested_k}{plausible}. {result.sweep.reason}")
     print(f"Report: {output / 'report.html'}")
 
 

@@ -12,6 +12,7 @@ from texture_dask.errors import DataWarning, InputError
 from texture_dask.supervised.labelling import unit_contrast
 from texture_dask.survey.axes import is_line, survey_dims
 from texture_dask.survey.fingerprint import existing_paths
+from texture_dask.survey.interpretations import as_one_inline
 from texture_dask.survey.pictures import is_image, read_array, read_grey_image
 from texture_dask.survey.tables import MISSING, Table, read_headed_table, read_table
 
@@ -110,16 +111,20 @@ def _middles(path: Path, side: int) -> np.ndarray:
 
 
 def _read_points(path: Path, frame: xr.Dataset) -> tuple[list[str], np.ndarray]:
-    dims = survey_dims(frame)
-    roles = (*dims, "class")
-
     def columns_of(table: Table) -> list[int]:
+        roles = (*survey_dims(frame), "class")
         return [at for role in roles if (at := table.find(_HEADINGS[role])) is not None]
 
-    table = read_headed_table(path, lambda table: len(columns_of(table)) == len(roles))
+    count = len(survey_dims(frame)) + 1
+    table = read_headed_table(path, lambda table: len(columns_of(table)) == count)
     table = table or read_table(path)
+    if table.find(_HEADINGS["inline"]) is not None or (
+        not table.headings and len(table.columns) == 4
+    ):
+        frame = as_one_inline(frame)
+    dims = survey_dims(frame)
     columns = columns_of(table) if table.headings else list(range(len(table.columns)))
-    if len(columns) != len(roles):
+    if len(columns) != len(dims) + 1:
         raise InputError(f"{path} needs the columns {', '.join(dims[:-1])}, z and class.")
     names = [" ".join(cell.split()) for cell in table.columns[columns[-1]]]
     for name, line in zip(names, table.lines, strict=True):

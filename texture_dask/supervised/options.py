@@ -3,6 +3,7 @@
 import re
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from texture_dask.attributes.options import Levels, Names, Options, as_list
@@ -18,7 +19,7 @@ def _spelled_out(given: Any) -> Any:
     """Read a number, a range such as 3-61, or several of either."""
     listed = re.split(r"\s*[,;]\s*", given) if isinstance(given, str) else given
     numbers: list[Any] = []
-    for part in listed if isinstance(listed, range) else as_list(listed):
+    for part in listed if isinstance(listed, range | np.ndarray) else as_list(listed):
         if ends := re.fullmatch(r"(\d+) *- *(\d+)", str(part)):
             if not 0 <= int(ends[2]) - int(ends[1]) < _LONGEST_RANGE:
                 raise InputError(f"write a range from low to high, of under {_LONGEST_RANGE:,}")

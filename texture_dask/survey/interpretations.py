@@ -93,11 +93,22 @@ def read_classes(path: Path, frame: xr.Dataset) -> Interpretation:
     return _from_archive(existing_paths(path)[0], frame, "labels")
 
 
+def as_one_inline(frame: xr.Dataset) -> xr.Dataset:
+    """Give a line that is one inline of a cube the cube's axes. Others stay as they are."""
+    if not is_line(frame) or len(np.unique(frame.get("inline_number", []))) != 1:
+        return frame
+    vertical = survey_dims(frame)[-1]
+    lateral = {"inline": frame["inline_number"][:1], "crossline": frame["crossline_number"]}
+    axes = lateral | {vertical: frame[vertical]}
+    return xr.Dataset(coords={dim: axis.values for dim, axis in axes.items()})
+
+
 def _from_archive(path: Path, frame: xr.Dataset, name: str) -> Interpretation:
     with reading(path, "an .npz file"):
         if not isinstance(archive := np.load(path), np.lib.npyio.NpzFile):
             raise InputError(f"{path} is not an .npz file. Save it with numpy.savez.")
         with archive:
+            frame = as_one_inline(frame) if "inline" in archive else frame
             dims = survey_dims(frame)
             wanted = [_AXIS_NAMES[dim] for dim in dims] + [(name,)]
             wanted += [("class_names",)] * (name == "labels")

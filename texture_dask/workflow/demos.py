@@ -12,6 +12,7 @@ from texture_dask.files import write_json
 from texture_dask.survey.export import export
 from texture_dask.survey.synthetic import UNIT_NAMES, hard_rock_survey
 from texture_dask.workflow.folder import RunFolder
+from texture_dask.workflow.guided_demos import labelling_demo, salt_demo
 from texture_dask.workflow.pipeline import run
 from texture_dask.workflow.runs import KIND, Run
 from texture_dask.workflow.settings import load_workflow
@@ -78,4 +79,16 @@ def _wells(folder: RunFolder, changes: Mapping[str, Any], site: str | None) -> d
     return drill_and_score(*domain_synthetic(folder, changes, site))
 
 
-DEMOS: dict[str, Demo] = {"domains": _domains, "wells": _wells}
+def _mt(folder: RunFolder, changes: Mapping[str, Any], site: str | None) -> dict[str, Any]:
+    from texture_dask.workflow.mt_demo import sound_and_score
+
+    return sound_and_score(*domain_synthetic(folder, changes, site), site)
+
+
+DEMOS: dict[str, Demo] = {
+    "domains": _domains,
+    "salt": salt_demo,
+    "labelling": labelling_demo,
+    "wells": _wells,
+    "mt": _mt,
+}

@@ -1,0 +1,181 @@
+"""The reports of `consensus` and `label`."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from cmcrameri import cm
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from texture_dask.views.canvas import literal
+from texture_dask.views.pages import Page
+from texture_dask.views.palette import _colour
+
+_MOST_TRACES = 2000
+_WIDTH = 9.0
+_OUTLINE = "#00e5ff"
+_MEASURES = {"accuracy": "Accuracy", "f1": "F1, which is also Dice", "iou": "IoU"}
+
+
+def write_salt_report(
+    folder: Path,
+    name: str,
+    summary: Mapping[str, Any],
+    tables: Mapping[str, pd.DataFrame],
+    sections: Sequence[tuple[xr.DataArray, xr.DataArray, list[np.ndarray], bool]],
+    top: xr.DataArray,
+    threshold: float,
+    doubts: Sequence[str],
+) -> None:
+    """Each section is its amplitude, its confidence, the masks, and whether it was trained on."""
+    page, pictures = _fresh_page(folder), []
+    for number, (amplitude, confidence, masks, trained) in enumerate(sections, 1):
+        figure = Figure((_WIDTH, 3.2), layout="constrained")
+        ax = figure.add_subplot()
+        title = _title(amplitude, "trained on" if trained else "not trained on")
+        kept, axes = _draw_amplitude(ax, amplitude, title)
+        values = confidence[kept].values.T
+        shading = 0.6 * np.nan_to_num(values) ** 0.5
+        image = _draw(ax, axes, values, cmap=cm.lajolla, vmin=0, vmax=1, alpha=shading)
+        figure.colorbar(image, label="Confidence")
+        _outline(ax, axes, values, threshold, "#d7191c")
+        for mask in masks:
+            _outline(ax, axes, np.where(mask < 0, np.nan, mask)[kept].T, 0.5, _OUTLINE)
+        pictures.append(page.picture(figure, title, photo=True, keep_as=f"section-{number}"))
+    has_map = top.ndim == 2 and min(top.shape) > 1 and bool(top.notnull().any())
+    page.write(
+        "salt.html",
+        title=f"The body in {name}",
+        facts=_facts(summary),
+        tables=_indexed(tables),
+        doubts=doubts,
+        sections=pictures,
+        threshold=threshold,
+        top=has_map and page.picture(_top_map(top), "The top of the body", keep_as="top"),
+        heat_maps="grid" in tables
+        and page.picture(_heat_maps(tables["grid"]), "Scores by window and k", keep_as="heat-maps"),
+    )
+
+
+def write_label_report(
+    folder: Path,
+    name: str,
+    summary: Mapping[str, Any],
+    tables: Mapping[str, pd.DataFrame],
+    sections: Sequence[tuple[xr.DataArray, xr.DataArray, np.ndarray | None]],
+    doubts: Sequence[str],
+) -> None:
+    """Each section is its amplitude, its labels, and any truth, numbered alike."""
+    page, pictures, classes = _fresh_page(folder), [], tables["classes"]["class"]
+    colours = [_colour(slot) for slot in range(len(classes))]
+    style = {"cmap": ListedColormap(colours), "vmin": 0.5, "vmax": len(colours) + 0.5, "alpha": 0.4}
+    for number, (amplitude, found, truth) in enumerate(sections, 1):
+        layers = {"found": found} | ({} if truth is None else {"truth": truth})
+        figure = Figure((_WIDTH, 3.2), layout="constrained")
+        for column, (kind, labels) in enumerate(layers.items(), 1):
+            ax = figure.add_subplot(1, len(layers), column)
+            kept, axes = _draw_amplitude(ax, amplitude, _title(amplitude, kind))
+            _draw(ax, axes, np.ma.masked_equal(np.asarray(labels[kept]).T, 0), **style)
+        keys, names = [Patch(facecolor=c) for c in colours], list(map(literal, classes))
+        figure.legend(keys, names, loc="outside lower center", ncols=7, frameon=False)
+        title = _title(amplitude, "labelled")
+        pictures.append(page.picture(figure, title, photo=True, keep_as=f"section-{number}"))
+    page.write(
+        "labels.html",
+        title=f"Classes in {name}",
+        facts=_facts(summary),
+        tables=tables,
+        doubts=doubts,
+        sections=pictures,
+    )
+
+
+def _fresh_page(folder: Path) -> Page:
+    for stem in ("section-[1-4]", "top", "heat-maps"):
+        for path in folder.glob(f"figures/{stem}.png"):
+            path.unlink()
+    return Page(folder)
+
+
+def readable(value: Any) -> Any:
+    """Spell one of a summary's values."""
+    return f"{value:.3f}" if isinstance(value, float) else value
+
+
+def _facts(summary: Mapping[str, Any]) -> dict[str, Any]:
+    return {name.replace("_", " "): readable(value) for name, value in summary.items()}
+
+
+def _indexed(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    return {name: table.set_index(table.columns[0]) for name, table in tables.items()}
+
+
+def _title(section: xr.DataArray, remark: str) -> str:
+    is_inline = "inline" in section.coords and not section["inline"].ndim
+    return f"Inline {section['inline'].item()}, {remark}" if is_inline else remark.capitalize()
+
+
+def _axis_label(axis: xr.DataArray) -> str:
+    name, units = str(axis.name), axis.attrs.get("units")
+    return ("CDP" if name == "cdp" else name.capitalize()) + (f" ({units})" if units else "")
+
+
+def _draw_amplitude(ax: Axes, section: xr.DataArray, title: str) -> tuple[slice, list[np.ndarray]]:
+    """Return the traces that were drawn, and their coordinates."""
+    kept = slice(None, None, -(-len(section) // _MOST_TRACES))
+    shown = section[kept]
+    values, (along, down) = shown.values.T, (shown[dim] for dim in shown.dims)
+    live = values[~np.isnan(values)]
+    low, high = np.percentile(live, (1, 99)) if live.size else (-1, 1)
+    axes = [np.linspace(axis.values[0], axis.values[-1], len(axis)) for axis in (along, down)]
+    _draw(ax, axes, values, cmap="gray", vmin=low, vmax=high)
+    ax.set(title=title, xlabel=_axis_label(along), ylabel=_axis_label(down))
+    return kept, axes
+
+
+def _draw(ax: Axes, axes: list[np.ndarray], values: np.ndarray, **style: Any) -> Any:
+    (x, z), halves = axes, [(a[-1] - a[0]) / max(len(a) - 1, 1) / 2 or 0.5 for a in axes]
+    extent = x[0] - halves[0], x[-1] + halves[0], z[-1] + halves[1], z[0] - halves[1]
+    return ax.imshow(values, extent=extent, aspect="auto", interpolation="nearest", **style)
+
+
+def _outline(
+    ax: Axes, axes: list[np.ndarray], values: np.ndarray, level: float, colour: str
+) -> None:
+    if min(values.shape) > 1 and (values < level).any() and (values > level).any():
+        ax.contour(*axes, values, [level], colors=colour, linewidths=1.1)
+
+
+def _top_map(top: xr.DataArray) -> Figure:
+    figure = Figure((_WIDTH, 3.2), layout="constrained")
+    ax = figure.add_subplot(xlabel="Crossline", ylabel="Inline")
+    image = _draw(ax, [top["crossline"].values, top["inline"].values], top.values, cmap=cm.batlow_r)
+    figure.colorbar(image, label=_axis_label(top)).ax.invert_yaxis()
+    ax.locator_params(integer=True)
+    return figure
+
+
+def _heat_maps(grid: pd.DataFrame) -> Figure:
+    figure = Figure((_WIDTH, 6.6), layout="constrained")
+    panels = figure.subplots(len(_MEASURES), 2, sharex=True, sharey=True)
+    for row, (measure, title) in zip(panels, _MEASURES.items(), strict=True):
+        scale = {"cmap": cm.batlow, "vmin": grid[measure].min(), "vmax": grid[measure].max()}
+        for ax, (folds, rows) in zip(row, grid.groupby("folds", sort=False), strict=True):
+            table = rows.pivot_table(measure, "k", "window")
+            image = ax.imshow(table, origin="lower", aspect="auto", **scale)
+            k, window = np.unravel_index(table.to_numpy().argmax(), table.shape)
+            ax.plot(window, k, "*", color="white", markeredgecolor="black", markersize=13)
+            ax.set_title(f"{title}, {folds} folds: best {rows[measure].max():.3f}", size="medium")
+            step = -(-table.shape[1] // 10)
+            ax.set_xticks(range(0, table.shape[1], step), table.columns[::step])
+            ax.set_yticks(range(len(table)), table.index)
+            ax.set(xlabel="Window", ylabel="k")
+            ax.label_outer()
+        figure.colorbar(image, ax=row)
+    return figure

@@ -1,0 +1,19 @@
+# A salt body from masks on a few sections. Run it with
+#   texture-dask consensus workflows/salt.yaml -o salt --set source=survey.sgy --mask masks.npz
+source: survey.sgy
+masks: [masks.npz]        # one for each interpreter; pixels on which they differ are left out
+inlines: []               # those to train on; by default up to five, and the rest are scored
+
+# published: K-means on GLCM attributes for every window and k, then a vote of the best.
+# boosted: 3D texture on, above and below each voxel. It is the more accurate by far.
+method: published
+consensus:
+  windows: 3-61           # the odd ones
+  k: 1-10
+  folds: random           # which scores choose the voters; blocked ones are reported too
+  within: 0.95            # of the best F1, to get a vote
+  refit: labelled         # salt fits the voters' centroids to the salt alone, as published
+
+body:
+  smoothing: 3            # in traces and samples; 0 keeps the raw vote
+  threshold: 0.5          # the confidence that the mesh and the top follow
