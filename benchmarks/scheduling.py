@@ -42,7 +42,12 @@ def main() -> None:
         def note_graph(step: str, done: int, total: int) -> None:
             graph_sizes.append(len(client.cluster.scheduler.tasks))
 
-        for count, batch in ((blocks // 100, 1), (blocks // 10, 12), (blocks, 1), (blocks, 12)):
+        for count, batch in (
+            (blocks // 100, 1),
+            (blocks // 10, 1),
+            (blocks // 10, 12),
+            (blocks, 12),
+        ):
             # A site of 2,400 workers would get 12 blocks a task.
             tasks._batch_size = lambda total, threads, batch=batch: batch
             grid = BlockGrid((1, count, 1), (1, 1))

@@ -3,7 +3,7 @@
 Run: python benchmarks/sweep.py [--starts N]
 
 scikit-learn is timed at its default of one start. With `--starts 10` it runs again, untimed, to
-give the inertia that ours is held to; that takes about a quarter of an hour.
+give the inertia that ours is held to; that takes several minutes more.
 """
 
 import argparse
@@ -36,12 +36,12 @@ def main() -> None:
         scores = td.sweep(texture, KS).scores
         ours = time.process_time() - started
 
-        inertia, started = {}, time.process_time()
+        fits, started = {}, time.process_time()
         for k in KS:
             fitted = KMeans(k, random_state=0).fit(rows)
             davies_bouldin_score(rows, fitted.labels_)
             calinski_harabasz_score(rows, fitted.labels_)
-            inertia[k] = fitted
+            fits[k] = fitted
         theirs = time.process_time() - started
     show(
         f"sweep of {len(rows) / 1e6:.0f} million voxels",
@@ -51,7 +51,7 @@ def main() -> None:
     )
 
     excess = {}
-    for k, fitted in inertia.items():
+    for k, fitted in fits.items():
         best = fitted if starts == 1 else KMeans(k, n_init=starts, random_state=0).fit(rows)
         # Summed here, since scikit-learn's float32 total drifts over this many rows.
         total = np.square(rows - best.cluster_centers_[best.labels_]).sum(dtype=np.float64)
