@@ -43,7 +43,6 @@ _PUBLIC = {
     "tie_wells": "workflow.wells.tie_wells",
     "bodies": "workflow.bodies.bodies",
     "invert_mt": "workflow.mt.invert_mt",
-    "submit_mt": "workflow.mt.submit_mt",
     "consensus": "workflow.salt.consensus",
     "label": "workflow.labels.label",
 }

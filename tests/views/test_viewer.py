@@ -17,7 +17,7 @@ from support.runs import COMMAND, QUICK
 from texture_dask.views.panels import SectionPanel
 from texture_dask.views.planes import Plane
 from texture_dask.workflow.preview import SectionTrial
-from texture_dask.workflow.settings import load_workflow
+from texture_dask.workflow.settings import Workflow
 
 
 @pytest.fixture
@@ -79,7 +79,7 @@ def test_zooming_into_a_strided_plane_shows_every_sample(run):
 
 
 def test_the_preview_computes_what_the_run_does(run):
-    trial = SectionTrial(load_workflow(run.folder / "workflow.yaml"))
+    trial = SectionTrial(Workflow.load(run.folder / "workflow.yaml"))
     found, _ = trial.section({"glcm.limits": run.limits}, 3, 1002)
     for name in run.attributes:
         np.testing.assert_array_equal(found.volume(name)[0], run.volume(name).sel(inline=1002))
@@ -159,6 +159,6 @@ def test_the_preview_follows_its_settings_and_saves_them(run, page, tmp_path):
             page.get_by_role("button", name="Save workflow").click()
             expect(message).to_contain_text(outcome)
         page.goto("about:blank")
-    saved = load_workflow(tmp_path / "tuned.yaml")
+    saved = Workflow.load(tmp_path / "tuned.yaml")
     assert (saved.glcm.window, saved.glcm.levels, saved.dip.method) == (((7, 7, 15),), 16, "none")
     assert set(saved.glcm.attributes) == {"entropy", "homogeneity", "contrast"}

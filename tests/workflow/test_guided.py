@@ -27,8 +27,7 @@ FEW = {"consensus.windows": "9,15", "consensus.k": "3-5", "consensus.sample": 50
 @pytest.fixture
 def threads(monkeypatch):
     """Work in this process, which loads no kernel twice. The notebooks start real workers."""
-    for job in ("guided", "pipeline"):
-        monkeypatch.setattr(f"texture_dask.workflow.{job}.load_site", lambda name: None)
+    monkeypatch.setattr("texture_dask.workflow.driver.load_site", lambda name: None)
 
 
 @pytest.fixture(scope="module")
@@ -150,7 +149,7 @@ def test_the_labelling_workflow_scores_other_sections(basin, inputs, tmp_path, u
 
 
 def test_patches_label_a_long_line_in_panels(tmp_path, monkeypatch, unreported):
-    monkeypatch.setattr("texture_dask.workflow.labels.PANEL_TRACES", 40)
+    monkeypatch.setattr("texture_dask.workflow.label_training.PANEL_TRACES", 40)
     random, (x, z) = np.random.default_rng(0), np.indices((96, 64))
     textures = {"=beds": np.sin(z), "noise": np.zeros(z.shape)}
     for name, texture in textures.items():

@@ -164,7 +164,7 @@ def test_modem_is_read_back_and_goes_on_after_being_killed(modem, tmp_path):
 def test_a_submitted_job_queues_modem_and_follows_a_killed_one(slurm, modem, tmp_path):  # noqa: F811
     (tmp_path / "die").touch()
     site = write_site(tmp_path / "site.yaml", driver={"cores": 1, "memory": "1GB"})
-    td.submit_mt(**modem, step="blind", site=site)
+    td.submit(**modem, job="mt", step="blind", site=site)
     wait_until(lambda: td.status(modem["output"])["state"] not in ("queued", "running"))
     assert td.status(modem["output"])["state"] == "done"
     assert pd.read_csv(modem["output"] / "blind-100" / "rms.csv")["rms"].tolist() == [3, 2, 1]

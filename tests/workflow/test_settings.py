@@ -1,7 +1,8 @@
 import pytest
 
 from texture_dask.errors import InputError
-from texture_dask.workflow.settings import load_workflow, parse_changes
+from texture_dask.workflow.settings import Workflow
+from texture_dask.workflow.workflow_files import parse_changes
 
 
 def test_a_files_paths_start_from_the_file_and_those_of_set_from_here(tmp_path, monkeypatch):
@@ -9,7 +10,7 @@ def test_a_files_paths_start_from_the_file_and_those_of_set_from_here(tmp_path, 
     (tmp_path / "job/w.yaml").write_text("source: a.sgy\nregion: {top: t.txt}\nsite: big.yaml\n")
     monkeypatch.chdir(tmp_path)
 
-    workflow = load_workflow("job/w.yaml", parse_changes(["region.base=b.txt", "GLCM.Levels=16"]))
+    workflow = Workflow.load("job/w.yaml", parse_changes(["region.base=b.txt", "GLCM.Levels=16"]))
 
     assert workflow.source == (tmp_path / "job/a.sgy",)
     assert workflow.site == str(tmp_path / "job/big.yaml")
@@ -49,10 +50,10 @@ def test_a_files_paths_start_from_the_file_and_those_of_set_from_here(tmp_path, 
 def test_settings_as_people_type_them_and_as_they_are_written_back(
     tmp_path, change, section, name, expected
 ):
-    workflow = load_workflow(tmp_path / "no: #1 'survey'.sgy", parse_changes([change]))
+    workflow = Workflow.load(tmp_path / "no: #1 'survey'.sgy", parse_changes([change]))
     assert getattr(getattr(workflow, section), name) == expected
     (tmp_path / "again.yaml").write_text(workflow.to_yaml(tmp_path))
-    assert load_workflow(tmp_path / "again.yaml") == workflow
+    assert Workflow.load(tmp_path / "again.yaml") == workflow
 
 
 @pytest.mark.parametrize(
@@ -70,4 +71,4 @@ def test_settings_as_people_type_them_and_as_they_are_written_back(
 def test_a_bad_setting_is_named(tmp_path, text, message):
     (tmp_path / "w.yaml").write_text(f"source: a.sgy\n{text}\n")
     with pytest.raises(InputError, match=message):
-        load_workflow(tmp_path / "w.yaml")
+        Workflow.load(tmp_path / "w.yaml")

@@ -28,6 +28,8 @@ LOCAL_ATTRIBUTES = (
     "correlation",
 )
 
+_LONGEST_RANGE = 100_000
+
 
 class Options(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -49,6 +51,25 @@ def as_names(names: Any) -> Any:
 
 def as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
+
+
+def as_numbers(given: Any) -> list[Any]:
+    """Spell out a number, a range such as 2-11, or several of either. The rest is left as it is."""
+    listed = re.split(r"\s*[,;]\s*", given.strip()) if isinstance(given, str) else given
+    numbers: list[Any] = []
+    for part in listed if hasattr(listed, "__iter__") else [listed]:
+        if ends := re.fullmatch(r"(\d+)(?:\s*(?:-|\u2013|\.\.|to)\s*(\d+))?", str(part).strip()):
+            first, last = int(ends[1]), int(ends[2] or ends[1])
+            if not 0 <= last - first < _LONGEST_RANGE:
+                raise InputError(f"write a range from low to high, of under {_LONGEST_RANGE:,}")
+            numbers += range(first, last + 1)
+        else:
+            numbers.append(part)
+    return numbers
+
+
+Paths = Annotated[tuple[Path, ...], BeforeValidator(as_list)]
+Seed = Annotated[int, Field(ge=0, lt=2**32)]
 
 
 def _among(known: Collection[str], names: tuple[str, ...]) -> tuple[str, ...]:
@@ -103,7 +124,7 @@ class DipOptions(Options):
     max: Annotated[float, Field(gt=0, le=100)] = 8.0
     window: WindowSetting = (9, 9, 15)
     velocity: Velocity | None = None
-    files: Annotated[tuple[Path, ...], BeforeValidator(as_list)] = ()
+    files: Paths = ()
     units: (
         Literal["us/m", "ms/m", "mm/m", "m/m", "degrees", "ms/trace", "m/trace", "samples/trace"]
         | None
@@ -185,4 +206,4 @@ class AntOptions(Options):
 
     threshold: Annotated[float, Field(gt=0)] = 0.25
     length: Annotated[int, Field(ge=1, le=49)] = 28
-    seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+    seed: Seed = 0

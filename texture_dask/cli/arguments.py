@@ -1,11 +1,14 @@
 """The arguments that several commands share, and the plain way in which they print."""
 
 import json
+import shlex
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+import texture_dask as td
 
 Output = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The run folder.")]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")]
@@ -21,11 +24,41 @@ SiteName = Annotated[
         help="local, slurm, pbs, xc40-slurm, xc40-pbs, a site file or a scheduler's address.",
     ),
 ]
+Submit = Annotated[bool, typer.Option("--submit", help="Queue it, and return at once.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result.")]
 K = Annotated[
     int | None, typer.Option("--k", help="The number of domains; by default, the suggested one.")
 ]
+
+
+def job_arguments(
+    source: list[Path],
+    output: Path | None,
+    changes: list[str] | None,
+    site: str | None,
+    flags: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """Return the arguments that every job's function takes. `flags` are settings, where given."""
+    from texture_dask.workflow.workflow_files import parse_changes
+
+    given = {key: value for key, value in (flags or {}).items() if value not in (None, [])}
+    return {
+        "workflow": source[0] if len(source) == 1 else source,
+        "output": output,
+        "settings": parse_changes(changes) | given,
+        "site": site,
+    }
+
+
+def queue(job: str, arguments: Mapping[str, Any]) -> None:
+    follow = f"texture-dask status {shlex.quote(str(arguments['output']))}"
+    print(f"Queued as job {td.submit(job=job, **arguments)}. Follow it with: {follow}")
+
+
+def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
+    shown = {name: f"{v:.3f}" if isinstance(v, float) else v for name, v in summary.items()}
+    print_facts(shown | {"report": folder / "report.html"})
 
 
 def print_json(content: Any) -> None:

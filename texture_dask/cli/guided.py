@@ -6,7 +6,15 @@ from typing import Annotated, Any
 import typer
 
 import texture_dask as td
-from texture_dask.cli.arguments import Changes, Output, SiteName, print_facts
+from texture_dask.cli.arguments import (
+    Changes,
+    Output,
+    SiteName,
+    Submit,
+    job_arguments,
+    print_summary,
+    queue,
+)
 from texture_dask.errors import InputError
 
 Source = Annotated[
@@ -30,6 +38,7 @@ def consensus(
         str | None, typer.Option(metavar="N,N,...", help="Train on these; score the other masks.")
     ] = None,
     model: Model = None,
+    submit: Submit = False,
     changes: Changes = None,
     site: SiteName = None,
 ) -> None:
@@ -37,8 +46,8 @@ def consensus(
     if more_masks and not masks:
         raise InputError(f"There is one SOURCE. If {more_masks[0]} is a mask, put --mask first.")
     drawn = [*(masks or ()), *(more_masks or ())]
-    arguments = {"masks": drawn, "method": method, "inlines": inlines, "model": model}
-    _run(td.consensus, source, output, changes, site=site, **arguments)
+    flags = {"masks": drawn, "method": method, "inlines": inlines, "model": model}
+    _run("consensus", job_arguments([source], output, changes, site, flags), submit)
 
 
 def label(
@@ -63,19 +72,17 @@ def label(
         Path | None, typer.Option(metavar="FILE", help="An .npz of labels to score against.")
     ] = None,
     model: Model = None,
+    submit: Submit = False,
     changes: Changes = None,
     site: SiteName = None,
 ) -> None:
     """Label a section or a cube with the classes of a few exemplars."""
     names = ",".join(descriptors) if descriptors else None
-    arguments = {"exemplars": exemplars, "descriptors": names, "truth": truth, "model": model}
-    _run(td.label, source, output, changes, site=site, **arguments)
+    flags = {"exemplars": exemplars, "labelling.descriptors": names, "truth": truth, "model": model}
+    _run("label", job_arguments([source], output, changes, site, flags), submit)
 
 
-def _run(job: Any, source: Path, output: Path, changes: list[str] | None, **arguments: Any) -> None:
-    from texture_dask.views.guided_report import readable
-    from texture_dask.workflow.settings import parse_changes
-
-    result = job(source, output, settings=parse_changes(changes or []), **arguments)
-    facts = {name: readable(value) for name, value in result.summary.items()}
-    print_facts(facts | {"report": output / "report.html"})
+def _run(job: str, arguments: dict[str, Any], submit: bool) -> None:
+    if submit:
+        return queue(job, arguments)
+    print_summary(getattr(td, job)(**arguments).summary, arguments["output"])

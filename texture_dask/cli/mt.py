@@ -1,13 +1,21 @@
 """The command that takes domains on to a magnetotelluric inversion."""
 
-import shlex
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import texture_dask as td
-from texture_dask.cli.arguments import Changes, K, Output, SiteName, print_facts
+from texture_dask.cli.arguments import (
+    Changes,
+    K,
+    Output,
+    SiteName,
+    Submit,
+    job_arguments,
+    print_facts,
+    queue,
+)
 
 
 def mt(
@@ -25,32 +33,17 @@ def mt(
     step: Annotated[
         str, typer.Option(metavar="mesh|blind|prior|guided|report", help="The last step to take.")
     ] = "report",
-    submit: Annotated[bool, typer.Option("--submit", help="Queue it and return at once.")] = False,
+    submit: Submit = False,
     changes: Changes = None,
     site: SiteName = None,
 ) -> None:
     """Invert magnetotelluric data blind, then guided by a run's domains, and compare the two."""
-    from texture_dask.workflow.settings import parse_changes
-
-    flags = {name: value for name, value in {"run": run, "k": k}.items() if value is not None}
-    job: dict[str, Any] = {
-        "workflow": source[0] if len(source) == 1 else source,
-        "output": output,
-        "settings": parse_changes(changes or []) | flags,
-        "step": step,
-        "site": site,
-    }
+    job = job_arguments(source, output, changes, site, {"run": run, "k": k}) | {"step": step}
     if submit:
-        follow = f"texture-dask status {shlex.quote(str(output))}"
-        return print(f"Queued as job {td.submit_mt(**job)}. Follow it with: {follow}")
+        return queue("mt", job)
     results = td.invert_mt(**job)
     if len(results.scores):
         print(results.scores.to_string(float_format="{:.3g}".format), end="\n\n")
-    print_facts(
-        {
-            "cells": " x ".join(str(results.models.sizes[dim]) for dim in "xyz"),
-            "verdict": results.verdict,
-            "report" if step == "report" else "files": output
-            / ("report.html" * (step == "report")),
-        }
-    )
+    cells = " x ".join(str(results.models.sizes[dim]) for dim in "xyz")
+    written = {"report": output / "report.html"} if step == "report" else {"files": output}
+    print_facts({"cells": cells, "verdict": results.verdict, **written})

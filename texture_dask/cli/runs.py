@@ -1,8 +1,7 @@
 """The commands that make, plan, queue, follow and stop a run."""
 
-import shlex
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -13,28 +12,17 @@ from texture_dask.cli.arguments import (
     Json,
     Output,
     SiteName,
+    job_arguments,
     print_facts,
     print_json,
+    print_summary,
+    queue,
 )
 
 Source = Annotated[
     list[Path],
     typer.Argument(metavar="SOURCE...", help="A survey, several 2D lines, or a workflow file."),
 ]
-
-
-def _job(
-    source: list[Path], output: Path | None, changes: list[str] | None, site: str | None
-) -> dict[str, Any]:
-    from texture_dask.workflow.settings import parse_changes
-
-    workflow = source[0] if len(source) == 1 else source
-    return {
-        "workflow": workflow,
-        "output": output,
-        "settings": parse_changes(changes or []),
-        "site": site,
-    }
 
 
 def demo(
@@ -47,16 +35,14 @@ def demo(
 ) -> None:
     """Make a synthetic survey with known truth, run a job on it, and score the result."""
     from texture_dask.workflow.demos import run_demo
-    from texture_dask.workflow.settings import parse_changes
+    from texture_dask.workflow.workflow_files import parse_changes
 
-    summary = run_demo(name, output, parse_changes(changes or []), site)
-    shown = {name: f"{v:.3f}" if isinstance(v, float) else v for name, v in summary.items()}
-    print_facts(shown | {"report": output / "report.html"})
+    print_summary(run_demo(name, output, parse_changes(changes), site), output)
 
 
 def run(source: Source, output: Output, changes: Changes = None, site: SiteName = None) -> None:
     """Take a survey to domains and a report, or do what is left of that."""
-    result = td.run(**_job(source, output, changes, site))
+    result = td.run(**job_arguments(source, output, changes, site))
     table = result.comparison if result.variants else result.sweep.scores
     print(table.to_string(float_format="{:.4g}".format))
     if not result.variants:
@@ -78,7 +64,7 @@ def plan(
     """Show a run's chunks, memory, disk, files, core-hours and job scripts, without computing."""
     from texture_dask.workflow.planning import in_units
 
-    found = td.plan(**_job(source, output, changes, site))
+    found = td.plan(**job_arguments(source, output, changes, site))
     if as_json:
         return print_json(found)
     disk = sum(found["disk"].values())
@@ -109,8 +95,7 @@ def plan(
 
 def submit(source: Source, output: Output, changes: Changes = None, site: SiteName = None) -> None:
     """Queue a run on SLURM or PBS, and return at once."""
-    job = td.submit(**_job(source, output, changes, site))
-    print(f"Queued as job {job}. Follow it with: texture-dask status {shlex.quote(str(output))}")
+    queue("run", job_arguments(source, output, changes, site))
 
 
 def status(folder: Folder, as_json: Json = False) -> None:

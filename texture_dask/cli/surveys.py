@@ -104,7 +104,10 @@ def convert(
 def export(
     folder: Folder,
     name: Annotated[
-        str, typer.Argument(metavar="NAME", help="amplitude, an attribute or domains.")
+        str,
+        typer.Argument(
+            metavar="NAME", help="amplitude, an attribute, domains, confidence or labels."
+        ),
     ],
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help=".sgy, .nc, .vtk, .vts, .vti or .csv")
@@ -120,23 +123,21 @@ def export(
     overwrite: Overwrite = False,
 ) -> None:
     """Write one of a run's volumes for other software; FILE's suffix chooses the format."""
+    from texture_dask.workflow.folder import RunFolder
     from texture_dask.workflow.progress import show_progress
 
     if not all(step.strip().isdecimal() for step in decimate.split(",")):
         raise InputError(
             f"--decimate {decimate} cannot be used. Write 4, or 4,4,2 for each dimension."
         )
-    steps = tuple(map(int, decimate.split(",")))
-    with show_progress() as progress:
-        written = td.open_run(folder).export(
-            name,
-            file,
-            k=k,
-            standard=standard,
-            null=null,
-            decimate=steps,
-            overwrite=overwrite,
-            progress=progress,
-        )
+    options: dict[str, Any] = {"standard": standard, "null": null, "overwrite": overwrite}
+    options["decimate"] = tuple(map(int, decimate.split(",")))
+    with show_progress() as options["progress"]:
+        if (found := RunFolder.existing(folder)).manifest()["kind"] in ("consensus", "label"):
+            from texture_dask.workflow.guided import export_result
+
+            written = export_result(found, name, file, **options)
+        else:
+            written = td.open_run(folder).export(name, file, k=k, **options)
     for path in written:
         print(f"Wrote {path}")

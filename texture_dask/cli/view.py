@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import texture_dask as td
-from texture_dask.cli.arguments import Changes, Folder
+from texture_dask.cli.arguments import Changes, Folder, job_arguments
 from texture_dask.cli.runs import Source
 
 Port = Annotated[int, typer.Option("--port", help="On loopback; by default, any free one.")]
@@ -20,10 +20,8 @@ def view(folder: Folder, port: Port = 0) -> None:
 
 def preview(source: Source, changes: Changes = None, port: Port = 0) -> None:
     """Try settings on one section in a browser, and save them as a workflow."""
-    from texture_dask.workflow.settings import parse_changes
-
-    workflow = source[0] if len(source) == 1 else source
-    _serve(td.preview(workflow, settings=parse_changes(changes or []), port=port))
+    job = job_arguments(source, None, changes, None)
+    _serve(td.preview(job["workflow"], settings=job["settings"], port=port))
 
 
 def _serve(viewer: Any) -> None:

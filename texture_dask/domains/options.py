@@ -1,12 +1,10 @@
 """The settings of a sweep. Python functions and workflows share them, defaults and all."""
 
-import numbers
-import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from texture_dask.attributes.options import Options, WindowSetting
+from texture_dask.attributes.options import Options, Seed, WindowSetting, as_numbers
 from texture_dask.errors import InputError
 
 MOST_DOMAINS = 64
@@ -15,22 +13,12 @@ MODE_WINDOW = (5, 5, 7)
 
 def parse_ks(ks: Any) -> tuple[int, ...]:
     """Read a number, a range such as "2-11", or a list of either."""
-    if isinstance(ks, str):
-        ks = ks.split(",")
-    found: set[int] = set()
-    for part in ks if hasattr(ks, "__iter__") else [ks]:
-        whole = isinstance(part, numbers.Real) and not isinstance(part, bool) and part % 1 == 0
-        text = str(int(part) if whole else part).strip()
-        ends = re.fullmatch(r"(\d+)(?:\s*(?:-|\u2013|\.\.|to)\s*(\d+))?", text)
-        first, last = (int(ends[1]), int(ends[2] or ends[1])) if ends else (0, 0)
-        if not 2 <= first <= last <= MOST_DOMAINS:
-            raise InputError(
-                f"k must be from 2 to {MOST_DOMAINS}: a number, a range such as 2-11, or a list"
-            )
-        found.update(range(first, last + 1))
-    if not found:
-        raise InputError("give at least one k")
-    return tuple(sorted(found))
+    found = as_numbers(ks)
+    if not found or not all(k in range(2, MOST_DOMAINS + 1) for k in found):
+        raise InputError(
+            f"k must be from 2 to {MOST_DOMAINS}: a number, a range such as 2-11, or a list"
+        )
+    return tuple(sorted(set(map(int, found))))
 
 
 Ks = Annotated[tuple[int, ...], BeforeValidator(parse_ks)]
@@ -40,7 +28,7 @@ class SweepOptions(Options):
     """What decides the centroids; see `sweep`."""
 
     k: Ks = tuple(range(2, 12))
-    seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+    seed: Seed = 0
     restarts: Annotated[int, Field(ge=2, le=100)] = 10
     scaling: Literal["minmax", "percentile", "zscore"] = "minmax"
     method: Literal["kmeans", "fuzzy", "som", "gtm"] = "kmeans"

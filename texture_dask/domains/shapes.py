@@ -51,3 +51,19 @@ def _downward(axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     east, north, up = np.where(axes[:, 2:] > 0, -axes, axes).T
     plunge = np.arctan2(np.abs(up), np.hypot(east, north))
     return np.degrees(np.arctan2(east, north)) % 360, np.degrees(plunge)
+
+
+def placed_patch(
+    vertices: np.ndarray,
+    triangles: np.ndarray,
+    axes: tuple[np.ndarray, np.ndarray],
+    chunk_traces: tuple[int, int],
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Take a patch of surface from indices to `voxel_axes`, still facing outward.
+
+    Returns its vertices and triangles, and which vertices lie on a block's edge.
+    """
+    origin, steps = axes
+    winding = 1 if np.linalg.det(steps) > 0 else -1
+    on_seam = (vertices[:, :2] % chunk_traces == 0).any(axis=1)
+    return origin + vertices @ steps, triangles[:, ::winding], on_seam

@@ -5,9 +5,8 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt
 
-from texture_dask.attributes.options import Options, as_list
+from texture_dask.attributes.options import Options, Paths, as_list
 
-Paths = Annotated[tuple[Path, ...], BeforeValidator(as_list)]
 OhmMetres = Annotated[float, Field(ge=1e-3, le=1e7)]
 Domain = Annotated[int, Field(ge=1, le=255)]
 DomainOrOutside = Annotated[int, Field(ge=0, le=255)]

@@ -15,7 +15,14 @@ from texture_dask.sites.environment import thread_limits
 from texture_dask.sites.ledger import Ledger
 from texture_dask.sites.profiles import QueueSite, Site
 from texture_dask.sites.queues import QUEUES
-from texture_dask.sites.scripts import _exports, _header, _join, _quote, _set_up, log_folder
+from texture_dask.sites.scripts import (
+    as_script,
+    export_lines,
+    job_header,
+    log_folder,
+    quoted,
+    set_up_lines,
+)
 
 _STATUS = "exit-status"
 _POLL_SECONDS = 0.2
@@ -26,7 +33,7 @@ _SUBMITTING = threading.Lock()
 def is_installed(site: Site, program: str) -> bool:
     """Whether a job would find a program, once the site's prologue has loaded its modules."""
     prologue = site.job_script_prologue if isinstance(site, QueueSite) else []
-    script = "\n".join([*prologue, f'test -x "$(command -v {_quote(program)})"'])
+    script = "\n".join([*prologue, f'test -x "$(command -v {quoted(program)})"'])
     return not subprocess.run(["bash", "-c", script], input=b"", capture_output=True).returncode
 
 
@@ -48,12 +55,12 @@ def mpi_script(
 ) -> str:
     """The script that runs `command` in `folder`, and notes there how it ended."""
     work = [
-        f"cd {_quote(folder)} || exit",
-        f"{' '.join(map(_quote, command))} >>{_quote(log)} 2>&1",
+        f"cd {quoted(folder)} || exit",
+        f"{' '.join(map(quoted, command))} >>{quoted(log)} 2>&1",
         f'status=$?; echo "$status" >{_STATUS}; exit "$status"',
     ]
     if not isinstance(site, QueueSite):
-        return _join(["#!/usr/bin/env bash"], _exports(thread_limits(1)), work)
+        return as_script(["#!/usr/bin/env bash"], export_lines(thread_limits(1)), work)
     nodes = -(-processes // site.node_cores)
     each = -(-processes // nodes)
     changes: dict[str, object] = {"nodes": nodes}
@@ -66,8 +73,8 @@ def mpi_script(
     elif not site.resource_spec:
         size = f"ncpus={site.node_cores}:mpiprocs={each}:mem={-(-site.memory // 2**20)}mb"
         changes["resource_spec"] = f"select={nodes}:{size}"
-    header = _header(site.model_copy(update=changes), Ledger(site_folder), "worker")
-    return _join(header, _set_up(site, thread_limits(1)), work)
+    header = job_header(site.model_copy(update=changes), Ledger(site_folder), "worker")
+    return as_script(header, set_up_lines(site, thread_limits(1)), work)
 
 
 def exit_status(folder: Path) -> int | None:

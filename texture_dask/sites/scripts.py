@@ -46,31 +46,31 @@ def driver_script(site: QueueSite, ledger: Ledger, command: list[str]) -> str:
         changes |= {"nodes": 1, "node_cores": driver.cores, "memory": driver.memory}
         changes |= {"job_cpu": None, "job_mem": None, "resource_spec": driver.resource_spec}
     warden = [
-        f"exec {_quote(sys.executable)} -P -m texture_dask.sites.warden",
-        f"--folder {_quote(ledger.folder)}",
+        f"exec {quoted(sys.executable)} -P -m texture_dask.sites.warden",
+        f"--folder {quoted(ledger.folder)}",
         f'--job "{_JOB_ID[site.scheduler]}" --successors {driver.successors}',
         f'--walltime {site.driver_walltime} --elapsed "$SECONDS"',
-        "-- " + " ".join(map(_quote, command)),
+        "-- " + " ".join(map(quoted, command)),
     ]
-    header = _header(site.model_copy(update=changes), ledger, "driver")
-    return _join(header, _set_up(site, {}), [" \\\n    ".join(warden)])
+    header = job_header(site.model_copy(update=changes), ledger, "driver")
+    return as_script(header, set_up_lines(site, {}), [" \\\n    ".join(warden)])
 
 
 def worker_scripts(site: QueueSite, ledger: Ledger, *, retire: bool) -> dict[str, str]:
     """The worker job and, if a launcher carries workers to the nodes, what it runs on each."""
-    header = _header(site, ledger, "worker")
+    header = job_header(site, ledger, "worker")
     variables = worker_environment(site.threads_per_worker) | ({} if site.spill else _NO_SPILL)
-    node = [_set_up(site, variables), [f"exec {_worker_command(site, ledger, retire)}"]]
+    node = [set_up_lines(site, variables), [f"exec {_worker_command(site, ledger, retire)}"]]
     spread = site.nodes > 1 or site.mode == "allocation"
     launcher = site.launcher or (_LAUNCHERS[site.scheduler] if spread else None)
     if launcher is None:
-        return {"worker": _join(header, *node)}
+        return {"worker": as_script(header, *node)}
     launcher = launcher.replace("{nodes}", str(site.nodes))
     launcher = launcher.replace("{cores}", str(site.job_cpu or site.node_cores))
-    launch = f"exec {launcher} {site.shebang[2:].strip()} {_quote(ledger.script('node'))}"
+    launch = f"exec {launcher} {site.shebang[2:].strip()} {quoted(ledger.script('node'))}"
     return {
-        "worker": _join(header, site.job_script_prologue, [launch]),
-        "node": _join([site.shebang], *node),
+        "worker": as_script(header, site.job_script_prologue, [launch]),
+        "node": as_script([site.shebang], *node),
     }
 
 
@@ -79,7 +79,7 @@ def job_of(worker_name: str) -> str:
     return worker_name.partition("/")[0]
 
 
-def _header(site: QueueSite, ledger: Ledger, role: Role) -> list[str]:
+def job_header(site: QueueSite, ledger: Ledger, role: Role) -> list[str]:
     skip, extra = list(site.job_directives_skip), []
     options: dict[str, Any]
     if site.scheduler == "slurm":
@@ -95,14 +95,14 @@ def _header(site: QueueSite, ledger: Ledger, role: Role) -> list[str]:
         if site.nodes > 1 and not any("place=" in line for line in site.job_extra_directives):
             extra.append("-l place=scatter")
         # PBS hands over a job's output only when the job has ended.
-        log = f'{_quote(log_folder(site, ledger))}/"{log_name(role, _JOB_ID["pbs"])}"'
+        log = f'{quoted(log_folder(site, ledger))}/"{log_name(role, _JOB_ID["pbs"])}"'
         redirect = ["", f"exec >>{log} 2>&1"]
     extra = [line for line in extra if not any(text in line for text in site.job_directives_skip)]
     job = _jobqueue_job(
         site,
         job_name=ledger.name(role),
-        queue=site.queue and _quote(site.queue),
-        account=site.account and _quote(site.account),
+        queue=site.queue and quoted(site.queue),
+        account=site.account and quoted(site.account),
         walltime=clock(site.walltime),
         job_directives_skip=skip,
         job_extra_directives=extra + site.job_extra_directives,
@@ -114,22 +114,22 @@ def _header(site: QueueSite, ledger: Ledger, role: Role) -> list[str]:
 def _slurm_log(folder: Path, role: Role) -> str:
     if "\\" in str(folder):
         raise InputError(f"SLURM cannot write logs in {folder}, which has a backslash. Rename it.")
-    return _quote(Path(str(folder).replace("%", "%%"), log_name(role, "%j")))
+    return quoted(Path(str(folder).replace("%", "%%"), log_name(role, "%j")))
 
 
-def _set_up(site: QueueSite, variables: dict[str, str]) -> list[str]:
+def set_up_lines(site: QueueSite, variables: dict[str, str]) -> list[str]:
     """The prologue may add to what the submitter had, but not undo the limits on threads."""
     inherited = {name: os.environ[name] for name in _PASSED_ON if os.environ.get(name)}
     return [
-        f"cd {_quote(Path.cwd())} || exit",
-        *_exports(inherited),
+        f"cd {quoted(Path.cwd())} || exit",
+        *export_lines(inherited),
         *site.job_script_prologue,
-        *_exports(variables),
+        *export_lines(variables),
     ]
 
 
-def _exports(variables: dict[str, str]) -> list[str]:
-    return [f"export {name}={_quote(value)}" for name, value in variables.items()]
+def export_lines(variables: dict[str, str]) -> list[str]:
+    return [f"export {name}={quoted(value)}" for name, value in variables.items()]
 
 
 def _worker_command(site: QueueSite, ledger: Ledger, retire: bool) -> str:
@@ -139,16 +139,16 @@ def _worker_command(site: QueueSite, ledger: Ledger, retire: bool) -> str:
         arguments.append(f'--lifetime "$(({site.walltime - margin} - SECONDS))s"')
         arguments.append(f"--lifetime-stagger {margin // 4}s")
     python = site.python or sys.executable
-    certificate, key = _quote(ledger.certificate), _quote(ledger.key)
+    certificate, key = quoted(ledger.certificate), quoted(ledger.key)
     if site.security:
         arguments.append(f"--tls-ca-file {certificate} --tls-cert {certificate} --tls-key {key}")
     job = _jobqueue_job(
         site,
-        scheduler=f"--scheduler-file {_quote(ledger.scheduler_file)}",
+        scheduler=f"--scheduler-file {quoted(ledger.scheduler_file)}",
         name=f'"{_JOB_ID[site.scheduler]}/$HOSTNAME/$$"',
-        python=_quote(python) if os.path.exists(python) else python,
+        python=quoted(python) if os.path.exists(python) else python,
         protocol="tls" if site.security else "tcp",
-        interface=site.interface and _quote(site.interface),
+        interface=site.interface and quoted(site.interface),
         death_timeout=site.death_timeout,
         local_directory=site.local_directory and _node_path(site.local_directory),
         worker_extra_args=arguments + site.worker_extra_args,
@@ -183,15 +183,15 @@ def _jobqueue_job(site: QueueSite, **options: Any) -> Any:
 def _node_path(path: str) -> str:
     """A path on a compute node. A leading variable, as in $TMPDIR/dask, is expanded there."""
     match = re.fullmatch(r"(\$\w+|\$\{\w+\})(/.*)?", path)
-    return f'"{match[1]}"' + (_quote(match[2]) if match[2] else "") if match else _quote(path)
+    return f'"{match[1]}"' + (quoted(match[2]) if match[2] else "") if match else quoted(path)
 
 
-def _quote(text: object) -> str:
+def quoted(text: object) -> str:
     try:
         return shlex.quote(plain_text(str(text)))
     except InputError as error:
         raise InputError(f"{error}. Rename it.") from None
 
 
-def _join(*paragraphs: list[str]) -> str:
+def as_script(*paragraphs: list[str]) -> str:
     return "\n\n".join("\n".join(lines) for lines in paragraphs if lines) + "\n"

@@ -1,32 +1,14 @@
 """The settings of the supervised methods."""
 
-import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from texture_dask.attributes.options import Levels, Names, Options, as_list
+from texture_dask.attributes.options import Levels, Names, Options, as_numbers
 from texture_dask.errors import InputError, suggest
 from texture_dask.supervised.descriptors import DESCRIPTORS
 
 LARGEST_WINDOW = 201
-
-_LONGEST_RANGE = 100_000
-
-
-def _spelled_out(given: Any) -> Any:
-    """Read a number, a range such as 3-61, or several of either."""
-    listed = re.split(r"\s*[,;]\s*", given) if isinstance(given, str) else given
-    numbers: list[Any] = []
-    for part in listed if isinstance(listed, range | np.ndarray) else as_list(listed):
-        if ends := re.fullmatch(r"(\d+) *- *(\d+)", str(part)):
-            if not 0 <= int(ends[2]) - int(ends[1]) < _LONGEST_RANGE:
-                raise InputError(f"write a range from low to high, of under {_LONGEST_RANGE:,}")
-            numbers += range(int(ends[1]), int(ends[2]) + 1)
-        else:
-            numbers.append(part)
-    return numbers
 
 
 def _odd_windows(windows: tuple[int, ...]) -> tuple[int, ...]:
@@ -57,9 +39,8 @@ def _descriptors(given: tuple[str, ...]) -> tuple[str, ...]:
 
 
 Numbers = Annotated[
-    tuple[int, ...], BeforeValidator(_spelled_out), AfterValidator(lambda n: tuple(sorted(set(n))))
+    tuple[int, ...], BeforeValidator(as_numbers), AfterValidator(lambda n: tuple(sorted(set(n))))
 ]
-Seed = Annotated[int, Field(ge=0, lt=2**32)]
 
 
 class VoteOptions(Options):

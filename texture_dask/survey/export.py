@@ -46,7 +46,7 @@ def export(
     Parameters
     ----------
     volume : xarray.DataArray
-        A cube or a line. A uint8 one named `domain` holds labels, with 0 for no data.
+        A cube or a line. A uint8 one named `domain` or `label` holds labels; 0 is no data.
     path : path
         Its suffix chooses the format: .sgy, .segy, .nc, .vtk, .vts, .vti or .csv.
     headers_from : path, optional

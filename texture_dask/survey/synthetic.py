@@ -44,14 +44,14 @@ def hard_rock_survey(shape: tuple[int, int, int] = (96, 176, 200), seed: int = 0
         unit - 1,
         [
             _layers(random, u, v, restored, shape),
-            _chaos(random, shape),
-            0.12 * _field(random, shape, (1.5, 1.5, 0)),
+            chaotic_reflectivity(random, shape),
+            0.12 * smooth_field(random, shape, (1.5, 1.5, 0)),
         ],
     )
     impedance = ndimage.gaussian_filter(np.choose(unit - 1, [0.0, 1.0, 1.6]), (0.7, 0.7, 0.6))
     reflectivity += _CONTACT_REFLECTIVITY * np.gradient(impedance, axis=2)
-    signal = _image(reflectivity)
-    noise = _image(random.normal(size=shape)) + 0.15 * random.normal(size=shape)
+    signal = migrated(reflectivity)
+    noise = migrated(random.normal(size=shape)) + 0.15 * random.normal(size=shape)
     scale = signal[unit == COVER].std()
     amplitude = 1000 * (signal / scale + _NOISE * noise / noise.std())
 
@@ -62,20 +62,25 @@ def hard_rock_survey(shape: tuple[int, int, int] = (96, 176, 200), seed: int = 0
         "fault_distance": (past_fault * (shape[1] - 1)).astype(np.float32),
     }
     dims = ("inline", "crossline", "depth")
-    return xr.Dataset({name: (dims, values) for name, values in variables.items()}, _coords(shape))
+    return xr.Dataset(
+        {name: (dims, values) for name, values in variables.items()}, rotated_grid(shape)
+    )
 
 
 def _units(random: np.random.Generator, u: np.ndarray, v: np.ndarray, w: np.ndarray) -> np.ndarray:
     plan = (u.size, v.size, 1)
     unconformity = (
-        0.36 + 0.10 * v + 0.04 * u + 0.018 * _field(random, plan, (u.size / 12, v.size / 20, 0))
+        0.36
+        + 0.10 * v
+        + 0.04 * u
+        + 0.018 * smooth_field(random, plan, (u.size / 12, v.size / 20, 0))
     )
     radius = np.sqrt(
         ((u - 0.5) / 0.46) ** 2
         + ((v - 0.66 - 0.1 * (w - 0.7)) / 0.2) ** 2
         + ((w - 0.85) / 0.6) ** 2
     )
-    lobes = 0.06 * _field(random, w.shape, np.array(w.shape) / 16)
+    lobes = 0.06 * smooth_field(random, w.shape, np.array(w.shape) / 16)
     return np.where(radius + lobes < 1, INTRUSION, np.where(w < unconformity, COVER, BASEMENT))
 
 
@@ -87,21 +92,21 @@ def _layers(
     age = (w - 0.14 * v - 0.05 * u - folds + 0.5) * shape[2]
     beds = random.normal(size=2 * shape[2])
     beds = np.sign(beds) * np.abs(beds) ** 0.8
-    strength = 1 + 0.2 * _field(random, shape, (12, 12, 3))
+    strength = 1 + 0.2 * smooth_field(random, shape, (12, 12, 3))
     return strength * ndimage.map_coordinates(beds, age[np.newaxis], mode="wrap")
 
 
-def _chaos(random: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+def chaotic_reflectivity(random: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
     """Short reflectors, bent to every dip."""
     places = np.indices(shape, np.float32)
-    places[2] += 3.5 * _field(random, shape, (3, 3, 7))
+    places[2] += 3.5 * smooth_field(random, shape, (3, 3, 7))
     scatterers = ndimage.map_coordinates(
-        _field(random, shape, (0.8, 0.8, 0)), places, order=1, mode="mirror"
+        smooth_field(random, shape, (0.8, 0.8, 0)), places, order=1, mode="mirror"
     )
-    return 1.5 * scatterers * (1 + 0.18 * _field(random, shape, (6, 6, 8)))
+    return 1.5 * scatterers * (1 + 0.18 * smooth_field(random, shape, (6, 6, 8)))
 
 
-def _image(reflectivity: np.ndarray) -> np.ndarray:
+def migrated(reflectivity: np.ndarray) -> np.ndarray:
     """Convolve with a Ricker wavelet, and blur sideways as migration does."""
     phase = (np.pi * np.arange(-12, 13) / _WAVELENGTH_SAMPLES) ** 2
     traces = ndimage.convolve1d(reflectivity, (1 - 2 * phase) * np.exp(-phase), axis=2)
@@ -109,11 +114,13 @@ def _image(reflectivity: np.ndarray) -> np.ndarray:
 
 
 def _outline(random: np.random.Generator, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-    ragged = 0.03 * _field(random, (u.size, v.size, 1), (2, 2, 0))
+    ragged = 0.03 * smooth_field(random, (u.size, v.size, 1), (2, 2, 0))
     return (np.abs(2 * u - 1) ** 5 + np.abs(2 * v - 1) ** 5) ** 0.2 + ragged < 1.03
 
 
-def _field(random: np.random.Generator, shape: tuple[int, ...], smoothing: object) -> np.ndarray:
+def smooth_field(
+    random: np.random.Generator, shape: tuple[int, ...], smoothing: object
+) -> np.ndarray:
     """Smooth random values with a standard deviation of 1."""
     field = ndimage.gaussian_filter(
         random.standard_normal(shape, np.float32), smoothing, mode="wrap"
@@ -121,7 +128,7 @@ def _field(random: np.random.Generator, shape: tuple[int, ...], smoothing: objec
     return (field - field.mean()) / field.std()
 
 
-def _coords(shape: tuple[int, int, int]) -> dict[str, object]:
+def rotated_grid(shape: tuple[int, int, int]) -> dict[str, object]:
     across, along = BIN_METRES * np.indices(shape[:2])
     east = _ORIGIN[0] + along * np.cos(_ROTATION) - across * np.sin(_ROTATION)
     north = _ORIGIN[1] + along * np.sin(_ROTATION) + across * np.cos(_ROTATION)

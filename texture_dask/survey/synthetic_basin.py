@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from texture_dask.survey.synthetic import _chaos, _coords, _field, _image
+from texture_dask.survey.synthetic import chaotic_reflectivity, migrated, rotated_grid, smooth_field
 
 CLASS_NAMES = ("other", "chaotic", "faults", "salt")
 OTHER, CHAOTIC, FAULTS, SALT = range(len(CLASS_NAMES))
@@ -22,7 +22,7 @@ def basin_survey(shape: tuple[int, int, int] = (24, 240, 128), seed: int = 0) ->
     random = np.random.default_rng(seed)
     u, v, w = np.meshgrid(*(np.linspace(0, 1, size) for size in shape), indexing="ij", sparse=True)
     dome = np.exp(-(((v - 0.62 - 0.14 * u) / (0.15 + 0.03 * u)) ** 2))
-    top = 1.1 - 0.62 * dome + 0.012 * _field(random, dome.shape, (5, 7, 0))
+    top = 1.1 - 0.62 * dome + 0.012 * smooth_field(random, dome.shape, (5, 7, 0))
     # Beds drape the dome, and the more so the deeper they lie.
     age = w * (1 + 0.35 * dome) + 0.04 * v
     slant = v - 0.06 * u - 0.05 * w
@@ -34,16 +34,22 @@ def basin_survey(shape: tuple[int, int, int] = (24, 240, 128), seed: int = 0) ->
     blocks = np.floor(slant * shape[1] / _FAULT_TRACES) % 2
     level = age * shape[2] + _THROW_SAMPLES * blocks * (structure == FAULTS)
     beds = ndimage.map_coordinates(random.normal(size=2 * shape[2]), level[np.newaxis], mode="wrap")
-    beds *= 1 + 0.15 * _field(random, shape, (8, 12, 3))
+    beds *= 1 + 0.15 * smooth_field(random, shape, (8, 12, 3))
     reflectivity = np.choose(
-        structure, [beds, _chaos(random, shape), beds, 0.4 * _field(random, shape, (1.2, 1.2, 0))]
+        structure,
+        [
+            beds,
+            chaotic_reflectivity(random, shape),
+            beds,
+            0.4 * smooth_field(random, shape, (1.2, 1.2, 0)),
+        ],
     )
     reflectivity += 3 * np.exp(-(((w - top) * shape[2]) ** 2))
-    signal, noise = _image(reflectivity), _image(random.normal(size=shape))
+    signal, noise = migrated(reflectivity), migrated(random.normal(size=shape))
     amplitude = 1000 * (signal / signal.std() + _NOISE * noise / noise.std())
 
     dims = ("inline", "crossline", "time")
-    coords = {name: axis for name, axis in _coords(shape).items() if name != "depth"}
+    coords = {name: axis for name, axis in rotated_grid(shape).items() if name != "depth"}
     return xr.Dataset(
         {
             "amplitude": (dims, amplitude.astype(np.float32)),

@@ -15,7 +15,7 @@ from matplotlib.patches import Patch
 
 from texture_dask.views.canvas import literal
 from texture_dask.views.pages import Page
-from texture_dask.views.palette import _colour
+from texture_dask.views.palette import nth_colour
 
 _MOST_TRACES = 2000
 _WIDTH = 9.0
@@ -73,7 +73,7 @@ def write_label_report(
 ) -> None:
     """Each section is its amplitude, its labels, and any truth, numbered alike."""
     page, pictures, classes = _fresh_page(folder), [], tables["classes"]["class"]
-    colours = [_colour(slot) for slot in range(len(classes))]
+    colours = [nth_colour(slot) for slot in range(len(classes))]
     style = {"cmap": ListedColormap(colours), "vmin": 0.5, "vmax": len(colours) + 0.5, "alpha": 0.4}
     for number, (amplitude, found, truth) in enumerate(sections, 1):
         layers = {"found": found} | ({} if truth is None else {"truth": truth})
@@ -103,13 +103,13 @@ def _fresh_page(folder: Path) -> Page:
     return Page(folder)
 
 
-def readable(value: Any) -> Any:
+def _readable(value: Any) -> Any:
     """Spell one of a summary's values."""
     return f"{value:.3f}" if isinstance(value, float) else value
 
 
 def _facts(summary: Mapping[str, Any]) -> dict[str, Any]:
-    return {name.replace("_", " "): readable(value) for name, value in summary.items()}
+    return {name.replace("_", " "): _readable(value) for name, value in summary.items()}
 
 
 def _indexed(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:

@@ -15,8 +15,6 @@ from texture_dask.views import mt_curves
 from texture_dask.views.mt_models import Domains, Models
 from texture_dask.views.pages import Page
 
-TITLE = "Magnetotelluric inversion"
-
 
 def write_mt_report(
     folder: Path,
@@ -53,7 +51,7 @@ def write_mt_report(
     scores = comparison.score_table(trials)
     page.write(
         "mt.html",
-        title=TITLE,
+        title="Magnetotelluric inversion",
         doubts=doubts,
         verdict=comparison.verdict(scores),
         limits=(comparison.HELPS_BELOW, comparison.BEATS_CONTROL_BELOW),

@@ -41,7 +41,7 @@ class Palette:
             slots[more][heirs] = slots[fewer][parents]
             slots[more][slots[more] < 0] = np.arange(fewer, more)
         return cls(
-            {k: tuple(map(_colour, slots[k].tolist())) for k in ks},
+            {k: tuple(map(nth_colour, slots[k].tolist())) for k in ks},
             {k: tuple(map(roman, range(1, k + 1))) for k in ks},
         )
 
@@ -105,7 +105,7 @@ def check_colour(colour: str) -> str:
     return to_hex(colour)
 
 
-def _colour(slot: int) -> str:
+def nth_colour(slot: int) -> str:
     if slot < len(_COLOURS):
         return _COLOURS[slot]
     parts = colorsys.hls_to_rgb(slot * _GOLDEN_RATIO % 1, (0.35, 0.55, 0.75)[slot % 3], 0.6)

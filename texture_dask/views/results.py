@@ -103,5 +103,8 @@ def chosen_k(run: Results, k: int | None = None) -> int:
     if k is None:
         return min(run.ks, key=lambda stored: abs(stored - run.sweep.suggested_k))
     if k not in run.ks:
-        raise InputError(f"There are no labels for k = {k}. Choose from {run.ks}.")
+        raise InputError(
+            f"There are no labels for k = {k}, only for {run.ks}. Choose one of those, or add it "
+            "to domains.k and storage.labels, and run again."
+        )
     return int(k)

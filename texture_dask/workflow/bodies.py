@@ -4,20 +4,20 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from texture_dask.domains.bodies import body_surfaces, find_bodies
-from texture_dask.domains.shapes import describe_bodies, has_depth, voxel_axes
+from texture_dask.domains.shapes import describe_bodies, has_depth, placed_patch, voxel_axes
 from texture_dask.errors import InputError, suggest
 from texture_dask.files import whole_file
 from texture_dask.survey.axes import cube_shape, is_line
 from texture_dask.survey.blocks import BlockGrid
 from texture_dask.survey.space import Space
+from texture_dask.survey.writers.csv import write_table
 from texture_dask.survey.writers.meshes import MESH_FILES
 from texture_dask.views.results import chosen_k
 from texture_dask.wells.holes import doubt
-from texture_dask.workflow.annexes import RunLike, annex, as_run, write_table
+from texture_dask.workflow.annexes import RunLike, annex, as_run
 
 KIND = "bodies"
 
@@ -112,10 +112,8 @@ def _number(domain: int | str, names: tuple[str, ...], k: int) -> int:
 def _write_meshes(
     paths: list[Path], kind: str, patches: Iterable[tuple], space: Space, grid: BlockGrid
 ) -> None:
-    origin, steps = voxel_axes(space)
-    winding = 1 if np.linalg.det(steps) > 0 else -1
+    axes = voxel_axes(space)
     with ExitStack() as stack:
         files = [MESH_FILES[kind](stack.enter_context(whole_file(path))) for path in paths]
         for body, vertices, triangles in patches:
-            on_seam = (vertices[:, :2] % grid.chunk_traces == 0).any(axis=1)
-            files[body - 1].add(origin + vertices @ steps, triangles[:, ::winding], on_seam)
+            files[body - 1].add(*placed_patch(vertices, triangles, axes, grid.chunk_traces))

@@ -9,13 +9,13 @@ import xarray as xr
 
 from texture_dask.errors import InputError, suggest
 from texture_dask.files import write_json
-from texture_dask.survey.export import export
 from texture_dask.survey.synthetic import UNIT_NAMES, hard_rock_survey
+from texture_dask.workflow.demo_folders import SURVEY, claim_for_demo, write_survey
 from texture_dask.workflow.folder import RunFolder
 from texture_dask.workflow.guided_demos import labelling_demo, salt_demo
 from texture_dask.workflow.pipeline import run
 from texture_dask.workflow.runs import KIND, Run
-from texture_dask.workflow.settings import load_workflow
+from texture_dask.workflow.settings import Workflow
 
 SUMMARY_VERSION = 1
 
@@ -43,20 +43,15 @@ def domain_synthetic(
     folder: RunFolder, changes: Mapping[str, Any], site: str | None
 ) -> tuple[Run, xr.Dataset]:
     """Write the synthetic survey as SEG-Y in a run folder, and domain it. Returns the truth too."""
-    path = folder.path / "synthetic.sgy"
-    settings = _SETTINGS | {"source": path}
-    workflow = load_workflow(settings, changes)
+    settings = _SETTINGS | {"source": folder.path / SURVEY}
+    workflow = Workflow.load(settings, changes)
     if workflow.compare or len(UNIT_NAMES) not in workflow.stored_ks:
         raise InputError(
             f"The demo is scored on one run, at k = {len(UNIT_NAMES)}. Keep that k, "
             "and drop compare."
         )
-    if folder.workflow.exists() and folder.is_ours and not path.exists():
-        raise InputError(f"{folder.path} holds the run of another survey. Choose another folder.")
-    folder.claim(KIND)
-    truth = hard_rock_survey()
-    if not path.exists():
-        export(truth["amplitude"], path)
+    claim_for_demo(folder, KIND)
+    write_survey(folder.path, truth := hard_rock_survey())
     return run(settings, folder.path, settings=changes, site=site), truth
 
 

@@ -6,21 +6,22 @@ import signal
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import Any, TypeVar
 
 from texture_dask import __version__
 from texture_dask.errors import DataWarning, InputError, RunError
 from texture_dask.files import read_json, write_json
 from texture_dask.sites.clients import check_workers, dashboard_address, open_site
-from texture_dask.sites.profiles import Site
+from texture_dask.sites.profiles import Site, load_site
 from texture_dask.survey.shards import DamagedShard
-from texture_dask.survey.tasks import Progress
+from texture_dask.survey.tasks import Progress, current_client
 from texture_dask.workflow.folder import RunFolder
 from texture_dask.workflow.heartbeat import Heartbeat, sole_driver
-from texture_dask.workflow.progress import Pace, advance
+from texture_dask.workflow.progress import Pace, advance, show_progress
 
 Result = TypeVar("Result")
 
@@ -148,10 +149,13 @@ class Driver:
                 damaged.add(fault.path)
 
 
+def site_for(workflow_site: str, argument: str | Path | None) -> Site | None:
+    """Return where a job computes: nowhere new, if there is a dask client and no site was given."""
+    return None if argument is None and current_client() else load_site(argument or workflow_site)
+
+
 @contextmanager
-def drive(
-    folder: RunFolder, kind: str, site: Site | None, display: Progress | None
-) -> Iterator[Driver]:
+def drive(folder: RunFolder, kind: str, site: Site | None, progress: bool) -> Iterator[Driver]:
     """Claim and lock a folder, and record how the job in it goes and ends."""
     record = Heartbeat("running")
     with _explaining_a_full_disk(folder):
@@ -159,7 +163,11 @@ def drive(
     with sole_driver(folder), _logging_to(folder), record.beating(folder), _sigterm_interrupts():
         logger.info("texture-dask %s, process %d on %s", __version__, record.pid, record.host)
         try:
-            with _explaining_a_full_disk(folder), ExitStack() as stack:
+            with (
+                show_progress(progress) as display,
+                _explaining_a_full_disk(folder),
+                ExitStack() as stack,
+            ):
                 yield Driver(folder, site, display, record, stack)
         except KeyboardInterrupt:
             record.state, record.message = (
@@ -184,6 +192,11 @@ def collecting_doubts() -> Iterator[list[str]]:
         warnings.simplefilter("always", DataWarning)
         yield doubts
     doubts.extend(dict.fromkeys(str(w.message) for w in caught if w.category is DataWarning))
+
+
+def give_doubts(doubts: Iterable[str]) -> None:
+    for doubt in doubts:
+        warnings.warn(doubt, DataWarning, stacklevel=3)
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 import errno
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -64,8 +64,8 @@ class RunFolder:
         if self.is_ours:
             if (found := self.manifest()["kind"]) != kind:
                 raise InputError(
-                    f"{self.path} holds a {found} run, and this is a {kind} run. "
-                    "Choose another output folder."
+                    f"{self.path} holds the results of {found}, not of {kind}. "
+                    "Choose another folder."
                 )
         elif self.path.exists() and not self.path.is_dir():
             raise InputError(f"{self.path} is a file. Choose a new or empty output folder.")
@@ -98,6 +98,15 @@ class RunFolder:
     def write_manifest(self, kind: str, **content: Any) -> None:
         stamp = {"format_version": FORMAT_VERSION, "software": f"texture-dask {__version__}"}
         write_json(self.path / "run.json", stamp | {"kind": kind} | content)
+
+    def keep_only(self, kind: str, written: list[str]) -> None:
+        """Remove what only an earlier call wrote, so that the folder holds one set of results."""
+        for name in set(self.manifest().get("files", [])) - set(written):
+            if (path := (self.path / name).resolve()).is_relative_to(self.path):
+                path.unlink(missing_ok=True)
+                with suppress(OSError):
+                    path.parent.rmdir()
+        self.write_manifest(kind, files=written)
 
     @contextmanager
     def locked(self, wait: float = 0) -> Iterator[bool]:

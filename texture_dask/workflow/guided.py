@@ -1,6 +1,5 @@
 """What the jobs that an interpreter guides share: the survey, the folder, and the result."""
 
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,24 +10,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from texture_dask.errors import DataWarning, InputError
+from texture_dask.errors import InputError, suggest
 from texture_dask.files import key_of, read_json, whole_file, write_json, write_text
-from texture_dask.sites.profiles import load_site
 from texture_dask.survey.axes import cube_shape, is_line
 from texture_dask.survey.blocks import choose_chunk_traces
+from texture_dask.survey.export import export
 from texture_dask.survey.fingerprint import fingerprint
 from texture_dask.survey.layout import Variable
 from texture_dask.survey.opening import LiveAmplitude
 from texture_dask.survey.pictures import is_image, read_grey_image
 from texture_dask.survey.store import Computed, Store
-from texture_dask.survey.tasks import current_client
-from texture_dask.workflow.annexes import write_table
-from texture_dask.workflow.driver import Driver, collecting_doubts, drive
+from texture_dask.survey.writers.csv import write_table
+from texture_dask.workflow.conversion import convert_survey
+from texture_dask.workflow.driver import Driver, collecting_doubts, drive, give_doubts, site_for
 from texture_dask.workflow.folder import RunFolder
 from texture_dask.workflow.guided_settings import GuidedWorkflow
-from texture_dask.workflow.pipeline import _convert
 from texture_dask.workflow.preflight import Survey
-from texture_dask.workflow.progress import show_progress
 from texture_dask.workflow.settings import Workflow
 
 Model = TypeVar("Model")
@@ -96,24 +93,19 @@ class Job:
 
     @contextmanager
     def running(self, site: str | Path | None, progress: bool) -> Iterator[None]:
-        where = None if site is None and current_client() else load_site(site or self.workflow.site)
-        with (
-            show_progress(progress) as display,
-            drive(self.folder, self.kind, where, display) as driver,
-        ):
+        with drive(self.folder, self.kind, site_for(self.workflow.site, site), progress) as driver:
             self.driver: Driver = driver
             self.folder.write_manifest(self.kind)
             (self.folder.path / "report.html").unlink(missing_ok=True)
             write_text(self.folder.workflow, self.workflow.to_yaml(self.folder.path))
             yield
             self.folder.write_manifest(self.kind, key=self.key, warnings=self.doubts)
-        for doubt in self.doubts:
-            warnings.warn(doubt, DataWarning, stacklevel=4)
+        give_doubts(self.doubts)
 
     def amplitudes(self) -> LiveAmplitude:
         """Make or mend the seismic store."""
         survey = self._survey
-        doubts = _convert(self.driver, survey, self._source_doubts)
+        doubts = convert_survey(self.driver, survey, self._source_doubts)
         self.doubts = list(dict.fromkeys(doubts + self.doubts))
         return LiveAmplitude(Store.open(survey.path), self.workflow.region, cache=self.folder.work)
 
@@ -151,6 +143,20 @@ class Job:
                 write_table(self.folder.path / f"{name}.csv", tables[name])
             else:
                 (self.folder.path / f"{name}.csv").unlink(missing_ok=True)
+
+
+def export_result(folder: RunFolder, name: str, path: Path, **options: Any) -> list[Path]:
+    """Write one of a finished job's volumes, with the source's headers."""
+    stores = {"confidence": "confidence.zarr", "labels": "labels.zarr"}
+    held = [name for name, store in stores.items() if (folder.path / store).exists()]
+    if "key" not in folder.manifest():
+        raise InputError(f"The job in {folder.path} is not finished. Repeat its command.")
+    if name not in held:
+        raise InputError(f"{folder.path} holds no '{name}'. {suggest(name, held)}")
+    found = Store.open(folder.path / stores[name]).dataset(chunked=False)
+    volume = found[name.removesuffix("s")]
+    volume = volume.assign_attrs(found.attrs | volume.attrs)
+    return export(volume, path, headers_from=folder.path / "seismic.zarr", **options)
 
 
 def read_model(path: Path, kind: str, build: Callable[[dict[str, Any]], Model]) -> Model:

@@ -9,12 +9,11 @@ import pandas as pd
 import xarray as xr
 from scipy import ndimage
 
-from texture_dask.errors import InputError
 from texture_dask.files import whole_file
-from texture_dask.survey.export import export
 from texture_dask.survey.synthetic_basin import CLASS_NAMES, SALT, basin_survey
+from texture_dask.survey.writers.csv import write_table
 from texture_dask.workflow import labels, salt
-from texture_dask.workflow.annexes import write_table
+from texture_dask.workflow.demo_folders import claim_for_demo, write_survey
 from texture_dask.workflow.folder import RunFolder
 
 _INLINES = (1, 5)
@@ -23,7 +22,8 @@ _PATCH = 25
 
 
 def salt_demo(folder: RunFolder, changes: Mapping[str, Any], site: str | None) -> dict[str, Any]:
-    survey = _claim(folder, salt.KIND)
+    claim_for_demo(folder, salt.KIND)
+    survey = basin_survey()
     settings = write_salt_inputs(folder.path, survey) | {"method": "boosted"}
     settings["inlines"] = survey["inline"].values[list(_INLINES)].tolist()
     return salt.consensus(settings, folder.path, settings=changes, site=site).summary
@@ -32,22 +32,16 @@ def salt_demo(folder: RunFolder, changes: Mapping[str, Any], site: str | None) -
 def labelling_demo(
     folder: RunFolder, changes: Mapping[str, Any], site: str | None
 ) -> dict[str, Any]:
-    settings = write_labelling_inputs(folder.path, _claim(folder, labels.KIND))
+    claim_for_demo(folder, labels.KIND)
+    settings = write_labelling_inputs(folder.path, basin_survey())
     settings["labelling"] = {"patch": _PATCH}
     return labels.label(settings, folder.path, settings=changes, site=site).summary
-
-
-def _claim(folder: RunFolder, kind: str) -> xr.Dataset:
-    if folder.is_ours and folder.workflow.exists() and not (folder.path / "synthetic.sgy").exists():
-        raise InputError(f"{folder.path} holds the run of another survey. Choose another folder.")
-    folder.claim(kind)
-    return basin_survey()
 
 
 def write_salt_inputs(folder: Path, survey: xr.Dataset) -> dict[str, Any]:
     """Write a basin and its salt's mask, if they are missing. Returns settings that name them."""
     mask = _write_arrays(folder / "mask.npz", survey, mask=survey["structure"].values == SALT)
-    return {"source": _write_survey(folder, survey), "masks": mask}
+    return {"source": write_survey(folder, survey), "masks": mask}
 
 
 def write_labelling_inputs(folder: Path, survey: xr.Dataset) -> dict[str, Any]:
@@ -64,13 +58,7 @@ def write_labelling_inputs(folder: Path, survey: xr.Dataset) -> dict[str, Any]:
                 rows.append([*(survey[dim].values[at].item() for dim, at in place), name])
     if not points.exists():
         write_table(points, pd.DataFrame(rows, columns=["inline", "crossline", "z", "class"]))
-    return {"source": _write_survey(folder, survey), "exemplars": points, "truth": truth}
-
-
-def _write_survey(folder: Path, survey: xr.Dataset) -> Path:
-    if not (path := folder / "synthetic.sgy").exists():
-        export(survey["amplitude"], path)
-    return path
+    return {"source": write_survey(folder, survey), "exemplars": points, "truth": truth}
 
 
 def _write_arrays(path: Path, survey: xr.Dataset, **arrays: Any) -> Path:

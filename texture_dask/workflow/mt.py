@@ -1,7 +1,5 @@
 """The magnetotelluric loop: blind inversions, a prior made of domains, and guided inversions."""
 
-import sys
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -12,24 +10,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from texture_dask.errors import DataWarning, InputError, suggest
+from texture_dask.errors import InputError, suggest
 from texture_dask.files import write_text
 from texture_dask.mt.comparison import Trial, score_table, verdict
 from texture_dask.mt.embedded import Embedded
 from texture_dask.mt.problems import Engine
 from texture_dask.sites.mpi import clear_jobs
 from texture_dask.sites.profiles import Site, load_site
-from texture_dask.survey.tasks import current_client
 from texture_dask.views.mt_report import Domains, write_mt_report
 from texture_dask.workflow import mt_results
-from texture_dask.workflow.driver import collecting_doubts, drive
+from texture_dask.workflow.driver import collecting_doubts, drive, give_doubts, site_for
 from texture_dask.workflow.folder import RunFolder
 from texture_dask.workflow.modem_engine import Modem
 from texture_dask.workflow.mt_loop import Loop, name_of
-from texture_dask.workflow.mt_settings import MtWorkflow, load_mt_workflow
+from texture_dask.workflow.mt_settings import MtWorkflow
 from texture_dask.workflow.mt_study import Study
-from texture_dask.workflow.progress import show_progress
-from texture_dask.workflow.queueing import submit_command
 
 KIND = "mt"
 STEPS = ("mesh", "blind", "prior", "guided", "report")
@@ -77,33 +72,28 @@ def invert_mt(
     step : {"mesh", "blind", "prior", "guided", "report"}
         The last step to take.
     site : str or path, optional
-        By default the workflow's, but a current dask client takes the place of "local".
+        As in `run`.
     progress : bool
 
     Returns
     -------
     MtResults
     """
-    with mt_job(_resolved(workflow, settings, site), RunFolder.at(output), step, progress) as job:
+    with mt_job(workflow, output, settings, site, step, progress) as job:
         return job.take(step)
 
 
-def submit_mt(
-    workflow: Any,
-    output: str | Path,
-    *,
-    settings: Mapping[str, Any] | None = None,
+def check(
+    source: Any,
+    output: str | Path | None,
+    changes: Mapping[str, Any] | None,
+    site: str | Path | None,
     step: str = "report",
-    site: str | Path | None = None,
-) -> str:
-    """Check what `invert_mt` would do with the same arguments, queue it, and return the job id."""
-    chosen, folder = _resolved(workflow, settings, site), RunFolder.at(output)
-    where = load_site(chosen.site)
-    _checked(chosen, folder, where, step)
-    command = [sys.executable, "-m", "texture_dask", KIND, str(folder.work / "submitted.yaml")]
-    command += ["-o", str(folder.path), "--step", step]
-    files = {"submitted.yaml": chosen.to_yaml(folder.work)}
-    return submit_command(folder, KIND, where, command, files)
+) -> tuple[MtWorkflow, RunFolder]:
+    """Refuse what `invert_mt` would refuse."""
+    workflow, folder = MtWorkflow.load(source, changes, site), RunFolder.at(output or KIND)
+    _checked(workflow, folder, load_site(workflow.site), step)
+    return workflow, folder
 
 
 @dataclass
@@ -148,34 +138,31 @@ class Job:
             if guide and self.labels is not None:
                 domains = Domains(self.labels, guide.run.palette, guide.k, set(guide.given))
             written += write_mt_report(path, layout, self.trials, domains, study.hole, self.doubts)
-        mt_results.record(self.folder, KIND, written)
+        self.folder.keep_only(KIND, written)
         models = mt_results.as_dataset(layout, self.labels, self.trials, priors)
         return MtResults(path, verdict(scores), self.doubts, scores, models)
 
 
 @contextmanager
-def mt_job(workflow: MtWorkflow, folder: RunFolder, step: str, progress: bool) -> Iterator[Job]:
+def mt_job(
+    source: Any,
+    output: str | Path,
+    changes: Mapping[str, Any] | None,
+    site: str | Path | None,
+    step: str = "report",
+    progress: bool = True,
+) -> Iterator[Job]:
     """Check everything that can be checked at once, and then claim and lock the folder."""
-    site, doubts = load_site(workflow.site), list[str]()
+    workflow, folder = MtWorkflow.load(source, changes, site), RunFolder.at(output)
+    named, doubts = load_site(workflow.site), list[str]()
     with _noting(doubts):
-        study, engine = _checked(workflow, folder, site, step)
+        study, engine = _checked(workflow, folder, named, step)
     # ModEM is the site's only work, and needs no dask workers beside it.
-    own_workers = isinstance(engine, Embedded) and not (
-        workflow.site == "local" and current_client()
-    )
-    with (
-        show_progress(progress) as display,
-        drive(folder, KIND, site if own_workers else None, display) as driver,
-    ):
+    workers = None if isinstance(engine, Modem) else site_for(workflow.site, site)
+    with drive(folder, KIND, workers, progress) as driver:
         if isinstance(engine, Modem):
-            clear_jobs(site, folder.site)
-        yield Job(Loop(study, engine, driver), site, folder, doubts)
-
-
-def _resolved(
-    workflow: Any, settings: Mapping[str, Any] | None, site: str | Path | None
-) -> MtWorkflow:
-    return load_mt_workflow(workflow, dict(settings or {}) | ({"site": str(site)} if site else {}))
+            clear_jobs(named, folder.site)
+        yield Job(Loop(study, engine, driver), named, folder, doubts)
 
 
 def _checked(
@@ -201,5 +188,4 @@ def _noting(doubts: list[str]) -> Iterator[None]:
     with collecting_doubts() as found:
         yield
     doubts += found
-    for message in found:
-        warnings.warn(message, DataWarning, stacklevel=3)
+    give_doubts(found)

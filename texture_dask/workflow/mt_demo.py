@@ -14,11 +14,9 @@ from texture_dask.mt.meshes import design_mesh
 from texture_dask.mt.modem_data import data_text
 from texture_dask.mt.synthetic import NOISE, Earth, measured, stations
 from texture_dask.survey.synthetic import UNIT_NAMES
-from texture_dask.views.mt_report import TITLE
-from texture_dask.workflow.annexes import write_table
-from texture_dask.workflow.folder import RunFolder
+from texture_dask.survey.writers.csv import write_table
+from texture_dask.workflow.demo_folders import keep_domains_report, show_in_front
 from texture_dask.workflow.mt import KIND, mt_job
-from texture_dask.workflow.mt_settings import load_mt_workflow
 from texture_dask.workflow.runs import Run
 
 _STATIONS = np.linspace(-1000, 1000, 21)
@@ -31,13 +29,13 @@ def sound_and_score(run: Run, truth: xr.Dataset, site: str | None, seed: int = 0
     earth, k = Earth.of(truth, seed), len(UNIT_NAMES)
     settings = _write_field_work(run.folder / "soundings", earth, seed)
     settings |= {"run": run.folder, "k": k, "datum": 0, "prior": {"relax": "all"}}
-    workflow = load_mt_workflow(settings | {"site": site or "local"})
-    with mt_job(workflow, RunFolder(run.folder / KIND), "report", True) as job:
+    keep_domains_report(run.folder, KIND)
+    with mt_job(settings, run.folder / KIND, None, site) as job:
         scores = job.take("report").scores.iloc[0]
         layout, (ours,) = job.loop.study.layout, job.trials
         true = majority(Bridge(earth.space, layout.mesh, layout.frame).shares(truth["unit"], k))
         (ideal,) = job.loop.solve({"true domains": job.loop.guided_problem(ours.blind, true, {})})
-    _show_in_front(run)
+    show_in_front(run.folder, KIND)
 
     placed = replace(earth, frame=layout.frame)
     errors = {
@@ -54,14 +52,6 @@ def sound_and_score(run: Run, truth: xr.Dataset, site: str | None, seed: int = 0
         "control_start_ratio": float(scores["control_start_ratio"]),
         "helped": bool(scores["helped"]),
     }
-
-
-def _show_in_front(run: Run) -> None:
-    """Make this job's report the demo's, and keep that of the domains as domains.html."""
-    front, kept = run.folder / "report.html", run.folder / "domains.html"
-    if front.exists() and TITLE not in (text := front.read_text(encoding="utf-8")):
-        write_text(kept, text)
-    write_text(front, (run.folder / KIND / "report.html").read_text(encoding="utf-8"))
 
 
 def _write_field_work(folder: Path, earth: Earth, seed: int) -> dict[str, Any]:

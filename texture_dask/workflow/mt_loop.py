@@ -17,6 +17,7 @@ from texture_dask.mt.comparison import Trial
 from texture_dask.mt.priors import displaced, prior_model
 from texture_dask.mt.problems import Engine, Inversion, Problem
 from texture_dask.workflow.driver import Driver
+from texture_dask.workflow.folder import RunFolder
 from texture_dask.workflow.mt_study import Guide, Study
 
 _FORMAT_VERSION = 1
@@ -31,7 +32,7 @@ class Loop:
     def labels(self, guide: Guide) -> np.ndarray:
         """Return the domains on the mesh."""
         run, layout = guide.run, self.study.layout
-        made = {name: run._manifest[name] for name in ("key", "stores")}
+        made = {name: RunFolder(run.folder).manifest()[name] for name in ("key", "stores")}
         key = key_of(made, guide.k, run.palette.merged(guide.k), _digest(*guide.bridge.arrays))
 
         def count() -> dict[str, np.ndarray]:

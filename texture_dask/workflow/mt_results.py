@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 
@@ -18,8 +17,7 @@ from texture_dask.mt.modem_data import station_codes
 from texture_dask.mt.modem_models import model_text
 from texture_dask.mt.modem_runs import observed_text
 from texture_dask.mt.problems import Problem
-from texture_dask.workflow.annexes import write_table
-from texture_dask.workflow.folder import RunFolder
+from texture_dask.survey.writers.csv import write_table
 from texture_dask.workflow.modem_engine import Modem
 from texture_dask.workflow.mt_loop import name_of
 from texture_dask.workflow.mt_study import Study
@@ -61,16 +59,6 @@ def write_results(
     placing = asdict(frame) | {"corner": mesh.origin, "shape": mesh.shape}
     write_json(folder / "mesh.json", {"format_version": _FORMAT_VERSION} | placing)
     return [*texts, *tables]
-
-
-def record(folder: RunFolder, kind: str, written: list[str]) -> None:
-    """Remove what only an earlier call wrote, so that the folder holds one set of results."""
-    for name in set(folder.manifest().get("files", [])) - set(written):
-        if (path := (folder.path / name).resolve()).is_relative_to(folder.path):
-            path.unlink(missing_ok=True)
-            with suppress(OSError):
-                path.parent.rmdir()
-    folder.write_manifest(kind, files=written)
 
 
 def check_fit(study: Study, trials: list[Trial]) -> None:

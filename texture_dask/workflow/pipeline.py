@@ -2,7 +2,6 @@
 
 import logging
 import shutil
-import warnings
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -10,23 +9,22 @@ from typing import Any
 
 import pandas as pd
 
-from texture_dask.errors import DataWarning, InputError
+from texture_dask.errors import InputError
 from texture_dask.files import key_of, write_text
 from texture_dask.sites.profiles import Site, load_site
-from texture_dask.survey.convert import write_seismic
 from texture_dask.survey.opening import LiveAmplitude
 from texture_dask.survey.store import Store, is_store, remove_store
-from texture_dask.survey.tasks import current_client
-from texture_dask.workflow.driver import Driver, collecting_doubts, drive
+from texture_dask.workflow.conversion import convert_survey
+from texture_dask.workflow.driver import Driver, collecting_doubts, drive, give_doubts, site_for
 from texture_dask.workflow.folder import RunFolder
 from texture_dask.workflow.passes import clear_passes
 from texture_dask.workflow.planning import check_fits
 from texture_dask.workflow.preflight import Survey, Variant, is_large
-from texture_dask.workflow.progress import show_progress
-from texture_dask.workflow.recipe import STORES
+from texture_dask.workflow.recipe import STORES, seismic_key
 from texture_dask.workflow.runs import KIND, Run
-from texture_dask.workflow.settings import Workflow, is_workflow_file, load_workflow
+from texture_dask.workflow.settings import Workflow
 from texture_dask.workflow.stages import Stages
+from texture_dask.workflow.workflow_files import is_workflow_file
 
 logger = logging.getLogger(__name__)
 
@@ -63,15 +61,14 @@ def run(
     Run
     """
     chosen, folder = resolve(workflow, output, settings, site)
-    where = None if site is None and current_client() else load_site(chosen.site)
+    where = site_for(chosen.site, site)
     # Where the checks are quick they come first, so that a refused run leaves no folder behind.
-    checked = None if is_large(chosen) else checked_survey(chosen, folder, where, None)
-    with show_progress(progress) as display, drive(folder, KIND, where, display) as driver:
-        survey, doubts = checked or checked_survey(chosen, folder, where, driver)
+    checked = None if is_large(chosen) else _checked_survey(chosen, folder, where, None)
+    with drive(folder, KIND, where, progress) as driver:
+        survey, doubts = checked or _checked_survey(chosen, folder, where, driver)
         driver.mending(partial(_run_all, driver, survey, doubts))
     result = Run(folder.path)
-    for doubt in result.warnings:
-        warnings.warn(doubt, DataWarning, stacklevel=2)
+    give_doubts(result.warnings)
     return result
 
 
@@ -82,8 +79,7 @@ def resolve(
     site: str | Path | None,
 ) -> tuple[Workflow, RunFolder]:
     """Read the arguments that `run`, `plan` and `submit` share."""
-    changes = {**(changes or {}), **({"site": load_site(site).name} if site else {})}
-    workflow = load_workflow(source, changes)
+    workflow = Workflow.load(source, changes, site)
     if output is None:
         named = Path(source) if is_workflow_file(source) else workflow.source[0]
         rerun = named.name == "workflow.yaml" and RunFolder.at(named.parent).is_ours
@@ -95,7 +91,22 @@ def resolve(
     return workflow, folder
 
 
-def checked_survey(
+def check(
+    source: Any,
+    output: str | Path | None,
+    changes: Mapping[str, Any] | None,
+    site: str | Path | None,
+) -> tuple[Workflow, RunFolder]:
+    """Refuse what `run` would refuse, as far as that is quick."""
+    workflow, folder = resolve(source, output, changes, site)
+    if is_large(workflow):
+        seismic_key(workflow)  # Every file that the workflow names is there.
+    else:
+        _checked_survey(workflow, folder, load_site(workflow.site), None)
+    return workflow, folder
+
+
+def _checked_survey(
     workflow: Workflow, folder: RunFolder, site: Site | None, driver: Driver | None
 ) -> tuple[Survey, dict[str, list[str]]]:
     """Return a survey that the workflow can be run on, and the doubts about each of the two."""
@@ -119,7 +130,10 @@ def _run_all(driver: Driver, survey: Survey, doubts: dict[str, list[str]]) -> No
     write_text(folder.workflow, frozen.to_yaml(folder.path))
 
     converted = driver.stage(
-        "convert", survey.key, partial(_convert, driver, survey, doubts["source"]), always=True
+        "convert",
+        survey.key,
+        partial(convert_survey, driver, survey, doubts["source"]),
+        always=True,
     )
     live = LiveAmplitude(Store.open(survey.path), survey.workflow.region, cache=folder.work)
     results = driver.side_by_side([Stages(driver, v, live, survey.frame).run for v in variants])
@@ -133,25 +147,6 @@ def _run_all(driver: Driver, survey: Survey, doubts: dict[str, list[str]]) -> No
         _compare(folder, variants, key)
     driver.release_workers()
     _report(driver, Run(folder.path))
-
-
-def _convert(driver: Driver, survey: Survey, doubts: list[str]) -> list[str]:
-    """Make or mend the seismic store, and return the doubts that its source has ever raised."""
-    stored, grid = Store.find(survey.path, survey.key), survey.grid
-    if stored and stored.grid != grid:
-        remove_store(survey.path)
-    elif stored and stored.finished and not stored.missing_blocks():
-        driver.progress("convert", len(grid), len(grid))
-        return driver.stage("doubts", survey.key, lambda: doubts)["result"]
-    with collecting_doubts() as more:
-        write_seismic(
-            survey.source,
-            survey.path,
-            key=survey.key,
-            chunk_traces=grid.chunk_traces,
-            progress=driver.progress,
-        )
-    return driver.stage("doubts", survey.key, lambda: list(dict.fromkeys(doubts + more)))["result"]
 
 
 def _rearrange(root: Path, variants: list[Variant]) -> None:

@@ -27,7 +27,8 @@ from texture_dask.views.tuner import Tuner
 from texture_dask.workflow.blockwork import Amplitudes, AttributeWork, widest_halo
 from texture_dask.workflow.driver import collecting_doubts
 from texture_dask.workflow.recipe import Recipe
-from texture_dask.workflow.settings import Workflow, is_workflow_file, load_workflow
+from texture_dask.workflow.settings import Workflow
+from texture_dask.workflow.workflow_files import is_workflow_file
 
 MOST_VOXELS = 2**21
 """Of a longer section, the preview takes the middle."""
@@ -52,7 +53,7 @@ def preview(workflow: Any, *, settings: Mapping[str, Any] | None = None, port: i
     Viewer
         With `url` and `close`.
     """
-    trial = SectionTrial(load_workflow(workflow, settings))
+    trial = SectionTrial(Workflow.load(workflow, settings))
 
     def build(document: Any) -> None:
         Tuner(trial, document)
@@ -98,7 +99,7 @@ class SectionTrial:
     ) -> tuple[ArrayResults, list[str]]:
         """Return one section's volumes and domains, and the doubts that arose."""
         with collecting_doubts() as doubts:
-            workflow = load_workflow(self.settings, changes)
+            workflow = Workflow.load(self.settings, changes)
             recipe, amplitudes = Recipe.of(workflow, self._frame), self._amplitudes
             block, frame = self._locate(inline)
             amplitude = on_grid_of(amplitudes.patch(block).values, frame)
@@ -116,7 +117,7 @@ class SectionTrial:
 
     def save(self, changes: Mapping[str, Any], path: Path) -> Path:
         """Write the workflow, with the changes, to a new file."""
-        workflow, path = load_workflow(self.settings, changes), path.expanduser().absolute()
+        workflow, path = Workflow.load(self.settings, changes), path.expanduser().absolute()
         Recipe.of(workflow, self._frame)
         if path.exists() or not is_workflow_file(path) or not path.parent.is_dir():
             raise InputError(

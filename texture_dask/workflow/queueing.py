@@ -1,5 +1,6 @@
 """Planning a run, queueing it, following it and cancelling it."""
 
+import importlib
 import os
 import signal
 import sys
@@ -9,7 +10,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from texture_dask.errors import InputError, RunError
+from texture_dask.errors import InputError, RunError, suggest
 from texture_dask.files import write_text
 from texture_dask.sites.jobs import cancel_jobs, job_scripts, queue_status, submit_driver
 from texture_dask.sites.ledger import Ledger
@@ -17,6 +18,8 @@ from texture_dask.sites.profiles import Site, load_site
 from texture_dask.workflow.folder import RunFolder
 from texture_dask.workflow.heartbeat import SUBMITTED, Heartbeat, driver_is_alive, sole_driver
 
+_JOBS = {"run": "pipeline", "consensus": "salt", "label": "labels", "mt": "mt"}
+"""The module of each command that can be queued. `status` stays quick by importing none."""
 _CANCEL_SECONDS = 30
 _SUBMITTED_WORKFLOW = "submitted.yaml"
 
@@ -56,7 +59,7 @@ def plan(
         "workers": where.workers,
         "memory_per_worker": where.memory_per_worker,
         "obstacles": obstacles(survey, where, cost),
-        "scripts": job_scripts(where, _run_command(folder), folder.site),
+        "scripts": job_scripts(where, _command("run", folder), folder.site),
     }
 
 
@@ -64,35 +67,38 @@ def submit(
     workflow: Any,
     output: str | Path | None = None,
     *,
+    job: str = "run",
     settings: Mapping[str, Any] | None = None,
     site: str | Path | None = None,
+    step: str | None = None,
 ) -> str:
-    """Queue what `run` would do with the same arguments, and return the job's id at once.
+    """Check a job, queue it, and return its id at once.
 
-    A source of over 1 GiB is not read here: its job checks it, and `status` reports any fault.
+    `run` does not read a source of over 1 GiB here: its job checks it, and `status` reports any
+    fault.
+
+    Parameters
+    ----------
+    workflow, output, settings, site
+        As the job's own function takes them.
+    job : {"run", "consensus", "label", "mt"}
+    step : str, optional
+        The last step that "mt" is to take.
     """
-    from texture_dask.workflow.pipeline import checked_survey, resolve
-    from texture_dask.workflow.preflight import is_large
-    from texture_dask.workflow.recipe import seismic_key
-    from texture_dask.workflow.runs import KIND
-
-    chosen, folder = resolve(workflow, output, settings, site)
-    where = load_site(chosen.site)
-    if is_large(chosen):
-        seismic_key(chosen)  # Every file that the workflow names is there.
-    else:
-        checked_survey(chosen, folder, where, None)
-    files = {_SUBMITTED_WORKFLOW: chosen.to_yaml(folder.work)}
-    return submit_command(folder, KIND, where, _run_command(folder), files)
+    if job not in _JOBS:
+        raise InputError(f"There is no job '{job}'. {suggest(job, _JOBS)}")
+    if step and job != "mt":
+        raise InputError(f"The job {job} has no steps to choose from. Leave step out.")
+    module, steps = importlib.import_module(f"{__package__}.{_JOBS[job]}"), [step] if step else []
+    chosen, folder = module.check(workflow, output, settings, site, *steps)
+    command = _command(job, folder) + [f"--step={step}" for step in steps]
+    return _queue(folder, module.KIND, load_site(chosen.site), command, chosen.to_yaml(folder.work))
 
 
-def submit_command(
-    folder: RunFolder, kind: str, site: Site, command: list[str], files: Mapping[str, str]
-) -> str:
-    """Queue a command as the folder's driver, after putting `files` in its work folder."""
+def _queue(folder: RunFolder, kind: str, site: Site, command: list[str], workflow: str) -> str:
     if not site.queued:
         raise InputError(
-            f"The site {site.name} has no queue. Choose a SLURM or PBS site, or use run."
+            f"The site {site.name} has no queue. Choose a SLURM or PBS site, or run the job here."
         )
     folder.claim(kind)
     with sole_driver(folder):
@@ -100,8 +106,7 @@ def submit_command(
             raise InputError(
                 f"Job {job.job_id} is already {job.state} for {folder.path}. Wait, or cancel it."
             )
-        for name, text in files.items():
-            write_text(folder.work / name, text)
+        write_text(folder.work / _SUBMITTED_WORKFLOW, workflow)
     job_id = submit_driver(site, command, folder.site)
     with folder.locked() as had:
         record = Heartbeat.read(folder)
@@ -110,9 +115,9 @@ def submit_command(
     return job_id
 
 
-def _run_command(folder: RunFolder) -> list[str]:
+def _command(job: str, folder: RunFolder) -> list[str]:
     workflow = str(folder.work / _SUBMITTED_WORKFLOW)
-    return [sys.executable, "-m", "texture_dask", "run", workflow, "-o", str(folder.path)]
+    return [sys.executable, "-m", "texture_dask", job, workflow, "-o", str(folder.path)]
 
 
 def status(folder: str | Path) -> dict[str, Any]:

@@ -19,6 +19,7 @@ from texture_dask.survey.opening import LiveAmplitude
 from texture_dask.survey.segy.headers import decode_text
 from texture_dask.survey.store import Store
 from texture_dask.views.palette import Palette
+from texture_dask.views.results import chosen_k
 from texture_dask.workflow.folder import RunFolder
 from texture_dask.workflow.settings import MODEL_VERSION
 
@@ -148,7 +149,7 @@ class Run:
         if name == "amplitude":
             return self._amplitude
         if name in ("domains", "domain"):
-            return self._labels(self._stored_k(k))
+            return self._labels(chosen_k(self, k))
         if name in self._indexed:
             return self._indexed[name]
         if name not in self.volume_names:
@@ -191,7 +192,7 @@ class Run:
         return labels.assign_attrs(domain_names=names) if renamed else labels
 
     def _chunked(self, name: str, k: int | None) -> xr.DataArray:
-        k = self._stored_k(k) if name == "domains" else k
+        k = chosen_k(self, k) if name == "domains" else k
         return self._store("domains").in_blocks(self.volume(name, k), f"{name}{k}{self.palette}")
 
     @cached_property
@@ -235,16 +236,6 @@ class Run:
         ]
         datasets = (self._store(name).dataset(chunked=False) for name in stores)
         return {name: v for dataset in datasets for name, v in _with_attrs(dataset).items()}
-
-    def _stored_k(self, k: int | None) -> int:
-        if k is None:
-            return min(self.ks, key=lambda stored: abs(stored - self.sweep.suggested_k))
-        if k not in self.ks:
-            raise InputError(
-                f"{self.folder} holds no labels for k = {k}, only for {self.ks}. Choose one of "
-                "those, or add it to domains.k and storage.labels, and run again."
-            )
-        return k
 
 
 def _with_attrs(dataset: xr.Dataset) -> dict[str, xr.DataArray]:

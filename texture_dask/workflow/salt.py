@@ -1,7 +1,7 @@
 """From masks on a few sections to the confidence, mesh and top of a body such as salt."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -30,6 +30,7 @@ from texture_dask.views.guided_report import write_salt_report
 from texture_dask.workflow import salt_training as training
 from texture_dask.workflow.blockwork import Amplitudes, AttributeWork
 from texture_dask.workflow.driver import collecting_doubts
+from texture_dask.workflow.folder import RunFolder
 from texture_dask.workflow.guided import Interpreted, Job, evenly, given, read_model
 from texture_dask.workflow.guided_settings import SaltWorkflow
 from texture_dask.workflow.passes import JournalledPasses, clear_passes
@@ -76,7 +77,25 @@ def consensus(
         Its `volume` is the confidence, from 0 to 1.
     """
     changes = given(settings, masks=masks, method=method, inlines=inlines, model=model)
-    chosen = SaltWorkflow.load(workflow, changes)
+    job, work = _prepare(SaltWorkflow.load(workflow, changes, site), output)
+    with job.running(site, progress):
+        return job.driver.mending(work)
+
+
+def check(
+    source: Any,
+    output: str | Path | None,
+    changes: Mapping[str, Any] | None,
+    site: str | Path | None,
+) -> tuple[SaltWorkflow, RunFolder]:
+    """Refuse what `consensus` would refuse."""
+    chosen = SaltWorkflow.load(source, changes, site)
+    return chosen, _prepare(chosen, output)[0].folder
+
+
+def _prepare(
+    chosen: SaltWorkflow, output: str | Path | None
+) -> tuple[Job, Callable[[], Interpreted]]:
     import_extra("skimage.measure", "supervised", "Meshing the body")
     earlier = read_model(chosen.model, KIND, _checked) if chosen.model else None
     job = Job(KIND, chosen, output)
@@ -85,8 +104,7 @@ def consensus(
         only = named[0] if len(named) == 1 else None
         drawn = Masks([read_mask(path, job.frame, only) for path in chosen.masks])
         trained = [] if earlier else _training_inlines(job, drawn, named)
-    with job.running(site, progress):
-        return job.driver.mending(partial(_delineate, job, chosen, drawn, trained, earlier))
+    return job, partial(_delineate, job, chosen, drawn, trained, earlier)
 
 
 def _checked(model: dict[str, Any]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from texture_dask.domains.bodies import body_surfaces, find_bodies
-from texture_dask.domains.shapes import voxel_axes
+from texture_dask.domains.shapes import placed_patch, voxel_axes
 from texture_dask.errors import InputError
 from texture_dask.files import whole_file
 from texture_dask.survey.axes import CUBE_DIMS, is_line, lateral_dims, vertical_dim
@@ -31,15 +31,13 @@ def write_body(job: Job, store: Store, least_share: float) -> tuple[pd.DataFrame
     voxels = bodies.voxels[bodies.voxels >= least_share * bodies.voxels.max(initial=0)]
     count = min(len(voxels), _MOST_BODIES)
 
-    origin, steps = _mesh_axes(volume)
-    winding = 1 if np.linalg.det(steps) > 0 else -1
+    axes = _mesh_axes(volume)
     top = np.full(grid.shape[:2], np.nan, np.float32)
     with whole_file(job.folder.path / "body.obj") as partial:
         mesh = ObjFile(partial)
         patches = body_surfaces(inside, 1, grid, 1, bodies, count, _renamed(job, "mesh"))
         for _, vertices, triangles in patches:
-            on_seam = (vertices[:, :2] % grid.chunk_traces == 0).any(axis=1)
-            mesh.add(origin + vertices @ steps, triangles[:, ::winding], on_seam)
+            mesh.add(*placed_patch(vertices, triangles, axes, grid.chunk_traces))
             # The surface crosses a trace half a sample above the body's first.
             crossings = vertices[vertices[:, 2] % 1 > 0]
             np.fmin.at(top, tuple(crossings[:, :2].astype(np.int64).T), crossings[:, 2] + 0.5)

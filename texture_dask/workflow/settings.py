@@ -1,16 +1,13 @@
-"""A workflow's settings: read from a file and `--set`, checked, and written back in full."""
+"""The workflow of the main job."""
 
-import copy
 import itertools
 import math
-import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import yaml
-from pydantic import BeforeValidator, Field, PositiveInt, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from texture_dask.attributes.options import (
     AnisotropyOptions,
@@ -20,31 +17,27 @@ from texture_dask.attributes.options import (
     GlcmOptions,
     Names,
     Options,
+    Paths,
     SemblanceOptions,
     WindowSetting,
-    as_list,
 )
 from texture_dask.domains.options import MODE_WINDOW, Ks, SweepOptions
 from texture_dask.errors import InputError
-from texture_dask.files import check_format_version, read_json
-from texture_dask.settings_files import Lines, normal_key, parse_value, read_settings, validate
+from texture_dask.files import read_json
+from texture_dask.settings_files import validate
 from texture_dask.survey.options import Region, SegyOptions
+from texture_dask.workflow.workflow_files import (
+    SURVEY_PATHS,
+    ChunkTraces,
+    JobWorkflow,
+    assign,
+    or_none,
+)
 
-FORMAT_VERSION = 1
 MODEL_VERSION = 1
 MOST_VARIANTS = 64
 ATTRIBUTE_SECTIONS = ("condition", "dip", "glcm", "features", "anisotropy", "semblance", "ants")
 
-_WORKFLOW_SUFFIXES = (".yaml", ".yml")
-_PATHS = (
-    ("source",),
-    ("region", "top"),
-    ("region", "base"),
-    ("region", "polygon"),
-    ("dip", "files"),
-    ("domains", "model"),
-    ("site",),
-)
 _OF_ONE_SURVEY = ("glcm.limits", "dip.files", "dip.units", "domains.model", "domains.picks")
 _MAY_DIFFER = (
     "domains.k",
@@ -61,10 +54,6 @@ def _switch(on: Any) -> BeforeValidator:
     words = dict.fromkeys(("true", "yes", "on"), on)
     words |= dict.fromkeys(("false", "no", "off", "none"))
     return BeforeValidator(lambda value: words.get(str(value).lower(), value))
-
-
-def _or_none(word: str) -> BeforeValidator:
-    return BeforeValidator(lambda value: None if str(value).lower() == word else value)
 
 
 class DomainOptions(SweepOptions):
@@ -95,14 +84,15 @@ class Storage(Options):
 
     attributes: Literal["float32", "float16"] = "float32"
     dip: bool = True
-    labels: Annotated[Ks | None, _or_none("all")] = None
+    labels: Annotated[Ks | None, or_none("all")] = None
 
 
-class Workflow(Options):
-    """Every setting of a run. Paths are absolute."""
+class Workflow(JobWorkflow):
+    """Every setting of `run`."""
 
-    format_version: int = FORMAT_VERSION
-    source: Annotated[tuple[Path, ...], BeforeValidator(as_list), Field(min_length=1)]
+    PATHS = (*SURVEY_PATHS, "dip.files", "domains.model")
+
+    source: Annotated[Paths, Field(min_length=1)]
     segy: SegyOptions = SegyOptions()
     region: Region = Region()
     condition: GainOptions = GainOptions()
@@ -117,14 +107,7 @@ class Workflow(Options):
     legend: dict[int, dict[int, LegendEntry]] = Field(default={})
     compare: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default={})
     storage: Storage = Storage()
-    chunk_traces: Annotated[
-        Annotated[
-            tuple[PositiveInt, ...], BeforeValidator(as_list), Field(min_length=1, max_length=2)
-        ]
-        | None,
-        _or_none("auto"),
-    ] = None
-    site: str = "local"
+    chunk_traces: ChunkTraces = None
 
     @model_validator(mode="after")
     def _is_consistent(self) -> "Workflow":
@@ -167,68 +150,23 @@ class Workflow(Options):
             changes = dict(zip(self.compare, values, strict=True))
             settings: dict[str, Any] = self.model_dump(mode="json") | {"compare": {}}
             for key, value in changes.items():
-                _assign(settings, key, value)
+                assign(settings, key, value)
             variant = validate(Workflow, settings, origin)
             if variant not in variants.values():
                 name = _variant_name(changes)
                 variants[f"{name}_{len(variants)}" if name in variants else name] = variant
         return variants
 
-    def to_yaml(self, folder: Path) -> str:
-        """Write every setting out. Paths inside `folder` are relative, so that it can move."""
-        settings = self.model_dump(mode="json")
-        for section in ("segy", "region"):
-            settings[section] = {
-                k: v for k, v in settings[section].items() if v is not None and v is not False
-            }
-        _change_paths(settings, lambda path: _relative_if_inside(path, folder))
-        for holder, key in ((settings, "source"), (settings["glcm"], "window")):
-            if len(holder[key]) == 1:
-                holder[key] = holder[key][0]
-        return yaml.dump(settings, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=100)
+    def _completed(self, origin: str) -> "Workflow":
+        workflow = _with_settings_of(self.domains.model, self) if self.domains.model else self
+        workflow.variants(f"{origin}: compare")
+        return workflow
 
-
-class _Dumper(yaml.SafeDumper):
-    """Lists on one line, and quotes round any text that would be read back as something else."""
-
-    def represent_list(self, data: Any) -> Any:
-        return self.represent_sequence("tag:yaml.org,2002:seq", data, flow_style=True)
-
-    def represent_str(self, data: str) -> Any:
-        bare = re.fullmatch(r"[\w./-]+", data) and parse_value(data) == data
-        return self.represent_scalar("tag:yaml.org,2002:str", data, None if bare else "'")
-
-
-_Dumper.add_representer(list, _Dumper.represent_list)
-_Dumper.add_representer(str, _Dumper.represent_str)
-
-
-def load_workflow(source: Any, changes: Mapping[str, Any] | None = None) -> Workflow:
-    """Read a workflow file, or make a workflow of a survey's path or a mapping of settings.
-
-    `changes` maps dotted keys to values. Its paths start from the current folder, and a file's from
-    the file's own.
-    """
-    origin, lines = "the settings", Lines()
-    if isinstance(source, Mapping):
-        settings = copy.deepcopy(dict(source))
-    elif is_workflow_file(source):
-        origin, (settings, lines) = str(source), read_settings(Path(source).expanduser())
-        if isinstance(version := settings.get("format_version"), int):
-            check_format_version(Path(source), version, FORMAT_VERSION)
-        _change_paths(settings, lambda path: _absolute(path, Path(source).expanduser().parent))
-    else:
-        settings = {"source": source}
-    for key, value in (changes or {}).items():
-        changed = _assign(settings, key, value)
-        for known in [known for known in lines if known[: len(changed)] == changed]:
-            del lines[known]
-    _change_paths(settings, lambda path: _absolute(path, Path()))
-    workflow = validate(Workflow, settings, origin, lines)
-    if workflow.domains.model:
-        workflow = _with_settings_of(workflow.domains.model, workflow)
-    workflow.variants(f"{origin}: compare")
-    return workflow
+    def _written(self) -> dict[str, Any]:
+        settings = super()._written()
+        if len(settings["glcm"]["window"]) == 1:
+            (settings["glcm"]["window"],) = settings["glcm"]["window"]
+        return settings
 
 
 def _with_settings_of(model: Path, workflow: Workflow) -> Workflow:
@@ -252,60 +190,6 @@ def _with_settings_of(model: Path, workflow: Workflow) -> Workflow:
                 f"{clashes[0]} differs from the setting that {model} was made with. Remove it."
             )
     return validate(Workflow, settings, str(model))
-
-
-def is_workflow_file(source: Any) -> bool:
-    return (
-        isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in _WORKFLOW_SUFFIXES
-    )
-
-
-def parse_changes(assignments: list[str]) -> dict[str, Any]:
-    """Read the KEY=VALUE of each `--set`."""
-    changes = {}
-    for assignment in assignments:
-        key, equals, value = assignment.partition("=")
-        if not equals or not key.strip():
-            raise InputError(f"--set {assignment} is not KEY=VALUE. Write it as glcm.levels=16.")
-        changes[key] = parse_value(value)
-    return changes
-
-
-def _assign(settings: dict[str, Any], dotted: str, value: Any) -> tuple[str, ...]:
-    name = normal_key(dotted)
-    # The keys of `compare` have dots of their own.
-    key = tuple(name.split(".", 1 if name.startswith("compare.") else -1))
-    for part in key[:-1]:
-        if not isinstance(settings.get(part), dict):
-            settings[part] = {}
-        settings = settings[part]
-    settings[key[-1]] = value
-    return key
-
-
-def _change_paths(settings: dict[str, Any], change: Any) -> None:
-    for *sections, name in _PATHS:
-        holder = settings.get(sections[0]) if sections else settings
-        value = holder.get(name) if isinstance(holder, dict) else None
-        if holder is None or value is None:
-            continue
-        if name == "site":  # A name or an address, unless it leads to a file.
-            is_file = Path(str(value)).suffix.lower() in (*_WORKFLOW_SUFFIXES, ".json")
-            holder[name] = change(value) if is_file else str(value)
-        else:
-            holder[name] = (
-                list(map(change, value)) if isinstance(value, list | tuple) else change(value)
-            )
-
-
-def _absolute(path: Any, folder: Path) -> Any:
-    is_path = isinstance(path, str | os.PathLike)
-    return os.path.abspath(folder / Path(path).expanduser()) if is_path else path
-
-
-def _relative_if_inside(path: str, folder: Path) -> str:
-    inside = Path(path).is_relative_to(folder)
-    return str(Path(path).relative_to(folder)) if inside else path
 
 
 def _variant_name(changes: Mapping[str, Any]) -> str:

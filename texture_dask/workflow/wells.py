@@ -13,6 +13,7 @@ import pandas as pd
 from texture_dask.errors import DataWarning, InputError, suggest
 from texture_dask.files import write_text
 from texture_dask.survey.space import Space
+from texture_dask.survey.writers.csv import write_table
 from texture_dask.views.results import chosen_k
 from texture_dask.views.wells_report import MOST_HOLES, write_wells_report
 from texture_dask.wells import summaries
@@ -22,9 +23,8 @@ from texture_dask.wells.loading import HoleFiles, load_holes
 from texture_dask.wells.sampling import Samples, sample_holes
 from texture_dask.wells.sheets import metres_per
 from texture_dask.wells.shells import read_shell, shell_table
-from texture_dask.workflow.annexes import RunLike, annex, as_run, write_table
-from texture_dask.workflow.driver import collecting_doubts
-from texture_dask.workflow.folder import RunFolder
+from texture_dask.workflow.annexes import RunLike, annex, as_run
+from texture_dask.workflow.driver import collecting_doubts, give_doubts
 from texture_dask.workflow.runs import Run
 
 KIND = "wells"
@@ -126,8 +126,7 @@ def tie_wells(
             striped = _striped(samples, _listed(stripes))
             counted = [shell_table(s, space, labels, names, driver.progress) for s in surfaces]
             _check_datum(space, holes, bool(surfaces))
-        for message in doubts:
-            warnings.warn(message, DataWarning, stacklevel=2)
+        give_doubts(doubts)
         tables = {
             "samples": _in_survey_units(samples.table, space),
             "association": summaries.association_table(samples, names),
@@ -144,7 +143,7 @@ def tie_wells(
         written += write_wells_report(
             folder.path, run, k, space, samples, surfaces, tables, drawn, log_units, doubts
         )
-        _record(folder, written)
+        folder.keep_only(KIND, written)
     return WellTies(folder.path, k, doubts, **tables)
 
 
@@ -230,11 +229,3 @@ def _write_tables(
         curves = rows.dropna(axis=1, how="all").rename(columns={"md": "DEPT"})
         write_text(folder / "las" / f"{stems[name]}.las", las_text(name, curves, units, note))
     return [*filled, *(f"las/{stem}.las" for stem in stems.values())]
-
-
-def _record(folder: RunFolder, written: list[str]) -> None:
-    """Remove what only an earlier call wrote, so that the folder holds one set of results."""
-    for name in set(folder.manifest().get("files", [])) - set(written):
-        if (path := (folder.path / name).resolve()).is_relative_to(folder.path):
-            path.unlink(missing_ok=True)
-    folder.write_manifest(KIND, files=written)

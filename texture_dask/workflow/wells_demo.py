@@ -7,11 +7,12 @@ import xarray as xr
 
 from texture_dask.files import write_text
 from texture_dask.survey.synthetic import SAMPLE_METRES, UNIT_NAMES
+from texture_dask.survey.writers.csv import write_table
 from texture_dask.survey.writers.meshes import ObjFile
 from texture_dask.wells.las import las_text
 from texture_dask.wells.summaries import domain_column
 from texture_dask.wells.synthetic import DATUM, contact_errors, drill, ore_shell
-from texture_dask.workflow.annexes import write_table
+from texture_dask.workflow.demo_folders import keep_domains_report, show_in_front
 from texture_dask.workflow.runs import Run
 from texture_dask.workflow.wells import KIND, tie_wells
 
@@ -29,9 +30,7 @@ def drill_and_score(run: Run, truth: xr.Dataset) -> dict[str, Any]:
     vertices, triangles = ore_shell(truth)
     ObjFile(folder / "ore.obj").add(vertices, triangles, np.zeros(len(vertices), bool))
 
-    front, own = run.folder / "report.html", run.folder / KIND / "report.html"
-    if front.exists() and not (own.exists() and own.read_bytes() == front.read_bytes()):
-        write_text(run.folder / "domains.html", front.read_text(encoding="utf-8"))
+    keep_domains_report(run.folder, KIND)
     ties = tie_wells(
         run,
         collars=folder / "collars.csv",
@@ -42,7 +41,7 @@ def drill_and_score(run: Run, truth: xr.Dataset) -> dict[str, Any]:
         datum=DATUM,
         k=k,
     )
-    write_text(front, own.read_text(encoding="utf-8"))
+    show_in_front(run.folder, KIND)
 
     # No window can resolve a rock thinner than itself, as where a hole grazes the intrusion.
     window = np.array(run.settings["glcm"]["window"])[..., -1].min() * SAMPLE_METRES

@@ -1,10 +1,13 @@
-"""A table of points, for mine-planning software."""
+"""CSV: a table of results, or a volume's points for mine-planning software."""
 
+import csv
 import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
+from texture_dask.files import whole_file
 from texture_dask.survey.frames import georeference
 from texture_dask.survey.writers.job import Job
 
@@ -14,6 +17,22 @@ _ROWS_AT_ONCE = 200_000
 def as_text(text: str) -> str:
     """Keep a spreadsheet from taking a user's text for a formula."""
     return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+
+
+def write_table(path: Path, table: pd.DataFrame) -> None:
+    """Write CSV in which text is quoted, and no spreadsheet takes any of it for a formula."""
+    with whole_file(path) as partial, partial.open("w", encoding="utf-8", newline="") as stream:
+        writer = csv.writer(stream, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+        writer.writerow(map(_cell, table.columns))
+        writer.writerows(map(_cell, row) for row in table.itertuples(index=False))
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str):
+        return as_text(value)
+    if isinstance(value, float):
+        return float(f"{value:.10g}") if value == value else None
+    return value
 
 
 def write_csv(job: Job, path: Path) -> None:

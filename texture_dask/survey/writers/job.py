@@ -48,12 +48,13 @@ class Job:
 
     @property
     def is_labels(self) -> bool:
-        return self.volume.dtype == np.uint8 and self.name == "domain"
+        return self.volume.dtype == np.uint8 and self.name in ("domain", "label")
 
     @property
     def domain_names(self) -> dict[int, str]:
         """The names that a user gave the labels, if any."""
-        return self.volume.attrs.get("domain_names", {}) if self.is_labels else {}
+        attrs = self.volume.attrs if self.is_labels else {}
+        return attrs.get("domain_names") or dict(enumerate(attrs.get("classes", ()), 1))
 
     @property
     def dtype(self) -> np.dtype:

@@ -1,0 +1,155 @@
+"""What every job's workflow shares: it is read from a file and `--set`, and written back."""
+
+import copy
+import os
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Self
+
+import yaml
+from pydantic import BeforeValidator, Field, PositiveInt
+
+from texture_dask.attributes.options import Options, as_list
+from texture_dask.errors import InputError
+from texture_dask.files import check_format_version
+from texture_dask.settings_files import Lines, normal_key, parse_value, read_settings, validate
+from texture_dask.sites.profiles import load_site
+
+FORMAT_VERSION = 1
+SURVEY_PATHS = ("source", "region.top", "region.base", "region.polygon")
+
+_SUFFIXES = (".yaml", ".yml")
+
+
+def or_none(word: str) -> BeforeValidator:
+    """Let a word, such as auto, stand for no value."""
+    return BeforeValidator(lambda value: None if str(value).lower() == word else value)
+
+
+_Traces = Annotated[
+    tuple[PositiveInt, ...], BeforeValidator(as_list), Field(min_length=1, max_length=2)
+]
+ChunkTraces = Annotated[_Traces | None, or_none("auto")]
+
+
+class JobWorkflow(Options):
+    """Every setting of one job. Paths are absolute."""
+
+    PATHS: ClassVar[tuple[str, ...]]
+    """The settings that hold paths. A path given in place of a workflow is the first of them."""
+
+    format_version: int = FORMAT_VERSION
+    site: str = "local"
+
+    @classmethod
+    def load(
+        cls, source: Any, changes: Mapping[str, Any] | None = None, site: str | Path | None = None
+    ) -> Self:
+        """Read a workflow file, or make a workflow of a mapping of settings or the data's path.
+
+        `changes` maps dotted keys to values. Its paths start from the current folder, and a file's
+        from the file's own.
+        """
+        origin, lines = "the settings", Lines()
+        if isinstance(source, Mapping):
+            settings = copy.deepcopy(dict(source))
+        elif is_workflow_file(source):
+            path = Path(source).expanduser()
+            origin, (settings, lines) = str(source), read_settings(path)
+            if isinstance(version := settings.get("format_version"), int):
+                check_format_version(path, version, FORMAT_VERSION)
+            cls._change_paths(settings, lambda named: _absolute(named, path.parent))
+        else:
+            assign(settings := {}, cls.PATHS[0], source)
+        chosen_site = {"site": load_site(site).name} if site else {}
+        for key, value in {**(changes or {}), **chosen_site}.items():
+            changed = assign(settings, key, value)
+            for known in [known for known in lines if known[: len(changed)] == changed]:
+                del lines[known]
+        cls._change_paths(settings, lambda named: _absolute(named, Path()))
+        return validate(cls, settings, origin, lines)._completed(origin)
+
+    def to_yaml(self, folder: Path) -> str:
+        """Write every setting out. Paths inside `folder` are relative, so that it can move."""
+        settings = self._written()
+        settings["site"] = settings.pop("site")
+        for section in {"segy", "region"} & set(settings):
+            settings[section] = {
+                k: v for k, v in settings[section].items() if v is not None and v is not False
+            }
+        if len(settings.get("source", ())) == 1:
+            (settings["source"],) = settings["source"]
+        self._change_paths(settings, lambda path: _relative_if_inside(path, folder))
+        return yaml.dump(settings, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=100)
+
+    def _completed(self, origin: str) -> Self:
+        return self
+
+    def _written(self) -> dict[str, Any]:
+        return self.model_dump(mode="json")
+
+    @classmethod
+    def _change_paths(cls, settings: dict[str, Any], change: Callable[[Any], Any]) -> None:
+        if (site := settings.get("site")) is not None:  # A name or an address, unless it is a file.
+            is_file = Path(str(site)).suffix.lower() in (*_SUFFIXES, ".json")
+            settings["site"] = change(site) if is_file else str(site)
+        for dotted in cls.PATHS:
+            section, _, name = dotted.rpartition(".")
+            holder = settings.get(section) if section else settings
+            if isinstance(holder, dict) and (value := holder.get(name)) is not None:
+                many = isinstance(value, list | tuple)
+                holder[name] = list(map(change, value)) if many else change(value)
+
+
+def is_workflow_file(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in _SUFFIXES
+
+
+def parse_changes(assignments: list[str] | None) -> dict[str, Any]:
+    """Read the KEY=VALUE of each `--set`."""
+    changes = {}
+    for assignment in assignments or ():
+        key, equals, value = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {assignment} is not KEY=VALUE. Write it as glcm.levels=16.")
+        changes[key] = parse_value(value)
+    return changes
+
+
+def assign(settings: dict[str, Any], dotted: str, value: Any) -> tuple[str, ...]:
+    """Set a value by its dotted key, and return the key's parts."""
+    name = normal_key(dotted)
+    # The keys of `compare` have dots of their own.
+    key = tuple(name.split(".", 1 if name.startswith("compare.") else -1))
+    for part in key[:-1]:
+        if not isinstance(settings.get(part), dict):
+            settings[part] = {}
+        settings = settings[part]
+    settings[key[-1]] = value
+    return key
+
+
+def _absolute(path: Any, folder: Path) -> Any:
+    is_path = isinstance(path, str | os.PathLike)
+    return os.path.abspath(folder / Path(path).expanduser()) if is_path else path
+
+
+def _relative_if_inside(path: str, folder: Path) -> str:
+    inside = Path(path).is_relative_to(folder)
+    return str(Path(path).relative_to(folder)) if inside else path
+
+
+class _Dumper(yaml.SafeDumper):
+    """Lists on one line, and quotes round any text that would be read back as something else."""
+
+    def represent_list(self, data: Any) -> Any:
+        return self.represent_sequence("tag:yaml.org,2002:seq", data, flow_style=True)
+
+    def represent_str(self, data: str) -> Any:
+        bare = re.fullmatch(r"[\w./-]+", data) and parse_value(data) == data
+        return self.represent_scalar("tag:yaml.org,2002:str", data, None if bare else "'")
+
+
+_Dumper.add_representer(list, _Dumper.represent_list)
+_Dumper.add_representer(str, _Dumper.represent_str)
