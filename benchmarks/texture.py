@@ -58,7 +58,7 @@ def main() -> None:
             "itk": itk_filter(few, [[0, 1, 0], [0, 0, 1]]),
             "itk all": itk_filter(few, None),
         }
-        seconds = race(contestants, rounds=3)
+        seconds = race(contestants, rounds=5)
     ns = {name: 1e9 * t / (few if "itk" in name else values).size for name, t in seconds.items()}
 
     def compare(what: str, name: str, other: str, label: str, ratio: float) -> None:

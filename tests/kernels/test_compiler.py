@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 TESTS = Path(__file__).parents[1]
@@ -39,3 +40,47 @@ def test_the_numerical_core_stays_within_its_arrays():
     checked = os.environ | {"NUMBA_BOUNDSCHECK": "1"}
     done = subprocess.run(line, cwd=TESTS, env=checked, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
+
+
+VECTORS = """
+import numpy as np
+from texture_dask.kernels.vectors import load, store
+import numba
+@numba.njit
+def shift(values, start):
+    store(values, 0, load(values, start, 4))
+shift(np.arange(8.0), 4)
+print("inside", flush=True)
+shift(np.arange(8.0), 5)
+"""
+
+
+@pytest.mark.slow
+def test_bounds_checking_reaches_the_end_of_a_vector():
+    checked = os.environ | {"NUMBA_BOUNDSCHECK": "1"}
+    done = subprocess.run(
+        [sys.executable, "-c", VECTORS], env=checked, capture_output=True, text=True
+    )
+    assert done.stdout == "inside\n"
+    assert "IndexError" in done.stderr
+
+
+TEXTURE = """
+import sys
+import numpy as np
+import texture_dask as td
+from texture_dask.survey.synthetic import hard_rock_survey
+seismic = hard_rock_survey((12, 20, 50))["amplitude"]
+dip = (0 * seismic + 0.37).to_dataset(name="inline_dip").assign(crossline_dip=seismic / 3000)
+np.save(sys.argv[1], td.glcm(seismic, dip=dip, directions="all").to_dataarray().values)
+"""
+
+
+@pytest.mark.slow
+def test_a_cpu_with_no_wide_vectors_gives_the_same_attributes(tmp_path):
+    for name, cpu in {"own": {}, "plain": {"NUMBA_CPU_NAME": "generic"}}.items():
+        line = [sys.executable, "-c", TEXTURE, tmp_path / name]
+        subprocess.run(line, env=os.environ | cpu, check=True)
+    own, plain = np.load(tmp_path / "own.npy"), np.load(tmp_path / "plain.npy")
+    assert np.isfinite(own).mean() > 0.5
+    np.testing.assert_array_equal(plain, own)

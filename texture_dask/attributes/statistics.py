@@ -13,7 +13,8 @@ from texture_dask.attributes.pairs import Pairs
 from texture_dask.kernels import cooccurrence, matrices
 from texture_dask.kernels.cooccurrence import DIFFERENCE, FIRST, JOINT, SUM
 
-_FEWEST_FRACTION_BITS = 20
+_EXACT_BITS = 52
+"""Float64 adds whole numbers of this size without rounding."""
 _NO_ENTROPY = 1e-6
 """Above the tables' rounding, and below the least entropy that the largest window can have."""
 
@@ -71,17 +72,12 @@ class WindowStatistics:
     @property
     def asm(self) -> np.ndarray:
         """The sum of P squared."""
-        if self._joint_tables.shared:
-            halved = self._joint_sums >> self._joint_tables.entropy_bits
-        else:
-            halved = self._histogram(self._pairs, JOINT, self._joint_tables.squares)
-        return halved / (2 * self.count**2)
+        return self._joint_sums[..., 1] / (2 * self.count**2)
 
     @cached_property
     def entropy(self) -> np.ndarray:
-        tables = self._joint_tables
-        fixed = self._joint_sums & ((1 << tables.entropy_bits) - 1)
-        return _entropy(fixed * (1 / tables.unit), 2 * self.count)
+        unit = _table(self._pairs.most, joint=True)[1]
+        return _entropy(self._joint_sums[..., 0], unit, 2 * self.count)
 
     @cached_property
     def marginal_entropy(self) -> np.ndarray:
@@ -120,58 +116,41 @@ class WindowStatistics:
         """Whole numbers until the division, so that a constant window gives exactly 0."""
         return (self.count * self._sum(of, 2) - self._sum(of, 1) ** 2) / self.count**2
 
-    @property
-    def _joint_tables(self) -> "_Tables":
-        return _tables(self._pairs.most, joint=True)
-
     @cached_property
     def _joint_sums(self) -> np.ndarray:
-        return self._histogram(self._pairs, JOINT, self._joint_tables.logarithms)
+        return self._histogram(self._pairs, JOINT)
 
     def _entropy_of(self, pairs: Pairs, of: int, total: np.ndarray) -> np.ndarray:
-        tables = _tables(pairs.most, joint=False)
-        return _entropy(self._histogram(pairs, of, tables.logarithms) / tables.unit, total)
+        unit = _table(pairs.most, joint=False)[1]
+        return _entropy(self._histogram(pairs, of)[..., 0], unit, total)
 
-    def _histogram(self, pairs: Pairs, of: int, steps: np.ndarray) -> np.ndarray:
+    def _histogram(self, pairs: Pairs, of: int) -> np.ndarray:
+        steps = _table(pairs.most, joint=of == JOINT)[0]
         empty = np.zeros(self.levels**2 if of == JOINT else 2 * self.levels, np.uint32)
-        empty[: self.levels] = pairs.most
-        empty[-1] = 2 * pairs.most
+        empty[: self.levels] = len(steps) // 3
+        empty[-1] = 2 * len(steps) // 3
         return cooccurrence.histogram_sums(*self._window(pairs), of, empty, steps)
 
 
-def _entropy(sum_n_log_n: np.ndarray, total: np.ndarray) -> np.ndarray:
+def _entropy(sum_n_log_n: np.ndarray, unit: float, total: np.ndarray) -> np.ndarray:
     entropy = np.log(total)
-    entropy -= sum_n_log_n / total
+    entropy -= sum_n_log_n * unit / total
     entropy[entropy < _NO_ENTROPY] = 0
     return entropy
 
 
-class _Tables:
-    """The steps of the sum of n ln n, in fixed point, and of half the sum of n squared.
+@functools.lru_cache(maxsize=32)
+def _table(most: int, joint: bool) -> tuple[np.ndarray, float]:
+    """Return the steps of the sum of n ln n and of half the sum of n squared; and the first's unit.
 
-    A table has three parts, of `most` entries each: for ordinary cells, for the first `levels`
-    cells, and for the cell of no data. In the joint histogram those first cells are the diagonal,
-    where a pair adds 2 to one entry of the matrix; elsewhere it adds 1 to two entries. Where both
-    sums fit into 63 bits they share a table, and one slide gives energy and entropy.
+    The table has three parts, of `most` pairs of steps each: for ordinary cells, for the first
+    `levels` cells, and for the cell of no data. In the joint histogram those first cells are the
+    diagonal, where a pair adds 2 to one entry of the matrix; elsewhere it adds 1 to two entries.
     """
-
-    def __init__(self, most: int, joint: bool) -> None:
-        n = np.arange(most + 1)
-        ordinary, diagonal = n * np.log(np.maximum(n, 1)), n * np.log(np.maximum(2 * n, 1))
-        curves = (2 * ordinary, 2 * diagonal) if joint else (ordinary, ordinary)
-        whole_bits = math.ceil(curves[1][-1]).bit_length()
-        room = 63 - (2 * most**2).bit_length()
-        self.shared = joint and room - whole_bits >= _FEWEST_FRACTION_BITS
-        self.entropy_bits = min(room if self.shared else 63, 52)
-        self.unit = 2.0 ** (self.entropy_bits - whole_bits)
-        self.squares = self._steps(n**2, 2 * n**2)
-        self.logarithms = self._steps(*(np.rint(curve * self.unit) for curve in curves))
-        if self.shared:
-            self.logarithms += self.squares << self.entropy_bits
-
-    @staticmethod
-    def _steps(ordinary: np.ndarray, first: np.ndarray) -> np.ndarray:
-        return np.diff(np.array([ordinary, first, 0 * first], np.int64)).ravel()
-
-
-_tables = functools.lru_cache(maxsize=32)(_Tables)
+    n = np.arange(most + 1)
+    ordinary, diagonal = n * np.log(np.maximum(n, 1)), n * np.log(np.maximum(2 * n, 1))
+    curves = np.array([2 * ordinary, 2 * diagonal] if joint else [ordinary, ordinary])
+    unit = 2.0 ** (math.ceil(curves.max()).bit_length() - _EXACT_BITS)
+    sums = np.zeros((3, most + 1, 2))
+    sums[:2, :, 0], sums[:2, :, 1] = np.rint(curves / unit), [n**2, 2 * n**2]
+    return np.diff(sums, axis=1).ravel(), unit

@@ -48,6 +48,11 @@ def kernel(function: Callable[..., Any]) -> Any:
     return compiled
 
 
+def inlined(function: Callable[..., Any]) -> Any:
+    """Compile a part of a kernel into its callers, so that its vectors stay in registers."""
+    return numba.njit(function, forceinline=True, error_model="numpy")
+
+
 class _FilePerSignature:
     """Stands in for numba's index of cached code.
 

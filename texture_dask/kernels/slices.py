@@ -1,11 +1,10 @@
 """Slices: the samples of a window's traces that lie on the centre trace's local reflectors.
 
 Traces are cut into pieces of equal length, and `LANES` pieces are interleaved in a batch: entry
-`z * LANES + lane` of a row belongs to sample z of one piece. Loops along a row vectorise, and the
-histograms of a batch can be updated in turn, so that no update waits for the one before.
+`z * LANES + lane` of a row belongs to sample z of one piece. So a row is worked on in vectors, and
+the histograms of a batch can be updated in turn, with no update waiting for the one before.
 
-Indices are unsigned wherever speed matters. Numba tests a signed index for wrapping round, and that
-test stops a loop from being vectorised.
+Indices are unsigned wherever speed matters, since numba tests a signed one for wrapping round.
 """
 
 import math
@@ -14,14 +13,19 @@ from collections.abc import Iterator
 import numpy as np
 from numpy import uint64
 
-from texture_dask.kernels.compiler import kernel
+from texture_dask.kernels.compiler import inlined, kernel
 from texture_dask.kernels.memory import aligned_empty
+from texture_dask.kernels.vectors import convert, floor, load, neighbours, store, where
 
 LANES = 8
+LINE = 4 * LANES
+"""The levels in a cache line. A piece has at least this many entries."""
 NO_LEVEL = -1
 
 _LEVEL = np.dtype(np.int16)
 _PIECE_SAMPLES = 256
+_TILE = 32 * LANES
+"""Entries that are resampled together, in the first-level cache."""
 _BUNDLE_ENTRIES = 2**19
 
 
@@ -55,7 +59,7 @@ class Slicer:
         self._reach = reach
         self._footprint = np.ascontiguousarray(footprint, np.int64)
         parts = -(-self._samples // max(_PIECE_SAMPLES, 8 * reach))
-        length = -(-self._samples // parts)
+        length = max(-(-self._samples // parts), LINE // LANES)
         self.length = length + -(length + 2 * reach) % 4  # Rows of whole cache lines.
         halo = np.abs(footprint).max(axis=0)
         self._padded = np.pad(
@@ -115,10 +119,16 @@ def _steered_values(
     pieces: np.ndarray,
     values: np.ndarray,
 ) -> None:
+    size, scratch = values.shape[2], _scratch()
     for batch in range(len(pieces)):
-        centres = _locate(padded, corner, dip, pieces[batch], reach, values.shape[2])
-        for p in range(len(footprint)):
-            _resample(padded, centres, footprint[p, 0], footprint[p, 1], values[batch, p])
+        centres, rows = _locate(padded, corner, dip, pieces[batch], reach, size), values[batch]
+        for first in range(0, size, _TILE):
+            count = min(_TILE, size - first)
+            for p in range(len(footprint)):
+                step = footprint[p, 0], footprint[p, 1]
+                tile = _resample(padded, centres, step, first, count, scratch)
+                for j in range(0, count, LINE):
+                    store(rows, p * size + first + j, load(tile, j, LINE))
 
 
 @kernel
@@ -134,17 +144,25 @@ def _steered_levels(
     levels: int,
     grey: np.ndarray,
 ) -> None:
-    row = aligned_empty(grey.shape[2], np.float64)
-    top = levels - 1.0
+    size, scratch = grey.shape[2], _scratch()
     for batch in range(len(pieces)):
-        centres = _locate(padded, corner, dip, pieces[batch], reach, len(row))
-        for p in range(len(footprint)):
-            _resample(padded, centres, footprint[p, 0], footprint[p, 1], row)
-            for j in range(len(row)):
-                level = (row[j] - low) / (high - low) * levels
-                level = 0.0 if level < 0 else level
-                level = top if level > top else level
-                grey[batch, p, j] = np.int32(level if level >= 0 else NO_LEVEL)
+        centres = _locate(padded, corner, dip, pieces[batch], reach, size)
+        rows = grey[batch].reshape(-1)
+        for first in range(0, size, _TILE):
+            count = min(_TILE, size - first)
+            for p in range(len(footprint)):
+                step = footprint[p, 0], footprint[p, 1]
+                values = _resample(padded, centres, step, first, count, scratch)
+                for j in range(0, count, LINE):
+                    level = (load(values, j, LINE) - low) / (high - low) * levels
+                    level = where(level < 0, 0, where(level > levels - 1, levels - 1, level))
+                    level = where(level >= 0, level, NO_LEVEL)
+                    store(rows, p * size + first + j, convert(level, np.int16))
+
+
+@kernel
+def _scratch() -> tuple[np.ndarray, np.ndarray]:
+    return aligned_empty(_TILE, np.float64), aligned_empty(_TILE, np.int32)
 
 
 @kernel
@@ -156,48 +174,56 @@ def _locate(
     reach: int,
     size: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each entry of a row: its sample, both dips, and where its centre trace starts."""
-    centres = aligned_empty(4 * size, np.float64).reshape(4, size)
-    steered = dip.size > 0
+    """Return where each lane's centre trace starts, then its first sample; and each slice's dips.
+
+    The dips are those along inlines for every lane, then along crosslines, slice after slice.
+    """
+    starts, dips = np.empty(2 * LANES), aligned_empty(2 * size, np.float32)
+    dips[:] = 0
     for lane in range(LANES):
         i, x, first = batch[lane, 0], batch[lane, 1], batch[lane, 2] - reach
-        start = ((corner[0] + i) * padded.shape[1] + corner[1] + x) * padded.shape[2]
-        for step in range(size // LANES):
-            j, z = uint64(step * LANES + lane), first + step
-            centres[0, j], centres[1, j], centres[2, j], centres[3, j] = z, 0, 0, start
-            if steered and 0 <= z < dip.shape[3]:
-                along_inlines, along_crosslines = dip[0, i, x, z], dip[1, i, x, z]
-                if np.isfinite(along_inlines + along_crosslines):
-                    centres[1, j], centres[2, j] = along_inlines, along_crosslines
-    return centres, aligned_empty(2 * size, np.float32)
+        starts[lane] = ((corner[0] + i) * padded.shape[1] + corner[1] + x) * padded.shape[2]
+        starts[LANES + lane] = first
+        for z in range(max(first, 0), min(first + size // LANES, dip.shape[3])):
+            along_inlines, along_crosslines = dip[0, i, x, uint64(z)], dip[1, i, x, uint64(z)]
+            if np.isfinite(along_inlines + along_crosslines):
+                j = uint64(2 * LANES * (z - first) + lane)
+                dips[j], dips[j + uint64(LANES)] = along_inlines, along_crosslines
+    return starts, dips
 
 
-@kernel
+@inlined
 def _resample(
-    padded: np.ndarray, located: tuple[np.ndarray, np.ndarray], a: int, b: int, row: np.ndarray
-) -> None:
-    """Interpolate the trace at step (a, b) on every slice of a batch.
+    padded: np.ndarray,
+    centres: tuple[np.ndarray, np.ndarray],
+    step: tuple[int, int],
+    first: int,
+    count: int,
+    scratch: tuple[np.ndarray, np.ndarray],
+) -> np.ndarray:
+    """Interpolate the trace a step from the centre, on the slices of a tile of entries.
 
-    Only the middle loop is scalar. `row` holds the fractions until the last loop replaces them.
+    In one loop, each turn's chain of dependent steps would be too long for the CPU to overlap.
     """
-    centres, ends = located
-    entries = aligned_empty(len(row), np.uint32)
-    samples = padded.shape[2] - 2
-    offset = (a * padded.shape[1] + b) * padded.shape[2]
-    for j in range(len(row)):
-        position = centres[0, j] + a * centres[1, j] + b * centres[2, j]
-        whole = np.floor(position)
-        row[j] = position - whole
+    (starts, dips), (a, b), (values, entries) = centres, step, scratch
+    traces = load(starts, 0, LANES) + (a * padded.shape[1] + b) * padded.shape[2]
+    z = load(starts, LANES, LANES) + first // LANES
+    for j in range(0, count, LANES):
+        along_inlines = convert(load(dips, 2 * (first + j), LANES), np.float64)
+        along_crosslines = convert(load(dips, 2 * (first + j) + LANES, LANES), np.float64)
+        position = z + a * along_inlines + b * along_crosslines
+        whole = floor(position)
         # Entry 0 of a padded trace is NaN.
-        entry = whole + 1 if (whole >= 0) & (whole < samples) else 0.0
-        entries[j] = np.int32(centres[3, j] + offset + entry)
-    flat = padded.reshape(-1)
-    for j in range(len(row)):
-        above, below = flat[entries[j]], flat[entries[j] + uint64(1)]
-        ends[uint64(2 * j)], ends[uint64(2 * j + 1)] = above, below
-    for j in range(len(row)):
-        top, bottom = np.float64(ends[uint64(2 * j)]), np.float64(ends[uint64(2 * j + 1)])
-        row[j] = top + row[j] * (bottom - top) if row[j] > 0 else top
+        entry = where((whole >= 0) & (whole < padded.shape[2] - 2), whole + 1, 0)
+        store(entries, j, convert(traces + entry, np.int32))
+        store(values, j, position - whole)
+        z += 1
+    for j in range(0, count, LANES):
+        above, below = neighbours(padded, entries, j, LANES)
+        top, bottom = convert(above, np.float64), convert(below, np.float64)
+        fraction = load(values, j, LANES)
+        store(values, j, where(fraction > 0, top + fraction * (bottom - top), top))
+    return values
 
 
 @kernel

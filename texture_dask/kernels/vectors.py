@@ -1,0 +1,198 @@
+"""Short vectors that stay in registers, for the loops that numba's vectoriser cannot arrange.
+
+They are LLVM's own, which it fits to whatever registers the CPU has, and each element is computed
+exactly as a scalar would be. The usual operators work on two vectors of one type, or on a vector
+and a number; a comparison gives a vector of truths. Arrays are contiguous, and indexed as if flat.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+
+class Vector(types.Type):
+    def __init__(self, dtype: Any, width: int) -> None:
+        self.dtype, self.width = dtype, width
+        super().__init__(f"Vector({dtype}, {width})")
+
+
+@register_model(Vector)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, vector.width))
+
+
+def _operation(typing: Callable[..., Any]) -> Any:
+    """Make an intrinsic of a function that takes types, and returns its result's and its code."""
+    return intrinsic(prefer_literal=True)(typing)
+
+
+@_operation
+def full(_: Any, width: Any, value: Any) -> Any:
+    vector = Vector(types.unliteral(value), width.literal_value)
+    return vector(width, value), lambda c, b, s, a: _spread(c, b, a[1], value, vector)
+
+
+@_operation
+def load(_: Any, array: Any, start: Any, width: Any) -> Any:
+    """Return `array[start : start + width]`."""
+    vector = Vector(array.dtype, width.literal_value)
+
+    def code(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, array, start, values, vector), align=1)
+
+    return vector(array, start, width), code
+
+
+@_operation
+def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
+    def code(context: Any, builder: Any, _: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, array, start, values, vector), align=1)
+
+    return (types.none(array, start, vector), code) if array.dtype == vector.dtype else None
+
+
+@_operation
+def neighbours(_: Any, array: Any, places: Any, start: Any, width: Any) -> Any:
+    """Return `array[some]` and `array[some + 1]`, where `some = places[start : start + width]`."""
+    vector = Vector(array.dtype, width.literal_value)
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        some = _address(
+            context, builder, places, start, values[1:], Vector(places.dtype, vector.width)
+        )
+        some = builder.bitcast(some, context.get_value_type(places.dtype).as_pointer())
+        parts = []
+        for lane in range(vector.width):
+            place = values[0], builder.load(cgutils.gep_inbounds(builder, some, lane))
+            address = _address(context, builder, array, places.dtype, place, Vector(array.dtype, 2))
+            parts.append(builder.load(address, align=1))
+        while len(parts) > 2:
+            pairs = zip(parts[::2], parts[1::2], strict=True)
+            parts = [_pick(builder, a, b, range(2 * a.type.count)) for a, b in pairs]
+        both = [_pick(builder, *parts, range(first, 2 * vector.width, 2)) for first in (0, 1)]
+        return context.make_tuple(builder, signature.return_type, both)
+
+    return types.UniTuple(vector, 2)(array, places, start, width), code
+
+
+@_operation
+def convert(_: Any, vector: Any, to: Any) -> Any:
+    """Convert to another of numpy's signed types, as C would."""
+    result = Vector(to.dtype, vector.width)
+
+    def code(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        wider = to.dtype.bitwidth > vector.dtype.bitwidth
+        name = {
+            (True, True): "fpext" if wider else "fptrunc",
+            (True, False): "fptosi",
+            (False, True): "sitofp",
+            (False, False): "sext" if wider else "trunc",
+        }[_is_real(vector), _is_real(result)]
+        return getattr(builder, name)(values[0], context.get_value_type(result))
+
+    return result(vector, to), code
+
+
+@_operation
+def where(_: Any, truths: Any, yes: Any, no: Any) -> Any:
+    vector = yes if isinstance(yes, Vector) else no
+
+    def code(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.select(
+            values[0],
+            _spread(context, builder, values[1], yes, vector),
+            _spread(context, builder, values[2], no, vector),
+        )
+
+    return vector(truths, yes, no), code
+
+
+@_operation
+def floor(_: Any, vector: Any) -> Any:
+    def code(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        name = f"llvm.floor.v{vector.width}f{vector.dtype.bitwidth}"
+        kind = ir.FunctionType(values[0].type, [values[0].type])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+    return vector(vector), code
+
+
+def _is_real(vector: Vector) -> bool:
+    return isinstance(vector.dtype, types.Float)
+
+
+def _pick(builder: Any, first: Any, second: Any, places: Any) -> Any:
+    return builder.shuffle_vector(
+        first, second, ir.VectorType(ir.IntType(32), len(places))(list(places))
+    )
+
+
+def _spread(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) -> Any:
+    """Repeat a number in every element; leave a vector as it is."""
+    if isinstance(kind, Vector):
+        return value
+    empty = context.get_value_type(vector)(ir.Undefined)
+    number = context.cast(builder, value, kind, vector.dtype)
+    first = builder.insert_element(empty, number, ir.IntType(32)(0))
+    return _pick(builder, first, empty, [0] * vector.width)
+
+
+def _address(context: Any, builder: Any, array: Any, start: Any, values: Any, vector: Any) -> Any:
+    if array.layout != "C":
+        raise TypeError(f"Vectors need a contiguous array, and not {array}.")
+    held = context.make_array(array)(context, builder, values[0])
+    index = context.cast(builder, values[1], start, types.intp)
+    if context.enable_boundscheck:
+        for end in (index, builder.add(index, index.type(vector.width - 1))):
+            cgutils.do_boundscheck(context, builder, end, held.nitems)
+    pointer = builder.gep(held.data, [index])
+    return builder.bitcast(pointer, context.get_value_type(vector).as_pointer())
+
+
+def _define(function: Any, instruction: str) -> None:
+    """`instruction` is a comparison's symbol, or LLVM's name for the operation on integers."""
+
+    @_operation
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        vector = left if isinstance(left, Vector) else right
+        real, compares = _is_real(vector), instruction[0] in "<>"
+
+        def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            a, b = (
+                _spread(context, builder, value, kind, vector)
+                for value, kind in zip(values, signature.args, strict=True)
+            )
+            if compares:
+                return (builder.fcmp_ordered if real else builder.icmp_signed)(instruction, a, b)
+            return getattr(builder, "f" * real + instruction)(a, b)
+
+        return (Vector(types.boolean, vector.width) if compares else vector)(left, right), code
+
+    @overload(function)
+    def _(left, right):  # type: ignore[no-untyped-def]
+        if isinstance(left, Vector) or isinstance(right, Vector):
+            return lambda left, right: apply(left, right)
+        return None
+
+
+for _function, _instruction in {
+    operator.add: "add",
+    operator.iadd: "add",
+    operator.sub: "sub",
+    operator.isub: "sub",
+    operator.mul: "mul",
+    operator.truediv: "div",
+    operator.and_: "and_",
+    operator.or_: "or_",
+    operator.lt: "<",
+    operator.gt: ">",
+    operator.ge: ">=",
+}.items():
+    _define(_function, _instruction)
