@@ -1,5 +1,6 @@
 """The public surface as plain data. To pin a release: python tests/support/surface.py"""
 
+import dataclasses
 import inspect
 import json
 import typing
@@ -11,9 +12,29 @@ import typer.main
 
 import texture_dask as td
 from texture_dask.cli.main import app
+from texture_dask.sites.profiles import ExistingSite, LocalSite, QueueSite
+from texture_dask.views.palette import Palette
+from texture_dask.views.server import Viewer
+from texture_dask.workflow.guided import Interpreted
+from texture_dask.workflow.guided_settings import LabelWorkflow, SaltWorkflow
+from texture_dask.workflow.mt import MtResults
+from texture_dask.workflow.mt_settings import MtWorkflow
 from texture_dask.workflow.settings import Workflow
+from texture_dask.workflow.wells import WellTies
 
 PINNED = Path(__file__).parents[1] / "compatibility" / "surface.json"
+SETTINGS = {
+    "workflow": Workflow,
+    "consensus workflow": SaltWorkflow,
+    "label workflow": LabelWorkflow,
+    "mt workflow": MtWorkflow,
+    "local site": LocalSite,
+    "existing site": ExistingSite,
+    "queue site": QueueSite,
+}
+RESULTS = (Interpreted, WellTies, MtResults, Palette, Viewer)
+"""Classes that functions return, and that have no name in the package."""
+INTERNAL = {f"Palette.{name}" for name in ("of", "merged", "to_json", "from_json", "table")}
 
 
 def surface():
@@ -22,7 +43,10 @@ def surface():
     for name in td.__all__:
         found |= _python(name, getattr(td, name))
     found |= _commands("texture-dask", typer.main.get_command(app))
-    found["workflow"] = list(_settings("", Workflow))
+    for name, model in SETTINGS.items():
+        found[name] = list(_settings("", model))
+    for result in RESULTS:
+        found |= _python(result.__name__, result)
     return found
 
 
@@ -30,7 +54,9 @@ def _python(name, thing):
     if isinstance(thing, ModuleType):
         members = {member: getattr(thing, member) for member in thing.__all__}
     elif inspect.isclass(thing):
-        members = {member: value for member, value in vars(thing).items() if member[0] != "_"}
+        fields = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ()
+        held = dict.fromkeys(field.name for field in fields) | dict(vars(thing))
+        members = {n: v for n, v in held.items() if n[0] != "_" and f"{name}.{n}" not in INTERNAL}
     elif inspect.isfunction(thing):
         parameters = inspect.signature(thing).parameters.values()
         return {name: [_parameter(place, one) for place, one in enumerate(parameters)]}

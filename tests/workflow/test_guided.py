@@ -5,6 +5,7 @@ import nbformat
 import numpy as np
 import pandas as pd
 import pytest
+import segyio
 import trimesh
 import xarray as xr
 from nbclient import NotebookClient
@@ -77,7 +78,7 @@ def test_the_salt_workflow_gives_a_closed_body_and_resumes(basin, inputs, tmp_pa
     assert worked_steps(tmp_path) == {"bodies", "mesh"}
 
 
-def test_a_stored_model_gives_the_same_in_other_chunks(inputs, tmp_path, unreported):
+def test_a_stored_model_gives_the_same_in_other_chunks(inputs, cli, tmp_path, unreported):
     source, model = inputs["source"], tmp_path / "first/model.json"
     first = td.consensus(
         source, model.parent, masks=inputs["masks"], method="boosted", inlines=[1001]
@@ -87,6 +88,10 @@ def test_a_stored_model_gives_the_same_in_other_chunks(inputs, tmp_path, unrepor
     )
     assert first.summary["f1"] > first.summary["f1_copied_mask"] + 0.1
     np.testing.assert_array_equal(again.volume, first.volume)
+
+    assert cli("export", again.folder, "confidence", tmp_path / "salt.sgy")[0] == 0
+    np.testing.assert_array_equal(segyio.tools.cube(tmp_path / "salt.sgy"), first.volume)
+    assert "holds no 'labels'" in cli("export", again.folder, "labels", tmp_path / "no.sgy")[2]
 
     with pytest.raises(td.InputError, match="not a model of label"):
         td.label(source, tmp_path / "no", model=model)
@@ -148,7 +153,7 @@ def test_the_labelling_workflow_scores_other_sections(basin, inputs, tmp_path, u
     np.testing.assert_array_equal(again.volume, first.volume)
 
 
-def test_patches_label_a_long_line_in_panels(tmp_path, monkeypatch, unreported):
+def test_patches_label_a_long_line_in_panels(tmp_path, cli, monkeypatch, unreported):
     monkeypatch.setattr("texture_dask.workflow.label_training.PANEL_TRACES", 40)
     random, (x, z) = np.random.default_rng(0), np.indices((96, 64))
     textures = {"=beds": np.sin(z), "noise": np.zeros(z.shape)}
@@ -165,6 +170,10 @@ def test_patches_label_a_long_line_in_panels(tmp_path, monkeypatch, unreported):
     np.testing.assert_array_equal(found == 0, np.isnan(line))
     assert ((found == 2) == noisy)[5:].mean() > 0.9
     assert '"\'=beds"' in (tmp_path / "run/classes.csv").read_text()
+
+    assert cli("export", tmp_path / "run", "labels", tmp_path / "labels.csv")[0] == 0
+    counted = pd.read_csv(tmp_path / "labels.csv")["name"].value_counts().to_dict()
+    assert counted == {"'=beds": (found == 1).sum(), "noise": (found == 2).sum()}
 
 
 def test_local_patterns_feed_domaining(inputs, tmp_path, no_report):

@@ -5,10 +5,20 @@ import subprocess
 from pathlib import Path
 
 import pytest
+import xarray as xr
 
 import texture_dask as td
-from support.runs import assert_same_results, command, journalled, last_attempt, wait_for_blocks
+from support.runs import (
+    assert_same_results,
+    command,
+    flags,
+    journalled,
+    last_attempt,
+    wait_for_blocks,
+)
 from support.slurm import live_jobs, slurm, wait_until, write_site  # noqa: F401
+from texture_dask.survey.synthetic_basin import basin_survey
+from texture_dask.workflow.guided_demos import write_labelling_inputs
 
 pytestmark = [pytest.mark.slurm, pytest.mark.usefixtures("slurm")]
 
@@ -41,6 +51,20 @@ def test_a_submitted_run_equals_a_local_one(many_blocks, tmp_path, site):
     assert status["state"] == "done", status
     assert status["steps"]["domains"]["done"] == 80
     assert_same_results(folder, many_blocks[1])
+
+
+def test_a_submitted_labelling_equals_a_local_one(tmp_path):
+    inputs = write_labelling_inputs(tmp_path, basin_survey((7, 96, 64)))
+    settings = {"exemplars": inputs["exemplars"], "labelling.patch": 15, "labelling.retrieve": 0}
+    site, folder = write_site(tmp_path / "site.yaml"), tmp_path / "queued"
+    done = command(
+        "label", inputs["source"], *flags(settings), "-o", folder, "--site", site, "--submit"
+    )
+    assert done.returncode == 0, done.stderr
+    local = td.label(inputs["source"], tmp_path / "local", settings=settings).volume
+
+    assert ending(folder)["state"] == "done"
+    xr.testing.assert_equal(xr.open_zarr(folder / "labels.zarr")["label"], local)
 
 
 def test_worker_jobs_one_of_which_is_cancelled_give_a_local_runs_result(many_blocks, tmp_path):

@@ -105,9 +105,7 @@ def export(
     folder: Folder,
     name: Annotated[
         str,
-        typer.Argument(
-            metavar="NAME", help="amplitude, an attribute, domains, confidence or labels."
-        ),
+        typer.Argument(metavar="NAME", help="amplitude, domains, an attribute, confidence, labels"),
     ],
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help=".sgy, .nc, .vtk, .vts, .vti or .csv")
