@@ -10,6 +10,7 @@ import typer
 from texture_dask import __version__
 from texture_dask.cli import geology, guided, mt, runs, surveys, view
 from texture_dask.errors import DataWarning, InputError, RunError
+from texture_dask.sites.environment import collect_garbage_rarely
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -76,6 +77,7 @@ def _say(kind: str, message: Any) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with 0 when done, 2 for a fault in the input, and otherwise 1."""
+    collect_garbage_rarely()
     handler = _Warnings()
     logging.getLogger("texture_dask").addHandler(handler)
     try:

@@ -1,5 +1,6 @@
 """The environment variables that workers and jobs get, and those that they must not."""
 
+import gc
 import os
 import re
 
@@ -31,7 +32,11 @@ def worker_environment(threads_per_worker: int) -> dict[str, str]:
     A nanny's default hands each back to the system, and faulting it in again takes half as long as
     the GLCM itself.
     """
-    allocator = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
+    allocator = {
+        "MALLOC_ARENA_MAX": "1",
+        "MALLOC_MMAP_MAX_": "0",
+        "MALLOC_TRIM_THRESHOLD_": str(2**28),
+    }
     return thread_limits(threads_per_worker) | allocator
 
 
@@ -52,3 +57,8 @@ def for_queue_commands() -> dict[str, str]:
 def current_job() -> str | None:
     """The id of the batch job that this process runs in, if any."""
     return os.environ.get("PBS_JOBID") or os.environ.get("SLURM_JOB_ID")
+
+
+def collect_garbage_rarely() -> None:
+    """Python's default searches the libraries' million objects again and again as they load."""
+    gc.set_threshold(50_000, 20, 20)

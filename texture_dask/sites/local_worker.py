@@ -13,7 +13,7 @@ import sys
 import threading
 from typing import Any
 
-from distributed import Security, Worker
+from texture_dask.sites.environment import collect_garbage_rarely
 
 
 def _exit_with_driver(scratch: str) -> None:
@@ -23,6 +23,9 @@ def _exit_with_driver(scratch: str) -> None:
 
 
 async def _work(address: str, security: dict[str, Any], options: dict[str, Any]) -> None:
+    from distributed import Security, Worker
+
+    logging.getLogger("distributed").setLevel(logging.WARNING)
     async with Worker(
         address,
         nthreads=1,
@@ -36,9 +39,9 @@ async def _work(address: str, security: dict[str, Any], options: dict[str, Any])
 
 
 def main() -> None:
+    collect_garbage_rarely()
     orders = json.loads(sys.stdin.readline() or sys.exit())
     sys.path[:] = orders["path"]
-    logging.getLogger("distributed").setLevel(logging.WARNING)
     scratch = orders["options"]["local_directory"]
     threading.Thread(target=_exit_with_driver, args=[scratch], daemon=True).start()
     asyncio.run(_work(orders["address"], orders["security"], orders["options"]))
