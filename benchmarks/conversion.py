@@ -5,13 +5,13 @@ Run: python benchmarks/conversion.py [--inlines N] [--repeats N]
 Both read the same file from the page cache, each with one working thread. Ours also detects
 the layout, scans and keeps every header, checksums each chunk and syncs each file. Neither
 compiles anything; imports are warmed up on a tiny file and left out. The kernel's time for
-filling the page cache varies severalfold from run to run, so keep the repeats at 3 or more.
+filling the page cache varies severalfold from run to run,
+so they take turns, and the best counts.
 """
 
 import argparse
 import shutil
 import tempfile
-import time
 from collections.abc import Callable
 from pathlib import Path
 
@@ -19,6 +19,7 @@ import dask
 import numpy as np
 import segyio
 import zarr
+from harness import cpu_seconds
 from scipy.ndimage import gaussian_filter
 
 from texture_dask.survey.convert import convert
@@ -64,24 +65,19 @@ def segyio_slabs(path: Path, store: Path) -> None:
             array[first : first + SLAB_INLINES] = slab.reshape(-1, *shape[1:])
 
 
-def measure(
-    converter: Callable[[Path, Path], object], path: Path, repeats: int
-) -> tuple[float, float]:
-    """Return the best rate in MB per CPU second, and the store's size as a share of the file's."""
-    store, seconds = path.with_suffix(".zarr"), []
-    for _ in range(repeats):
-        start = time.process_time()
-        converter(path, store)
-        seconds.append(time.process_time() - start)
-        stored = sum(file.stat().st_size for file in store.rglob("*") if file.is_file())
-        shutil.rmtree(store)
-    return path.stat().st_size / 1e6 / min(seconds), stored / path.stat().st_size
+def measure(converter: Callable[[Path, Path], object], path: Path) -> tuple[float, float]:
+    """Return the rate in MB per CPU second, and the store's size as a share of the file's."""
+    store = path.with_suffix(".zarr")
+    seconds = cpu_seconds(lambda: converter(path, store))
+    stored = sum(file.stat().st_size for file in store.rglob("*") if file.is_file())
+    shutil.rmtree(store)
+    return path.stat().st_size / 1e6 / seconds, stored / path.stat().st_size
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--inlines", type=int, default=192)
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=6)
     arguments = parser.parse_args()
     dask.config.set(num_workers=1)
     zarr.config.set({"threading.max_workers": 1})
@@ -89,17 +85,19 @@ def main() -> None:
         path = Path(folder) / "survey.sgy"
         write_survey(path, 2, 1, "inline")
         for converter in (convert, segyio_slabs):
-            measure(converter, path, 1)
+            measure(converter, path)
 
         print(f"{arguments.inlines} x {CROSSLINES} x {SAMPLES}, in MB per CPU second")
         for name, (code, order) in CASES.items():
             write_survey(path, arguments.inlines, code, order)
-            ours, our_size = measure(convert, path, arguments.repeats)
+            both = (convert,) if order == "shuffled" else (convert, segyio_slabs)
+            rounds = [[measure(one, path) for one in both] for _ in range(arguments.repeats)]
+            (ours, our_size), *others = map(max, zip(*rounds, strict=True))
             line = f"{name:24} ours {ours:4.0f} (store {our_size:.0%} of the file)"
-            if order == "shuffled":
+            if not others:
                 print(f"{line}  segyio cannot place these traces")
                 continue
-            peer, peer_size = measure(segyio_slabs, path, arguments.repeats)
+            ((peer, peer_size),) = others
             print(f"{line}  segyio {peer:4.0f} ({peer_size:.0%})  ratio {ours / peer:.2f}")
 
 

@@ -70,7 +70,8 @@ def test_a_submitted_labelling_equals_a_local_one(tmp_path):
 def test_worker_jobs_one_of_which_is_cancelled_give_a_local_runs_result(many_blocks, tmp_path):
     folder = tmp_path / "run"
     job = submit(many_blocks[0], folder, jobs=2)
-    assert "already" in command("submit", *many_blocks[0], "-o", folder, "--site", "slurm").stderr
+    second = command("submit", *many_blocks[0], "-o", folder, "--site", "slurm")
+    assert "is already" in second.stderr or "Another driver" in second.stderr
     wait_for_blocks(folder, ATTRIBUTES)
     subprocess.run(["scancel", "--signal=KILL", "--full", max(live_jobs() - {job})], check=True)
 
