@@ -1,9 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 HEAVY := slow or slurm or browser or hub
+
+# The tests start hundreds of processes, which should not each compile their imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: help demo test test-heavy check format bench
 
@@ -19,11 +22,11 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/core.installed: pyproject.toml | $(BIN)/python
-	$(INSTALL) .
+	$(INSTALL) --editable .
 	@touch $@
 
 $(VENV)/%.installed: pyproject.toml | $(BIN)/python
-	$(INSTALL) ".[$*]"
+	$(INSTALL) --no-compile --editable ".[$*]"
 	@touch $@
 
 demo: $(VENV)/core.installed

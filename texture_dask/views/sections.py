@@ -44,7 +44,7 @@ def section(
     phase : bool
         Shade domains by the cosine of instantaneous phase, so that reflectors show through.
     overlay : str, optional
-        A volume from 0 to 1, such as "ant_track", to draw over the picture in black.
+        A volume from 0 to 1, such as "ant_track", to draw in black, or over amplitudes in red.
     limits : (float, float), optional
         The ends of the colour scale. By default, the picture's 1st and 99th percentiles.
     on_map : bool
@@ -75,9 +75,10 @@ def section(
         image = scale.paint(values)
         add_colour_bar(scale, ax, (1.025, 0, 0.025, 1))
     if overlay:
-        image[..., :3] = (
-            image[..., :3] * (1 - np.nan_to_num(plane.read(overlay, k)).clip(0, 1))[..., None]
-        )
+        # Black would be lost among grey reflectors, and red among the domains' colours.
+        ink = np.array((255, 25, 0) if name == AMPLITUDE else (0, 0, 0))
+        cover = np.nan_to_num(plane.read(overlay, k)).clip(0, 1)[..., np.newaxis]
+        image[..., :3] = image[..., :3] * (1 - cover) + ink * cover
     (_draw_on_map if on_map else draw_plane)(ax, plane, image)
     return ax
 
