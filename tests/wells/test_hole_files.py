@@ -174,3 +174,23 @@ def test_a_real_shell_encloses_the_volume_that_its_faces_imply(data):
     volume = abs(np.linalg.det(shell.triangles - (low + high) / 2).sum()) / 6
     assert inside.sum() * 60 * 60 * 10 == pytest.approx(volume, rel=0.01)
     assert leaks.mean() < 0.001
+
+
+def test_headings_place_the_columns_of_a_track_and_of_tops(tmp_path):
+    track, tops = tmp_path / "W1.track", tmp_path / "W1_tops.csv"
+    track.write_text("MD (ft),TVDSS,X,Y\n0,-30,500,700\n1000,274.8,500,700\n")
+    tops.write_text("Well,Remark,Name,MD\nW1,poor,Chalk,200\nW1,,Salt,100\n")
+
+    hole = load_holes(HoleFiles(tracks=[track], tops=[tops]))["W1"]
+
+    assert hole.collar.tolist() == [500, 700, 30]
+    assert hole.length == pytest.approx(304.8)
+    assert hole.logs["tops"].tops.tolist() == [100, 200]
+    assert hole.logs["tops"].values.tolist() == ["Salt", "Chalk"]
+
+    tops.write_text("Well,Name,MD\nW1,Chalk,200\nW2,Chalk,100\n")
+    with pytest.raises(InputError, match="several wells"):
+        load_holes(HoleFiles(tracks=[track], tops=[tops]))
+    track.write_text("MD,X,Y,Z\n0,500,700,30\n100,500,700,-70\n")
+    with pytest.raises(InputError, match="--column subsea"):
+        load_holes(HoleFiles(tracks=[track]))

@@ -54,7 +54,9 @@ def load_holes(files: HoleFiles) -> dict[str, Hole]:
     _check_lengths(holes, stated)
     for path in files.tops:
         hole = _owner(path, holes)
-        _add_logs(hole, {"tops": tables.read_tops(path, files.metres, hole.length)}, path)
+        _add_logs(
+            hole, {"tops": tables.read_tops(path, files.columns, files.metres, hole.length)}, path
+        )
     for path in files.time_depth:
         pairs = tables.read_time_depth(path, files.columns, files.metres)
         if None in pairs:
@@ -68,7 +70,9 @@ def load_holes(files: HoleFiles) -> dict[str, Hole]:
 def _with_paths(files: HoleFiles) -> dict[str, Hole]:
     units = files.metres, files.map_metres
     groups = [(path, tables.read_collars(path, files.columns, *units)) for path in files.collars]
-    groups += [(path, {path.stem: tables.read_track(path, *units)}) for path in files.tracks]
+    groups += [
+        (path, {path.stem: tables.read_track(path, files.columns, *units)}) for path in files.tracks
+    ]
     holes: dict[str, Hole] = {}
     for path, group in groups:
         if twice := sorted(holes.keys() & group.keys()):

@@ -25,6 +25,8 @@ HEADINGS = {
     "inclination": "inclination inc incl",
     "from": "from depthfrom fromdepth mfrom sampfrom geolfrom top topdepth",
     "to": "to depthto todepth mto sampto geolto base bottom basedepth",
+    "subsea": "tvdss tvdsubsea depthbelowsealevel",
+    "top": "topname marker markername horizon surface formation pick top name",
     "time": "twt time twowaytime",
     "one_way_time": "owt onewaytime",
 }
@@ -82,7 +84,10 @@ class Sheet:
 
     @property
     def holes(self) -> tuple[str, ...]:
-        return self.table.columns[self._at("hole")]
+        return self.texts("hole")
+
+    def texts(self, role: str) -> tuple[str, ...]:
+        return self.table.columns[self._at(role)]
 
     def numbers(self, role: str) -> np.ndarray:
         values = self.table.numbers(self._at(role))

@@ -92,32 +92,46 @@ def read_intervals(path: Path, named: Named, metres: float) -> dict[str, dict[st
     return found
 
 
-def read_track(path: Path, metres: float, map_metres: float) -> Hole:
+def read_track(path: Path, named: Named, metres: float, map_metres: float) -> Hole:
     """Read easting, northing, depth below sea level and measured depth. The file names the hole."""
-    table = read_table(path)
-    columns = table.numeric_columns()
-    points = np.column_stack([table.numbers(column) for column in columns] or [np.empty(0)])
-    if len(columns) == 4 and np.isfinite(points).all():
-        depths, rows = np.unique(points[:, 3] * metres, return_index=True)
-        if len(depths) > 1:
-            places = points[rows, :3] * (map_metres, map_metres, -metres)
-            return Hole(path.stem, Path3D.through(depths, places), float(depths[-1]))
-    raise InputError(
-        f"{path} is not a track. Give two or more rows of easting, northing, depth below sea "
-        "level and measured depth."
-    )
+    roles = ("x", "y", "subsea", "depth")
+    scales = (map_metres, map_metres, metres, metres)
+    if sheet := Sheet.find(path, roles, named):
+        points = np.column_stack(list(map(sheet.lengths, roles, scales)))
+    else:
+        table = read_table(path)
+        columns = [] if table.headings else table.numeric_columns()
+        points = np.column_stack([table.numbers(column) for column in columns] or [np.empty(0)])
+        points = points * scales if len(columns) == len(roles) else np.empty((0, len(roles)))
+    depths, rows = np.unique(points[:, 3], return_index=True)
+    if len(depths) < 2 or not np.isfinite(points).all():
+        raise InputError(
+            f"{path} is not a track. Give two or more rows of easting, northing, depth below sea "
+            "level and measured depth: as four bare columns, or headed X, Y, TVDSS and MD. Name "
+            "another heading with, for example, --column subsea=HEADING."
+        )
+    places = points[rows, :3] * (1, 1, -1)
+    return Hole(path.stem, Path3D.through(depths, places), float(depths[-1]))
 
 
-def read_tops(path: Path, metres: float, length: float) -> Log:
+def read_tops(path: Path, named: Named, metres: float, length: float) -> Log:
     """Read measured depths and names. Each unit reaches to the next top, or the hole's end."""
-    table = read_table(path)
-    numeric = table.numeric_columns()
-    if len(table.columns) != 2 or not numeric:
-        raise InputError(f"{path} is not a list of tops. Give a measured depth and a name a row.")
-    depths = table.numbers(numeric[0]) * metres
+    if sheet := Sheet.find(path, ("depth", "top"), named):
+        if sheet.column("hole") not in (None, sheet.column("top")) and len(set(sheet.holes)) > 1:
+            raise InputError(f"{path} has the tops of several wells. Give each its own file.")
+        depths, names = sheet.lengths("depth", metres), sheet.texts("top")
+    else:
+        table = read_table(path)
+        numeric = table.numeric_columns()
+        if len(table.columns) != 2 or not numeric:
+            raise InputError(
+                f"{path} is not a list of tops. Give a measured depth and a name a row, or head "
+                "those columns MD and Name."
+            )
+        depths, names = table.numbers(numeric[0]) * metres, table.columns[1 - numeric[0]]
     order = np.argsort(depths)[: np.isfinite(depths).sum()]
-    tops, names = depths[order], np.array(table.columns[1 - numeric[0]], object)[order]
-    return Log.of_intervals(tops, np.minimum(np.append(tops[1:], length), length), names)
+    bases = np.minimum(np.append(depths[order][1:], length), length)
+    return Log.of_intervals(depths[order], bases, np.array(names, object)[order])
 
 
 def read_time_depth(path: Path, named: Named, metres: float) -> dict[str | None, np.ndarray]:
