@@ -64,9 +64,16 @@ def cpu_seconds(function: Callable[[], object]) -> float:
 
 
 def race(functions: dict[str, Callable[[], object]], rounds: int) -> dict[str, float]:
-    """Return each function's best CPU time. They take turns, so a busy spell favours none."""
-    times = [{name: cpu_seconds(f) for name, f in functions.items()} for _ in range(rounds)]
-    return {name: min(one[name] for one in times) for name in functions}
+    """Return each function's best CPU time. They take turns, so a busy spell favours none.
+
+    A quick one runs again within its turn: at first it pays for memory that the system took back.
+    """
+    times: dict[str, list[float]] = {name: [] for name in functions}
+    for _ in range(rounds):
+        for name, function in functions.items():
+            times[name].append(first := cpu_seconds(function))
+            times[name] += [cpu_seconds(function) for _ in range(2 * (first < 1))]
+    return {name: min(seconds) for name, seconds in times.items()}
 
 
 def show(what: str, ours: str, peer: str, ratio: float) -> None:
@@ -94,7 +101,7 @@ def watch(*arguments: object) -> Usage:
             memory = max(memory, process.memory_info().rss + sum(workers))
             worker_memory = max([worker_memory, *workers])
         with contextlib.suppress(subprocess.TimeoutExpired):
-            errors = process.communicate(timeout=0.1)[1]
+            errors = process.communicate(timeout=0.25)[1]
             break
     if process.returncode:
         sys.exit(errors.decode())

@@ -1,4 +1,4 @@
-"""Every headline figure beside its peer. This is `make bench`; it takes about ten minutes."""
+"""Every headline figure beside its peer. This is `make bench`; it takes a quarter of an hour."""
 
 import subprocess
 import sys

@@ -1,6 +1,6 @@
 """More than 2^31 voxels from SEG-Y to labels, against a survey a tenth the size.
 
-Run: python benchmarks/scale.py [--folder DIR]   (about 30 GB and a quarter of an hour)
+Run: python benchmarks/scale.py [--folder DIR]   (about 30 GB and twenty minutes)
 
 It also measures two workers against one, `plan` against the runs, and what compact storage changes.
 """
@@ -53,9 +53,13 @@ def main() -> None:
         source = write_segy(root / "tenth.sgy", values, TENTH)
         watch("run", source, "-o", root / "compile", "--set", "region.inline=[1,8]")
         measure(source, root / "tenth-float32", 2, {})
-        tenth = measure(source, root / "tenth", 2, COMPACT)
-        alone = measure(source, root / "tenth-one-worker", 1, COMPACT)
-        full, compact = td.open_run(root / "tenth-float32"), td.open_run(root / "tenth")
+        turns = {2: [], 1: []}
+        for workers in (2, 1, 2, 1):
+            shutil.rmtree(folder := root / f"tenth-{workers}", ignore_errors=True)
+            turns[workers].append(measure(source, folder, workers, COMPACT))
+        tenth, alone = (min(usages, key=lambda one: one.wall) for usages in turns.values())
+        full, compact = td.open_run(root / "tenth-float32"), td.open_run(root / "tenth-2")
+        inertia = compact.sweep.scores["inertia"] / full.sweep.scores["inertia"] - 1
         changed = {k: float((full.domains(k) != compact.domains(k)).mean()) for k in full.ks}
         for folder in root.glob("*/run.json"):
             shutil.rmtree(folder.parent)
@@ -63,7 +67,9 @@ def main() -> None:
 
     print(
         "\nlabels that float16 changes: "
-        + ", ".join(f"k={k} {share:.3%}" for k, share in changed.items())
+        + ", ".join(
+            f"k={k} {share:.3%} (inertia {inertia[k]:+.3%})" for k, share in changed.items()
+        )
     )
     ns = {
         shape: 1e9 * usage.wall / math.prod(shape)

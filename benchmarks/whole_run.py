@@ -15,6 +15,9 @@ from threadpoolctl import threadpool_limits
 
 import texture_dask as td
 
+ROUNDS = 2
+"""Of each measurement; the quickest counts."""
+
 
 def kernels_in_memory(values: object) -> dict[str, float]:
     """The CPU seconds of the same dip, GLCM and sweep on arrays in memory, in one thread."""
@@ -38,17 +41,18 @@ def wall_seconds(*arguments: object) -> float:
 
 def main() -> None:
     values = cube()
-    kernels = kernels_in_memory(values)
+    kernels = min((kernels_in_memory(values) for _ in range(ROUNDS)), key=lambda k: sum(k.values()))
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         source = write_segy(folder / "survey.sgy", values, values.shape)
         job = ("run", source, "-o", folder / "run", "--site")
         watch(*job, local_site(folder, 2), "--set", "region.inline=[1,16]")  # Compiles the rest.
         usage, stages = {}, {}
-        for workers in (1, 2):
+        for workers in (1, 2) * ROUNDS:
             shutil.rmtree(folder / "run")
-            usage[workers] = watch(*job, local_site(folder, workers))
-            stages[workers] = td.open_run(folder / "run").timings
+            used = watch(*job, local_site(folder, workers))
+            if used.wall <= usage.get(workers, used).wall:
+                usage[workers], stages[workers] = used, td.open_run(folder / "run").timings
         rerun = wall_seconds(*job, local_site(folder, 2))
 
     one, two = usage[1], usage[2]

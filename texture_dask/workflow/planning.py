@@ -15,13 +15,14 @@ from texture_dask.survey.store import Store
 from texture_dask.workflow.preflight import Survey
 from texture_dask.workflow.recipe import Recipe
 
-# Calibrated by benchmarks/planning.py.
+# Calibrated by benchmarks/scale.py.
 _IDLE_WORKER_BYTES = 330e6
 _KERNEL_BYTES = 30e6
 _STORED_SHARE = {"float32": 0.85, "float16": 0.9}
 _LABEL_BYTES = 0.17
 _HEADER_BYTES = 20
 _FILES_PER_STORE = 20
+_FIXED_SECONDS = 25
 _NANOSECONDS = {
     "convert": 12,
     "dip": 60,
@@ -56,7 +57,7 @@ def estimate(survey: Survey) -> Estimate:
         {str(path.relative_to(survey.folder.path)): int(size) for path, size in disk.items()},
         sum(count * len(grid) + _FILES_PER_STORE for count in shards.values()),
         max(_worker_memory(survey, variant.recipe) for variant in survey.variants),
-        sum(nanoseconds.values()) * voxels / 3.6e12,
+        (_FIXED_SECONDS + sum(nanoseconds.values()) * voxels / 1e9) / 3600,
     )
 
 
