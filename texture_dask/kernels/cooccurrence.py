@@ -96,7 +96,7 @@ def _sum_lot(
     counted, narrow = full(LINE, np.int16(0)), full(LINE, np.float32(0))
     sign, centre = (1, levels - 1) if of == SUM else (-1, 0)
 
-    def read(pair: uint64) -> tuple[Any, Any]:
+    def read(pair: int) -> tuple[Any, Any]:
         a, b = load(rows, ends[pair, 0] + j, LINE), load(rows, ends[pair, 1] + j, LINE)
         lesser, greater = where(a < b, a, b), where(a < b, b, a)
         return lesser >= 0, greater + sign * lesser - centre

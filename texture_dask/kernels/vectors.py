@@ -76,7 +76,8 @@ def neighbours(_: Any, array: Any, places: Any, start: Any, width: Any) -> Any:
         while len(parts) > 2:
             pairs = zip(parts[::2], parts[1::2], strict=True)
             parts = [_pick(builder, a, b, range(2 * a.type.count)) for a, b in pairs]
-        both = [_pick(builder, *parts, range(first, 2 * vector.width, 2)) for first in (0, 1)]
+        low, high = parts
+        both = [_pick(builder, low, high, range(first, 2 * vector.width, 2)) for first in (0, 1)]
         return context.make_tuple(builder, signature.return_type, both)
 
     return types.UniTuple(vector, 2)(array, places, start, width), code
