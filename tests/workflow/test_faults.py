@@ -37,9 +37,7 @@ JOURNALS = {
 def driver(arguments, folder):
     line = [*COMMAND, "run", *arguments, "-o", folder]
     pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
-    # A shell's background job ignores Ctrl-C, and its children would inherit that.
-    listen = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
-    with subprocess.Popen(line, start_new_session=True, preexec_fn=listen, **pipes) as process:
+    with subprocess.Popen(line, start_new_session=True, **pipes) as process:
         try:
             yield process
         finally:
