@@ -1,7 +1,7 @@
 """What a release offered still works, and what it stored still opens.
 
-Each run-N.zip is a tiny synthetic run of format version N. Add one for a new version, and never
-change an old one.
+Each run-N.zip is a tiny synthetic run of format version N, and jobs-N.zip holds the other jobs'
+folders. Add them for a new version, and never change an old one.
 """
 
 import json
@@ -11,10 +11,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import segyio
 import xarray as xr
 
 import texture_dask as td
 from support.surface import PINNED, surface
+from texture_dask.mt.modem_models import read_model
 
 HERE = Path(__file__).parent
 
@@ -54,3 +56,44 @@ def test_a_stored_run_opens_whole_and_its_workflow_and_model_still_work(archive,
     xr.testing.assert_allclose(again.seismic, old.seismic)
     for new in (again, applied):
         assert (new.domains(3) == old.domains(3)).mean() > 0.99
+
+
+@pytest.fixture(params=sorted(HERE.glob("jobs-*.zip")), ids=lambda path: path.stem)
+def jobs(request, tmp_path, monkeypatch):
+    monkeypatch.setattr("texture_dask.workflow.salt.write_salt_report", lambda *_: None)
+    monkeypatch.setattr("texture_dask.workflow.labels.write_label_report", lambda *_: None)
+    with zipfile.ZipFile(request.param) as stored:
+        stored.extractall(tmp_path / "old")
+    return tmp_path / "old"
+
+
+@pytest.mark.filterwarnings("ignore::texture_dask.errors.DataWarning")
+@pytest.mark.usefixtures("client")
+@pytest.mark.parametrize(
+    ("name", "job", "result", "tolerance"),
+    [
+        ("published", td.consensus, "confidence", 0.02),
+        ("boosted", td.consensus, "confidence", 0.02),
+        ("label", td.label, "labels", 0),
+    ],
+)
+def test_a_stored_guided_job_exports_and_its_workflow_and_model_still_work(
+    jobs, cli, tmp_path, name, job, result, tolerance
+):
+    old = jobs / name
+    assert cli("export", old, result, tmp_path / "old.sgy")[0] == 0
+    stored = segyio.tools.cube(tmp_path / "old.sgy")
+    assert np.ptp(stored) > 0.5
+
+    applied = job(old / "synthetic.sgy", tmp_path / "applied", model=old / "model.json")
+    assert (abs(applied.volume - stored) <= tolerance).mean() > 0.99
+    again = job(old / "workflow.yaml", tmp_path / "again")
+    assert (again.volume.round() == stored.round()).mean() > 0.9
+
+
+@pytest.mark.filterwarnings("ignore::texture_dask.errors.DataWarning")
+@pytest.mark.usefixtures("client")
+def test_a_stored_inversion_goes_on_from_its_workflow(jobs):
+    _, stored = read_model(jobs / "mt/blind-100/model.rho")
+    again = td.invert_mt(jobs / "mt/workflow.yaml", jobs / "mt", step="blind")
+    np.testing.assert_allclose(np.log(again.models["blind"][0]), stored, atol=0.01)
