@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -37,6 +38,13 @@ def test_info_and_convert(cli, source, tmp_path):
     swapped = ["--inline-byte", 193, "--crossline-byte", 189]
     assert cli("convert", source, tmp_path / "s.zarr", *swapped)[0] == 0
     assert xr.open_zarr(tmp_path / "s.zarr").amplitude.shape == (40, 24, 60)
+
+
+def test_a_name_that_the_terminal_cannot_show_is_escaped(source, tmp_path):
+    latin = os.environ | {"PYTHONIOENCODING": "latin-1"}
+    done = command("convert", source, tmp_path / "Ω.zarr", env=latin)
+    assert done.returncode == 0, done.stderr
+    assert r"\u03a9.zarr" in done.stdout
 
 
 def test_a_run_from_start_to_export_with_real_workers(cli, source, tmp_path):

@@ -1,5 +1,6 @@
 """The `texture-dask` command. Each command imports the library only when it runs."""
 
+import io
 import logging
 import sys
 import warnings
@@ -78,6 +79,8 @@ def _say(kind: str, message: Any) -> None:
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with 0 when done, 2 for a fault in the input, and otherwise 1."""
     collect_garbage_rarely()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A terminal may lack a letter of a file's name.
+        sys.stdout.reconfigure(errors="backslashreplace")
     handler = _Warnings()
     logging.getLogger("texture_dask").addHandler(handler)
     try:
