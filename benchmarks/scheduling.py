@@ -3,7 +3,8 @@
 Run: python benchmarks/scheduling.py [--blocks N]
 
 The tasks are those of the refinement pass, which has the largest messages of the steps that are
-repeated for every block, with a block of one voxel. The journal is written as in a run. The peer is
+repeated for every block, with a block of one voxel. The journal is written as in a run. The driver
+is told that it has up to 2,400 threads, and this machine's workers stand in for them. The peer is
 the graph that `map_overlap` would build for a survey of that many chunks.
 """
 
@@ -42,22 +43,17 @@ def main() -> None:
         def note_graph(step: str, done: int, total: int) -> None:
             graph_sizes.append(len(client.cluster.scheduler.tasks))
 
-        for count, batch in (
-            (blocks // 100, 1),
-            (blocks // 10, 1),
-            (blocks // 10, 12),
-            (blocks, 12),
-        ):
-            # A site of 2,400 workers would get 12 blocks a task.
-            tasks._batch_size = lambda total, threads, batch=batch: batch
+        for count, threads in ((blocks // 100, 2), (blocks // 10, 240), (blocks, 2400)):
+            tasks._Workers.threads = lambda self, threads=threads: threads
             grid = BlockGrid((1, count, 1), (1, 1))
-            passes = JournalledPasses(one_voxel, grid, Path(folder), f"{count}-{batch}", note_graph)
+            passes = JournalledPasses(one_voxel, grid, Path(folder), str(count), note_graph)
             started = time.process_time()
             add_up(passes("refine", model.sum_members, None))
             cost = (time.process_time() - started) / count
             memory = psutil.Process().memory_info().rss / 1e6
             print(
-                f"{count:>7,} blocks, {batch:>2} a task: "
+                f"{count:>7,} blocks, {threads:>4} threads, "
+                f"{tasks._batch_size(count, threads):>2} a task: "
                 f"{1e3 * cost:.2f} ms of the driver's CPU a block, "
                 f"and {memory:.0f} MB",
                 flush=True,

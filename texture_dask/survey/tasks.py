@@ -4,9 +4,13 @@ Only a few tasks per worker exist at a time, so neither the scheduler's graph no
 memory grows with the survey.
 """
 
+import contextlib
+import functools
 import itertools
+import math
+import operator
 import queue
-import uuid
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -24,6 +28,7 @@ Progress = Callable[[str, int, int], None]
 """Called with a step's name, the tasks done and their total, and every second or so between."""
 
 _TICK_SECONDS = 1.0
+_FETCH_SECONDS = 10.0
 _TASKS_PER_THREAD = 2
 _THREADS_PER_ITEM = 4
 
@@ -58,25 +63,20 @@ def run_tasks(
     try:
         while True:
             threads = pool.threads()
-            size = _batch_size(total, threads)
-            while len(running) < _TASKS_PER_THREAD * threads and (
-                batch := list(itertools.islice(waiting, size))
-            ):
-                future = pool.submit(_Task(function, batch))
+            room = max(_TASKS_PER_THREAD * threads - len(running), 0)
+            batches = list(itertools.islice(_batches(waiting, _batch_size(total, threads)), room))
+            futures = pool.submit([_Task(function, batch) for batch in batches]) if batches else []
+            for future, batch in zip(futures, batches, strict=True):
                 running[future] = batch
                 future.add_done_callback(finished.put)
             if not running:
                 return
-            try:
-                future = finished.get(timeout=_TICK_SECONDS)
-                results = pool.result(future)
-            except queue.Empty:
-                pass
-            except _ResultLost:
-                future.add_done_callback(finished.put)
-            else:
-                done += len(results)
-                yield from zip(running.pop(future), results, strict=True)
+            for future, results in pool.results(_take(finished, threads)):
+                if results is None:
+                    future.add_done_callback(finished.put)
+                else:
+                    done += len(results)
+                    yield from zip(running.pop(future), results, strict=True)
             if progress:
                 progress(step, done, total)
     finally:
@@ -88,8 +88,22 @@ def _batch_size(total: int, threads: int) -> int:
     return max(min(threads // _THREADS_PER_ITEM, total // (_TASKS_PER_THREAD * threads)), 1)
 
 
-class _ResultLost(Exception):
-    """A worker died between finishing a task and handing over its result."""
+def _batches(items: Iterator[Item], size: int) -> Iterator[list[Item]]:
+    while batch := list(itertools.islice(items, size)):
+        yield batch
+
+
+def _take(finished: queue.SimpleQueue[Any], most: int) -> list[Any]:
+    """Wait a tick for one future, and take any others that are ready.
+
+    A driver that falls behind thus handles more tasks to a message, and catches up.
+    """
+    taken = []
+    with contextlib.suppress(queue.Empty):
+        taken.append(finished.get(timeout=_TICK_SECONDS))
+        while len(taken) < most:
+            taken.append(finished.get_nowait())
+    return taken
 
 
 class _Threads:
@@ -100,46 +114,52 @@ class _Threads:
     def threads(self) -> int:
         return self._count
 
-    def submit(self, task: "_Task") -> Any:
-        return self._executor.submit(task)
+    def submit(self, tasks: list["_Task"]) -> list[Any]:
+        return [self._executor.submit(task) for task in tasks]
 
-    def result(self, future: Any) -> Any:
-        return future.result()
+    def results(self, futures: list[Any]) -> Iterator[tuple[Any, list[Any] | None]]:
+        return ((future, future.result()) for future in futures)
 
     def abandon(self, futures: list[Any]) -> None:
         self._executor.shutdown(cancel_futures=True)
 
 
 class _Workers:
-    _RECOUNT_EVERY = 8
-
     def __init__(self, client: Any, step: str) -> None:
         self._client = client
         self._step = step
-        self._calls = 0
+        self._counted = -math.inf
         self._count = 1
 
     def threads(self) -> int:
         """Count the threads now and then, since a queue's workers come and go."""
-        if self._calls % (self._RECOUNT_EVERY * self._count) == 0 or self._count == 1:
+        if time.monotonic() - self._counted > _TICK_SECONDS:
             # With none yet, a few waiting tasks are what makes an adaptive site ask for some.
             self._count = max(sum(self._client.nthreads().values()), 1)
-        self._calls += 1
+            self._counted = time.monotonic()
         return self._count
 
-    def submit(self, task: "_Task") -> Any:
-        key = (self._step.replace(" ", "_"), uuid.uuid4().hex)
-        return self._client.submit(task, key=key)
+    def submit(self, tasks: list["_Task"]) -> list[Any]:
+        return self._client.map(operator.call, tasks, key=self._step.replace(" ", "_"), pure=False)
 
-    def result(self, future: Any) -> Any:
+    def results(self, futures: list[Any]) -> Iterator[tuple[Any, list[Any] | None]]:
+        """A result is None if its worker died before handing it over. Dask does that task again."""
+        if len(futures) > 1 and all(future.status == "finished" for future in futures):
+            gather = functools.partial(self._client.gather, futures, asynchronous=True)
+            with contextlib.suppress(Exception):  # Fetched one by one, a fault is named.
+                together = self._client.sync(gather, callback_timeout=_FETCH_SECONDS)
+                return zip(futures, together, strict=True)
+        return ((future, self._result(future)) for future in futures)
+
+    def _result(self, future: Any) -> list[Any] | None:
         from distributed import KilledWorker
 
         try:
-            return future.result(timeout=10 * _TICK_SECONDS)
+            return future.result(timeout=_FETCH_SECONDS)
         except TimeoutError:
             if future.status == "error":
                 raise
-            raise _ResultLost from None
+            return None
         except KilledWorker as error:
             raise RunError(
                 f"Several workers died on one task of the step '{self._step}', most likely for "
