@@ -22,14 +22,14 @@ _STORED_SHARE = {"float32": 0.85, "float16": 0.9}
 _LABEL_BYTES = 0.17
 _HEADER_BYTES = 20
 _FILES_PER_STORE = 20
-_FIXED_SECONDS = 25
+_FIXED_SECONDS = 35
 _NANOSECONDS = {
-    "convert": 12,
-    "dip": 60,
-    "overlay": 200,
-    "pair": 2.4,
-    "variable": 14,
-    "centroid": 0.16,
+    "convert": 25,
+    "dip": 100,
+    "overlay": 330,
+    "pair": 3.0,
+    "variable": 22,
+    "centroid": 0.7,
 }
 
 
