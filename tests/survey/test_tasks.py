@@ -1,8 +1,9 @@
+import gc
 import os
 
 import dask
 import pytest
-from distributed import wait
+from distributed import Event, Future, wait
 
 from texture_dask.survey import tasks
 from texture_dask.survey.tasks import run_tasks
@@ -57,3 +58,17 @@ def test_results_that_are_ready_are_fetched_together(client, monkeypatch):
 def test_a_fault_in_one_of_many_tasks_is_raised():
     with pytest.raises(ZeroDivisionError):
         list(run_tasks(lambda n: 1 / (n - 300), range(1000), step="s", total=1000))
+
+
+def test_a_fetch_that_is_given_up_logs_no_traceback(client, monkeypatch, caplog):
+    monkeypatch.setattr(tasks, "_FETCH_SECONDS", 0.1)
+    workers, gate = tasks._Workers(client, "s"), Event()
+    futures = workers.submit([gate.wait, gate.wait])
+    monkeypatch.setattr(Future, "status", "finished")  # As when their worker has only just died.
+    assert [result for _, result in workers.results(futures)] == [None, None]
+
+    workers.abandon(futures)
+    gate.set()
+    gc.collect()
+
+    assert not [record for record in caplog.records if record.exc_info]

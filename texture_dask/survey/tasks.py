@@ -7,6 +7,7 @@ memory grows with the survey.
 import contextlib
 import functools
 import itertools
+import logging
 import math
 import operator
 import queue
@@ -130,6 +131,7 @@ class _Workers:
         self._step = step
         self._counted = -math.inf
         self._count = 1
+        logging.getLogger("asyncio").addFilter(_is_no_abandoned_fetch)
 
     def threads(self) -> int:
         """Count the threads now and then, since a queue's workers come and go."""
@@ -169,6 +171,14 @@ class _Workers:
     def abandon(self, futures: list[Any]) -> None:
         for future in futures:
             future.release()
+
+
+def _is_no_abandoned_fetch(record: logging.LogRecord) -> bool:
+    """Ctrl-C or a timeout in a fetch leaves dask's signal to itself for asyncio to print.
+
+    That happens whenever the garbage is next collected, so the filter is never removed.
+    """
+    return not (record.exc_info and type(record.exc_info[1]).__name__ == "AllExit")
 
 
 class _Task:
