@@ -1,8 +1,10 @@
 """What every job shares: the lock, the log, workers on demand, and stages that can be resumed."""
 
+import _thread
 import errno
 import logging
 import signal
+import sys
 import threading
 import time
 import warnings
@@ -242,8 +244,19 @@ def _sigterm_interrupts() -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
+    report = sys.unraisablehook
+
+    def interrupt_again(lost: Any) -> None:
+        # Python prints and drops an interrupt that lands in a finaliser.
+        if lost.exc_type is KeyboardInterrupt:
+            threading.Timer(0.05, _thread.interrupt_main, [signal.SIGTERM]).start()
+        else:
+            report(lost)
+
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.unraisablehook = interrupt_again
     try:
         yield
     finally:
+        sys.unraisablehook = report
         signal.signal(signal.SIGTERM, before)
