@@ -8,12 +8,13 @@ HEAVY := slow or slurm or browser or hub
 # The tests start hundreds of processes, which should not each compile their imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help demo test test-heavy check format bench
+.PHONY: help demo test test-heavy test-wheel check format bench
 
 help:
 	@echo "demo        domain a synthetic survey, and write demo/report.html"
 	@echo "test        the quick tests"
-	@echo "test-heavy  the rest: faults, packaging, SLURM, browser and JupyterHub"
+	@echo "test-heavy  the rest: faults, SLURM, browser and JupyterHub"
+	@echo "test-wheel  build the wheel, and run the demo from it"
 	@echo "check       lint, types and the order of imports"
 	@echo "format      format the code"
 	@echo "bench       speed, beside the peers"
@@ -37,6 +38,9 @@ test: $(VENV)/dev.installed
 
 test-heavy: $(VENV)/dev.installed
 	$(PYTEST) -m "$(HEAVY)"
+
+test-wheel:
+	PYTHON=$(PYTHON) tests/wheel.sh
 
 check: $(VENV)/dev.installed
 	$(BIN)/ruff check .

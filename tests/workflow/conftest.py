@@ -8,7 +8,7 @@ def many_blocks(tmp_path_factory):
     """The arguments of a run with enough blocks to be caught at work, and its clean result."""
     folder = tmp_path_factory.mktemp("many_blocks")
     source = write_survey(folder / "survey.sgy", (48, 80, 80))
-    arguments = [str(source), *flags(QUICK | {"chunk_traces": [6, 8], "domains.restarts": 10})]
+    arguments = [str(source), *flags(QUICK | {"chunk_traces": [6, 8]})]
     done = command("run", *arguments, "-o", folder / "undisturbed")
     assert done.returncode == 0, done.stderr
     return arguments, folder / "undisturbed"

@@ -16,6 +16,7 @@ pytestmark = [
 WORKFLOWS = Path(__file__).parents[2] / "workflows"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "ks", "attributes"),
     [
