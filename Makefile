@@ -8,12 +8,13 @@ HEAVY := slow or slurm or browser or hub
 # The tests start hundreds of processes, which should not each compile their imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help demo test test-heavy test-wheel check format bench
+.PHONY: help demo test test-heavy test-long test-wheel check format bench
 
 help:
 	@echo "demo        domain a synthetic survey, and write demo/report.html"
 	@echo "test        the quick tests"
-	@echo "test-heavy  the rest: faults, SLURM, browser and JupyterHub"
+	@echo "test-heavy  faults, SLURM, browser and JupyterHub"
+	@echo "test-long   those that CI has no time for"
 	@echo "test-wheel  build the wheel, and run the demo from it"
 	@echo "check       lint, types and the order of imports"
 	@echo "format      format the code"
@@ -34,10 +35,13 @@ demo: $(VENV)/core.installed
 	$(BIN)/texture-dask demo -o demo
 
 test: $(VENV)/dev.installed
-	$(PYTEST) -m "not ($(HEAVY))"
+	$(PYTEST) -m "not (long or $(HEAVY))"
 
 test-heavy: $(VENV)/dev.installed
-	$(PYTEST) -m "$(HEAVY)"
+	$(PYTEST) -m "($(HEAVY)) and not long"
+
+test-long: $(VENV)/dev.installed
+	$(PYTEST) -m long
 
 test-wheel:
 	PYTHON=$(PYTHON) tests/wheel.sh

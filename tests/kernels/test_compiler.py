@@ -77,6 +77,7 @@ np.save(sys.argv[1], td.glcm(seismic, dip=dip, directions="all").to_dataarray().
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_cpu_with_no_wide_vectors_gives_the_same_attributes(tmp_path):
     for name, cpu in {"own": {}, "plain": {"NUMBA_CPU_NAME": "generic"}}.items():
         line = [sys.executable, "-c", TEXTURE, tmp_path / name]

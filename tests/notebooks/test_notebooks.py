@@ -38,6 +38,7 @@ def test_choosing_k_and_window(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_magnetotellurics(tmp_path):
     pictures, html = execute("6-magnetotellurics.ipynb", tmp_path)
     assert pictures == 2

@@ -16,7 +16,7 @@ def source(tmp_path_factory):
     return write_survey(tmp_path_factory.mktemp("source") / "survey.sgy", (20, 64, 70))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_features_and_overlays_equal_the_python_functions(source, tmp_path):
     settings = QUICK | {
         "chunk_traces": [10, 16],

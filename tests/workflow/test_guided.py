@@ -212,6 +212,7 @@ def test_boosting_beats_copying_on_distant_inlines_of_f3(data, tmp_path, unrepor
 @pytest.mark.parametrize(
     ("name", "pictures"), [("4-salt-from-masks", 2), ("5-labelling-from-exemplars", 1)]
 )
+@pytest.mark.long
 def test_the_notebooks(tmp_path, name, pictures):
     notebook = nbformat.read(ROOT / f"notebooks/{name}.ipynb", as_version=4)
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()

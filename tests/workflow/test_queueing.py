@@ -53,6 +53,7 @@ def test_a_submitted_run_equals_a_local_one(many_blocks, tmp_path, site):
     assert_same_results(folder, many_blocks[1])
 
 
+@pytest.mark.long
 def test_a_submitted_labelling_equals_a_local_one(tmp_path):
     inputs = write_labelling_inputs(tmp_path, basin_survey((7, 96, 64)))
     settings = {"exemplars": inputs["exemplars"], "labelling.patch": 15, "labelling.retrieve": 0}

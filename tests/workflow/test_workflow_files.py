@@ -16,7 +16,7 @@ pytestmark = [
 WORKFLOWS = Path(__file__).parents[2] / "workflows"
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "ks", "attributes"),
     [
