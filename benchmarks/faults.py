@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 import texture_dask as td
-from texture_dask.survey.synthetic import COVER, fault_scores, hard_rock_survey
+from texture_dask.synthetic.hard_rock import COVER, fault_scores, hard_rock_survey
 
 THRESHOLDS = np.arange(0.05, 0.9, 0.05)
 

@@ -14,7 +14,7 @@ import numpy as np
 import psutil
 import xarray as xr
 
-from texture_dask.survey.synthetic import hard_rock_survey
+from texture_dask.synthetic.hard_rock import hard_rock_survey
 
 COMMAND = [sys.executable, "-m", "texture_dask"]
 

@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from texture_dask.supervised.descriptors import DESCRIPTORS, describe
-from texture_dask.supervised.labelling import Classifier, cut_patches, superpixels, unit_contrast
-from texture_dask.supervised.options import LabellingOptions
-from texture_dask.supervised.retrieval import dissimilarity, signatures
-from texture_dask.supervised.scores import class_scores, confusion_matrix
+from texture_dask.teaching.descriptors import DESCRIPTORS, describe
+from texture_dask.teaching.labelling import Classifier, cut_patches, superpixels, unit_contrast
+from texture_dask.teaching.options import LabellingOptions
+from texture_dask.teaching.retrieval import dissimilarity, signatures
+from texture_dask.teaching.scores import class_scores, confusion_matrix
 
 COLUMNS = ["PA", "MCA", "MIU", "FWIU"]
 PAPER = {

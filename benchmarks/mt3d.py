@@ -13,7 +13,7 @@ from texture_dask.mt.meshes import design_mesh
 from texture_dask.mt.priors import displaced, prior_model
 from texture_dask.mt.problems import Problem
 from texture_dask.mt.synthetic import Earth, measured, stations
-from texture_dask.survey.synthetic import hard_rock_survey
+from texture_dask.synthetic.hard_rock import hard_rock_survey
 
 SEED = 1
 EVERY_BOUNDARY = ((0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 3))

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import texture_dask as td
-from texture_dask.supervised.scores import body_scores, confusion_matrix
+from texture_dask.teaching.scores import body_scores, confusion_matrix
 
 TRAINED = [352, 357, 362]
 SCORED = slice(372, 380)

@@ -23,9 +23,9 @@ from harness import show
 import texture_dask as td
 from texture_dask.domains.fitting import add_up
 from texture_dask.domains.model import Model, Scaling
-from texture_dask.survey import tasks
-from texture_dask.survey.blocks import BlockGrid
-from texture_dask.workflow.passes import JournalledPasses
+from texture_dask.parallel import tasks
+from texture_dask.parallel.blocks import BlockGrid
+from texture_dask.store.passes import JournalledPasses
 
 
 def main() -> None:

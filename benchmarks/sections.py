@@ -20,10 +20,10 @@ import psutil
 import xarray as xr
 
 import texture_dask as td
-from texture_dask.survey.blocks import Block
-from texture_dask.survey.layout import Variable
-from texture_dask.survey.store import Computed, Store
-from texture_dask.survey.synthetic import hard_rock_survey
+from texture_dask.parallel.blocks import Block
+from texture_dask.store.layout import Variable
+from texture_dask.store.stores import Computed, Store
+from texture_dask.synthetic.hard_rock import hard_rock_survey
 from texture_dask.views.panels import SectionPanel
 from texture_dask.views.planes import Plane
 from texture_dask.views.results import ArrayResults

@@ -4,7 +4,7 @@ import xarray as xr
 import texture_dask as td
 from support import reference
 from support.volumes import noise_with_holes, planes, survey
-from texture_dask.survey.synthetic import COVER, fault_scores, hard_rock_survey
+from texture_dask.synthetic.hard_rock import COVER, fault_scores, hard_rock_survey
 
 
 def test_semblance_follows_its_definition():

@@ -60,8 +60,8 @@ def test_a_stored_run_opens_whole_and_its_workflow_and_model_still_work(archive,
 
 @pytest.fixture(params=sorted(HERE.glob("jobs-*.zip")), ids=lambda path: path.stem)
 def jobs(request, tmp_path, monkeypatch):
-    monkeypatch.setattr("texture_dask.workflow.salt.write_salt_report", lambda *_: None)
-    monkeypatch.setattr("texture_dask.workflow.labels.write_label_report", lambda *_: None)
+    monkeypatch.setattr("texture_dask.teaching.salt_job.write_salt_report", lambda *_: None)
+    monkeypatch.setattr("texture_dask.teaching.label_job.write_label_report", lambda *_: None)
     with zipfile.ZipFile(request.param) as stored:
         stored.extractall(tmp_path / "old")
     return tmp_path / "old"

@@ -6,8 +6,8 @@ from scipy import ndimage
 
 from texture_dask.domains.bodies import body_surfaces, find_bodies
 from texture_dask.domains.shapes import describe_bodies
-from texture_dask.survey.blocks import BlockGrid
-from texture_dask.survey.space import Space
+from texture_dask.geometry.space import Space
+from texture_dask.parallel.blocks import BlockGrid
 
 DIMS = ("inline", "crossline", "depth")
 

@@ -10,7 +10,7 @@ from sklearn.cluster import KMeans
 import texture_dask as td
 from support.volumes import survey
 from texture_dask.domains.results import roman
-from texture_dask.survey import scratch
+from texture_dask.parallel import scratch
 
 
 def drifting_geology(shape, attributes=4, chunks=None):

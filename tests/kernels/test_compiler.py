@@ -69,7 +69,7 @@ TEXTURE = """
 import sys
 import numpy as np
 import texture_dask as td
-from texture_dask.survey.synthetic import hard_rock_survey
+from texture_dask.synthetic.hard_rock import hard_rock_survey
 seismic = hard_rock_survey((12, 20, 50))["amplitude"]
 dip = (0 * seismic + 0.37).to_dataset(name="inline_dip").assign(crossline_dip=seismic / 3000)
 np.save(sys.argv[1], td.glcm(seismic, dip=dip, directions="all").to_dataarray().values)

@@ -11,7 +11,7 @@ import xarray as xr
 
 import texture_dask as td
 from texture_dask.cli.main import main
-from texture_dask.survey.synthetic import hard_rock_survey
+from texture_dask.synthetic.hard_rock import hard_rock_survey
 
 COMMAND = [sys.executable, "-m", "texture_dask"]
 QUICK = {"segy.vertical": "depth", "domains.k": "2-4", "domains.restarts": 2}
@@ -31,7 +31,7 @@ def client():
 
 @pytest.fixture
 def no_report(monkeypatch):
-    monkeypatch.setattr("texture_dask.workflow.pipeline._report", lambda driver, result: None)
+    monkeypatch.setattr("texture_dask.pipeline.job._report", lambda driver, result: None)
 
 
 def flags(settings):

@@ -12,15 +12,15 @@ import typer.main
 
 import texture_dask as td
 from texture_dask.cli.main import app
+from texture_dask.mt.job import MtResults
+from texture_dask.mt.settings import MtWorkflow
+from texture_dask.pipeline.settings import Workflow
 from texture_dask.sites.profiles import ExistingSite, LocalSite, QueueSite
+from texture_dask.teaching.settings import LabelWorkflow, SaltWorkflow
+from texture_dask.teaching.training_jobs import Interpreted
 from texture_dask.views.palette import Palette
 from texture_dask.views.server import Viewer
-from texture_dask.workflow.guided import Interpreted
-from texture_dask.workflow.guided_settings import LabelWorkflow, SaltWorkflow
-from texture_dask.workflow.mt import MtResults
-from texture_dask.workflow.mt_settings import MtWorkflow
-from texture_dask.workflow.settings import Workflow
-from texture_dask.workflow.wells import WellTies
+from texture_dask.wells.job import WellTies
 
 PINNED = Path(__file__).parents[1] / "compatibility" / "surface.json"
 SETTINGS = {

@@ -11,12 +11,12 @@ from numpy.testing import assert_array_equal
 
 from support.segy import BINS, expected_cube, mapped_headers, write_segy
 from texture_dask.errors import DataWarning, InputError, RunError
+from texture_dask.formats.segy import scan
+from texture_dask.geometry.options import SegyOptions
+from texture_dask.store.stores import Store
 from texture_dask.survey.convert import convert, sample_counts, write_seismic
 from texture_dask.survey.opening import open_seismic
-from texture_dask.survey.options import SegyOptions
-from texture_dask.survey.segy import scan
 from texture_dask.survey.sources import fingerprint, open_source
-from texture_dask.survey.store import Store
 
 RAGGED = [b for b in BINS[::-1] if b != (2, 11)]
 

@@ -10,10 +10,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from support.segy import BINS, expected_cube, mapped_headers, write_line, write_segy
 from texture_dask.errors import DataWarning, InputError
+from texture_dask.geometry.options import SegyOptions
 from texture_dask.survey.convert import write_seismic
 from texture_dask.survey.export import export
 from texture_dask.survey.opening import open_seismic
-from texture_dask.survey.options import SegyOptions
 from texture_dask.survey.sources import open_source
 
 pytestmark = pytest.mark.filterwarnings("error::texture_dask.errors.DataWarning")

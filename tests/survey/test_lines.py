@@ -5,9 +5,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from support.segy import write_line, write_segy
 from texture_dask.errors import InputError
+from texture_dask.geometry.grids import bin_steps
 from texture_dask.survey.convert import write_seismic
 from texture_dask.survey.export import export
-from texture_dask.survey.geometry import bin_steps
 from texture_dask.survey.opening import open_seismic
 from texture_dask.survey.sources import open_source
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from texture_dask.errors import InputError
-from texture_dask.survey.geometry import bin_steps
+from texture_dask.geometry.grids import bin_steps
 from texture_dask.survey.opening import open_seismic
 
 pytestmark = pytest.mark.filterwarnings("ignore::texture_dask.errors.DataWarning")

@@ -9,9 +9,9 @@ from numpy.testing import assert_array_equal
 
 from support.segy import mapped_headers, write_line, write_segy
 from texture_dask.errors import DataWarning, InputError
+from texture_dask.geometry.options import Region
 from texture_dask.survey.convert import write_seismic
 from texture_dask.survey.opening import LiveAmplitude, open_seismic
-from texture_dask.survey.options import Region
 from texture_dask.survey.sources import open_source
 
 pytestmark = pytest.mark.filterwarnings("error::texture_dask.errors.DataWarning")

@@ -4,7 +4,7 @@ from matplotlib.colors import to_hex
 
 import texture_dask as td
 from support.volumes import survey
-from texture_dask.survey.shards import ShardedArray
+from texture_dask.store.shards import ShardedArray
 from texture_dask.views.planes import Plane, central_window
 
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 import texture_dask as td
 from support.browser import share_of_colour
 from support.runs import QUICK
-from texture_dask.survey.synthetic import hard_rock_survey
+from texture_dask.synthetic.hard_rock import hard_rock_survey
 from texture_dask.views import pages, report
 from texture_dask.views.words import describe_domains
 

@@ -14,10 +14,10 @@ from playwright.sync_api import expect
 import texture_dask as td
 from support.browser import eventually, share_of_colour
 from support.runs import COMMAND, QUICK
+from texture_dask.pipeline.preview import SectionTrial
+from texture_dask.pipeline.settings import Workflow
 from texture_dask.views.panels import SectionPanel
 from texture_dask.views.planes import Plane
-from texture_dask.workflow.preview import SectionTrial
-from texture_dask.workflow.settings import Workflow
 
 
 @pytest.fixture

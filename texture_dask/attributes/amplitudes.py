@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from texture_dask.attributes.halo import Patch, apply_stencil, lazy_cube
 from texture_dask.attributes.options import GainOptions, from_arguments
 from texture_dask.errors import InputError
-from texture_dask.survey.passes import ArrayPasses, Passes, Sample, draw_sample
+from texture_dask.parallel.halo import Patch, apply_stencil, lazy_cube
+from texture_dask.parallel.passes import ArrayPasses, Passes, Sample, draw_sample
 
 _SAMPLE_SIZE = 2**20
 

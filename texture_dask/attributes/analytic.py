@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from texture_dask.attributes.halo import Patch, apply_stencil
+from texture_dask.parallel.halo import Patch, apply_stencil
 
 
 def analytic_signal(traces: np.ndarray) -> np.ndarray:

@@ -15,16 +15,16 @@ import xarray as xr
 
 from texture_dask.attributes.amplitudes import amplitude_limits, passes_over
 from texture_dask.attributes.dips import steering_cubes
-from texture_dask.attributes.halo import Patch, apply_stencil
 from texture_dask.attributes.measures import ROUGHNESS
 from texture_dask.attributes.options import AnisotropyOptions, GlcmOptions, from_arguments
 from texture_dask.attributes.pairs import Pairs, Step, direction_steps
 from texture_dask.attributes.texture import measure
 from texture_dask.attributes.windows import map_steps, sample_metres, window_in_samples
 from texture_dask.errors import InputError
+from texture_dask.geometry.axes import Labelled, is_line
+from texture_dask.geometry.grids import bin_steps
 from texture_dask.kernels.slices import Slicer
-from texture_dask.survey.axes import Labelled, is_line
-from texture_dask.survey.geometry import bin_steps
+from texture_dask.parallel.halo import Patch, apply_stencil
 
 _MOST_MULTIPLES = 24
 _FLOOR = 1e-6

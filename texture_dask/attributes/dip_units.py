@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from texture_dask.attributes.dips import DIP_UNITS, dip_names, steering_cubes
-from texture_dask.attributes.halo import Patch, apply_stencil
 from texture_dask.attributes.options import DipOptions, from_arguments
 from texture_dask.attributes.windows import axis_step, map_steps, sample_metres
 from texture_dask.errors import InputError
-from texture_dask.survey.axes import Labelled, is_line, survey_dims
+from texture_dask.geometry.axes import Labelled, is_line, survey_dims
+from texture_dask.parallel.halo import Patch, apply_stencil
 
 _SLOPES = {
     "us/m": ("ms", 1e-3),

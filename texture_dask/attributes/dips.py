@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 
 from texture_dask.attributes.complex_trace import complex_trace_dip
-from texture_dask.attributes.halo import Patch, apply_stencil, lazy_cube
 from texture_dask.attributes.options import DipOptions, from_arguments
 from texture_dask.attributes.windows import window_in_samples
 from texture_dask.errors import InputError
+from texture_dask.geometry.axes import Labelled, is_line, lateral_dims, survey_dims
 from texture_dask.kernels.dip_scan import scanned_dip
 from texture_dask.kernels.structure_tensor import GRADIENT_REACH, structure_tensor_dip
-from texture_dask.survey.axes import Labelled, is_line, lateral_dims, survey_dims
+from texture_dask.parallel.halo import Patch, apply_stencil, lazy_cube
 
 DIP_UNITS = "samples per trace"
 

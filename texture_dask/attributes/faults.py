@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 
 from texture_dask.attributes.dips import steering_cubes
-from texture_dask.attributes.halo import Patch, apply_stencil, lazy_cube
 from texture_dask.attributes.options import AntOptions, SemblanceOptions, from_arguments
 from texture_dask.attributes.pairs import footprint_of
 from texture_dask.attributes.windows import window_in_samples
 from texture_dask.kernels import ants
 from texture_dask.kernels.slices import LANES, Slicer
-from texture_dask.survey.passes import hash_positions
+from texture_dask.parallel.halo import Patch, apply_stencil, lazy_cube
+from texture_dask.parallel.passes import hash_positions
 
 _NEST_SAMPLES = 4
 _HALF_WAY_MARKS = 4

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from texture_dask.attributes.halo import Patch
 from texture_dask.attributes.smoothing import local_means, reach_of
 from texture_dask.kernels.patterns import LONGEST_RUN, radius_indices, ring, uniform_codes
+from texture_dask.parallel.halo import Patch
 
 _RADIUS, _POINTS = 2, 16
 _SIGMAS = (1.5, 3.0, 4.0)

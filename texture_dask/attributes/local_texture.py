@@ -3,12 +3,12 @@
 import numpy as np
 
 from texture_dask.attributes.analytic import analytic_signal
-from texture_dask.attributes.halo import Patch
 from texture_dask.attributes.measures import ratio
 from texture_dask.attributes.options import GlcmOptions
 from texture_dask.attributes.pairs import Pairs
 from texture_dask.kernels.local_glcm import MOMENTS, local_moments
 from texture_dask.kernels.slices import Slicer
+from texture_dask.parallel.halo import Patch
 
 
 def local_texture(

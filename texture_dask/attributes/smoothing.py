@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from texture_dask.attributes.halo import Patch
+from texture_dask.parallel.halo import Patch
 
 Sigmas = tuple[float, float, float]
 

@@ -10,7 +10,6 @@ import xarray as xr
 
 from texture_dask.attributes.amplitudes import amplitude_limits, passes_over
 from texture_dask.attributes.dips import steering_cubes
-from texture_dask.attributes.halo import Patch, apply_stencil
 from texture_dask.attributes.local_texture import local_texture
 from texture_dask.attributes.measures import MEASURES
 from texture_dask.attributes.options import GlcmOptions, from_arguments
@@ -18,9 +17,10 @@ from texture_dask.attributes.pairs import Pairs, Step, direction_steps, footprin
 from texture_dask.attributes.statistics import WindowStatistics
 from texture_dask.attributes.windows import map_steps, window_in_samples
 from texture_dask.errors import DataWarning, InputError
+from texture_dask.geometry.axes import Labelled, is_line
+from texture_dask.geometry.grids import bin_steps
 from texture_dask.kernels.slices import Slicer
-from texture_dask.survey.axes import Labelled, is_line
-from texture_dask.survey.geometry import bin_steps
+from texture_dask.parallel.halo import Patch, apply_stencil
 
 NO_LIMITS = (-1.0, 1.0)
 """Stands in where the limits make no difference."""

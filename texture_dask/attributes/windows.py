@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from texture_dask.errors import InputError
 
 if TYPE_CHECKING:
-    from texture_dask.survey.axes import Labelled
+    from texture_dask.geometry.axes import Labelled
 
 Window = tuple[int | str, ...]
 """Odd counts of traces and samples, or lengths such as "100 m" and "36 ms"."""
@@ -52,7 +52,7 @@ def _parse_side(side: Any) -> int | str:
 
 
 def _survey_dims(survey: "Labelled") -> tuple[str, ...]:
-    from texture_dask.survey.axes import survey_dims  # Not above: the settings load no xarray.
+    from texture_dask.geometry.axes import survey_dims  # Not above: the settings load no xarray.
 
     return survey_dims(survey)
 
@@ -99,7 +99,7 @@ def _count(side: int | str, axis: int, survey: "Labelled") -> int:
 
 def map_steps(survey: "Labelled") -> Any:
     """Return each lateral dimension's step in metres east and north, or say what is missing."""
-    from texture_dask.survey.geometry import bin_steps
+    from texture_dask.geometry.grids import bin_steps
 
     steps = (
         bin_steps(survey["cdp_x"].transpose(*_survey_dims(survey)[:-1]))

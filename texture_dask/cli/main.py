@@ -9,9 +9,13 @@ from typing import Annotated, Any
 import typer
 
 from texture_dask import __version__
-from texture_dask.cli import geology, guided, mt, runs, surveys, view
+from texture_dask.cli import runs, surveys, view
 from texture_dask.errors import DataWarning, InputError, RunError
+from texture_dask.mapping import commands as mapping
+from texture_dask.mt import command as mt
 from texture_dask.sites.environment import collect_garbage_rarely
+from texture_dask.teaching import commands as teaching
+from texture_dask.wells import command as wells
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -31,11 +35,11 @@ for command in (
     runs.status,
     runs.cancel,
     surveys.export,
-    geology.wells,
-    geology.bodies,
+    wells.wells,
+    mapping.bodies,
     mt.mt,
-    guided.consensus,
-    guided.label,
+    teaching.consensus,
+    teaching.label,
     view.view,
     view.preview,
 ):

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import texture_dask as td
-from texture_dask.cli.arguments import (
+from texture_dask.jobs.arguments import (
     Changes,
     Folder,
     Json,
@@ -34,8 +34,8 @@ def demo(
     site: SiteName = None,
 ) -> None:
     """Make a synthetic survey with known truth, run a job on it, and score the result."""
-    from texture_dask.workflow.demos import run_demo
-    from texture_dask.workflow.workflow_files import parse_changes
+    from texture_dask.cli.demos import run_demo
+    from texture_dask.jobs.workflow_files import parse_changes
 
     print_summary(run_demo(name, output, parse_changes(changes), site), output)
 
@@ -62,7 +62,7 @@ def plan(
     as_json: Json = False,
 ) -> None:
     """Show a run's chunks, memory, disk, files, core-hours and job scripts, without computing."""
-    from texture_dask.workflow.planning import in_units
+    from texture_dask.pipeline.costs import in_units
 
     found = td.plan(**job_arguments(source, output, changes, site))
     if as_json:
@@ -100,7 +100,7 @@ def submit(source: Source, output: Output, changes: Changes = None, site: SiteNa
 
 def status(folder: Folder, as_json: Json = False) -> None:
     """Show a run's state, its progress and time left, or why it failed."""
-    from texture_dask.workflow.progress import describe_step
+    from texture_dask.jobs.progress import describe_step
 
     found = td.status(folder)
     if as_json:

@@ -9,10 +9,18 @@ from typing import Annotated, Any
 import typer
 
 import texture_dask as td
-from texture_dask.cli.arguments import Folder, Json, K, Overwrite, SiteName, print_facts, print_json
 from texture_dask.errors import InputError
+from texture_dask.geometry.options import SegyOptions
+from texture_dask.jobs.arguments import (
+    Folder,
+    Json,
+    K,
+    Overwrite,
+    SiteName,
+    print_facts,
+    print_json,
+)
 from texture_dask.settings_files import parse_value, validate
-from texture_dask.survey.options import SegyOptions
 
 
 def _with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -94,7 +102,7 @@ def convert(
     """Convert a survey to a sharded zarr store, in parallel and without loss."""
     from contextlib import nullcontext
 
-    from texture_dask.workflow.progress import show_progress
+    from texture_dask.jobs.progress import show_progress
 
     options = _reading(flags).model_dump(exclude_defaults=True)
     with td.site(site) if site else nullcontext(), show_progress() as progress:
@@ -121,8 +129,8 @@ def export(
     overwrite: Overwrite = False,
 ) -> None:
     """Write one of a run's volumes for other software; FILE's suffix chooses the format."""
-    from texture_dask.workflow.folder import RunFolder
-    from texture_dask.workflow.progress import show_progress
+    from texture_dask.jobs.folder import RunFolder
+    from texture_dask.jobs.progress import show_progress
 
     if not all(step.strip().isdecimal() for step in decimate.split(",")):
         raise InputError(
@@ -132,7 +140,7 @@ def export(
     options["decimate"] = tuple(map(int, decimate.split(",")))
     with show_progress() as options["progress"]:
         if (found := RunFolder.existing(folder)).manifest()["kind"] in ("consensus", "label"):
-            from texture_dask.workflow.guided import export_result
+            from texture_dask.teaching.training_jobs import export_result
 
             written = export_result(found, name, file, **options)
         else:

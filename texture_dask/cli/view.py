@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import typer
 
 import texture_dask as td
-from texture_dask.cli.arguments import Changes, Folder, job_arguments
 from texture_dask.cli.runs import Source
+from texture_dask.jobs.arguments import Changes, Folder, job_arguments
 
 Port = Annotated[int, typer.Option("--port", help="On loopback; by default, any free one.")]
 

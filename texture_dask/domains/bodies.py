@@ -12,8 +12,8 @@ import xarray as xr
 from scipy import ndimage, sparse
 
 from texture_dask.errors import import_extra
-from texture_dask.survey.blocks import Block, BlockGrid
-from texture_dask.survey.tasks import Progress, run_tasks
+from texture_dask.parallel.blocks import Block, BlockGrid
+from texture_dask.parallel.tasks import Progress, run_tasks
 
 # Just over a half, so that voxels that meet only along an edge get separate surfaces.
 _SURFACE_LEVEL = 0.51

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from texture_dask.attributes.halo import Patch, apply_stencil
 from texture_dask.attributes.options import from_arguments
 from texture_dask.attributes.windows import window_in_samples
 from texture_dask.domains.options import ModeOptions
 from texture_dask.errors import InputError
 from texture_dask.kernels.modes import window_modes
+from texture_dask.parallel.halo import Patch, apply_stencil
 
 
 @dataclass(frozen=True)

@@ -20,8 +20,8 @@ from texture_dask.domains.sample_scores import (
     silhouettes,
 )
 from texture_dask.errors import InputError
-from texture_dask.survey.passes import Passes, Sample, Tally, draw_sample
-from texture_dask.survey.tasks import Progress
+from texture_dask.parallel.passes import Passes, Sample, Tally, draw_sample
+from texture_dask.parallel.tasks import Progress
 
 METHODS: dict[str, Callable[[Problem], Clustering]] = {
     "kmeans": fit_kmeans,

@@ -7,7 +7,7 @@ import numpy as np
 
 from texture_dask.domains.kmeans import Clustering, Problem, fit_kmeans
 from texture_dask.domains.model import squared_distances
-from texture_dask.survey.tasks import run_tasks
+from texture_dask.parallel.tasks import run_tasks
 
 _ROWS = 2**16
 _MOST_STEPS = 300

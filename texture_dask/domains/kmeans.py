@@ -9,7 +9,7 @@ import numpy as np
 
 from texture_dask.domains.model import Model, Scaling
 from texture_dask.domains.options import SweepOptions
-from texture_dask.survey.tasks import Progress, run_tasks
+from texture_dask.parallel.tasks import Progress, run_tasks
 
 _RESTART_ROWS = 2**15
 _BATCH_ROWS = 2**12

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from texture_dask.kernels import nearest
-from texture_dask.survey.passes import Sample, Tally
+from texture_dask.parallel.passes import Sample, Tally
 
 MAP_SIDE = 15
 

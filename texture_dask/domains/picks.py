@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from texture_dask.errors import InputError
-from texture_dask.survey.axes import frame_of, survey_dims
+from texture_dask.geometry.axes import frame_of, survey_dims
 
 Picks = Sequence[Sequence[float]]
 

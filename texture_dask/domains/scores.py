@@ -8,7 +8,7 @@ import pandas as pd
 
 from texture_dask.domains.fitting import Fit
 from texture_dask.kernels.nearest import join_squares
-from texture_dask.survey.passes import Tally
+from texture_dask.parallel.passes import Tally
 
 _STABLE = 0.8
 

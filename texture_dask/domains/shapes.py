@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from texture_dask.domains.bodies import Bodies
-from texture_dask.survey.space import Space
+from texture_dask.geometry.space import Space
 
 
 def has_depth(space: Space) -> bool:

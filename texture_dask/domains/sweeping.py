@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from texture_dask.attributes.halo import lazy_cube, survey_attributes
 from texture_dask.attributes.options import from_arguments
 from texture_dask.domains.fitting import add_up, apply_fit, check_model, fit_domains
 from texture_dask.domains.model import Model
@@ -19,9 +18,10 @@ from texture_dask.domains.picks import Picks, picked_values
 from texture_dask.domains.results import Sweep, depth_warning
 from texture_dask.domains.scores import score_table
 from texture_dask.errors import DataWarning, InputError
-from texture_dask.survey.axes import frame_of, on_grid_of, survey_dims
-from texture_dask.survey.passes import ArrayPasses
-from texture_dask.survey.scratch import evaluate_once
+from texture_dask.geometry.axes import frame_of, on_grid_of, survey_dims
+from texture_dask.parallel.halo import lazy_cube, survey_attributes
+from texture_dask.parallel.passes import ArrayPasses
+from texture_dask.parallel.scratch import evaluate_once
 
 
 def sweep(

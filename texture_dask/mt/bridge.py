@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from texture_dask.errors import DataWarning, InputError
+from texture_dask.geometry.axes import is_line
+from texture_dask.geometry.space import Space
 from texture_dask.mt.meshes import Frame, Mesh
-from texture_dask.survey.axes import is_line
-from texture_dask.survey.blocks import INNER_TRACES
-from texture_dask.survey.space import Space
-from texture_dask.survey.tasks import Progress, run_tasks
+from texture_dask.parallel.blocks import INNER_TRACES
+from texture_dask.parallel.tasks import Progress, run_tasks
 
 _TILE_TRACES = 4 * INNER_TRACES
 _FEW_TRACES = 16

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from texture_dask.errors import InputError
+from texture_dask.formats.tables import read_text
+from texture_dask.geometry.grids import METRES_PER_UNIT
 from texture_dask.mt.soundings import COMPONENTS, FIELD_UNIT, MISSING, Soundings
-from texture_dask.survey.geometry import METRES_PER_UNIT
-from texture_dask.survey.tables import read_text
 
 _EMPTY = 1e32
 _SETTING = re.compile(r'(\w+)[ \t]*=[ \t]*(?:"([^"\n]*)"|(\S+))')

@@ -12,7 +12,7 @@ from texture_dask.mt.meshes import AIR, Mesh
 from texture_dask.mt.operators import difference, factorise, outer
 from texture_dask.mt.problems import Inversion, Problem, Tick
 from texture_dask.mt.soundings import Soundings
-from texture_dask.survey.tasks import run_tasks
+from texture_dask.parallel.tasks import run_tasks
 
 MOST_UNKNOWNS = 80_000
 MOST_DATA = 8_000

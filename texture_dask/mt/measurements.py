@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from texture_dask.errors import InputError, suggest
+from texture_dask.formats.tables import read_headed_table
+from texture_dask.geometry.space import Space
 from texture_dask.mt.options import HoleOptions
-from texture_dask.survey.space import Space
-from texture_dask.survey.tables import read_headed_table
 from texture_dask.wells.holes import Hole, Log
 from texture_dask.wells.loading import HoleFiles, load_holes
 from texture_dask.wells.sampling import sample_holes

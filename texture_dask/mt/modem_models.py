@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from texture_dask.errors import InputError
+from texture_dask.formats.tables import read_text
 from texture_dask.mt.meshes import Mesh
 from texture_dask.mt.modem_data import fortran_number
-from texture_dask.survey.tables import read_text
 
 AIR_MASK, FREE_MASK, FROZEN_MASK = 0, 1, 9
 DOMAIN_MASKS = 10

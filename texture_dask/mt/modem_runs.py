@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from texture_dask.errors import RunError
+from texture_dask.formats.tables import read_text
 from texture_dask.mt.meshes import AIR, Mesh
 from texture_dask.mt.modem_data import data_text, read_predicted
 from texture_dask.mt.modem_models import (
@@ -24,7 +25,6 @@ from texture_dask.mt.modem_models import (
 )
 from texture_dask.mt.problems import Inversion, Problem
 from texture_dask.mt.soundings import Soundings
-from texture_dask.survey.tables import read_text
 
 ARGUMENTS = ("-I", "NLCG", "prior.rho", "observed.dat", "inverse.ctl", "forward.ctl", "domains.cov")
 """Bare names, since ModEM takes a control file's name for a number unless a letter starts it."""

@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from texture_dask.errors import DataWarning, InputError, import_extra
+from texture_dask.formats.tables import read_headed_table
 from texture_dask.mt.edi import read_edi
 from texture_dask.mt.meshes import Frame
 from texture_dask.mt.modem_data import read_data
 from texture_dask.mt.options import DataOptions
 from texture_dask.mt.soundings import XY, YX, Soundings, gathered
-from texture_dask.survey.tables import read_headed_table
 from texture_dask.wells.holes import doubt, listed
 
 _EARTH_RADIUS = 6_371_000.0

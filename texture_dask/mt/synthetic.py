@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
+from texture_dask.geometry.space import Space
 from texture_dask.mt.embedded import predict
 from texture_dask.mt.meshes import Frame, Mesh
 from texture_dask.mt.soundings import Soundings
-from texture_dask.survey.space import Space
-from texture_dask.survey.synthetic import BASEMENT, COVER, INTRUSION
+from texture_dask.synthetic.hard_rock import BASEMENT, COVER, INTRUSION
 
 OHM_METRES = {COVER: 100.0, BASEMENT: 1000.0, INTRUSION: 10.0}
 NOISE = 0.03

@@ -1,1 +1,1 @@
-"""Surveys in and out: SEG-Y, geometry, the zarr store and synthetic data."""
+"""A survey from any source: opening it, choosing a region, converting and exporting."""

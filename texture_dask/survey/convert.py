@@ -8,14 +8,14 @@ from typing import Any
 
 from texture_dask.errors import DataWarning, InputError
 from texture_dask.files import key_of
-from texture_dask.survey.fingerprint import Paths, existing_paths, fingerprint
-from texture_dask.survey.layout import Variable
-from texture_dask.survey.options import SegyOptions, validated
-from texture_dask.survey.segy.headers import TRACE_HEADER_BYTES
+from texture_dask.formats.segy.headers import TRACE_HEADER_BYTES
+from texture_dask.geometry.options import SegyOptions, validated
+from texture_dask.geometry.traces import Traces
+from texture_dask.parallel.tasks import Progress
+from texture_dask.store.fingerprint import Paths, existing_paths, fingerprint
+from texture_dask.store.layout import Variable
+from texture_dask.store.stores import Computed, Store, is_store
 from texture_dask.survey.sources import Source, open_source
-from texture_dask.survey.store import Computed, Store, is_store
-from texture_dask.survey.tasks import Progress
-from texture_dask.survey.traces import Traces
 
 
 def convert(

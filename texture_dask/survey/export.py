@@ -10,14 +10,14 @@ import xarray as xr
 
 from texture_dask.errors import InputError, RunError, suggest
 from texture_dask.files import whole_file
-from texture_dask.survey.axes import CUBE_DIMS, frame_of, survey_dims
+from texture_dask.formats.csv import write_csv
+from texture_dask.formats.exports import Job
+from texture_dask.formats.netcdf import write_netcdf
+from texture_dask.formats.segy.writer import write_segy
+from texture_dask.formats.vtk import write_image, write_legacy, write_structured
+from texture_dask.geometry.axes import CUBE_DIMS, frame_of, survey_dims
+from texture_dask.parallel.tasks import Progress
 from texture_dask.survey.lines import split_lines
-from texture_dask.survey.tasks import Progress
-from texture_dask.survey.writers.csv import write_csv
-from texture_dask.survey.writers.job import Job
-from texture_dask.survey.writers.netcdf import write_netcdf
-from texture_dask.survey.writers.segy import write_segy
-from texture_dask.survey.writers.vtk import write_image, write_legacy, write_structured
 
 WRITERS: dict[str, Callable[[Job, Path], None]] = {
     ".sgy": write_segy,

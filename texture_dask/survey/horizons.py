@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from texture_dask.errors import DataWarning, InputError
-from texture_dask.survey.axes import cube_shape, is_line, vertical_dim
+from texture_dask.geometry.axes import cube_shape, is_line, vertical_dim
 from texture_dask.survey.outlines import Points, full_extent, read_points, trace_places
 
 _LATEST_SECONDS = 20

@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from texture_dask.errors import DataWarning, InputError
-from texture_dask.survey.axes import cube_shape, is_line, survey_dims
-from texture_dask.survey.fingerprint import existing_paths
-from texture_dask.survey.pictures import is_image, read_array, read_mask_image, reading
+from texture_dask.formats.pictures import is_image, read_array, read_mask_image, reading
+from texture_dask.geometry.axes import cube_shape, is_line, survey_dims
+from texture_dask.store.fingerprint import existing_paths
 
 UNLABELLED = -1
 

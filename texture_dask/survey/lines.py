@@ -9,13 +9,13 @@ import numpy as np
 import xarray as xr
 
 from texture_dask.errors import InputError
-from texture_dask.survey.axes import is_line, vertical_dim
-from texture_dask.survey.findings import Findings
-from texture_dask.survey.frames import sample_interval, with_options
-from texture_dask.survey.options import SegyOptions, option
-from texture_dask.survey.segy.headers import TRACE_HEADER_BYTES
-from texture_dask.survey.segy.vertical import MAX_STRETCH, Sampling
-from texture_dask.survey.traces import Reader, Traces
+from texture_dask.formats.segy.headers import TRACE_HEADER_BYTES
+from texture_dask.formats.segy.vertical import MAX_STRETCH, Sampling
+from texture_dask.geometry.axes import is_line, vertical_dim
+from texture_dask.geometry.findings import Findings
+from texture_dask.geometry.frames import sample_interval, with_options
+from texture_dask.geometry.options import SegyOptions, option
+from texture_dask.geometry.traces import Reader, Traces
 
 GAP_TRACES = 64
 """No-data traces between two lines: more than any window reaches across."""

@@ -10,16 +10,16 @@ import numpy as np
 import xarray as xr
 
 from texture_dask.files import key_of, whole_file
-from texture_dask.survey.axes import cube_shape, frame_of, on_grid_of
-from texture_dask.survey.blocks import Block, BlockGrid
-from texture_dask.survey.fingerprint import Paths, fingerprint
-from texture_dask.survey.layout import lazily_indexed
-from texture_dask.survey.options import Region, SegyOptions, validated
+from texture_dask.formats.stored import stored_tables
+from texture_dask.geometry.axes import cube_shape, frame_of, on_grid_of
+from texture_dask.geometry.options import Region, SegyOptions, validated
+from texture_dask.geometry.traces import Traces, blank_outside, intersect
+from texture_dask.parallel.blocks import Block, BlockGrid
+from texture_dask.store.fingerprint import Paths, fingerprint
+from texture_dask.store.layout import lazily_indexed
+from texture_dask.store.stores import Store
 from texture_dask.survey.regions import region_key, sample_ranges
 from texture_dask.survey.sources import open_source
-from texture_dask.survey.store import Store
-from texture_dask.survey.stored import stored_tables
-from texture_dask.survey.traces import Traces, blank_outside, intersect
 
 _RANGES_VERSION = 1
 

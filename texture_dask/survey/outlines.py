@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from texture_dask.errors import InputError
-from texture_dask.survey.axes import is_line, vertical_dim
-from texture_dask.survey.tables import Table, read_table
+from texture_dask.formats.tables import Table, read_table
+from texture_dask.geometry.axes import is_line, vertical_dim
 
 HEADINGS = {
     "numbers": (("inline", "iline", "il", "inl"), ("crossline", "xline", "xl", "crl")),

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from texture_dask.errors import InputError
-from texture_dask.survey.axes import cube_shape, survey_dims, vertical_dim
-from texture_dask.survey.fingerprint import fingerprint
+from texture_dask.geometry.axes import cube_shape, survey_dims, vertical_dim
+from texture_dask.geometry.options import Region
+from texture_dask.store.fingerprint import fingerprint
 from texture_dask.survey.horizons import horizon_at_traces
-from texture_dask.survey.options import Region
 from texture_dask.survey.outlines import full_extent, read_points, trace_places
 
 _RANGES = ("inline", "crossline", "cdp", "time", "depth")

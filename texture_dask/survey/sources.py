@@ -12,22 +12,22 @@ import numpy as np
 import xarray as xr
 
 from texture_dask.errors import DataWarning, InputError
-from texture_dask.survey.array_files import is_array_file
-from texture_dask.survey.arrays import open_array
-from texture_dask.survey.axes import cube_shape, frame_of, is_line, lateral_dims, survey_dims
-from texture_dask.survey.findings import Findings
-from texture_dask.survey.fingerprint import Paths, existing_paths, fingerprint
-from texture_dask.survey.frames import sample_interval, with_options
-from texture_dask.survey.geometry import bin_steps
+from texture_dask.formats.array_files import is_array_file
+from texture_dask.formats.arrays import open_array
+from texture_dask.formats.segy.headers import decode_text
+from texture_dask.formats.segy.survey import open_segy
+from texture_dask.formats.stored import open_stored
+from texture_dask.geometry.axes import cube_shape, frame_of, is_line, lateral_dims, survey_dims
+from texture_dask.geometry.findings import Findings
+from texture_dask.geometry.frames import sample_interval, with_options
+from texture_dask.geometry.grids import bin_steps
+from texture_dask.geometry.options import Region, SegyOptions
+from texture_dask.geometry.traces import Reader, Traces, blank_outside
+from texture_dask.parallel.tasks import Progress
+from texture_dask.store.fingerprint import Paths, existing_paths, fingerprint
+from texture_dask.store.stores import is_store
 from texture_dask.survey.lines import join_lines
-from texture_dask.survey.options import Region, SegyOptions
 from texture_dask.survey.regions import bounding_box, with_full_extent
-from texture_dask.survey.segy.headers import decode_text
-from texture_dask.survey.segy.survey import open_segy
-from texture_dask.survey.store import is_store
-from texture_dask.survey.stored import open_stored
-from texture_dask.survey.tasks import Progress
-from texture_dask.survey.traces import Reader, Traces, blank_outside
 
 __all__ = ["Source", "fingerprint", "open_source"]
 

@@ -12,8 +12,8 @@ import numpy as np
 import xarray as xr
 from scipy.ndimage import maximum_filter, minimum_filter, uniform_filter
 
-from texture_dask.survey.axes import survey_dims
-from texture_dask.survey.geometry import bin_steps
+from texture_dask.geometry.axes import survey_dims
+from texture_dask.geometry.grids import bin_steps
 
 CORNERS = np.array(list(itertools.product((0.0, 1.0), repeat=3)))
 

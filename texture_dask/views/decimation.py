@@ -6,7 +6,7 @@ import math
 import numpy as np
 import xarray as xr
 
-from texture_dask.survey.axes import survey_dims
+from texture_dask.geometry.axes import survey_dims
 
 MOST_VOXELS = 2**22
 _TILE_VOXELS = 2**22

@@ -9,7 +9,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgb
 from matplotlib.ticker import MaxNLocator
 
-from texture_dask.survey.axes import is_line, survey_dims
+from texture_dask.geometry.axes import is_line, survey_dims
 from texture_dask.views.canvas import (
     FAINT,
     INK,

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from texture_dask.errors import InputError
-from texture_dask.survey.axes import CUBE_DIMS
+from texture_dask.geometry.axes import CUBE_DIMS
 from texture_dask.views.canvas import axes_or_new
 
 _MOST_SAMPLES = 2**21

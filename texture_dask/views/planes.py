@@ -10,7 +10,7 @@ import xarray as xr
 
 from texture_dask.attributes.analytic import cosine_of_phase_at, cosine_of_phase_of
 from texture_dask.errors import InputError
-from texture_dask.survey.axes import is_line, survey_dims, vertical_dim
+from texture_dask.geometry.axes import is_line, survey_dims, vertical_dim
 from texture_dask.views.results import AMPLITUDE, Results
 
 MOST_PIXELS = 2048

@@ -8,7 +8,7 @@ import numpy as np
 import yaml
 from matplotlib.figure import Figure
 
-from texture_dask.survey.axes import is_line, survey_dims, vertical_dim
+from texture_dask.geometry.axes import is_line, survey_dims, vertical_dim
 from texture_dask.views import diagrams, words
 from texture_dask.views.camera import Face, Faces, as_picture
 from texture_dask.views.canvas import literal

@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.ticker import MaxNLocator
 
 from texture_dask.errors import InputError, suggest
-from texture_dask.survey.axes import is_line, survey_dims
+from texture_dask.geometry.axes import is_line, survey_dims
 from texture_dask.views.camera import CORNERS, Bodies, Camera, Face, Faces, as_picture
 from texture_dask.views.canvas import INK, axes_or_new, literal
 from texture_dask.views.decimation import decimate_labels

@@ -11,7 +11,7 @@ from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
 from texture_dask.errors import InputError
-from texture_dask.survey.axes import is_line
+from texture_dask.geometry.axes import is_line
 from texture_dask.views.canvas import INK, axes_or_new, domain_legend, grid_or_new
 from texture_dask.views.planes import Plane, as_shown, crossing_planes
 from texture_dask.views.results import AMPLITUDE, DOMAINS, Results, chosen_k

@@ -8,7 +8,7 @@ from bokeh import events, models
 from bokeh.document import Document
 from bokeh.layouts import column, row
 
-from texture_dask.survey.axes import is_line, survey_dims
+from texture_dask.geometry.axes import is_line, survey_dims
 from texture_dask.views.panels import (
     DomainList,
     SectionPanel,

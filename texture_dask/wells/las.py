@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from texture_dask.errors import InputError, import_extra
-from texture_dask.survey.tables import read_text
+from texture_dask.formats.tables import read_text
 from texture_dask.wells.holes import NULLS, Log, doubt
 from texture_dask.wells.sheets import metres_per
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from texture_dask.errors import InputError, suggest
-from texture_dask.survey.geometry import METRES_PER_UNIT
+from texture_dask.geometry.grids import METRES_PER_UNIT
 from texture_dask.wells import tables
 from texture_dask.wells.holes import Hole, Log, doubt, listed
 from texture_dask.wells.las import read_las

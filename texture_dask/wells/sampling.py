@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from texture_dask.errors import InputError
-from texture_dask.survey.axes import is_line, survey_dims
-from texture_dask.survey.blocks import INNER_TRACES
-from texture_dask.survey.space import Space
+from texture_dask.geometry.axes import is_line, survey_dims
+from texture_dask.geometry.space import Space
+from texture_dask.parallel.blocks import INNER_TRACES
 from texture_dask.wells.holes import Hole, doubt, listed
 
 _TILE_TRACES = 4 * INNER_TRACES

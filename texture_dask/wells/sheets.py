@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from texture_dask.errors import InputError, suggest
-from texture_dask.survey.geometry import METRES_PER_UNIT
-from texture_dask.survey.tables import MISSING, Table, read_headed_table, read_text
+from texture_dask.formats.tables import MISSING, Table, read_headed_table, read_text
+from texture_dask.geometry.grids import METRES_PER_UNIT
 from texture_dask.wells.holes import NULLS, doubt
 
 HEADINGS = {

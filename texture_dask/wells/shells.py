@@ -9,11 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from texture_dask.errors import InputError, import_extra
+from texture_dask.geometry.axes import cube_shape, is_line, survey_dims
+from texture_dask.geometry.space import Space
 from texture_dask.kernels.crossings import mark_crossings
-from texture_dask.survey.axes import cube_shape, is_line, survey_dims
-from texture_dask.survey.blocks import BlockGrid
-from texture_dask.survey.space import Space
-from texture_dask.survey.tasks import Progress, run_tasks
+from texture_dask.parallel.blocks import BlockGrid
+from texture_dask.parallel.tasks import Progress, run_tasks
 from texture_dask.wells.holes import doubt
 
 # Shells drawn on a grid have edges exactly under traces. This moves the traces off them, in metres.

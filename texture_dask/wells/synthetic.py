@@ -6,7 +6,7 @@ import xarray as xr
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from texture_dask.survey.synthetic import INTRUSION, UNIT_NAMES
+from texture_dask.synthetic.hard_rock import INTRUSION, UNIT_NAMES
 from texture_dask.wells.paths import Path3D
 
 DATUM = 350.0

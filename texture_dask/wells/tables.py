@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from texture_dask.errors import InputError
-from texture_dask.survey.tables import read_table
+from texture_dask.formats.tables import read_table
 from texture_dask.wells.holes import Hole, Log, doubt
 from texture_dask.wells.paths import Path3D
 from texture_dask.wells.sheets import Sheet

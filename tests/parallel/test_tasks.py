@@ -1,0 +1,74 @@
+import gc
+import os
+
+import dask
+import pytest
+from distributed import Event, Future, wait
+
+from texture_dask.parallel import tasks
+from texture_dask.parallel.tasks import run_tasks
+
+
+@pytest.mark.parametrize(("threads", "most_ahead"), [(2, 4), (16, 2 * 16 * 4)])
+def test_every_item_is_done_once_and_few_are_taken_ahead(threads, most_ahead):
+    taken, results, reports = [], {}, []
+    items = (taken.append(n) or n for n in range(1000))
+
+    with dask.config.set(num_workers=threads):
+        for item, result in run_tasks(
+            abs, items, step="s", total=1000, progress=lambda *r: reports.append(r)
+        ):
+            assert item not in results
+            assert len(taken) - len(results) <= most_ahead
+            results[item] = result
+
+    assert results == {n: n for n in range(1000)}
+    assert (reports[0], reports[-1]) == (("s", 0, 1000), ("s", 1000, 1000))
+
+
+@pytest.fixture
+def many_threads(client, monkeypatch):
+    """As on a large site, where the driver fetches many results together."""
+    monkeypatch.setattr(tasks._Workers, "threads", lambda self: 64)
+
+
+@pytest.mark.usefixtures("many_threads")
+def test_a_large_site_pairs_each_item_with_its_result_though_a_worker_dies(tmp_path):
+    def square(n):
+        if n == 700 and not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os._exit(1)
+        return n * n
+
+    found = list(run_tasks(square, range(1000), step="s", total=1000))
+
+    assert (tmp_path / "died").exists()
+    assert sorted(found) == [(n, n * n) for n in range(1000)]
+
+
+def test_results_that_are_ready_are_fetched_together(client, monkeypatch):
+    futures = client.map(abs, [-1, -2, -3])
+    wait(futures)
+    monkeypatch.setattr(tasks._Workers, "_result", None)
+
+    assert [result for _, result in tasks._Workers(client, "s").results(futures)] == [1, 2, 3]
+
+
+@pytest.mark.usefixtures("many_threads")
+def test_a_fault_in_one_of_many_tasks_is_raised():
+    with pytest.raises(ZeroDivisionError):
+        list(run_tasks(lambda n: 1 / (n - 300), range(1000), step="s", total=1000))
+
+
+def test_a_fetch_that_is_given_up_logs_no_traceback(client, monkeypatch, caplog):
+    monkeypatch.setattr(tasks, "_FETCH_SECONDS", 0.1)
+    workers, gate = tasks._Workers(client, "s"), Event()
+    futures = workers.submit([gate.wait, gate.wait])
+    monkeypatch.setattr(Future, "status", "finished")  # As when their worker has only just died.
+    assert [result for _, result in workers.results(futures)] == [None, None]
+
+    workers.abandon(futures)
+    gate.set()
+    gc.collect()
+
+    assert not [record for record in caplog.records if record.exc_info]

@@ -1,0 +1,82 @@
+"""One pass over every trace header, in parallel, and kept for the next time."""
+
+import zipfile
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from texture_dask.files import key_of, whole_file
+from texture_dask.formats.segy.headers import Field
+from texture_dask.formats.segy.layout import Layout
+from texture_dask.parallel.tasks import Progress, run_tasks
+from texture_dask.store.fingerprint import fingerprint
+
+FORMAT_VERSION = 1
+TASK_BYTES = 2**27
+_HEADERS_AT_ONCE = 4096
+
+Columns = dict[Field, np.ndarray]
+
+
+def scan_headers(
+    layout: Layout, fields: list[Field], cache: Path | None, progress: Progress | None
+) -> Columns:
+    """Return the fields' values for every trace. A constant field takes no memory."""
+    fields = sorted(set(fields))
+    if cache is None:
+        columns = _scan(layout, fields, progress)
+    else:
+        place = (layout.order, layout.start, layout.trace_bytes)
+        path = cache / f"scan-{key_of(FORMAT_VERSION, fingerprint(layout.path), place, fields)}.npz"
+        columns = _load(path, fields)
+        if not columns:
+            columns = _scan(layout, fields, progress)
+            _save(path, columns)
+    return {field: np.broadcast_to(values, layout.count) for field, values in columns.items()}
+
+
+def _scan(layout: Layout, fields: list[Field], progress: Progress | None) -> Columns:
+    size = max(TASK_BYTES // layout.trace_bytes, 1)
+    shares = [range(layout.count)[start : start + size] for start in range(0, layout.count, size)]
+    read = partial(_read_fields, layout, fields)
+    parts = dict(run_tasks(read, shares, step="scan headers", total=len(shares), progress=progress))
+    columns = {}
+    for field in fields:
+        pieces = [parts[share].pop(field) for share in shares]
+        if all(len(piece) == 1 and piece == pieces[0] for piece in pieces):
+            columns[field] = pieces[0]
+        else:
+            columns[field] = np.concatenate(list(map(np.broadcast_to, pieces, map(len, shares))))
+    return columns
+
+
+def _read_fields(layout: Layout, fields: list[Field], share: range) -> Columns:
+    columns = {field: np.empty(len(share), field.kind) for field in fields}
+    for first in range(0, len(share), _HEADERS_AT_ONCE):
+        rows = slice(first, first + _HEADERS_AT_ONCE)
+        headers = layout.read_headers(np.arange(share[rows].start, share[rows].stop))
+        for field, values in columns.items():
+            values[rows] = field.read(headers, layout.order)
+    return {field: v[:1].copy() if (v == v[0]).all() else v for field, v in columns.items()}
+
+
+def _name(field: Field) -> str:
+    return f"{field.kind}_at_{field.byte}"
+
+
+def _save(path: Path, columns: Mapping[Field, np.ndarray]) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    named = {_name(field): values for field, values in columns.items()}
+    with whole_file(path) as partial_path, partial_path.open("wb") as stream:
+        np.savez(stream, allow_pickle=False, format_version=FORMAT_VERSION, **named)
+
+
+def _load(path: Path, fields: list[Field]) -> Columns:
+    """Return nothing for a scan that is absent or fails its checksums."""
+    try:
+        with path.open("rb") as stream, np.load(stream) as stored:
+            return {field: stored[_name(field)] for field in fields}
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+        return {}

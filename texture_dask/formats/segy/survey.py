@@ -1,0 +1,241 @@
+"""Opening a SEG-Y file: from its headers to a frame and a reader."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from texture_dask.formats.segy import headers as h
+from texture_dask.formats.segy import numbering, placement, vertical
+from texture_dask.formats.segy.coordinates import detect_coordinates
+from texture_dask.formats.segy.detection import detect_layout
+from texture_dask.formats.segy.duplicates import fill_bins
+from texture_dask.formats.segy.inspection import inspect_samples
+from texture_dask.formats.segy.layout import Layout, read_bytes
+from texture_dask.formats.segy.placement import Axis
+from texture_dask.formats.segy.reader import NO_TRACE, SegyReader
+from texture_dask.formats.segy.sample import Pair, sample_headers
+from texture_dask.formats.segy.scan import Columns, scan_headers
+from texture_dask.formats.segy.text import with_stated_options
+from texture_dask.geometry.findings import Findings
+from texture_dask.geometry.frames import with_positions
+from texture_dask.geometry.options import SegyOptions, option
+from texture_dask.parallel.tasks import Progress
+
+_ALWAYS_SCANNED = [
+    *(h.CDP, h.SOURCE_POINT, h.TRACE_KIND, h.FOLD, h.OFFSET),
+    *(h.COORDINATE_SCALAR, h.DELAY, h.TIME_SCALAR),
+]
+_ARC_SECONDS, _DEGREES, _DEGREES_MINUTES_SECONDS = 2, 3, 4
+_FEET = 2
+
+
+def open_segy(
+    path: Path, options: SegyOptions, found: Findings, cache: Path | None, progress: Progress | None
+) -> tuple[xr.Dataset, SegyReader, SegyOptions]:
+    """Return the survey's tables, its reader, and the options with the text header's added."""
+    head = read_bytes(path, 0, h.FILE_HEADER_BYTES)
+    layout = detect_layout(path, head, options, found)
+    text = h.decode_text(head[: h.TEXT_BYTES].tobytes())
+    given, options = options, with_stated_options(text, options)
+    if stated := [name for name, value in options if value != getattr(given, name)]:
+        found.detected["given by the text header"] = ", ".join(stated)
+    if options.vertical != given.vertical:
+        found.detected["vertical axis"] = f"{options.vertical}, from the text header"
+    vertical.note_domain(f"{path.name}\n{text}", options, found)
+
+    sample = sample_headers(layout)
+    interval = vertical.detect_interval(layout, head, sample[h.INTERVAL], options, found)
+    numbers = None
+    if not (options.as_line or options.traces_per_inline):
+        numbers = numbering.detect_numbering(sample, text, options, found)
+    coordinates = detect_coordinates(sample, numbers, options, found)
+    in_use = (*(numbers or numbering.STANDARD), *(coordinates or ()))
+    columns = scan_headers(layout, [*_ALWAYS_SCANNED, *in_use], cache, progress)
+
+    scanned = _Scanned(layout, columns, options, found)
+    tables, table = scanned.place(numbers)
+    sampling, datum = scanned.sampling(table, interval)
+    unit = _length_unit(int(h.LENGTH_UNIT.read(head, layout.order)), options, found)
+    dim, units = ("time", "ms") if options.vertical in (None, "time") else ("depth", unit)
+    tables.coords[dim] = (dim, sampling.values, {"units": units})
+    if coordinates:
+        kind = int(np.median(sample[h.COORDINATE_UNIT]))
+        x, y, map_unit = scanned.positions(coordinates, tables["trace_index"].values, kind, unit)
+        tables = with_positions(tables, x, y, map_unit, found)
+
+    file_header = h.big_endian_file(head) if layout.order == "<" else head
+    tables["text_header"] = ("text_byte", file_header[: h.TEXT_BYTES])
+    tables["binary_header"] = ("binary_byte", file_header[h.TEXT_BYTES :])
+    tables["trace_index"].attrs = {
+        "long_name": "place in the SEG-Y file, from 0; -1 where there is no trace",
+        "numbers": [list(field) for field in scanned.number_fields],
+        "positions": [list(field) for field in coordinates or ()],
+        "scalar": options.coordinate_scalar,
+    }
+    tables.attrs |= {} if datum is None else {"datum": datum}
+    padding = inspect_samples(layout, options, found)
+    reader = SegyReader(
+        layout, table, sampling.shifts, sampling.length, in_use, options.null_value, padding
+    )
+    return tables, reader, options
+
+
+@dataclass
+class _Scanned:
+    """A file whose headers have all been read."""
+
+    layout: Layout
+    columns: Columns
+    options: SegyOptions
+    found: Findings
+    number_fields: Sequence[h.Field] = ()
+
+    @property
+    def dead(self) -> np.ndarray:
+        return self.columns[h.TRACE_KIND] == h.DEAD
+
+    def place(self, numbers: Pair | None) -> tuple[xr.Dataset, np.ndarray]:
+        """Return the lateral coordinates with the per-trace tables, and the reader's table."""
+        count = self.layout.count
+        fields, self.number_fields = numbers or numbering.STANDARD, numbers or ()
+        inlines, crosslines = (self.columns[field] for field in fields)
+        if width := self.options.traces_per_inline:
+            inlines, crosslines = (places + 1 for places in np.divmod(np.arange(count), width))
+            self.found.detected["line numbers"] = f"counted from 1, {width} traces to an inline"
+            if count % width:
+                self.found.warnings.append(f"The last inline has only {count % width} traces.")
+        given = bool(width or self.options.inline_byte or self.options.crossline_byte)
+        traces = np.arange(count)
+        if numbers:
+            traces = placement.drop_strays(
+                self.layout.path, inlines, crosslines, self.dead, self.options, self.found
+            )
+        inlines, crosslines = inlines[traces], crosslines[traces]
+        varying = inlines.min() < inlines.max() and crosslines.min() < crosslines.max()
+        if varying and (given or (numbers and placement.is_grid(inlines, crosslines))):
+            tables, table = self._cube(traces, inlines, crosslines)
+        else:
+            tables, table = self._line(traces, fields), traces.reshape(1, -1, 1)
+        dims = tuple(tables.sizes)
+        first = table[..., 0].reshape([tables.sizes[dim] for dim in dims])
+        tables["trace_index"] = (dims, first)
+        if (fold := self.columns[h.FOLD]).any():
+            tables["fold"] = (dims, np.where(first == NO_TRACE, 0, fold[first]))
+        return tables, table
+
+    def _cube(
+        self, traces: np.ndarray, inlines: np.ndarray, crosslines: np.ndarray
+    ) -> tuple[xr.Dataset, np.ndarray]:
+        axes = Axis.of(inlines), Axis.of(crosslines)
+        placement.refuse_giant_grid(self.layout.path, *axes, len(traces))
+        rows, columns = axes[0].index(inlines), axes[1].index(crosslines)
+        self.found.detected["sorting"] = placement.describe_sorting(rows, columns)
+        bins, offsets = rows * axes[1].size + columns, self.columns[h.OFFSET]
+        table = fill_bins(
+            self.layout, axes, traces, bins, self.dead, offsets, self.options, self.found
+        )
+        return xr.Dataset(coords={"inline": axes[0].numbers, "crossline": axes[1].numbers}), table
+
+    def _line(self, traces: np.ndarray, fields: Pair) -> xr.Dataset:
+        inlines, crosslines = (self.columns[field][traces] for field in fields)
+        cdps = self.columns[h.CDP][traces]
+        if not self.options.as_line:
+            refuse = numbering.refuse_gathers_on_line
+            offsets = self.columns[h.OFFSET][traces]
+            refuse(self.layout.path, [inlines, crosslines, cdps], offsets, unnumbered=True)
+        one_inline, one_crossline = (
+            bool(v[0] and (v == v[0]).all()) for v in (inlines, crosslines)
+        )
+        inline, crossline = fields
+        choices = [crossline] * one_inline + [inline] * one_crossline
+        choices += [h.CDP, crossline, inline, h.SOURCE_POINT]
+        field = next((f for f in choices if _numbers_a_line(self.columns[f][traces])), None)
+        numbers = self.columns[field][traces] if field else traces + 1
+        self.number_fields = [field] if field else []
+        reason = "as given" if self.options.as_line else "since no two header fields form a grid"
+        self.found.detected.pop("line numbers", None)
+        self.found.detected["geometry"] = f"a 2D line, {reason}"
+        self.found.detected["trace numbers"] = (
+            f"from byte {field.byte}"
+            if field
+            else f"counted from 1; for a cube use {option('traces_per_inline')}"
+        )
+        tables = xr.Dataset(coords={"cdp": numbers.astype(np.int64)})
+        if inlines.any() and crosslines.any():
+            tables.coords.update(
+                {"inline_number": ("cdp", inlines), "crossline_number": ("cdp", crosslines)}
+            )
+        return tables
+
+    def sampling(
+        self, table: np.ndarray, interval: float
+    ) -> tuple[vertical.Sampling, float | None]:
+        """Return the common axis, with a shift for each entry of `table`, and any datum."""
+        # The delay of a dead trace is often left blank, and must not stretch the axis.
+        counted = (table != NO_TRACE) & (~self.dead | self.dead.all())[table]
+        counted = counted if counted.any() else table != NO_TRACE
+        delays, scalars = (
+            self.columns[field][table[counted]] for field in (h.DELAY, h.TIME_SCALAR)
+        )
+        starts = vertical.detect_starts(delays, scalars, self.options, self.found)
+        datum = self.options.datum
+        if self.options.vertical == "elevation":
+            datum = float(starts.max()) if datum is None else datum
+            if starts.any() or self.options.first_sample is not None:
+                starts = datum - starts
+        sampling = vertical.align(self.layout, starts, interval, self.options)
+        if sampling.shifts is None:
+            return sampling, datum
+        shifts = np.zeros(table.shape, np.int32)
+        shifts[counted] = sampling.shifts
+        return vertical.Sampling(sampling.first, interval, sampling.length, shifts), datum
+
+    def positions(
+        self, fields: Pair, traces: np.ndarray, kind: int, unit: str
+    ) -> tuple[np.ndarray, np.ndarray, str]:
+        """Return each bin's coordinates, NaN where it has none, and their unit."""
+        scalars = self.options.coordinate_scalar
+        if scalars is None:
+            scalars = self.columns[h.COORDINATE_SCALAR][traces]
+        points = np.empty((2, *traces.shape))
+        for values, field in zip(points, fields, strict=True):
+            values[...] = h.apply_scalar(self.columns[field][traces], scalars)
+        blank = (points == 0).all(axis=0) & (traces != NO_TRACE)
+        # (0, 0) is a missing position, unless the survey is laid out from there.
+        if blank.sum() == 1 and (others := points[:, ~blank & (traces != NO_TRACE)]).size:
+            blank &= np.hypot(*others).min() > np.hypot(*np.ptp(others, axis=1))
+        points[:, blank | (traces == NO_TRACE)] = np.nan
+        degrees = _as_degrees(points, kind)
+        if degrees is not None and not self.options.length_unit:
+            self.found.detected["coordinate unit"] = f"degrees, since byte 89 holds {kind}"
+            return degrees[0], degrees[1], "degrees"
+        return points[0], points[1], unit
+
+
+def _numbers_a_line(numbers: np.ndarray) -> bool:
+    """Each trace has a number of its own, and the numbers mostly count one way."""
+    steps = np.sign(np.diff(numbers.astype(np.int64)))
+    orderly = len(numbers) < 20 or abs(steps.mean()) > 0.5 or Axis.of(numbers).size < 2 * len(steps)
+    return bool(numbers.any() and orderly and len(np.unique(numbers)) == len(numbers))
+
+
+def _as_degrees(points: np.ndarray, kind: int) -> np.ndarray | None:
+    """Return longitude and latitude if byte 89 says so and the values can be angles."""
+    if kind == _ARC_SECONDS:
+        points = points / 3600
+    elif kind == _DEGREES_MINUTES_SECONDS:
+        degrees, rest = np.divmod(np.abs(points), 10_000)
+        points = np.sign(points) * (degrees + rest // 100 / 60 + rest % 100 / 3600)
+    elif kind != _DEGREES:
+        return None
+    return None if (np.abs(points[0]) > 360).any() or (np.abs(points[1]) > 90).any() else points
+
+
+def _length_unit(code: int, options: SegyOptions, found: Findings) -> str:
+    unit = options.length_unit or ("ft" if code == _FEET else "m")
+    stated = "from byte 3255" if code in (1, _FEET) else "assumed, since byte 3255 does not say"
+    found.detected["length unit"] = f"{unit}, {'as given' if options.length_unit else stated}"
+    return unit

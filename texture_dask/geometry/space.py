@@ -1,0 +1,150 @@
+"""Between a survey's samples and places in the ground, which are in metres with z up."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from texture_dask.errors import InputError
+from texture_dask.geometry.axes import cube_shape, frame_of, is_line, lateral_dims, survey_dims
+from texture_dask.geometry.frames import georeference
+from texture_dask.geometry.grids import METRES_PER_UNIT, BinGrid, fit_table
+
+_SLOWEST, _FASTEST = 100.0, 10_000.0
+
+
+@dataclass(frozen=True)
+class Space:
+    """Where a survey's samples lie.
+
+    Attributes
+    ----------
+    stated_datum : float or None
+        The elevation of depth or time zero, in the unit of `height_metres`.
+    velocity : float or None
+        In m/s, for a survey in two-way time.
+    """
+
+    frame: xr.Dataset
+    stated_datum: float | None
+    velocity: float | None
+
+    @classmethod
+    def of(
+        cls, volume: xr.DataArray, datum: float | None = None, velocity: float | None = None
+    ) -> "Space":
+        stated = georeference(volume)
+        if stated.get("coordinate_units") not in METRES_PER_UNIT:
+            raise InputError(
+                "The survey has no map coordinates in metres or feet. Run it again with its "
+                "projected coordinates, or with segy.crossline_spacing for a local grid."
+            )
+        if stated["vertical_units"] not in ("ms", *METRES_PER_UNIT):
+            raise InputError("The survey's sampling is unknown. Run it with segy.sample_interval.")
+        if velocity is not None and stated["vertical_units"] != "ms":
+            raise InputError("The survey is in depth, so it needs no velocity. Leave that out.")
+        if velocity is not None and not _SLOWEST <= velocity <= _FASTEST:
+            raise InputError(f"A velocity of {velocity:g} is no rock's. Give m/s, such as 5500.")
+        return cls(frame_of(volume), stated.get("datum") if datum is None else datum, velocity)
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return survey_dims(self.frame)
+
+    @property
+    def in_time(self) -> bool:
+        return self.dims[-1] == "time"
+
+    @property
+    def map_unit(self) -> str:
+        return georeference(self.frame)["coordinate_units"]
+
+    @property
+    def map_metres(self) -> float:
+        return METRES_PER_UNIT[self.map_unit]
+
+    @property
+    def height_metres(self) -> float:
+        """The unit of elevations: that of depth or, for a survey in time, of the map."""
+        return METRES_PER_UNIT.get(georeference(self.frame)["vertical_units"], self.map_metres)
+
+    @property
+    def levels(self) -> np.ndarray:
+        """The time or depth of each sample."""
+        return self.frame[self.dims[-1]].values.astype(np.float64)
+
+    @property
+    def interval(self) -> float:
+        return float(np.ptp(self.levels)) / max(len(self.levels) - 1, 1) or 1.0
+
+    @cached_property
+    def traces(self) -> np.ndarray:
+        """Easting and northing, as (2, inline, crossline). A line is one inline wide."""
+        tables = [self.frame[n].transpose(*lateral_dims(self.frame)) for n in ("cdp_x", "cdp_y")]
+        return self.map_metres * np.array(tables, float).reshape(2, *cube_shape(self.frame)[:2])
+
+    @cached_property
+    def grid(self) -> BinGrid:
+        """A cube's map from indices to metres."""
+        grid = fit_table(*self.traces)
+        if grid is None:
+            raise InputError("The survey's coordinates span no area. See texture-dask info.")
+        return grid
+
+    def height_at(self, level: np.ndarray) -> np.ndarray:
+        return self._datum - level * self._metres_per_level
+
+    def level_at(self, height: np.ndarray) -> np.ndarray:
+        return (self._datum - height) / self._metres_per_level
+
+    def indices_at(self, places: np.ndarray) -> np.ndarray:
+        """Return a cube's fractional indices, for rows of easting and northing."""
+        return np.linalg.solve(self.grid.steps.T, (places - self.grid.origin).T).T
+
+    def numbers_at(self, places: np.ndarray) -> np.ndarray:
+        """Return a cube's fractional inline and crossline numbers."""
+        ends = np.array([self.frame[dim].values[[0, -1]] for dim in self.dims[:2]], float).T
+        steps = (ends[1] - ends[0]) / (np.array(self.traces.shape[1:]) - 1)
+        return ends[0] + self.indices_at(places) * steps
+
+    def nearest(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each place's nearest trace, and its distance if no bin holds it, or else 0."""
+        if is_line(self.frame):
+            from scipy.spatial import KDTree
+
+            distance, along = KDTree(self.traces[:, 0].T).query(places)
+            spacing = np.median(np.hypot(*np.diff(self.traces[:, 0])))
+            return np.column_stack([0 * along, along]), distance * (distance > spacing)
+        rounded = np.rint(self.indices_at(places))
+        trace = np.clip(rounded, 0, np.array(self.traces.shape[1:]) - 1).astype(np.int64)
+        distance = np.hypot(*(np.array(self.grid.to_map(*trace.T)) - places.T))
+        return trace, distance * (trace != rounded).any(axis=1)
+
+    def explain_miss(self, places: np.ndarray) -> str:
+        """Say what would most likely bring places that are all off the map onto it."""
+        foot = METRES_PER_UNIT["ft"]
+        for moved, cause in (
+            (places * foot, "The coordinates fit if they are feet: give --map-units ft."),
+            (places / foot, "The coordinates fit if they are metres: give --map-units m."),
+            (places[:, ::-1], "The coordinates fit with easting and northing swapped."),
+        ):
+            if (self.nearest(moved)[1] == 0).any():
+                return cause
+        if (np.abs(places) <= 360).all():
+            return "The coordinates look like degrees: project them to the survey's system."
+        if self.nearest(places)[1].min() > max(np.ptp(self.traces, axis=(1, 2)).max(), 5e4):
+            return "Most likely the two use different coordinate systems, such as a mine grid."
+        return "Check that both use one coordinate system and unit."
+
+    @property
+    def _datum(self) -> float:
+        return (self.stated_datum or 0.0) * self.height_metres
+
+    @property
+    def _metres_per_level(self) -> float:
+        if not self.in_time:
+            return self.height_metres
+        if self.velocity is None:
+            raise InputError("The survey is in time. Give --velocity in m/s to turn it to depth.")
+        return self.velocity / 2000

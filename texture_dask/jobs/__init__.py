@@ -1,0 +1,1 @@
+"""What every job shares: its folder, lock, stages, status and queueing."""

@@ -1,0 +1,84 @@
+"""The arguments that several commands share, and the plain way in which they print."""
+
+import json
+import shlex
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import texture_dask as td
+
+Output = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The run folder.")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a setting, such as glcm.levels=16."),
+]
+SiteName = Annotated[
+    str | None,
+    typer.Option(
+        "--site",
+        metavar="SITE",
+        help="local, slurm, pbs, xc40-slurm, xc40-pbs, a site file or a scheduler's address.",
+    ),
+]
+Submit = Annotated[bool, typer.Option("--submit", help="Queue it, and return at once.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result.")]
+K = Annotated[
+    int | None, typer.Option("--k", help="The number of domains; by default, the suggested one.")
+]
+Velocity = Annotated[float | None, typer.Option(metavar="M/S", help="For a survey in time.")]
+Datum = Annotated[
+    float | None, typer.Option(help="The elevation of the survey's zero; by default, segy.datum.")
+]
+
+_MOST_ROWS = 15
+
+
+def job_arguments(
+    source: list[Path],
+    output: Path | None,
+    changes: list[str] | None,
+    site: str | None,
+    flags: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """Return the arguments that every job's function takes. `flags` are settings, where given."""
+    from texture_dask.jobs.workflow_files import parse_changes
+
+    given = {key: value for key, value in (flags or {}).items() if value not in (None, [])}
+    return {
+        "workflow": source[0] if len(source) == 1 else source,
+        "output": output,
+        "settings": parse_changes(changes) | given,
+        "site": site,
+    }
+
+
+def queue(job: str, arguments: Mapping[str, Any]) -> None:
+    follow = f"texture-dask status {shlex.quote(str(arguments['output']))}"
+    print(f"Queued as job {td.submit(job=job, **arguments)}. Follow it with: {follow}")
+
+
+def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
+    shown = {name: f"{v:.3f}" if isinstance(v, float) else v for name, v in summary.items()}
+    print_facts(shown | {"report": folder / "report.html"})
+
+
+def print_json(content: Any) -> None:
+    print(json.dumps(content, indent=1))
+
+
+def print_facts(facts: Mapping[str, Any]) -> None:
+    """Print names and values in two columns, leaving out what is unknown."""
+    known = {name: value for name, value in facts.items() if value not in (None, "")}
+    width = max(map(len, known), default=0)
+    for name, value in known.items():
+        print(f"{name:<{width}}  {value}")
+
+
+def print_top(table: Any, style: str = "{:.3g}") -> None:
+    if len(table):
+        print(table.head(_MOST_ROWS).to_string(index=False, float_format=style.format), end="\n\n")

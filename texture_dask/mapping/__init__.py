@@ -1,0 +1,1 @@
+"""Maps and bodies, taken from a finished run."""

@@ -1,0 +1,1 @@
+"""Blocks, halos, passes and the task loop."""

@@ -1,0 +1,1 @@
+"""The main job: from a survey to domains and a report."""

@@ -1,0 +1,102 @@
+"""model.json: what a run leaves for labelling other surveys, and how a later run takes it up."""
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from texture_dask.domains.fitting import Fit
+from texture_dask.errors import InputError
+from texture_dask.files import key_of, read_json
+from texture_dask.geometry.axes import is_line
+from texture_dask.geometry.frames import georeference, sample_interval
+from texture_dask.geometry.grids import bin_steps
+from texture_dask.pipeline.settings import MODEL_VERSION
+
+_LIKE_SAMPLING = 0.1
+_MUCH_UNLIKE = 0.02
+
+
+def sampling_of(frame: xr.Dataset) -> dict[str, Any]:
+    """Describe the sampling on which a texture depends."""
+    steps = bin_steps(frame)
+    return {
+        "kind": "line" if is_line(frame) else "cube",
+        "trace_spacing": [] if steps is None else np.hypot(*steps.T).round(3).tolist(),
+        "sample_interval": sample_interval(frame),
+        "unit": georeference(frame)["vertical_units"],
+    }
+
+
+@dataclass(frozen=True)
+class EarlierModel:
+    path: Path
+    fit: Fit
+    limits: tuple[float, float]
+    sampling: dict[str, Any]
+    legend: dict[str, Any]
+
+    @classmethod
+    def read(cls, path: Path) -> "EarlierModel":
+        content = read_json(path, MODEL_VERSION)
+        try:
+            return cls(
+                path,
+                Fit.from_json(content),
+                content["limits"],
+                content["sampling"],
+                content["legend"],
+            )
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(
+                f"{path} is not a whole model. Name the model.json of a finished run."
+            ) from error
+
+    @property
+    def key(self) -> str:
+        return key_of(self.fit.to_json(), self.limits)
+
+    def at_gain(self, limits: tuple[float, float]) -> Fit:
+        """Rescale the envelope, the one attribute that is in the units of the amplitudes."""
+        model = self.fit.model
+        gain = (limits[1] - limits[0]) / (self.limits[1] - self.limits[0])
+        factors = np.array([gain if name == "envelope" else 1 for name in model.attributes], "f4")
+        scaling = replace(
+            model.scaling,
+            offset=model.scaling.offset * factors,
+            scale=model.scaling.scale / factors,
+        )
+        return replace(self.fit, model=replace(model, scaling=scaling))
+
+    def doubts(self, frame: xr.Dataset, unlike: float) -> list[str]:
+        """Warn of other sampling, and of much texture that the model never saw."""
+        found, here = [], sampling_of(frame)
+        if not _alike(self.sampling, here):
+            found.append(
+                f"{self.path} was fitted on {_in_words(self.sampling)}, "
+                f"and this is {_in_words(here)}. "
+                "Texture depends on sampling, so its domains may mean something else here."
+            )
+        if unlike > _MUCH_UNLIKE:
+            found.append(
+                f"{unlike:.1%} of the voxels are unlike anything that {self.path} was fitted on. "
+                "They get the nearest domain, however far that is."
+            )
+        return found
+
+
+def _alike(one: dict[str, Any], other: dict[str, Any]) -> bool:
+    steps = (
+        [sampling["sample_interval"] or 0, *sampling["trace_spacing"]] for sampling in (one, other)
+    )
+    close = all(math.isclose(a, b, rel_tol=_LIKE_SAMPLING) for a, b in zip(*steps, strict=False))
+    return close and (one["kind"], one["unit"]) == (other["kind"], other["unit"])
+
+
+def _in_words(sampling: dict[str, Any]) -> str:
+    spacing = " x ".join(f"{step:g}" for step in sampling["trace_spacing"])
+    traces = f"traces every {spacing} m and " if spacing else ""
+    return "a {kind} with {}samples every {sample_interval} {unit}".format(traces, **sampling)

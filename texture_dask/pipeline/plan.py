@@ -1,0 +1,49 @@
+"""What a run would need, told before it starts."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from texture_dask.jobs.queueing import driver_command
+from texture_dask.pipeline.job import resolve
+from texture_dask.pipeline.planning import estimate, free_bytes, obstacles
+from texture_dask.pipeline.preflight import Survey
+from texture_dask.sites.jobs import job_scripts
+from texture_dask.sites.profiles import load_site
+
+
+def plan(
+    workflow: Any,
+    output: str | Path | None = None,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    site: str | Path | None = None,
+) -> dict[str, Any]:
+    """Estimate what `run` would need with the same arguments. Only headers are read.
+
+    Returns
+    -------
+    dict
+        The blocks; `disk` by store, `free_disk` and `worker_memory` in bytes; `files`;
+        `core_hours`; the job `scripts`; and `obstacles`, for which `run` would refuse.
+    """
+
+    chosen, folder = resolve(workflow, output, settings, site)
+    where = load_site(chosen.site)
+    survey = Survey(chosen, folder, None)
+    survey.check()
+    cost = estimate(survey)
+    return {
+        "shape": dict(survey.frame.sizes),
+        "chunk_traces": list(survey.grid.chunk_traces),
+        "chunks": len(survey.grid),
+        "variants": [variant.name for variant in survey.variants if variant.name],
+        **asdict(cost),
+        "free_disk": free_bytes(folder.path),
+        "site": where.name,
+        "workers": where.workers,
+        "memory_per_worker": where.memory_per_worker,
+        "obstacles": obstacles(survey, where, cost),
+        "scripts": job_scripts(where, driver_command("run", folder), folder.site),
+    }

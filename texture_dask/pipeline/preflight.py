@@ -1,0 +1,157 @@
+"""Everything that can be found wrong before the long work starts."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from texture_dask.errors import InputError
+from texture_dask.geometry.axes import cube_shape, frame_of, is_line
+from texture_dask.geometry.traces import blank_outside
+from texture_dask.jobs.folder import RunFolder
+from texture_dask.parallel.blocks import BlockGrid, choose_chunk_traces
+from texture_dask.parallel.tasks import Progress
+from texture_dask.pipeline.resolved import Recipe, seismic_key
+from texture_dask.pipeline.settings import Workflow
+from texture_dask.store.stores import Store
+from texture_dask.survey.sources import Source, open_source
+
+LARGE_SOURCE_BYTES = 2**30
+"""A larger file's headers are scanned by the workers, and the scan is kept in the run folder."""
+
+
+def is_large(workflow: Workflow) -> bool:
+    return (
+        sum(path.stat().st_size for path in workflow.source if path.is_file()) > LARGE_SOURCE_BYTES
+    )
+
+
+@dataclass(frozen=True)
+class Variant:
+    """One recipe, and where its results go. Variants share a store that they would make alike."""
+
+    name: str
+    recipe: Recipe
+    folder: Path
+    keys: dict[str, str]
+    stores: dict[str, Path]
+
+
+class Survey:
+    """A workflow's survey. Its source is opened only if the run's own store cannot answer."""
+
+    def __init__(self, workflow: Workflow, folder: RunFolder, progress: Progress | None) -> None:
+        self.workflow = workflow
+        self.folder = folder
+        self.path = folder.path / "seismic.zarr"
+        self.key = seismic_key(workflow)
+        self.stored = Store.find(self.path, self.key)
+        self._progress = progress
+        for source in workflow.source:
+            if source.resolve().is_relative_to(self.path) or folder.path.is_relative_to(
+                source.resolve()
+            ):
+                raise InputError(
+                    f"The run would overwrite its source, {source}. Choose another output folder."
+                )
+
+    @cached_property
+    def source(self) -> Source:
+        workflow = self.workflow
+        cache = self.folder.work if self.folder.is_ours else None
+        progress = self._progress if is_large(workflow) else None
+        return open_source(workflow.source, workflow.segy, cache=cache, progress=progress).crop(
+            workflow.region
+        )
+
+    @property
+    def is_converted(self) -> bool:
+        return self.stored is not None and self.stored.finished
+
+    @cached_property
+    def frame(self) -> xr.Dataset:
+        if self.stored and self.is_converted:
+            return frame_of(self.stored.dataset(chunked=False))
+        return self.source.frame
+
+    @cached_property
+    def recipes(self) -> dict[str, Recipe]:
+        return {name: Recipe.of(one, self.frame) for name, one in self.workflow.variants().items()}
+
+    @cached_property
+    def grid(self) -> BlockGrid:
+        """The blocks: as asked for, or as frozen when the run was created, or else as suits it."""
+        shape, asked = cube_shape(self.frame), self.workflow.chunk_traces
+        if asked:
+            return BlockGrid.of(shape, (asked[0], asked[-1]))
+        if self.stored:
+            return self.stored.grid
+        attributes = max(len(recipe.attributes) for recipe in self.recipes.values())
+        halo = max(max(recipe.halo[is_line(self.frame) :]) for recipe in self.recipes.values())
+        return BlockGrid.of(shape, choose_chunk_traces(shape, attributes, halo))
+
+    @cached_property
+    def variants(self) -> list[Variant]:
+        root = self.folder.path
+        keys = {
+            name: recipe.keys(self.key, self.grid.chunk_traces)
+            for name, recipe in self.recipes.items()
+        }
+        folders = {name: root / "variants" / name if name else root for name in keys}
+
+        def home(name: str, stage: str) -> Path:
+            sharing = [other for other in keys if keys[other][stage] == keys[name][stage]]
+            folder = (
+                root if len(sharing) == len(keys) and stage != "domains" else folders[sharing[0]]
+            )
+            return folder / f"{stage}.zarr"
+
+        return [
+            Variant(
+                name,
+                recipe,
+                folders[name],
+                keys[name],
+                {stage: home(name, stage) for stage in recipe.stores},
+            )
+            for name, recipe in self.recipes.items()
+        ]
+
+    def check(self) -> None:
+        """Refuse settings that do not fit the survey, and a survey with no texture."""
+        voxels = math.prod(self.grid.shape)
+        k = max(max(recipe.workflow.domains.k) for recipe in self.recipes.values())
+        if k > voxels:
+            raise InputError(
+                f"k = {k} asks for more domains than the {voxels} voxels of "
+                f"{self.workflow.source[0]}. Use a smaller k, or a larger region."
+            )
+        if not self.is_converted:
+            _check_varies(self.source, self.grid)
+
+
+def _check_varies(source: Source, grid: BlockGrid) -> None:
+    """A few traces nearly always show two values. If not, read on until some block does."""
+    seen = _extremes(source.peek())
+    for block in grid:
+        if len(seen) > 1:
+            return
+        traces = source.reading(*block.traces)()
+        seen |= _extremes(blank_outside(traces.samples, traces.live_range))
+    if len(seen) < 2:
+        cause = (
+            f"has the one value {seen.pop():g} throughout"
+            if seen
+            else "has no live sample: all are zero, dead or absent"
+        )
+        raise InputError(
+            f"{source.name} {cause}, so there is no texture. Check the file and the region."
+        )
+
+
+def _extremes(samples: np.ndarray) -> set[float]:
+    live = samples[~np.isnan(samples)]
+    return {float(live.min()), float(live.max())} if live.size else set()

@@ -1,0 +1,144 @@
+"""Trying settings on one section, in seconds, before the whole survey goes to the queue."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+import xarray as xr
+
+from texture_dask.attributes.amplitudes import Gain, amplitude_limits, passes_over
+from texture_dask.domains.filtering import mode_filter
+from texture_dask.domains.results import Sweep
+from texture_dask.domains.sweeping import sweep
+from texture_dask.errors import InputError
+from texture_dask.files import write_text
+from texture_dask.geometry.axes import cube_shape, is_line, lateral_dims, on_grid_of
+from texture_dask.jobs.driver import collecting_doubts
+from texture_dask.jobs.workflow_files import is_workflow_file
+from texture_dask.parallel.blocks import Block, BlockGrid
+from texture_dask.parallel.halo import Patch, Stencil
+from texture_dask.pipeline.blockwork import Amplitudes, AttributeWork, widest_halo
+from texture_dask.pipeline.resolved import Recipe
+from texture_dask.pipeline.settings import Workflow
+from texture_dask.survey.opening import read_live
+from texture_dask.survey.regions import sample_ranges
+from texture_dask.survey.sources import Source, open_source
+from texture_dask.views.planes import index_of
+from texture_dask.views.results import AMPLITUDE, DOMAINS, ArrayResults
+from texture_dask.views.server import Viewer
+from texture_dask.views.tuner import Tuner
+
+MOST_VOXELS = 2**21
+"""Of a longer section, the preview takes the middle."""
+
+_RESTARTS = 3
+
+
+def preview(workflow: Any, *, settings: Mapping[str, Any] | None = None, port: int = 0) -> Viewer:
+    """Start the live preview. As a notebook cell's last value, it appears in the notebook.
+
+    Parameters
+    ----------
+    workflow : path or dict
+        A workflow file, a survey, or a workflow's settings.
+    settings : dict, optional
+        Changes by dotted key, such as ``{"segy.vertical": "depth"}``.
+    port : int
+        On loopback. By default, any free one.
+
+    Returns
+    -------
+    Viewer
+        With `url` and `close`.
+    """
+    trial = SectionTrial(Workflow.load(workflow, settings))
+
+    def build(document: Any) -> None:
+        Tuner(trial, document)
+
+    return Viewer(build, port)
+
+
+@dataclass(frozen=True)
+class _SourceAmplitudes:
+    """Stands in for a run's `Amplitudes`, reading the survey's own file instead of a store."""
+
+    source: Source
+    ranges: np.ndarray | None
+    grid: BlockGrid
+    gain: Gain | None = None
+
+    def patch(self, block: Block, stencils: Sequence[Stencil] = ()) -> Patch:
+        wide, core = self.grid.with_halo(block, widest_halo(stencils))
+        ranges = None if self.ranges is None else self.ranges[wide]
+        values = read_live(self.source.reading(*wide), ranges, mask=True)
+        origin = (wide[0].start, wide[1].start)
+        return Patch(self.gain.apply(values) if self.gain else values, core, origin)
+
+
+class SectionTrial:
+    """Runs a workflow's stencils on one inline, reading only the traces within their reach."""
+
+    def __init__(self, workflow: Workflow) -> None:
+        if workflow.dip.method == "files":
+            raise InputError(
+                "The preview cannot read dip from files. Give it a workflow that computes dip."
+            )
+        source = open_source(workflow.source, workflow.segy).crop(workflow.region)
+        ranges = sample_ranges(source.tables, workflow.region, source.name)
+        self._frame = source.frame
+        self._amplitudes = _SourceAmplitudes(source, ranges, BlockGrid.of(cube_shape(self._frame)))
+        self.name = workflow.source[0].name
+        self.settings = workflow.model_dump(mode="json")
+        self.inlines = [] if is_line(self._frame) else self._frame["inline"].values.tolist()
+
+    def section(
+        self, changes: Mapping[str, Any], k: int, inline: float | None = None
+    ) -> tuple[ArrayResults, list[str]]:
+        """Return one section's volumes and domains, and the doubts that arose."""
+        with collecting_doubts() as doubts:
+            workflow = Workflow.load(self.settings, changes)
+            recipe, amplitudes = Recipe.of(workflow, self._frame), self._amplitudes
+            block, frame = self._locate(inline)
+            amplitude = on_grid_of(amplitudes.patch(block).values, frame)
+            if workflow.condition.gain != "none":
+                gain = Gain.of(workflow.condition, passes_over(amplitude))
+                amplitudes = replace(amplitudes, gain=gain)
+                amplitude = on_grid_of(amplitudes.patch(block).values, frame)
+            limits = workflow.glcm.limits or amplitude_limits(passes_over(amplitude))
+            work = AttributeWork(cast(Amplitudes, amplitudes), recipe.dip, recipe.stencils(limits))
+            attributes = {name: on_grid_of(v, frame) for name, v in work(block).values.items()}
+            options = workflow.domains.model_dump(include={"seed", "scaling"})
+            found = sweep(xr.Dataset(attributes), k, restarts=_RESTARTS, **options)
+            volumes = {AMPLITUDE: amplitude, **attributes, DOMAINS: _labels(found, recipe)}
+        return ArrayResults(found, volumes, self.name), doubts
+
+    def save(self, changes: Mapping[str, Any], path: Path) -> Path:
+        """Write the workflow, with the changes, to a new file."""
+        workflow, path = Workflow.load(self.settings, changes), path.expanduser().absolute()
+        Recipe.of(workflow, self._frame)
+        if path.exists() or not is_workflow_file(path) or not path.parent.is_dir():
+            raise InputError(
+                f"Nothing was saved. {path} must be a new .yaml file, in a folder that exists."
+            )
+        write_text(path, workflow.to_yaml(path.parent))
+        return path
+
+    def _locate(self, inline: float | None) -> tuple[Block, xr.Dataset]:
+        inlines, total, samples = cube_shape(self._frame)
+        count = min(total, max(MOST_VOXELS // samples, 1))
+        row = inlines // 2 if inline is None else index_of(self._frame["inline"], "inline", inline)
+        traces = slice(row, row + 1), slice((total - count) // 2, (total + count) // 2)
+        dims = lateral_dims(self._frame)
+        return Block(0, *traces), self._frame.isel(
+            dict(zip(dims, traces[-len(dims) :], strict=True))
+        )
+
+
+def _labels(found: Sweep, recipe: Recipe) -> xr.DataArray:
+    labels = found.labels()
+    if recipe.mode_filter:
+        labels = mode_filter(labels, window=recipe.workflow.domains.mode_filter)
+    return labels.compute()

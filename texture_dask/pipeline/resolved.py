@@ -1,0 +1,147 @@
+"""A workflow's settings made concrete for one survey, before any sample is read."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import xarray as xr
+from pydantic import BaseModel
+
+from texture_dask.attributes.dips import METHODS, Dip
+from texture_dask.attributes.texture import NO_LIMITS, Glcm, GlcmWindow
+from texture_dask.attributes.windows import window_in_samples
+from texture_dask.domains.filtering import ModeFilter
+from texture_dask.domains.fitting import check_model
+from texture_dask.domains.options import SweepOptions
+from texture_dask.domains.picks import pick_indices
+from texture_dask.files import key_of
+from texture_dask.parallel.halo import Stencil
+from texture_dask.pipeline.blockwork import Derived, widest_halo
+from texture_dask.pipeline.features import Limits, companions
+from texture_dask.pipeline.foreign_dip import DipFiles
+from texture_dask.pipeline.model_file import EarlierModel
+from texture_dask.pipeline.settings import Workflow
+from texture_dask.store.fingerprint import fingerprint
+from texture_dask.survey.regions import region_key
+from texture_dask.views.palette import check_colour
+
+RESULTS_VERSION = 1
+"""Raise it when a release corrects a result, so that old runs are computed again."""
+
+STORES = ("dip", "attributes", "overlays", "domains")
+
+
+def _changed(options: BaseModel, **choice: Any) -> dict[str, Any]:
+    """Leave defaults out of a key, so that a setting added later does not alter it."""
+    return options.model_dump(mode="json", exclude_defaults=True, **choice)
+
+
+def seismic_key(workflow: Workflow) -> str:
+    source = fingerprint(workflow.source)
+    return key_of(RESULTS_VERSION, source, _changed(workflow.segy), region_key(workflow.region))
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """One variant of a workflow, with every window checked against the survey."""
+
+    workflow: Workflow
+    frame: xr.Dataset
+    dip: Dip | None
+    dip_files: DipFiles | None
+    windows: list[GlcmWindow]
+    mode_filter: ModeFilter | None
+    earlier: EarlierModel | None
+
+    @classmethod
+    def of(cls, workflow: Workflow, frame: xr.Dataset) -> "Recipe":
+        method, modes = workflow.dip.method, workflow.domains.mode_filter
+        recipe = cls(
+            workflow,
+            frame,
+            Dip.of(workflow.dip, frame) if method in METHODS else None,
+            DipFiles.of(workflow, frame) if method == "files" else None,
+            GlcmWindow.each_of(workflow.glcm, frame),
+            ModeFilter(window_in_samples(modes, frame)) if modes else None,
+            EarlierModel.read(workflow.domains.model) if workflow.domains.model else None,
+        )
+        _ = recipe.halo  # Makes every stencil, and so checks its settings.
+        pick_indices(frame, workflow.domains.picks)
+        if recipe.earlier:
+            check_model(
+                recipe.earlier.fit, workflow.domains.k, recipe.attributes, str(recipe.earlier.path)
+            )
+        for entries in workflow.legend.values():
+            for colour in filter(None, (entry.colour for entry in entries.values())):
+                check_colour(colour)
+        return recipe
+
+    def stencils(
+        self, limits: Limits = NO_LIMITS, stage: str = "attributes"
+    ) -> list[Stencil | Derived]:
+        """Return what makes the "attributes" or the "overlays". Only values depend on `limits`."""
+        workflow = self.workflow
+        if stage == "overlays":
+            names = [name for name in workflow.overlays if name not in workflow.features]
+            return companions(names, workflow, self.frame, limits)
+        return [
+            *Glcm.each_of(self.windows, limits),
+            *companions(workflow.features, workflow, self.frame, limits),
+        ]
+
+    @cached_property
+    def attributes(self) -> tuple[str, ...]:
+        return tuple(name for stencil in self.stencils() for name in stencil.names)
+
+    @cached_property
+    def overlays(self) -> tuple[str, ...]:
+        return tuple(name for stencil in self.stencils(stage="overlays") for name in stencil.names)
+
+    @cached_property
+    def halo(self) -> tuple[int, int]:
+        others: list[Stencil | None] = [self.dip, self.mode_filter]
+        stencils = self.stencils() + self.stencils(stage="overlays")
+        return widest_halo(stencils + [stencil for stencil in others if stencil])
+
+    @property
+    def stores(self) -> list[str]:
+        """The stores that this recipe fills."""
+        wanted = {
+            "dip": self.dip_files or (self.dip and self.workflow.storage.dip),
+            "overlays": self.overlays,
+        }
+        return [stage for stage in STORES if wanted.get(stage, True)]
+
+    def attribute_dtype(self, name: str) -> str:
+        """What can pass float16's greatest number, or has the amplitudes' scale, stays float32."""
+        unbounded = name.startswith(("cluster_", "sum_variance", "autocorrelation", "envelope"))
+        return "float32" if unbounded else self.workflow.storage.attributes
+
+    def keys(self, seismic: str, chunk_traces: tuple[int, int]) -> dict[str, str]:
+        """Key each stage by its own settings and by the key of its input."""
+        workflow = self.workflow
+        keys = {"amplitude": key_of(seismic, chunk_traces, _changed(workflow.condition))}
+        files = [fingerprint(path) for path in workflow.dip.files]
+        dip = _changed(workflow.dip, exclude={"files", "velocity"})
+        keys["dip"] = key_of(keys["amplitude"], "dip", dip, files)
+        texture = _changed(workflow.glcm), workflow.storage.attributes
+        keys["attributes"] = key_of(keys["dip"], texture, self._companion_key(workflow.features))
+        keys["overlays"] = key_of(
+            keys["dip"], workflow.glcm.limits, self._companion_key(self.overlays)
+        )
+        sweep = _changed(workflow.domains, include=set(SweepOptions.model_fields))
+        keys["sweep"] = key_of(
+            keys["attributes"], "sweep", sweep, self.earlier and self.earlier.key
+        )
+        keys["domains"] = key_of(keys["sweep"], workflow.domains.mode_filter, workflow.stored_ks)
+        legends = _changed(workflow, include={"legend"}), self.earlier and self.earlier.legend
+        keys["results"] = key_of(keys["domains"], legends, keys["overlays"], self.stores)
+        return keys
+
+    def _companion_key(self, names: tuple[str, ...]) -> list[Any]:
+        sections = {"anisotropy", "semblance", "ants"}
+        return (
+            [names, _changed(self.workflow, include=sections), self.workflow.dip.velocity]
+            if names
+            else []
+        )

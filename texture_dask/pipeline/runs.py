@@ -1,0 +1,252 @@
+"""Reading a finished run."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from texture_dask.domains.fitting import Fit
+from texture_dask.domains.results import Sweep, roman
+from texture_dask.errors import InputError, suggest
+from texture_dask.files import read_json
+from texture_dask.formats.segy.headers import decode_text
+from texture_dask.jobs.folder import RunFolder
+from texture_dask.pipeline.settings import MODEL_VERSION
+from texture_dask.settings_files import read_settings
+from texture_dask.store.derived import derived_volume
+from texture_dask.store.stores import Store
+from texture_dask.survey.opening import LiveAmplitude
+from texture_dask.views.palette import Palette
+from texture_dask.views.results import chosen_k
+
+KIND = "domains"
+
+
+def open_run(folder: str | os.PathLike[str]) -> "Run":
+    """Open a finished run, without reading its volumes."""
+    return Run(Path(folder))
+
+
+class Run:
+    """The results in a run folder. `run` and `open_run` return one.
+
+    The top folder of a workflow with `compare` has only `variants` and `comparison`.
+
+    Attributes
+    ----------
+    folder : pathlib.Path
+    warnings : list of str
+        Doubts about the data and the settings.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = RunFolder.existing(folder)
+        self._folder.check_usable(KIND)
+        self._manifest = self._folder.manifest()
+        self.folder = self._folder.path
+        if "key" not in self._manifest:
+            raise InputError(
+                f"The run in {folder} is not finished. See texture-dask status, or repeat the "
+                "command to resume it."
+            )
+        self.warnings: list[str] = self._manifest["warnings"]
+
+    @property
+    def name(self) -> str:
+        """The name of the survey's file."""
+        source = self.settings["source"]
+        return Path(source).name if isinstance(source, str) else f"{len(source)} lines"
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """Every setting, as in workflow.yaml."""
+        return read_settings(self._folder.workflow)[0]
+
+    @property
+    def timings(self) -> dict[str, float]:
+        """The wall time of each stage, in seconds."""
+        return self._own("timings")
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The amplitudes, after any gain, at the ends of the grey scale."""
+        return tuple(self._own("limits"))
+
+    @property
+    def dip_clipped(self) -> float | None:
+        """The share of the dips that reached `dip.max`."""
+        return self._own("dip_clipped")
+
+    @property
+    def text_header(self) -> str:
+        """The SEG-Y text header; empty if the source had none."""
+        tables = self._store("seismic").dataset(chunked=False)
+        if "text_header" not in tables:
+            return ""
+        return decode_text(bytes(tables["text_header"].values.ravel()[:3200]))
+
+    @cached_property
+    def variants(self) -> dict[str, "Run"]:
+        """The runs that `compare` made, by name."""
+        names = self._manifest.get("variants", [])
+        return {name: Run(self.folder / "variants" / name) for name in names}
+
+    @property
+    def comparison(self) -> pd.DataFrame | None:
+        """The variants' scores, by variant and k."""
+        return (
+            _read_table(self.folder / "comparison.csv", ["variant", "k"]) if self.variants else None
+        )
+
+    @property
+    def seismic(self) -> xr.DataArray:
+        """The live amplitudes, before any gain."""
+        return self._live.lazy()
+
+    @property
+    def dip(self) -> xr.Dataset | None:
+        """The dips, if they were computed and stored."""
+        return self._store("dip").dataset() if "dip" in self._own("stores") else None
+
+    @property
+    def attributes(self) -> xr.Dataset:
+        """The attributes that were clustered."""
+        return self._store("attributes").dataset()
+
+    @cached_property
+    def sweep(self) -> Sweep:
+        """The scores, centroids and labels for every k."""
+        fit = Fit.from_json(self._model)
+        return Sweep(fit, _read_table(self.folder / "scores.csv", ["k"]), self._chunked)
+
+    @cached_property
+    def palette(self) -> Palette:
+        """The domains' colours and names in every view. Assign `palette.changed(...)` to it."""
+        return Palette.from_json(self._model["legend"])
+
+    @property
+    def ks(self) -> list[int]:
+        """The numbers of domains whose labels are stored."""
+        return self._indexed["domain"]["k"].values.tolist()
+
+    def domains(self, k: int | None = None) -> xr.DataArray:
+        """Return the labels for `k`, or else for the suggested k, after any mode filter."""
+        return self._chunked("domains", k)
+
+    @property
+    def volume_names(self) -> list[str]:
+        """The names that `volume` and `export` take."""
+        stored = [name for name in self._indexed if name != "domain"]
+        mapped = ["map_node"] if self._model["nodes"] else []
+        return ["amplitude", *mapped, *stored, "confidence", "domains"]
+
+    def volume(self, name: str, k: int | None = None) -> xr.DataArray:
+        """Return a volume that is not chunked, and reads only the part that is indexed."""
+        if name == "amplitude":
+            return self._amplitude
+        if name in ("domains", "domain"):
+            return self._labels(chosen_k(self, k))
+        if name in self._indexed:
+            return self._indexed[name]
+        if name not in self.volume_names:
+            raise InputError(f"{self.folder} holds no '{name}'. {suggest(name, self.volume_names)}")
+        model = self.sweep._fit.model
+        function, dtype = model.volume_function(name, self.palette.merged(self.sweep._checked(k)))
+        return derived_volume(name, function, dtype, [self._indexed[a] for a in model.attributes])
+
+    def export(
+        self, name: str, path: str | os.PathLike[str], *, k: int | None = None, **options: Any
+    ) -> list[Path]:
+        """Write a volume in the format of the path's suffix; `options` are those of `export`."""
+        from texture_dask.survey.export import export
+
+        seismic = self._store("seismic")
+        # The amplitudes go out as they came in, with their mutes and dead traces.
+        volume = (
+            _with_attrs(seismic.dataset(chunked=False))[name]
+            if name == "amplitude"
+            else self.volume(name, k)
+        )
+        return export(volume, path, headers_from=seismic.path, **options)
+
+    def __repr__(self) -> str:
+        return f"<Run of {self.name} in {self.folder}>"
+
+    def _repr_html_(self) -> str:
+        from texture_dask.views.report import summary
+
+        return summary(self)
+
+    def _labels(self, k: int) -> xr.DataArray:
+        labels, merged = self._indexed["domain"].sel(k=k), self.palette.merged(k)
+        if len(set(merged)) < k:
+            labels = derived_volume(
+                "domain", np.array([0, *merged], np.uint8).take, np.uint8, [labels]
+            )
+        names = {number: self.palette.names[k][number - 1] for number in merged}
+        renamed = any(name != roman(number) for number, name in names.items())
+        return labels.assign_attrs(domain_names=names) if renamed else labels
+
+    def _chunked(self, name: str, k: int | None) -> xr.DataArray:
+        k = chosen_k(self, k) if name == "domains" else k
+        return self._store("domains").in_blocks(self.volume(name, k), f"{name}{k}{self.palette}")
+
+    @cached_property
+    def _model(self) -> dict[str, Any]:
+        self._own("stores")
+        return read_json(self.folder / "model.json", MODEL_VERSION)
+
+    def _own(self, name: str) -> Any:
+        if self.variants:
+            raise InputError(
+                f"{self.folder} compares several variants. Name one of their folders, such as "
+                f"{next(iter(self.variants.values())).folder}."
+            )
+        return self._manifest[name]
+
+    def _store(self, name: str) -> Store:
+        entry = self._own("stores")[name]
+        store = Store.open((self.folder / entry["path"]).resolve())
+        if store.key != entry["key"]:
+            raise InputError(
+                f"{store.path} has since been made with other settings, so {self.folder} is out of "
+                "date. Run its workflow.yaml into a new folder."
+            )
+        return store
+
+    @cached_property
+    def _live(self) -> LiveAmplitude:
+        seismic, table = self._store("seismic"), self._own("region")
+        return LiveAmplitude.with_table(seismic, table and seismic.path.parent / table)
+
+    @cached_property
+    def _amplitude(self) -> xr.DataArray:
+        return self._live.indexed()
+
+    @cached_property
+    def _indexed(self) -> dict[str, xr.DataArray]:
+        stores = [
+            name
+            for name in ("attributes", "overlays", "dip", "domains")
+            if name in self._own("stores")
+        ]
+        datasets = (self._store(name).dataset(chunked=False) for name in stores)
+        return {name: v for dataset in datasets for name, v in _with_attrs(dataset).items()}
+
+
+def _with_attrs(dataset: xr.Dataset) -> dict[str, xr.DataArray]:
+    """Give each variable the survey's attrs, such as its datum, as well as its own."""
+    return {str(name): v.assign_attrs(dataset.attrs | v.attrs) for name, v in dataset.items()}
+
+
+def _read_table(path: Path, index: list[str]) -> pd.DataFrame:
+    try:
+        return pd.read_csv(path, index_col=index, float_precision="round_trip")
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"{path} is missing or damaged. Repeat the run's command to mend it."
+        ) from error

@@ -1,0 +1,204 @@
+"""The workflow of the main job."""
+
+import itertools
+import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from texture_dask.attributes.options import (
+    AnisotropyOptions,
+    AntOptions,
+    DipOptions,
+    GainOptions,
+    GlcmOptions,
+    Names,
+    Options,
+    Paths,
+    SemblanceOptions,
+    WindowSetting,
+)
+from texture_dask.domains.options import MODE_WINDOW, Ks, SweepOptions
+from texture_dask.errors import InputError
+from texture_dask.files import read_json
+from texture_dask.geometry.options import Region, SegyOptions
+from texture_dask.jobs.workflow_files import (
+    SURVEY_PATHS,
+    ChunkTraces,
+    JobWorkflow,
+    assign,
+    or_none,
+)
+from texture_dask.settings_files import validate
+
+MODEL_VERSION = 1
+MOST_VARIANTS = 64
+ATTRIBUTE_SECTIONS = ("condition", "dip", "glcm", "features", "anisotropy", "semblance", "ants")
+
+_OF_ONE_SURVEY = ("glcm.limits", "dip.files", "dip.units", "domains.model", "domains.picks")
+_MAY_DIFFER = (
+    "domains.k",
+    "domains.seed",
+    "domains.mode_filter",
+    "dip.velocity",
+    "anisotropy.velocity",
+)
+_COMPARABLE = (*ATTRIBUTE_SECTIONS, "domains")
+
+
+def _switch(on: Any) -> BeforeValidator:
+    """Let a setting be switched off, or on with a default value, by a word."""
+    words = dict.fromkeys(("true", "yes", "on"), on)
+    words |= dict.fromkeys(("false", "no", "off", "none"))
+    return BeforeValidator(lambda value: words.get(str(value).lower(), value))
+
+
+class DomainOptions(SweepOptions):
+    """The `domains` section."""
+
+    mode_filter: Annotated[WindowSetting | None, _switch(MODE_WINDOW)] = None
+    model: Path | None = None
+
+
+class LegendEntry(Options):
+    """One domain's name and colour. Domains of one name are merged."""
+
+    name: Annotated[str, Field(min_length=1, max_length=60, pattern=r"^[^\x00-\x1f]*$")] | None = (
+        None
+    )
+    colour: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _may_be_just_a_name(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return {"name": str(given)}
+        return {"colour" if key == "color" else key: value for key, value in given.items()}
+
+
+class Storage(Options):
+    """What is kept on disk. Only `attributes` can change a result."""
+
+    attributes: Literal["float32", "float16"] = "float32"
+    dip: bool = True
+    labels: Annotated[Ks | None, or_none("all")] = None
+
+
+class Workflow(JobWorkflow):
+    """Every setting of `run`."""
+
+    PATHS = (*SURVEY_PATHS, "dip.files", "domains.model")
+
+    source: Annotated[Paths, Field(min_length=1)]
+    segy: SegyOptions = SegyOptions()
+    region: Region = Region()
+    condition: GainOptions = GainOptions()
+    dip: DipOptions = DipOptions()
+    glcm: GlcmOptions = GlcmOptions()
+    features: Names = ()
+    overlays: Names = ()
+    anisotropy: AnisotropyOptions = AnisotropyOptions()
+    semblance: SemblanceOptions = SemblanceOptions()
+    ants: AntOptions = AntOptions()
+    domains: DomainOptions = DomainOptions()
+    legend: dict[int, dict[int, LegendEntry]] = Field(default={})
+    compare: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default={})
+    storage: Storage = Storage()
+    chunk_traces: ChunkTraces = None
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> "Workflow":
+        if unswept := set(self.storage.labels or ()) - set(self.domains.k):
+            raise InputError(
+                f"storage.labels has k = {min(unswept)}, which domains.k lacks. Add it"
+            )
+        for k, entries in self.legend.items():
+            if k not in self.domains.k or not set(entries) <= set(range(1, k + 1)):
+                raise InputError(
+                    f"legend.{k} must be a k of domains.k, and number its domains from 1 to {k}"
+                )
+        for name in self.features:
+            if name == "strike" or name.endswith(("_azimuth", "_dip")):
+                raise InputError(
+                    f"{name} is an angle, which cannot be clustered. List it under overlays"
+                )
+        return self
+
+    @property
+    def stored_ks(self) -> tuple[int, ...]:
+        return self.storage.labels or self.domains.k
+
+    def variants(self, origin: str = "compare") -> dict[str, "Workflow"]:
+        """Return a workflow for each combination in `compare`, by name; without any, {"": self}."""
+        if not self.compare:
+            return {"": self}
+        for key in self.compare:
+            if key.partition(".")[0] not in _COMPARABLE or ("." in key) == (key == "features"):
+                raise InputError(
+                    f"{origin}: {key} cannot be compared. Name one setting of "
+                    f"{', '.join(_COMPARABLE)}, such as glcm.levels."
+                )
+        if (count := math.prod(map(len, self.compare.values()))) > MOST_VARIANTS:
+            raise InputError(
+                f"{origin} makes {count} variants; the limit is {MOST_VARIANTS}. List fewer."
+            )
+        variants: dict[str, Workflow] = {}
+        for values in itertools.product(*self.compare.values()):
+            changes = dict(zip(self.compare, values, strict=True))
+            settings: dict[str, Any] = self.model_dump(mode="json") | {"compare": {}}
+            for key, value in changes.items():
+                assign(settings, key, value)
+            variant = validate(Workflow, settings, origin)
+            if variant not in variants.values():
+                name = _variant_name(changes)
+                variants[f"{name}_{len(variants)}" if name in variants else name] = variant
+        return variants
+
+    def _completed(self, origin: str) -> "Workflow":
+        workflow = _with_settings_of(self.domains.model, self) if self.domains.model else self
+        workflow.variants(f"{origin}: compare")
+        return workflow
+
+    def _written(self) -> dict[str, Any]:
+        settings = super()._written()
+        if len(settings["glcm"]["window"]) == 1:
+            (settings["glcm"]["window"],) = settings["glcm"]["window"]
+        return settings
+
+
+def _with_settings_of(model: Path, workflow: Workflow) -> Workflow:
+    """Make the attributes as the model's were made, and refuse a setting that says otherwise."""
+    made_by = read_json(model, MODEL_VERSION).get("settings")
+    if not isinstance(made_by, dict):
+        raise InputError(f"{model} is not a model. Name the model.json of a finished run.")
+    given = workflow.model_dump(mode="json", exclude_unset=True)
+    settings = made_by | given
+    for section, theirs in made_by.items():
+        ours = given.get(section, theirs)
+        if isinstance(theirs, dict):
+            theirs = {k: v for k, v in theirs.items() if f"{section}.{k}" not in _OF_ONE_SURVEY}
+            ours = given.get(section, {})
+            differing = [f"{section}.{k}" for k in theirs if ours.get(k, theirs[k]) != theirs[k]]
+            settings[section] = theirs | ours
+        else:
+            differing = [section] * (ours != theirs)
+        if clashes := [key for key in differing if key not in _MAY_DIFFER]:
+            raise InputError(
+                f"{clashes[0]} differs from the setting that {model} was made with. Remove it."
+            )
+    return validate(Workflow, settings, str(model))
+
+
+def _variant_name(changes: Mapping[str, Any]) -> str:
+    def spelled(value: Any) -> str:
+        if not isinstance(value, list | tuple):
+            return str(value)
+        return ("x" if all(isinstance(part, int) for part in value) else "+").join(
+            map(spelled, value)
+        )
+
+    name = "_".join(f"{key.rpartition('.')[2]}-{spelled(value)}" for key, value in changes.items())
+    return re.sub(r"[^\w.+-]", "", name)[:120]

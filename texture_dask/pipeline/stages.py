@@ -1,0 +1,225 @@
+"""The stages of the main job, for one variant. Each does only what its key has not yet had done."""
+
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from texture_dask.attributes.amplitudes import Gain, amplitude_limits
+from texture_dask.attributes.dips import DIP_UNITS, dip_names
+from texture_dask.domains.fitting import Fit, add_up, apply_fit, fit_domains
+from texture_dask.domains.picks import picked_values
+from texture_dask.domains.results import Sweep, depth_warning
+from texture_dask.domains.scores import score_table, suggest_k
+from texture_dask.files import write_json, write_text
+from texture_dask.geometry.axes import is_line, survey_dims
+from texture_dask.jobs.driver import Driver
+from texture_dask.parallel.blocks import Block
+from texture_dask.pipeline.blockwork import Amplitudes, AttributeWork, DipWork, Features, LabelWork
+from texture_dask.pipeline.foreign_dip import read_dips
+from texture_dask.pipeline.model_file import sampling_of
+from texture_dask.pipeline.preflight import Variant
+from texture_dask.pipeline.settings import ATTRIBUTE_SECTIONS, MODEL_VERSION
+from texture_dask.store.layout import Variable
+from texture_dask.store.passes import JournalledPasses, decode_tally
+from texture_dask.store.stores import Computed, Store
+from texture_dask.survey.opening import LiveAmplitude
+from texture_dask.views.palette import Palette
+
+_MUCH_CLIPPING = 0.02
+
+
+class Stages:
+    """Takes one variant from the live amplitudes to its labels, model and scores."""
+
+    def __init__(
+        self, driver: Driver, variant: Variant, live: LiveAmplitude, frame: xr.Dataset
+    ) -> None:
+        self._driver = driver
+        self._variant = variant
+        self._recipe = variant.recipe
+        self._workflow = variant.recipe.workflow
+        self._live = live
+        self._frame = frame
+        self._dims = survey_dims(frame)
+        self._timings: dict[str, float] = {}
+
+    def run(self) -> dict[str, Any]:
+        """Return what the variant's `run.json` records."""
+        amplitudes = self._condition()
+        limits = self._limits(amplitudes)
+        dip = self._dip(amplitudes)
+        attributes = self._attributes("attributes", amplitudes, dip, limits)
+        overlays = (
+            self._attributes("overlays", amplitudes, dip, limits) if self._recipe.overlays else None
+        )
+        fit = self._sweep(attributes, limits)
+        domains = self._domains(attributes, fit)
+        scores = score_table(fit, add_up(map(decode_tally, domains.notes())))
+
+        folder = self._variant.folder
+        made_by = self._made_by(*ATTRIBUTE_SECTIONS, "domains")
+        model = {"format_version": MODEL_VERSION, **fit.to_json(), "limits": limits}
+        model |= {
+            "sampling": sampling_of(self._frame),
+            "legend": self._palette(fit, scores).to_json(),
+        }
+        write_json(folder / "model.json", model | {"settings": made_by})
+        write_text(folder / "scores.csv", scores.to_csv(lineterminator="\n"))
+        clipped = _share_clipped((dip or attributes).notes()) if self._recipe.dip else None
+        doubts = [depth_warning(fit, suggest_k(scores).k), self._clipping_warning(clipped)]
+        if self._recipe.earlier:
+            doubts += self._recipe.earlier.doubts(self._frame, float(fit.unlike[max(fit.unlike)]))
+        stores = {
+            "seismic": self._live.store,
+            "dip": dip,
+            "attributes": attributes,
+            "overlays": overlays,
+            "domains": domains,
+        }
+        return {
+            "stores": {
+                name: {
+                    "path": Path(os.path.relpath(store.path, folder)).as_posix(),
+                    "key": store.key,
+                }
+                for name, store in stores.items()
+                if store
+            },
+            "limits": limits,
+            "dip_clipped": clipped,
+            "timings": self._timings,
+            "warnings": [doubt for doubt in doubts if doubt],
+        }
+
+    def _condition(self) -> Amplitudes:
+        options, plain = self._workflow.condition, Amplitudes(self._live)
+        if options.gain == "none":
+            return plain
+
+        def profile() -> Any:
+            rms = Gain.of(options, self._passes(plain, "amplitude")).profile
+            return None if rms is None else rms.tolist()
+
+        rms = self._stage("gain", "amplitude", profile)
+        return Amplitudes(self._live, Gain(options.window // 2, rms and np.array(rms)))
+
+    def _limits(self, amplitudes: Amplitudes) -> tuple[float, float]:
+        passes = self._passes(amplitudes, "amplitude")
+        low, high = self._workflow.glcm.limits or self._stage(
+            "limits", "amplitude", lambda: amplitude_limits(passes)
+        )
+        return low, high
+
+    def _dip(self, amplitudes: Amplitudes) -> Store | None:
+        if "dip" not in self._recipe.stores:
+            return None
+        variable = Variable(self._dims, "float32", {"units": DIP_UNITS})
+        variables = dict.fromkeys(dip_names(is_line(self._frame)), variable)
+        frame = self._frame.assign_attrs(self._made_by("condition", "dip"))
+        if files := self._recipe.dip_files:
+            return self._fill("dip", frame, variables, read_dips, files.reading)
+        assert self._recipe.dip
+        return self._fill("dip", frame, variables, DipWork(amplitudes, self._recipe.dip))
+
+    def _attributes(
+        self, stage: str, amplitudes: Amplitudes, dip: Store | None, limits: tuple[float, float]
+    ) -> Store:
+        """Fill the store of the attributes, or of the overlays, which are not clustered."""
+        recipe = self._recipe
+        stencils = recipe.stencils(limits, stage)
+        variables = {
+            name: Variable(
+                self._dims, recipe.attribute_dtype(name) if stage == "attributes" else "float32"
+            )
+            for stencil in stencils
+            for name in stencil.names
+        }
+        frame = self._frame.assign_attrs(self._made_by(*ATTRIBUTE_SECTIONS), limits=limits)
+        return self._fill(
+            stage, frame, variables, AttributeWork(amplitudes, dip or recipe.dip, stencils)
+        )
+
+    def _sweep(self, attributes: Store, limits: tuple[float, float]) -> Fit:
+        def fit() -> Any:
+            passes = self._passes(Features(attributes), "sweep")
+            options, names = self._workflow.domains, tuple(attributes.arrays)
+            if self._recipe.earlier:
+                return apply_fit(passes, self._recipe.earlier.at_gain(limits), options).to_json()
+            stored = attributes.dataset(chunked=False)
+            picked = picked_values({name: stored[name] for name in names}, options.picks)
+            return fit_domains(passes, names, options, self._progress, picked).to_json()
+
+        return Fit.from_json(self._stage("sweep", "sweep", fit))
+
+    def _domains(self, attributes: Store, fit: Fit) -> Store:
+        ks = self._workflow.stored_ks
+        variable = Variable(("k", *self._dims), "uint8", {"long_name": "domain; 0 is no data"})
+        frame = self._frame.assign_coords(k=list(ks))
+        frame = frame.assign_attrs(self._made_by(*ATTRIBUTE_SECTIONS, "domains"))
+        work = LabelWork(attributes, fit, ks, self._recipe.mode_filter)
+        return self._fill("domains", frame, {"domain": variable}, work)
+
+    def _palette(self, fit: Fit, scores: pd.DataFrame) -> Palette:
+        """The earlier model's names and colours, or new ones, with the workflow's own over them."""
+        earlier = self._recipe.earlier
+        palette = Palette.from_json(earlier.legend) if earlier else Palette.of(Sweep(fit, scores))
+        for k, entries in self._workflow.legend.items():
+            names = {domain: entry.name for domain, entry in entries.items() if entry.name}
+            colours = {domain: entry.colour for domain, entry in entries.items() if entry.colour}
+            palette = palette.changed(k, names=names, colours=colours)
+        return palette
+
+    def _fill(
+        self,
+        stage: str,
+        frame: xr.Dataset,
+        variables: Mapping[str, Variable],
+        work: Callable[[Any], Computed],
+        describe: Callable[[Block], Any] | None = None,
+    ) -> Store:
+        path, key = self._variant.stores[stage], self._variant.keys[stage]
+        chunks = self._live.store.grid.chunk_traces
+
+        def fill() -> None:
+            store = Store.prepare(path, frame, variables, key=key, chunk_traces=chunks)
+            store.fill(work, step=stage, progress=self._progress, describe=describe)
+
+        self._stage(stage, stage, fill, always=True)
+        return Store.open(path)
+
+    def _stage(
+        self, name: str, keyed: str, compute: Callable[[], Any], always: bool = False
+    ) -> Any:
+        kept = self._driver.stage(name, self._variant.keys[keyed], compute, always=always)
+        self._timings[name] = kept["seconds"]
+        return kept["result"]
+
+    def _passes(self, read: Callable[[Block], np.ndarray], keyed: str) -> JournalledPasses:
+        grid, work = self._live.store.grid, self._driver.folder.work
+        return JournalledPasses(read, grid, work, self._variant.keys[keyed], self._progress)
+
+    def _progress(self, step: str, done: int, total: int) -> None:
+        self._driver.progress(f"{self._variant.name} {step}".strip(), done, total)
+
+    def _made_by(self, *sections: str) -> dict[str, Any]:
+        return self._workflow.model_dump(mode="json", include=set(sections))
+
+    def _clipping_warning(self, share: float | None) -> str | None:
+        if not share or share < _MUCH_CLIPPING:
+            return None
+        return (
+            f"{share:.1%} of the dips reach the limit of {self._workflow.dip.max:g} samples a "
+            "trace "
+            "and were clipped. If the reflectors really are that steep, raise dip.max."
+        )
+
+
+def _share_clipped(notes: list[dict[str, int] | None]) -> float | None:
+    counted = [note for note in notes if note]
+    live = sum(note["live"] for note in counted)
+    return sum(note["clipped"] for note in counted) / live if live else None

@@ -1,0 +1,277 @@
+"""A zarr store that is filled block by block, and can be resumed and checked.
+
+Each block is one shard per variable, written by one task and then entered in a journal. The root
+`zarr.json` gets its name last, so no reader can take an unfinished store for a finished one.
+"""
+
+import json
+import logging
+import shutil
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from texture_dask.errors import InputError
+from texture_dask.files import PARTIAL_SUFFIX, check_format_version
+from texture_dask.geometry.axes import cube_shape
+from texture_dask.parallel.blocks import Block, BlockGrid
+from texture_dask.parallel.tasks import Progress, run_tasks
+from texture_dask.store import layout
+from texture_dask.store.journal import Journal
+from texture_dask.store.layout import Variable
+from texture_dask.store.shards import DamagedShard, ShardedArray
+
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
+
+logger = logging.getLogger(__name__)
+
+_FINISHED = "zarr.json"
+
+
+@dataclass(frozen=True)
+class Computed:
+    """One block's values by variable, and a JSON-able note to keep in the journal.
+
+    Values are (..., inline, crossline, ...), one inline wide on a line.
+    """
+
+    values: Mapping[str, np.ndarray]
+    note: Any = None
+
+
+@dataclass(frozen=True)
+class Store:
+    """A handle on a store. It is small, and travels with tasks."""
+
+    path: Path
+    key: str
+    grid: BlockGrid
+    lateral: tuple[str, ...]
+    arrays: Mapping[str, ShardedArray] = field(repr=False)
+    dims: Mapping[str, tuple[str, ...]] = field(repr=False)
+
+    @classmethod
+    def prepare(
+        cls,
+        path: Path,
+        frame: xr.Dataset,
+        variables: Mapping[str, Variable],
+        *,
+        key: str,
+        chunk_traces: tuple[int, int] | None = None,
+    ) -> "Store":
+        """Reopen the store at `path` if it was made under `key`; otherwise start it afresh.
+
+        `frame` gives the coordinates, the attributes, and any small variables that are not written
+        by block. Whatever is at `path` and is not one of our stores is left alone, with an error.
+        """
+        found = cls.find(path, key)
+        if found:
+            return found
+        remove_store(path)
+        grid = BlockGrid.of(cube_shape(frame), chunk_traces)
+        layout.create(path, frame, variables, grid, key)
+        return cls._load(path)
+
+    @classmethod
+    def find(cls, path: Path, key: str) -> "Store | None":
+        """Return the store at `path`, finished or not, if it was made under `key`."""
+        description = _description(path)
+        return cls._load(path) if description and description["key"] == key else None
+
+    @classmethod
+    def open(cls, path: Path) -> "Store":
+        """Open a finished store."""
+        if not is_store(path):
+            raise InputError(f"{path} is not a texture-dask store. Check the path.")
+        store = cls._load(path)
+        if not store.finished:
+            raise InputError(f"{path} is unfinished. Repeat the command that began it, to resume.")
+        return store
+
+    @classmethod
+    def _load(cls, path: Path) -> "Store":
+        path = path.absolute()
+        root = _root_metadata(path)
+        description = root["attributes"][layout.DESCRIPTION]
+        check_format_version(path, root["attributes"]["format_version"], layout.FORMAT_VERSION)
+        members = root["consolidated_metadata"]["metadata"]
+        names = description["variables"]
+        return cls(
+            path,
+            description["key"],
+            BlockGrid(tuple(description["shape"]), tuple(description["chunk_traces"])),
+            tuple(description["lateral"]),
+            {name: layout.sharded_array(path / name, members[name]) for name in names},
+            {name: tuple(members[name]["dimension_names"]) for name in names},
+        )
+
+    @property
+    def finished(self) -> bool:
+        return (self.path / _FINISHED).exists()
+
+    def read(
+        self,
+        name: str,
+        inlines: slice,
+        crosslines: slice,
+        samples: slice | None = None,
+        *,
+        into: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Read traces of a variable as (..., inline, crossline, ...); a line is one inline wide."""
+        axis = self._lateral_axis(name)
+        traces = (inlines, crosslines)[-len(self.lateral) :]
+        rest = () if samples is None else (samples,)
+        if into is not None and len(self.lateral) == 1:
+            into = into.squeeze(axis)
+        values = self.arrays[name].read((slice(None),) * axis + traces + rest, into)
+        return np.expand_dims(values, axis) if len(self.lateral) == 1 else values
+
+    def dataset(self, *, chunked: bool = True) -> xr.Dataset:
+        """Open the store lazily, with every read checked.
+
+        With `chunked`, there is one dask chunk per block. Without, there is no dask, and indexing
+        reads only the small chunks that it touches, which suits sections and slices.
+        """
+        dataset = layout.open_dataset(self.path, self.arrays)
+        return self.in_blocks(dataset, "all") if chunked else dataset
+
+    def in_blocks(self, data: Labelled, name: str) -> Labelled:
+        """Give this store's unchunked data one dask chunk per block. `name` identifies it."""
+        blocks = dict(zip(self.lateral, self.grid.chunk_traces[-len(self.lateral) :], strict=True))
+        chunks = dict.fromkeys(data.dims, -1) | blocks
+        return data.chunk(chunks, token=f"{self.path}-{self.key}-{name}")
+
+    def fill(
+        self,
+        compute: Callable[[Any], Computed],
+        *,
+        step: str,
+        progress: Progress | None = None,
+        describe: Callable[[Block], Any] | None = None,
+    ) -> int:
+        """Compute the blocks that are missing or damaged, finish the store, and count them.
+
+        `compute` runs on a worker. It gets the block or, with `describe`, whatever that returns for
+        the block: it runs in the caller, so a task can be sent just its share of a large table.
+        """
+        missing = self.missing_blocks()
+        if missing and self.finished:
+            (self.path / _FINISHED).replace(self.path / layout.UNFINISHED)
+        blocks = (self.grid[number] for number in missing)
+        items = ((block, describe(block) if describe else block) for block in blocks)
+        total = len(self.grid)
+        tasks = run_tasks(
+            partial(self._compute_block, compute),
+            items,
+            step=step,
+            total=total,
+            done=total - len(missing),
+            progress=progress,
+        )
+        if not missing and self.finished:
+            list(tasks)
+            return 0
+        with self._journal.appending() as append:
+            for (block, _), record in tasks:
+                append(block.number, record)
+        for leftover in self.path.glob(f"*/c/**/.*{PARTIAL_SUFFIX}"):
+            leftover.unlink(missing_ok=True)
+        (self.path / layout.UNFINISHED).replace(self.path / _FINISHED)
+        return len(missing)
+
+    def notes(self) -> list[Any]:
+        """Return the note that each finished block left, in block order."""
+        notes = {number: record["note"] for number, record in self._journal.records()}
+        return [notes[number] for number in sorted(notes)]
+
+    def missing_blocks(self) -> list[int]:
+        """List the blocks that were never finished, or whose shards have changed since."""
+        shards = {number: record["shards"] for number, record in self._journal.records()}
+        return [
+            block.number
+            for block in self.grid
+            if block.number not in shards
+            or not all(self._is_intact(block, *entry) for entry in shards[block.number].items())
+        ]
+
+    def _is_intact(self, block: Block, name: str, entry: list[int]) -> bool:
+        """Trust an unchanged size and time, since every later read checks its own bytes."""
+        size, modified, checksum = entry
+        array, shard = self.arrays[name], self._shard_of(name, block)
+        try:
+            status = array.path_of(shard).stat()
+            if (status.st_size, status.st_ctime_ns) == (size, modified):
+                return True
+            if array.checksum_of(shard) == checksum:
+                return True
+        except (FileNotFoundError, DamagedShard):
+            pass
+        logger.warning("%s is missing or damaged, and will be computed again", array.path_of(shard))
+        return False
+
+    def _compute_block(
+        self, compute: Callable[[Any], Computed], item: tuple[Block, Any]
+    ) -> dict[str, Any]:
+        block, argument = item
+        computed = compute(argument)
+        shards = {}
+        for name, array in self.arrays.items():
+            values = computed.values[name]
+            if len(self.lateral) == 1:
+                values = values.squeeze(self._lateral_axis(name))
+            shard = self._shard_of(name, block)
+            checksum = array.write_shard(shard, values)
+            status = array.path_of(shard).stat()
+            shards[name] = [status.st_size, status.st_ctime_ns, checksum]
+        return {"shards": shards, "note": computed.note}
+
+    def _shard_of(self, name: str, block: Block) -> tuple[int, ...]:
+        place = divmod(block.number, self.grid.counts[1])[-len(self.lateral) :]
+        along = dict(zip(self.lateral, place, strict=True))
+        return tuple(along.get(dim, 0) for dim in self.dims[name])
+
+    def _lateral_axis(self, name: str) -> int:
+        return self.dims[name].index(self.lateral[0])
+
+    @property
+    def _journal(self) -> Journal:
+        return Journal(self.path / layout.JOURNAL, self.key)
+
+
+def is_store(path: Path) -> bool:
+    """Tell whether `path` is one of our stores, finished or not."""
+    return _description(path) is not None
+
+
+def remove_store(path: Path) -> None:
+    """Delete one of our stores, or an empty folder. Refuse anything else."""
+    if not path.exists():
+        return
+    if not is_store(path) and (not path.is_dir() or any(path.iterdir())):
+        raise InputError(
+            f"{path} exists and texture-dask did not make it. Move it, or choose another name."
+        )
+    # Renamed first, so that a crash cannot leave half a store under the name.
+    doomed = layout.staging_folder(path)
+    shutil.rmtree(doomed, ignore_errors=True)
+    path.rename(doomed)
+    shutil.rmtree(doomed, ignore_errors=True)
+
+
+def _root_metadata(path: Path) -> dict[str, Any]:
+    name = _FINISHED if (path / _FINISHED).exists() else layout.UNFINISHED
+    return json.loads((path / name).read_text(encoding="utf-8"))
+
+
+def _description(path: Path) -> dict[str, Any] | None:
+    try:
+        return _root_metadata(path)["attributes"][layout.DESCRIPTION]
+    except (OSError, ValueError, KeyError, TypeError):
+        return None

@@ -1,0 +1,1 @@
+"""Surveys whose geology is known."""

@@ -1,0 +1,70 @@
+"""The demos of the guided jobs. Each is scored on inlines that it was not trained on."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import ndimage
+
+from texture_dask.files import whole_file
+from texture_dask.formats.csv import write_table
+from texture_dask.jobs.demo_folders import claim_for_demo, write_survey
+from texture_dask.jobs.folder import RunFolder
+from texture_dask.synthetic.basin import CLASS_NAMES, SALT, basin_survey
+from texture_dask.teaching import label_job as labels
+from texture_dask.teaching import salt_job as salt
+
+_INLINES = (1, 5)
+_POINTS_PER_SECTION = 6
+_PATCH = 25
+
+
+def salt_demo(folder: RunFolder, changes: Mapping[str, Any], site: str | None) -> dict[str, Any]:
+    claim_for_demo(folder, salt.KIND)
+    survey = basin_survey()
+    settings = write_salt_inputs(folder.path, survey) | {"method": "boosted"}
+    settings["inlines"] = survey["inline"].values[list(_INLINES)].tolist()
+    return salt.consensus(settings, folder.path, settings=changes, site=site).summary
+
+
+def labelling_demo(
+    folder: RunFolder, changes: Mapping[str, Any], site: str | None
+) -> dict[str, Any]:
+    claim_for_demo(folder, labels.KIND)
+    settings = write_labelling_inputs(folder.path, basin_survey())
+    settings["labelling"] = {"patch": _PATCH}
+    return labels.label(settings, folder.path, settings=changes, site=site).summary
+
+
+def write_salt_inputs(folder: Path, survey: xr.Dataset) -> dict[str, Any]:
+    """Write a basin and its salt's mask, if they are missing. Returns settings that name them."""
+    mask = _write_arrays(folder / "mask.npz", survey, mask=survey["structure"].values == SALT)
+    return {"source": write_survey(folder, survey), "masks": mask}
+
+
+def write_labelling_inputs(folder: Path, survey: xr.Dataset) -> dict[str, Any]:
+    """Likewise write a basin, its true classes, and a few points well inside each class."""
+    structure, points = survey["structure"].values, folder / "exemplars.csv"
+    truth = _write_arrays(folder / "truth.npz", survey, labels=structure, class_names=CLASS_NAMES)
+    rows = []
+    for inline in _INLINES:
+        for number, name in enumerate(CLASS_NAMES):
+            depth = ndimage.distance_transform_edt(np.pad(structure[inline] == number, 1))
+            inner = np.argwhere(depth[1:-1, 1:-1] > min(depth.max(), _PATCH / 2) / 2)
+            for part in np.array_split(inner, _POINTS_PER_SECTION):
+                place = zip(survey["structure"].dims, (inline, *part[len(part) // 2]), strict=True)
+                rows.append([*(survey[dim].values[at].item() for dim, at in place), name])
+    if not points.exists():
+        write_table(points, pd.DataFrame(rows, columns=["inline", "crossline", "z", "class"]))
+    return {"source": write_survey(folder, survey), "exemplars": points, "truth": truth}
+
+
+def _write_arrays(path: Path, survey: xr.Dataset, **arrays: Any) -> Path:
+    if not path.exists():
+        axes = {"inline": survey.inline, "crossline": survey.crossline, "time_ms": survey.time}
+        with whole_file(path) as partial, partial.open("wb") as stream:
+            np.savez_compressed(stream, **(arrays | axes))
+    return path

@@ -1,0 +1,218 @@
+"""From a few exemplars of each class to a label for every voxel."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from texture_dask.errors import InputError, import_extra
+from texture_dask.files import key_of
+from texture_dask.geometry.axes import survey_dims
+from texture_dask.jobs.driver import collecting_doubts
+from texture_dask.jobs.folder import RunFolder
+from texture_dask.parallel.blocks import BLOCK_VOXELS, Block
+from texture_dask.store.fingerprint import fingerprint
+from texture_dask.store.layout import Variable
+from texture_dask.store.stores import Computed, Store
+from texture_dask.survey.interpretations import Interpretation, read_classes
+from texture_dask.survey.opening import LiveAmplitude
+from texture_dask.teaching import label_training as training
+from texture_dask.teaching.exemplars import Exemplars, read_exemplars
+from texture_dask.teaching.labelling import Classifier
+from texture_dask.teaching.options import LabellingOptions
+from texture_dask.teaching.reports import write_label_report
+from texture_dask.teaching.scores import class_scores, confusion_matrix
+from texture_dask.teaching.settings import LabelWorkflow
+from texture_dask.teaching.training_jobs import Interpreted, Job, evenly, given, read_model
+
+KIND = "label"
+_BLOCK_INLINES = 4
+
+
+def label(
+    workflow: Any,
+    output: str | Path | None = None,
+    *,
+    exemplars: str | Path | None = None,
+    descriptors: str | Sequence[str] | None = None,
+    truth: str | Path | None = None,
+    model: str | Path | None = None,
+    settings: Mapping[str, Any] | None = None,
+    site: str | Path | None = None,
+    progress: bool = True,
+) -> Interpreted:
+    """Give every part of a survey the class of the exemplars that it looks like.
+
+    Parameters
+    ----------
+    workflow : path or dict
+        A survey, an image of a section, a workflow file, or a workflow's settings.
+    output : path, optional
+        The run folder; by default NAME-label.
+    exemplars : path
+        A table of inline, crossline, z and class, or a folder of patches for each class.
+    descriptors : list of str, default glcm and clbp
+        Any of glcm, semblance, lbp, clbp, mclbp, elbp, cldp, lri and profile.
+    truth : path, optional
+        An .npz of labelled sections to score against.
+    model : path, optional
+        An earlier model.json, to apply instead of training.
+    settings, site, progress
+        As in `run`.
+
+    Returns
+    -------
+    Interpreted
+        Its `volume` numbers the classes from 1, as in `attrs["classes"]`; 0 is no data.
+    """
+    changes = given(settings, exemplars=exemplars, truth=truth, model=model)
+    changes = given(changes, **{"labelling.descriptors": descriptors})
+    job, work = _prepare(LabelWorkflow.load(workflow, changes, site), output)
+    with job.running(site, progress):
+        return job.driver.mending(work)
+
+
+def check(
+    source: Any,
+    output: str | Path | None,
+    changes: Mapping[str, Any] | None,
+    site: str | Path | None,
+) -> tuple[LabelWorkflow, RunFolder]:
+    """Refuse what `label` would refuse."""
+    chosen = LabelWorkflow.load(source, changes, site)
+    return chosen, _prepare(chosen, output)[0].folder
+
+
+def _prepare(
+    chosen: LabelWorkflow, output: str | Path | None
+) -> tuple[Job, Callable[[], Interpreted]]:
+    import_extra("skimage.segmentation", "supervised", "Labelling")
+    job = Job(KIND, chosen, output)
+    teacher: Exemplars | Classifier
+    with collecting_doubts() as job.doubts:
+        if chosen.exemplars:
+            side = chosen.labelling.patch
+            teacher = read_exemplars(chosen.exemplars, job.frame, side, chosen.classes)
+        else:
+            assert chosen.model
+            teacher = read_model(chosen.model, KIND, _checked)
+        drawn = read_classes(chosen.truth, job.frame) if chosen.truth else None
+        numbers = _numbers_of(drawn, teacher.classes) if drawn else np.empty(0)
+    return job, partial(_label, job, chosen, teacher, drawn, numbers)
+
+
+def _checked(model: dict[str, Any]) -> Classifier:
+    LabellingOptions(descriptors=model["descriptors"], patch=model["patch"])
+    return Classifier.from_json(model)
+
+
+def _numbers_of(truth: Interpretation, classes: Sequence[str]) -> np.ndarray:
+    """Return our index of each of the truth's classes, and last the -1 that stays unlabelled."""
+    ours = [name.casefold() for name in classes]
+    if not truth.inlines:
+        raise InputError(f"{truth.path} labels nothing within the survey. Check the file.")
+    for name in truth.classes:
+        if name.casefold() not in ours:
+            raise InputError(
+                f"The class '{name}' of {truth.path} has no exemplar. Add one, or spell it as one "
+                f"of {', '.join(classes)}."
+            )
+    return np.array([*(ours.index(name.casefold()) for name in truth.classes), -1])
+
+
+def _label(
+    job: Job,
+    chosen: LabelWorkflow,
+    teacher: Exemplars | Classifier,
+    truth: Interpretation | None,
+    numbers: np.ndarray,
+) -> Interpreted:
+    live, options, seen = job.amplitudes(), chosen.labelling, set[int]()
+    if isinstance(teacher, Exemplars):
+        assert chosen.exemplars
+        settings = options.model_dump(exclude={"superpixel"}), teacher.classes
+        key = key_of(job.key, fingerprint(chosen.exemplars), settings)
+        trained = job.driver.stage(
+            "training", key, partial(training.train, job, live, teacher, options)
+        )
+        model, counts = (
+            Classifier.from_json(trained["result"]["model"]),
+            trained["result"]["counts"],
+        )
+        seen = set() if teacher.points is None else set(teacher.points[:, 0].tolist())
+    else:
+        model, counts = teacher, {}
+    job.write_model(model.to_json())
+
+    shape, side = job.grid.shape, options.superpixel_side(model.patch)
+    inlines = np.clip(
+        BLOCK_VOXELS // (min(shape[1], training.PANEL_TRACES) * shape[2]), 1, _BLOCK_INLINES
+    )
+    attrs = {"long_name": "class, from 1; 0 is no data", "classes": list(model.classes)}
+    store = job.fill(
+        job.folder.path / "labels.zarr",
+        key_of(job.key, model.to_json(), side),
+        {"label": Variable(survey_dims(job.frame), "uint8", attrs)},
+        _LabelWork(live, model, side),
+        (int(inlines), training.PANEL_TRACES),
+    )
+    voxels = np.sum(store.notes(), axis=0)[1:]
+    classes = {"label": range(1, len(voxels) + 1), "class": model.classes, **counts}
+    tables = {"classes": pd.DataFrame(classes | {"share": voxels / max(voxels.sum(), 1)})}
+    summary: dict[str, Any] = {"descriptors": ", ".join(model.descriptors)}
+    shown = list(range(shape[0]))
+    if truth:
+        shown = [inline for inline in truth.inlines if inline not in seen]
+        if not shown:
+            job.doubts.append("Every scored section has exemplars on it, so the scores flatter.")
+        shown = shown or truth.inlines
+        confusion = _confusion(store, truth, numbers, shown, len(model.classes))
+        summary |= {"scored_sections": len(shown)} | (scores := class_scores(confusion))
+        tables["scores"] = pd.DataFrame([scores])
+        tables["confusion"] = pd.DataFrame(confusion, columns=model.classes)
+        tables["confusion"].insert(0, "true class", model.classes, allow_duplicates=True)
+    job.write_tables(tables)
+
+    found, amplitude = store.dataset(chunked=False)["label"], live.indexed()
+    sections = [
+        (
+            job.section_of(amplitude, inline),
+            job.section_of(found, inline),
+            numbers[truth.section(inline)] + 1 if truth else None,
+        )
+        for inline in evenly(shown, 4)
+    ]
+    write_label_report(
+        job.folder.path, chosen.source[0].name, summary, tables, sections, job.doubts
+    )
+    return Interpreted(job.folder.path, store.dataset()["label"], summary, tables)
+
+
+def _confusion(
+    store: Store, truth: Interpretation, numbers: np.ndarray, inlines: list[int], classes: int
+) -> np.ndarray:
+    confusion, traces = np.zeros((classes, classes), np.int64), slice(0, store.grid.shape[1])
+    for inline in inlines:
+        found = store.read("label", slice(inline, inline + 1), traces)[0].astype(np.int16) - 1
+        confusion += confusion_matrix(numbers[truth.section(inline)], found, classes)
+    if not confusion.any():
+        raise InputError(f"{truth.path} labels only samples that have no data. Check the file.")
+    return confusion
+
+
+@dataclass(frozen=True)
+class _LabelWork:
+    live: LiveAmplitude
+    model: Classifier
+    superpixel: int
+
+    def __call__(self, block: Block) -> Computed:
+        wide, core = self.live.store.grid.with_halo(block, (0, self.model.patch // 2))
+        sections = self.live.read(*wide)
+        labels = np.array([self.model.label(one, self.superpixel)[core[1]] for one in sections])
+        counts = np.bincount(labels.ravel(), minlength=len(self.model.classes) + 1)
+        return Computed({"label": labels}, counts.tolist())

@@ -1,0 +1,259 @@
+"""From masks on a few sections to the confidence, mesh and top of a body such as salt."""
+
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from texture_dask.attributes.amplitudes import amplitude_limits
+from texture_dask.attributes.smoothing import Smoothed
+from texture_dask.errors import InputError, import_extra
+from texture_dask.files import key_of
+from texture_dask.geometry.axes import is_line, survey_dims
+from texture_dask.jobs.driver import collecting_doubts
+from texture_dask.jobs.folder import RunFolder
+from texture_dask.parallel.blocks import Block
+from texture_dask.parallel.halo import Patch, Stencil
+from texture_dask.pipeline.blockwork import Amplitudes, AttributeWork
+from texture_dask.store.fingerprint import fingerprint
+from texture_dask.store.layout import Variable
+from texture_dask.store.passes import JournalledPasses, clear_passes
+from texture_dask.store.stores import Computed, Store
+from texture_dask.survey.interpretations import read_mask
+from texture_dask.survey.opening import LiveAmplitude
+from texture_dask.teaching import salt_training as training
+from texture_dask.teaching.masks import Masks
+from texture_dask.teaching.options import BodyOptions
+from texture_dask.teaching.reports import write_salt_report
+from texture_dask.teaching.salt_body import write_body
+from texture_dask.teaching.scores import body_scores, confusion_matrix
+from texture_dask.teaching.settings import SaltWorkflow
+from texture_dask.teaching.training_jobs import Interpreted, Job, evenly, given, read_model
+
+KIND = "consensus"
+MOST_SECTIONS = 5
+"""Unless inlines are named, no more than this many are trained on, and the rest are scored."""
+
+
+def consensus(
+    workflow: Any,
+    output: str | Path | None = None,
+    *,
+    masks: str | Path | Sequence[str | Path] | None = None,
+    method: str | None = None,
+    inlines: Sequence[int] | str | None = None,
+    model: str | Path | None = None,
+    settings: Mapping[str, Any] | None = None,
+    site: str | Path | None = None,
+    progress: bool = True,
+) -> Interpreted:
+    """Find in a whole survey the body that interpreters have outlined on a few sections.
+
+    Parameters
+    ----------
+    workflow : path or dict
+        A survey, an image of a section, a workflow file, or a workflow's settings.
+    output : path, optional
+        The run folder; by default NAME-consensus.
+    masks : path or list of paths
+        An image, .npy or .npz for each interpreter.
+    method : {"published", "boosted"}, default "published"
+    inlines : list of int, optional
+        Those to train on. Other inlines that have a mask are scored.
+    model : path, optional
+        An earlier model.json, to apply instead of training.
+    settings, site, progress
+        As in `run`.
+
+    Returns
+    -------
+    Interpreted
+        Its `volume` is the confidence, from 0 to 1.
+    """
+    changes = given(settings, masks=masks, method=method, inlines=inlines, model=model)
+    job, work = _prepare(SaltWorkflow.load(workflow, changes, site), output)
+    with job.running(site, progress):
+        return job.driver.mending(work)
+
+
+def check(
+    source: Any,
+    output: str | Path | None,
+    changes: Mapping[str, Any] | None,
+    site: str | Path | None,
+) -> tuple[SaltWorkflow, RunFolder]:
+    """Refuse what `consensus` would refuse."""
+    chosen = SaltWorkflow.load(source, changes, site)
+    return chosen, _prepare(chosen, output)[0].folder
+
+
+def _prepare(
+    chosen: SaltWorkflow, output: str | Path | None
+) -> tuple[Job, Callable[[], Interpreted]]:
+    import_extra("skimage.measure", "supervised", "Meshing the body")
+    earlier = read_model(chosen.model, KIND, _checked) if chosen.model else None
+    job = Job(KIND, chosen, output)
+    with collecting_doubts() as job.doubts:
+        named = _indices(chosen.inlines, job.frame)
+        only = named[0] if len(named) == 1 else None
+        drawn = Masks([read_mask(path, job.frame, only) for path in chosen.masks])
+        trained = [] if earlier else _training_inlines(job, drawn, named)
+    return job, partial(_delineate, job, chosen, drawn, trained, earlier)
+
+
+def _checked(model: dict[str, Any]) -> dict[str, Any]:
+    training.stencil_of(model)
+    return model
+
+
+def _indices(numbers: Sequence[int], frame: xr.Dataset) -> list[int]:
+    if numbers and is_line(frame):
+        raise InputError("The survey is one section, so there are no inlines to choose. Drop them.")
+    known = frame["inline"].values.tolist() if numbers else []
+    if absent := [number for number in numbers if number not in known]:
+        raise InputError(
+            f"The survey has no inline {absent[0]}. Choose from {known[0]} to {known[-1]}."
+        )
+    return [known.index(number) for number in numbers]
+
+
+def _training_inlines(job: Job, masks: Masks, named: list[int]) -> list[int]:
+    labelled = masks.inlines
+    if bare := [inline for inline in named if inline not in labelled]:
+        raise InputError(
+            f"{masks.name} has no labels on inline {job.number_of(bare[0])}. Choose another."
+        )
+    trained = named or (labelled and evenly(labelled, MOST_SECTIONS))
+    masks.check(trained)
+    return trained
+
+
+def _delineate(
+    job: Job, chosen: SaltWorkflow, masks: Masks, trained: list[int], earlier: dict | None
+) -> Interpreted:
+    live, driver, folder = job.amplitudes(), job.driver, job.folder
+    passes = JournalledPasses(Amplitudes(live), job.grid, folder.work, job.key, driver.progress)
+    low, high = driver.stage("limits", job.key, lambda: amplitude_limits(passes))["result"]
+    clear_passes(folder.work)
+    model, tables, summary = (
+        (earlier, {}, {}) if earlier else _train(job, chosen, masks, trained, live, (low, high))
+    )
+    job.write_model(model)
+
+    dims, stencil = survey_dims(job.frame), training.stencil_of(model, (low, high))
+    variables = {"confidence": Variable(dims, "float32", {"long_name": "confidence, 0 to 1"})}
+    key = key_of(job.key, model)
+    votes = job.fill(
+        folder.work / "votes.zarr", key, variables, AttributeWork(Amplitudes(live), None, [stencil])
+    )
+    variables["body"] = Variable(dims, "uint8", {"long_name": "confidence reaches the threshold"})
+    key = key_of(key, chosen.body.smoothing, chosen.body.threshold)
+    store = job.fill(
+        folder.path / "confidence.zarr", key, variables, _Regularise(votes, chosen.body)
+    )
+
+    tables["bodies"], top = write_body(job, store, chosen.body.least_share)
+    if tables["bodies"].empty:
+        job.doubts.append("The confidence nowhere reaches body.threshold, so there is no body.")
+    if agreement := masks.agreement():
+        tables["agreement"] = pd.DataFrame(agreement)
+    if masks.inlines:
+        tables["scores"], pooled = _score(job, store, masks, trained, chosen.body.threshold)
+        summary |= pooled
+    if trained and not is_line(job.frame):
+        summary = {"trained_on": ", ".join(str(job.number_of(n)) for n in trained)} | summary
+    summary = {"method": model["method"]} | summary
+    job.write_tables(tables)
+
+    confidence, amplitude = store.dataset(chunked=False)["confidence"], live.indexed()
+    others = [inline for inline in masks.inlines if inline not in trained]
+    unseen = evenly(others or list(range(job.grid.shape[0])), 3)
+    sections = [
+        (
+            job.section_of(amplitude, inline),
+            job.section_of(confidence, inline),
+            [mask.section(inline) for mask in masks.masks],
+            inline in trained,
+        )
+        for inline in sorted({*trained[:1], *unseen})
+    ]
+    name, threshold = chosen.source[0].name, chosen.body.threshold
+    write_salt_report(folder.path, name, summary, tables, sections, top, threshold, job.doubts)
+    return Interpreted(folder.path, store.dataset()["confidence"], summary, tables)
+
+
+def _train(
+    job: Job,
+    chosen: SaltWorkflow,
+    masks: Masks,
+    trained: list[int],
+    live: LiveAmplitude,
+    limits: tuple[float, float],
+) -> tuple[dict[str, Any], dict[str, pd.DataFrame], dict[str, Any]]:
+    """Return the model, with the tables and the headline figures of its training."""
+    driver, options, seed = job.driver, chosen.consensus, chosen.seed
+    key = key_of(job.key, fingerprint(chosen.masks), trained, seed)
+    if chosen.method == "boosted":
+        fit = partial(training.train_boosted, masks, trained, live, limits, seed, driver.progress)
+        return driver.stage("boosting", key, fit)["result"], {}, {}
+
+    strips = training.sample_strips(masks, trained, live, options.sample, seed)
+    key = key_of(key, options.windows, options.k, options.levels, options.sample)
+    search = partial(training.search_grid, strips, live, limits, options, seed, driver.progress)
+    searched = driver.stage("configurations", key, search)
+    inside = np.concatenate([strip.inside for strip in strips])
+    model, votes = training.elect(searched["result"], inside, options)
+    grid = pd.DataFrame(
+        {"folds": folds, "window": row["window"], "k": row["k"]} | row["scores"][folds]
+        for folds, row in itertools.product(("random", "blocked"), searched["result"])
+    )
+    summary: dict[str, Any] = {"configurations": len(searched["result"])}
+    for folds, rows in grid.groupby("folds", sort=False):
+        best = rows.loc[rows["f1"].idxmax()]
+        summary[f"best_f1_{folds}"] = float(best["f1"])
+        summary[f"best_{folds}"] = f"window {best['window']}, k = {best['k']}"
+    summary |= {"voters": len(model["voters"]), "grid_seconds": searched["seconds"]}
+    return model, {"grid": grid, "votes": pd.DataFrame(votes)}, summary
+
+
+@dataclass(frozen=True)
+class _Regularise:
+    votes: Store
+    options: BodyOptions
+
+    def __call__(self, block: Block) -> Computed:
+        sigma = self.options.smoothing
+        stencil: Stencil = Smoothed((sigma, sigma, sigma))
+        wide, core = self.votes.grid.with_halo(block, stencil.halo)
+        confidence = stencil(Patch(self.votes.read("confidence", *wide), core))[0].clip(0, 1)
+        body = (confidence >= self.options.threshold).astype(np.uint8)
+        return Computed({"confidence": confidence, "body": body})
+
+
+def _score(
+    job: Job, store: Store, masks: Masks, trained: list[int], threshold: float
+) -> tuple[pd.DataFrame, dict[str, float]]:
+    """Score each labelled inline, beside a copy of the nearest mask that was trained on."""
+    rows, pooled = [], dict[str, np.ndarray]()
+    for inline in masks.inlines:
+        (confidence,) = store.read(
+            "confidence", slice(inline, inline + 1), slice(0, job.grid.shape[1])
+        )
+        truth = np.where(np.isnan(confidence), -1, masks.agreed(inline))
+        ours = confusion_matrix(truth, confidence >= threshold, 2)
+        counts = {"f1_trained" if inline in trained else "f1": ours}
+        row = {"inline": job.number_of(inline), "trained": inline in trained} | body_scores(ours)
+        if trained and inline not in trained:
+            nearest = trained[np.abs(np.subtract(trained, inline)).argmin()]
+            counts["f1_copied_mask"] = confusion_matrix(truth, masks.agreed(nearest) == 1, 2)
+            row["f1_copied_mask"] = body_scores(counts["f1_copied_mask"])["f1"]
+        rows.append(row)
+        pooled |= {name: pooled.get(name, 0) + count for name, count in counts.items()}
+    table = pd.DataFrame(rows).drop(columns=["inline"] * is_line(job.frame))
+    return table, {name: body_scores(pooled[name])["f1"] for name in sorted(pooled)}

@@ -1,0 +1,231 @@
+"""Tying a run's domains to drillholes and shells."""
+
+import os
+import re
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from texture_dask.errors import DataWarning, InputError, suggest
+from texture_dask.files import write_text
+from texture_dask.formats.csv import write_table
+from texture_dask.geometry.space import Space
+from texture_dask.jobs.driver import collecting_doubts, give_doubts
+from texture_dask.pipeline.followups import RunLike, annex, as_run
+from texture_dask.pipeline.runs import Run
+from texture_dask.views.results import chosen_k
+from texture_dask.wells import summaries
+from texture_dask.wells.holes import Hole
+from texture_dask.wells.las import las_text
+from texture_dask.wells.loading import HoleFiles, load_holes
+from texture_dask.wells.report import MOST_HOLES, write_wells_report
+from texture_dask.wells.sampling import Samples, sample_holes
+from texture_dask.wells.sheets import metres_per
+from texture_dask.wells.shells import read_shell, shell_table
+
+KIND = "wells"
+
+Files = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+
+
+@dataclass(frozen=True)
+class WellTies:
+    """What `tie_wells` found. Each table is also a CSV of its name in `folder`."""
+
+    folder: Path
+    k: int
+    warnings: list[str] = field(repr=False)
+    samples: pd.DataFrame = field(repr=False)
+    association: pd.DataFrame = field(repr=False)
+    statistics: pd.DataFrame = field(repr=False)
+    lithology: pd.DataFrame = field(repr=False)
+    shells: pd.DataFrame = field(repr=False)
+
+
+def tie_wells(
+    run: RunLike,
+    *,
+    collars: Files = (),
+    surveys: Files = (),
+    tracks: Files = (),
+    intervals: Files = (),
+    las: Files = (),
+    tops: Files = (),
+    time_depth: Files = (),
+    shells: Files = (),
+    velocity: float | None = None,
+    datum: float | None = None,
+    units: str | None = None,
+    map_units: str | None = None,
+    down: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    logs: Sequence[str] = (),
+    stripes: Sequence[str] = (),
+    k: int | None = None,
+    site: str | Path | None = None,
+    progress: bool = True,
+) -> WellTies:
+    """Compare domains with drillholes and shells, and write the results in the run's `wells`.
+
+    Parameters
+    ----------
+    run : Run or path
+    collars, surveys, tracks, intervals, las, tops, time_depth, shells : path or list of paths
+        See docs/drillholes.md for what each holds.
+    velocity : float, optional
+        In m/s, for a survey in time: for shells, and for holes with no time-depth table.
+    datum : float, optional
+        The elevation of the survey's zero, in its unit of length. By default, `segy.datum`.
+    units, map_units : {"m", "ft"}, optional
+        Of the files' depths and elevations, and of their eastings and northings. By default,
+        those of the survey.
+    down : {"negative", "positive"}, optional
+        The sign of a downward dip. By default, the commoner one.
+    columns : dict, optional
+        Headings that are not recognised, by role, such as {"hole": "Bohrung"}.
+    logs, stripes : list of str, optional
+        The logs to use, by default all; the holes to draw, by default the twelve longest.
+    k : int, optional
+        For the report; by default, the suggested one. The tables hold every k.
+    site : str or path, optional
+        Where to count a shell's voxels. By default, on the current dask client or on threads.
+    progress : bool
+
+    Returns
+    -------
+    WellTies
+    """
+    run = as_run(run)
+    k, space = chosen_k(run, k), Space.of(run.volume("amplitude"), datum, velocity)
+    metres, map_metres = _unit(units, space.height_metres), _unit(map_units, space.map_metres)
+    given: list = [
+        _paths(files) for files in (collars, surveys, tracks, intervals, las, tops, time_depth)
+    ]
+    shell_paths = _paths(shells)
+    if not (any(given) or shell_paths):
+        raise InputError("There is nothing to tie. Give --collars or --track, or a --shell.")
+    if len({path.stem for path in shell_paths}) < len(shell_paths):
+        raise InputError("Two shells have the same file name. Rename one.")
+    labels = {each: run.volume("domains", each) for each in run.ks}
+    names = {each: run.palette.names[each] for each in run.ks}
+
+    with annex(run, KIND, site, progress) as driver:
+        with collecting_doubts() as doubts:
+            holes, samples = {}, Samples(pd.DataFrame({"hole": []}), np.nan, {})
+            surfaces = [read_shell(path, metres, map_metres) for path in shell_paths]
+            if any(given):
+                options: tuple = (metres, map_metres, down, columns or {}, _listed(logs))
+                holes = load_holes(HoleFiles(*given, *options))
+                volumes = {summaries.domain_column(each): v for each, v in labels.items()}
+                volumes |= {n: run.volume(n) for n in run.volume_names if n != "domains"}
+                samples = sample_holes(holes, space, volumes)
+            striped = _striped(samples, _listed(stripes))
+            counted = [shell_table(s, space, labels, names, driver.progress) for s in surfaces]
+            _check_datum(space, holes, bool(surfaces))
+        give_doubts(doubts)
+        tables = {
+            "samples": _in_survey_units(samples.table, space),
+            "association": summaries.association_table(samples, names),
+            "statistics": summaries.statistics_table(samples, names),
+            "lithology": summaries.lithology_table(samples, names),
+            "shells": pd.concat(
+                counted or [pd.DataFrame(columns=["shell", "k"])], ignore_index=True
+            ),
+        }
+        stems, log_units = _file_stems(samples.table["hole"].unique()), _log_units(holes, samples)
+        folder = driver.folder
+        written = _write_tables(folder.path, run, space, tables, stems, log_units)
+        drawn = {name: stems[name] for name in striped}
+        written += write_wells_report(
+            folder.path, run, k, space, samples, surfaces, tables, drawn, log_units, doubts
+        )
+        folder.keep_only(KIND, written)
+    return WellTies(folder.path, k, doubts, **tables)
+
+
+def _listed(names: Sequence[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
+
+
+def _paths(files: Files) -> list[Path]:
+    listed = [files] if isinstance(files, str | os.PathLike) else files
+    return list(dict.fromkeys(Path(path).expanduser() for path in listed))
+
+
+def _unit(name: str | None, default: float) -> float:
+    metres = default if name is None else metres_per(name)
+    if metres is None:
+        raise InputError(f"'{name}' is not a unit of length. Choose m or ft.")
+    return metres
+
+
+def _striped(samples: Samples, wanted: list[str]) -> list[str]:
+    table = samples.table
+    for name in wanted:
+        if name not in (known := table["hole"].unique().tolist()):
+            raise InputError(f"No hole '{name}' enters the survey. {suggest(name, known)}")
+    logged = table[list(samples.logs)].notna().any(axis=1).groupby(table["hole"]).sum()
+    return wanted or sorted(logged.nlargest(MOST_HOLES).index)
+
+
+def _check_datum(space: Space, holes: Mapping[str, Hole], has_shells: bool) -> None:
+    raised = (hole.time_depth is None and abs(hole.collar[2]) > 1e-6 for hole in holes.values())
+    if space.stated_datum is None and (has_shells or any(raised)):
+        warnings.warn(
+            "The survey states no datum, so its zero is taken to be at elevation 0. "
+            "If it is not, give --datum.",
+            DataWarning,
+            stacklevel=2,
+        )
+
+
+def _in_survey_units(table: pd.DataFrame, space: Space) -> pd.DataFrame:
+    scales = {"x": space.map_metres, "y": space.map_metres, "z": space.height_metres}
+    return table.assign(**{name: table[name] / by for name, by in scales.items() if name in table})
+
+
+def _file_stems(names: Iterable[str]) -> dict[str, str]:
+    """Give each hole a file name that is safe, and its own even where case is ignored."""
+    stems, taken = {}, set()
+    for name in names:
+        stem = re.sub(r"[^\w-]+", "_", name).strip("_-")[:80] or "hole"
+        while stem.lower() in taken:
+            stem += "_"
+        stems[name] = stem
+        taken.add(stem.lower())
+    return stems
+
+
+def _log_units(holes: Mapping[str, Hole], samples: Samples) -> dict[str, str]:
+    units = {name: log.unit for hole in holes.values() for name, log in hole.logs.items()}
+    return {column: units[name] for column, name in samples.logs.items()}
+
+
+def _write_tables(
+    folder: Path,
+    run: Run,
+    space: Space,
+    tables: Mapping[str, pd.DataFrame],
+    stems: Mapping[str, str],
+    log_units: Mapping[str, str],
+) -> list[str]:
+    filled = {f"{name}.csv": table for name, table in tables.items() if len(table)}
+    for name, table in filled.items():
+        write_table(folder / name, table)
+    height = "m" if space.height_metres == 1 else "ft"
+    units = {"DEPT": "m", "x": space.map_unit, "y": space.map_unit, "z": height}
+    units |= {"time": "ms", "depth": height, **log_units}
+    note = "\n".join(
+        f"{summaries.domain_column(k)}: 0 no data, "
+        + ", ".join(f"{n} {name}" for n, name in enumerate(run.palette.names[k], 1))
+        for k in run.ks
+    )
+    for name, rows in tables["samples"].groupby("hole"):
+        (folder / "las").mkdir(exist_ok=True)
+        curves = rows.dropna(axis=1, how="all").rename(columns={"md": "DEPT"})
+        write_text(folder / "las" / f"{stems[name]}.las", las_text(name, curves, units, note))
+    return [*filled, *(f"las/{stem}.las" for stem in stems.values())]

@@ -1,0 +1,95 @@
+"""The report on holes and shells."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from texture_dask.geometry.space import Space
+from texture_dask.views.pages import Page
+from texture_dask.views.results import Results
+from texture_dask.wells.figures import association_figure, overlay_figures, stripe_log
+from texture_dask.wells.sampling import Samples
+from texture_dask.wells.shells import Shell
+
+MOST_HOLES = 12
+"""Unless holes are named, only this many of the longest get a stripe log."""
+
+_MOST_CURVES, _MOST_CODE_TRACKS, _MOST_TABLES = 6, 2, 12
+_MEASURES = {"eta_squared": "eta squared", "cramers_v": "Cramér's V"}
+
+
+def write_wells_report(
+    folder: Path,
+    run: Results,
+    k: int,
+    space: Space,
+    samples: Samples,
+    shells: Sequence[Shell],
+    tables: Mapping[str, pd.DataFrame],
+    striped: Mapping[str, str],
+    units: Mapping[str, str],
+    doubts: Sequence[str],
+) -> list[str]:
+    """Write report.html, and return the PNGs kept. `striped` gives holes' file names."""
+    page, table = Page(folder), samples.table
+    at_k = {name: rows[rows["k"] == k] for name, rows in tables.items() if "k" in rows}
+    ranked = at_k["association"].sort_values(["p", "strength"], ascending=[True, False])
+    logs = ranked["log"].tolist()
+    codes = {
+        log: sorted(table[log].dropna().unique()) for log in logs if table[log].dtype.kind != "f"
+    }
+    stripes, kept = [], []
+    for name, stem in striped.items():
+        hole = table[table["hole"] == name]
+        present = [log for log in logs if hole[log].notna().any()]
+        chosen = [log for log in present if log not in codes][:_MOST_CURVES]
+        chosen += [log for log in present if log in codes][:_MOST_CODE_TRACKS]
+        labels = {
+            log: f"{log}\n{units.get(log, '')}".strip() for log in samples.logs if log in chosen
+        }
+        figure = stripe_log(run, k, hole, samples.step, labels, codes)
+        kept.append(f"stripe-{stem}")
+        stripes.append(page.picture(figure, f"Stripe log of {name}", keep_as=kept[-1]))
+    overlays = overlay_figures(run, k, space, table, shells)
+    places = [
+        page.picture(figure, f"Holes and shells on the {name}", photo=True, keep_as=name)
+        for name, figure in overlays.items()
+    ]
+
+    def by_domain(rows: pd.DataFrame, *dropped: str) -> pd.DataFrame:
+        return rows.drop(columns=["k", "domain", *dropped]).set_index("name").rename_axis("domain")
+
+    shown = logs[:_MOST_TABLES]
+    numbers, rocks = at_k["statistics"], at_k["lithology"]
+    page.write(
+        "wells.html",
+        title=f"Holes and shells in {run.name}",
+        k=k,
+        doubts=doubts,
+        holes=table["hole"].nunique(),
+        step=samples.step,
+        association=ranked.drop(columns="k")
+        .assign(measure=ranked["measure"].map(_MEASURES), p=ranked["p"].map("{:.2g}".format))
+        .set_index("log"),
+        against_k=logs
+        and page.picture(
+            association_figure(tables["association"], logs[:8]), "Association against k"
+        ),
+        statistics={
+            log: by_domain(numbers[numbers["log"] == log], "log")
+            for log in shown
+            if log not in codes
+        },
+        lithology={
+            log: rocks[rocks["log"] == log].pivot_table(
+                "share", "code", "name", "sum", fill_value=0.0, sort=False
+            )
+            for log in shown
+            if log in codes
+        },
+        shells={name: by_domain(rows, "shell") for name, rows in at_k["shells"].groupby("shell")},
+        stripes=stripes,
+        places=places,
+    )
+    return [f"figures/{name}.png" for name in (*kept, *overlays)]

@@ -1,1 +1,0 @@
-"""Settings, stages and the run folder."""
