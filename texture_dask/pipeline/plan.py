@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from texture_dask.jobs.queueing import driver_command
+from texture_dask.pipeline.costs import estimate, free_bytes, obstacles
 from texture_dask.pipeline.job import resolve
-from texture_dask.pipeline.planning import estimate, free_bytes, obstacles
 from texture_dask.pipeline.preflight import Survey
 from texture_dask.sites.jobs import job_scripts
 from texture_dask.sites.profiles import load_site
