@@ -29,7 +29,7 @@ def test_every_item_is_done_once_and_few_are_taken_ahead(threads, most_ahead):
 @pytest.fixture
 def many_threads(client, monkeypatch):
     """As on a large site, where the driver fetches many results together."""
-    monkeypatch.setattr(tasks._Workers, "threads", lambda self: 64)
+    monkeypatch.setattr(tasks._Workers, "threads", lambda self, backlog: 64)
 
 
 @pytest.mark.usefixtures("many_threads")

@@ -1,3 +1,4 @@
+import logging
 import os
 import signal
 import subprocess
@@ -43,7 +44,8 @@ def is_gone(process):
         return True
 
 
-def test_the_local_site_computes_privately_and_replaces_a_killed_worker(monkeypatch):
+def test_the_local_site_computes_privately_and_replaces_a_killed_worker(monkeypatch, caplog):
+    caplog.set_level(logging.INFO, "texture_dask")
     monkeypatch.setenv("OMP_NUM_THREADS", "8")
     monkeypatch.setenv("JUPYTERHUB_SERVICE_PREFIX", "/user/someone/")
     Path("site.yaml").write_text("scheduler: local\nworkers: 1")
@@ -59,6 +61,11 @@ def test_the_local_site_computes_privately_and_replaces_a_killed_worker(monkeypa
         assert prefix == "/user/someone/"
         with urlopen(f"http://127.0.0.1:{port}/health") as page:
             assert page.read() == b"ok"
+
+        logging.getLogger("distributed.scheduler").error("something of dask's")
+        assert ("texture_dask.sites.clients", logging.INFO) in [
+            (name, level) for name, level, text in caplog.record_tuples if "of dask's" in text
+        ]
 
         worker.kill()
         replacement = psutil.Process(client.submit(os.getpid, pure=False).result(60))
@@ -93,6 +100,14 @@ def test_workers_that_keep_dying_are_diagnosed(site):
         with pytest.raises(RunError, match="keep dying"):
             wait_until(lambda: check_workers(client))
         assert not any(future.status == "finished" for future in doomed)
+
+
+@pytest.mark.slow
+def test_a_computation_that_nobody_checks_on_ends_with_the_diagnosis(site, monkeypatch):
+    monkeypatch.setattr("texture_dask.sites.supervisor._UNHEARD_AFTER", 0)
+    monkeypatch.setattr("texture_dask.sites.supervisor.ATTEMPTS", 1)
+    with pytest.raises(RunError, match="keep dying"), open_site(site) as client:
+        client.submit(os._exit, 1).result(60)
 
 
 def test_a_running_scheduler_is_used_and_left_running():

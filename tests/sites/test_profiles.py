@@ -77,6 +77,46 @@ def test_jobqueue_yaml_fills_in_what_the_site_leaves_out(jobqueue_yaml):
     assert (site.workers, site.queue) == (4, None)
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "value"),
+    [
+        ("job-extra", "job_extra_directives", ["-C big"]),
+        ("env-extra", "job_script_prologue", ["module load a"]),
+        ("header-skip", "job_directives_skip", ["--mem"]),
+        ("extra", "worker_extra_args", ["--resources", "big=1"]),
+        ("project", "account", "p1"),
+    ],
+)
+def test_dask_jobqueues_older_names_are_taken_anywhere(jobqueue_yaml, old, new, value):
+    Path("base.yaml").write_text(f"scheduler: slurm\n{new}: other")
+    assert getattr(load(f"extends: base.yaml\n{old}: {json.dumps(value)}"), new) == value
+    with pytest.raises(InputError, match=f"line 2: .* repeats {new}"):
+        load(f"scheduler: slurm\n{old}: a\n{new}: b")
+    jobqueue_yaml.write_text(json.dumps({"jobqueue": {"slurm": {old: value}}}))
+    assert getattr(load_site("slurm"), new) == value
+
+
+def test_a_list_in_braces_is_read_from_jobqueue_yaml(jobqueue_yaml):
+    jobqueue_yaml.write_text("jobqueue:\n  slurm:\n    job-extra: {-C big, --qos=Long}")
+    assert load_site("slurm").job_extra_directives == ["-C big", "--qos=Long"]
+
+
+@pytest.mark.parametrize("key", ["log_directory", "shared_temp_directory"])
+@pytest.mark.parametrize("text", ["/scratch/${WHO}/logs", "$SCRATCH/logs", "~/logs"])
+def test_variables_in_shared_folders_are_expanded(jobqueue_yaml, monkeypatch, key, text):
+    for name, value in {"WHO": "me", "SCRATCH": "/scratch/me", "HOME": "/scratch/me"}.items():
+        monkeypatch.setenv(name, value)
+    assert getattr(load(f"scheduler: slurm\n{key}: {text}"), key) == "/scratch/me/logs"
+    jobqueue_yaml.write_text(json.dumps({"jobqueue": {"slurm": {key: text}}}))
+    assert getattr(load_site("slurm"), key) == "/scratch/me/logs"
+
+
+def test_memory_follows_mem_per_cpu_unless_it_is_set():
+    text = "scheduler: slurm\ncores: 4\njob_extra_directives: [--mem-per-cpu=500]"
+    assert load(text).memory_per_worker == 500 * 2**20
+    assert load(f"{text}\nmemory: 1GB").memory == 10**9
+
+
 def test_a_fault_in_jobqueue_yaml_is_blamed_on_it(jobqueue_yaml):
     jobqueue_yaml.write_text("jobqueue: {pbs: {walltime: 1:30:00}}")
     with pytest.raises(InputError, match=r"jobqueue.yaml.*walltime is 5400"):
@@ -111,6 +151,8 @@ def test_a_running_scheduler_is_a_site():
         ("extends: slurm\nresource_spec: select=1", "does not apply"),
         ("extends: slurm\njob_name: mine", "line 2: .*finds its jobs by name"),
         ("extends: slurm\nqueue: |\n  a\n  b", "line 2: .*control character"),
+        ("extends: slurm\nlog_directory: /$NOT_SET/logs", r"line 2: \$NOT_SET .*not set"),
+        ("extends: slurm\njob-extra: {-C big}", "line 2: .*list"),
         ("extends: local\nworkers: 0", "line 2: workers is 0"),
     ],
 )

@@ -7,6 +7,7 @@ import signal
 import stat
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import psutil
@@ -14,11 +15,12 @@ import pytest
 
 from support.slurm import live_jobs, wait_until, write_site
 from texture_dask.errors import InputError, RunError
-from texture_dask.sites import job_pool
+from texture_dask.parallel.tasks import run_tasks
+from texture_dask.sites import supervisor
 from texture_dask.sites.clients import check_workers, open_site
 from texture_dask.sites.jobs import cancel_jobs, job_scripts, queue_status, submit_driver
-from texture_dask.sites.ledger import Ledger
 from texture_dask.sites.profiles import load_site
+from texture_dask.sites.site_folder import SiteFolder
 
 pytestmark = [pytest.mark.slurm, pytest.mark.usefixtures("slurm")]
 
@@ -45,6 +47,24 @@ def folder(tmp_path):
     folder = tmp_path / AWKWARD
     yield folder
     cancel_jobs(folder)
+
+
+@pytest.fixture
+def limit_jobs(tmp_path, monkeypatch):
+    """The sandbox has no accounts, so these refuse in the words of SLURM's and OpenPBS's limits."""
+    refusals = {
+        "sbatch": "sbatch: error: QOSMaxSubmitJobPerUserLimit",
+        "qsub": "qsub: would exceed complex's per-user limit",
+    }
+    limit, others = tmp_path / "limit", len(live_jobs())
+    for name, words in refusals.items():
+        (tmp_path / name).write_text(
+            f"#!/bin/sh\n[ $(squeue -h -t pending,running | wc -l) -lt $(cat {limit}) ] ||"
+            f' {{ echo "{words}" >&2; exit 1; }}\nexec {shutil.which(name)} "$@"\n'
+        )
+        (tmp_path / name).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    return lambda jobs: limit.write_text(str(others + jobs))
 
 
 def site_with(**settings):
@@ -87,7 +107,7 @@ def test_a_submitted_driver_computes_and_leaves_nothing_behind(settings, folder,
     monkeypatch.setenv("JUPYTERHUB_API_TOKEN", "private")
     monkeypatch.setenv("OMP_NUM_THREADS", "24")
     monkeypatch.setenv("TEXTURE_DASK_CACHE", str(folder / "cache"))
-    site = site_with(local_directory=str(folder / "scratch"), **settings)
+    site = site_with(local_directory=str(folder.with_name("a scratch")), **settings)
     command = driver(site, folder, workers=2)
     planned = job_scripts(site, command, folder)
     others = live_jobs()
@@ -120,6 +140,7 @@ def test_workers_are_private_and_replaced_when_killed_or_cancelled(folder):
     with open_site(site_with(), folder=folder) as client:
         first = client.submit(os.getpid, pure=False).result(60)
         assert signal.getsignal(signal.SIGINT) is handler
+        assert type(client.cluster).__name__ == "SLURMCluster"
         assert stat.S_IMODE((folder / "keys").stat().st_mode) == 0o700
         assert [stat.S_IMODE(p.stat().st_mode) for p in folder.glob("keys/*.pem")] == [0o600] * 2
         worker = psutil.Process(first)
@@ -139,8 +160,8 @@ def test_workers_are_private_and_replaced_when_killed_or_cancelled(folder):
     assert successor not in live_jobs()
 
 
-def test_the_pool_grows_with_the_tasks_and_shrinks_without_losing_results(monkeypatch):
-    monkeypatch.setattr(job_pool, "_IDLE_BEFORE_RELEASE", 1)
+def test_the_cluster_grows_with_the_tasks_and_shrinks_without_losing_results(monkeypatch):
+    monkeypatch.setattr(supervisor, "_IDLE_BEFORE_RELEASE", 1)
     gate = Path("gate").absolute()
 
     def square_when_allowed(number):
@@ -160,6 +181,51 @@ def test_the_pool_grows_with_the_tasks_and_shrinks_without_losing_results(monkey
     assert not list(Path().glob("texture-dask-site-*"))
 
 
+def test_a_task_loop_gets_all_its_jobs_in_one_wait_in_the_queue(folder):
+    def stop_once_asked_for(step, done, total):
+        if len(SiteFolder(folder).entries("worker")) == 6:
+            raise KeyboardInterrupt
+        assert time.monotonic() < deadline
+
+    deadline = time.monotonic() + 30
+    site = site_with(jobs="0-20", cores=2, job_extra_directives=["--hold"])
+    with open_site(site, folder=folder) as client:
+        with pytest.raises(KeyboardInterrupt):
+            list(run_tasks(abs, range(12), step="s", total=12, progress=stop_once_asked_for))
+        assert not any(client.get_metadata("backlog").values())
+        assert len(client.cluster.workers) == 6
+
+
+@pytest.mark.parametrize("scheduler", ["slurm", "pbs"])
+def test_a_limit_on_jobs_is_borne_and_asked_about_again(scheduler, folder, limit_jobs, caplog):
+    limit_jobs(0)
+    site = site_with(scheduler=scheduler, jobs=4, job_script_prologue="sleep 99")
+    with open_site(site, folder=folder) as client:
+        for allowed in (2, 4):
+            limit_jobs(allowed)
+            wait_until(lambda: len(SiteFolder(folder).entries("worker")) == allowed)  # noqa: B023
+            check_workers(client)
+    assert "takes no more of your jobs" in caplog.text
+
+
+def test_a_limit_that_never_lets_a_job_in_is_an_error(folder, limit_jobs):
+    limit_jobs(0)
+    with open_site(site_with(start_timeout=1), folder=folder) as client:  # noqa: SIM117
+        with pytest.raises(RunError, match=r"takes no more .*QOSMaxSubmitJobPerUserLimit"):
+            wait_until(lambda: check_workers(client))
+
+
+def test_nodes_that_are_down_are_waited_for(folder, caplog):
+    change = ["scontrol", "update", "nodename=n3"]
+    subprocess.run([*change, "state=down", "reason=test"], check=True)
+    try:
+        with open_site(site_with(nodes=3, job_script_prologue="sleep 99"), folder=folder) as client:
+            wait_until(lambda: "waiting in the queue" in caplog.text)
+            check_workers(client)
+    finally:
+        subprocess.run([*change, "state=resume"], check=True)
+
+
 @pytest.mark.parametrize("scheduler", ["slurm", "pbs"])
 def test_a_refused_job_raises_at_once(scheduler, folder):
     site = site_with(scheduler=scheduler, queue="nowhere")
@@ -175,6 +241,7 @@ def test_a_refused_job_raises_at_once(scheduler, folder):
     ("settings", "diagnosis"),
     [
         ({"walltime": "48h"}, r"never start \(PartitionTimeLimit\)\. Shorten walltime"),
+        ({"nodes": 4}, r"never start \(PartitionNodeLimit: workq gives 0 to 3 nodes"),
         ({"python": "/no/python"}, r"(?s)none reached .*Check python.*/no/python: No such file"),
         ({"job_script_prologue": "echo stuck; sleep 99", "start_timeout": 1}, r"(?s)none .*stuck"),
     ],
@@ -197,7 +264,7 @@ def test_a_wait_is_explained_and_ends_when_the_run_is_cancelled(folder, caplog):
 def test_the_next_driver_ends_what_a_killed_one_left(folder):
     site = site_with(job_extra_directives=["--hold"])
     with subprocess.Popen(driver(site, folder)) as process:
-        (orphan,) = wait_until(lambda: Ledger(folder).entries("worker"))
+        (orphan,) = wait_until(lambda: SiteFolder(folder).entries("worker"))
         process.kill()
     assert orphan.id in live_jobs()
     stale_key = (folder / "keys" / "key.pem").read_text()
@@ -258,7 +325,7 @@ def test_successors_are_limited(folder):
     status = ended(folder)
     assert status.state == "failed"
     assert "driver.successors" in status.reason
-    assert len(Ledger(folder).entries("driver")) == 2
+    assert len(SiteFolder(folder).entries("driver")) == 2
 
 
 def test_a_failure_has_no_successor_and_outlives_the_schedulers_memory(folder, monkeypatch):
@@ -268,7 +335,7 @@ def test_a_failure_has_no_successor_and_outlives_the_schedulers_memory(folder, m
     assert "status 3" in status.reason
     assert "broken" in status.log.read_text()
     with monkeypatch.context() as patch:
-        patch.setattr(Ledger, "listed", lambda self: [])
+        patch.setattr(SiteFolder, "listed", lambda self: [])
         assert queue_status(folder) == status
 
 
@@ -283,7 +350,7 @@ def test_a_driver_cancelled_with_scancel_has_no_successor(folder):
     job = submit_driver(site_with(), ["sh", "-c", RESUMING.format(9)], folder)
     wait_for_starts(1)
     subprocess.run(["scancel", job], check=True)
-    wait_until(lambda: not any(job.live for job in Ledger(folder).listed()))
+    wait_until(lambda: not any(job.live for job in SiteFolder(folder).listed()))
     status = queue_status(folder)
     assert (status.job_id, status.state) == (job, "cancelled")
 
@@ -298,7 +365,7 @@ def test_cancel_ends_a_runs_jobs_and_no_others(scheduler, folder, tmp_path):
     assert (status.state, status.workers_running, status.workers_queued) == ("running", 1, 0)
     with pytest.raises(InputError, match=f"Job {job} is already running"):
         submit_driver(site, ["true"], folder)
-    (worker,) = Ledger(folder).entries("worker")
+    (worker,) = SiteFolder(folder).entries("worker")
     # An old record of this run, whose id the scheduler has since given to another job.
     record = json.loads((folder / "jobs" / f"{worker.id}.job").read_text())
     (folder / "jobs" / f"{bystander}.job").write_text(json.dumps(record | {"id": bystander}))

@@ -78,7 +78,7 @@ def test_paths_reach_the_worker_as_text(scheduler, tmp_path):
     folder = tmp_path / AWKWARD
     (folder / "logs").mkdir(parents=True)
     python = program(folder / "python", 'printf "%s\\n" "$@" > arguments')
-    scratch = f"$NODE_DISK/{AWKWARD}"
+    scratch = f"$NODE_DISK/{AWKWARD}".replace("$HOME", "$(id)")
     scripts = scripts_for(folder, scheduler=scheduler, python=str(python), local_directory=scratch)
 
     environment = os.environ | {"NODE_DISK": "/my disk"}
@@ -87,10 +87,57 @@ def test_paths_reach_the_worker_as_text(scheduler, tmp_path):
     words = Path("arguments").read_text().splitlines()
     after = dict(pairwise(words))
     assert after["--tls-key"] == str(folder / "keys" / "key.pem")
-    assert after["--local-directory"] == f"/my disk/{AWKWARD}"
+    assert after["--local-directory"] == scratch.replace("$NODE_DISK", "/my disk")
     assert after["--nthreads"] == "1"
     assert 400 < int(after["--lifetime"][:-1]) + int(after["--lifetime-stagger"][:-1]) < 600
     assert not Path("oops").exists()
+
+
+@pytest.mark.parametrize(
+    ("setting", "path"),
+    [
+        ("/scratch/$USER/$SLURM_JOB_ID", "/scratch/on the node/7"),
+        ("/scratch/${USER}_dask", "/scratch/on the node_dask"),
+        ("${NODE_DISK:-/tmp}/dask", "/tmp/dask"),
+        ("~/scratch", "/home/there/scratch"),
+    ],
+)
+def test_variables_in_the_local_directory_are_expanded_on_the_node(setting, path):
+    python = program(Path("python"), 'printf "%s\\n" "$@"')
+    script = scripts_for(python=str(python), local_directory=setting)["worker"]
+    node = {"USER": "on the node", "SLURM_JOB_ID": "7", "HOME": "/home/there"}
+    words = subprocess.check_output(["bash", "-c", script], env=os.environ | node, text=True)
+    assert dict(pairwise(words.splitlines()))["--local-directory"] == path
+
+
+@pytest.mark.parametrize(
+    ("scheduler", "theirs", "ours"),
+    [
+        ("slurm", "--mem-per-cpu=3G", "--mem="),
+        ("slurm", "--mem-per-gpu 8G", "--mem="),
+        ("slurm", "--cpus-per-gpu=4", "--cpus-per-task"),
+        ("pbs", "-l nodes=1:ppn=8", "select="),
+        ("pbs", "-l select=1:ncpus=8:model=big", "mem="),
+    ],
+)
+def test_a_directive_displaces_the_one_that_it_may_not_stand_beside(scheduler, theirs, ours):
+    assert ours in scripts_for(scheduler=scheduler)["worker"]
+    for script in scripts_for(scheduler=scheduler, job_extra_directives=[theirs]).values():
+        assert theirs in script
+        assert ours not in script
+
+
+@pytest.mark.parametrize("thread", [False, True])
+def test_dask_jobqueue_is_imported_in_any_thread_and_leaves_ctrl_c_alone(thread):
+    script = f"""
+import importlib, signal
+from concurrent.futures import ThreadPoolExecutor
+before = signal.signal, signal.getsignal(signal.SIGINT)
+load = lambda: importlib.import_module("texture_dask.sites.jobqueue")
+ThreadPoolExecutor().submit(load).result() if {thread} else load()
+assert (signal.signal, signal.getsignal(signal.SIGINT)) == before
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
 
 def test_arguments_reach_the_driver_as_text():

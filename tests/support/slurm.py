@@ -2,10 +2,13 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import tempfile
 import time
+import uuid
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -13,26 +16,48 @@ import pytest
 SANDBOX = Path(__file__).parents[2] / "slurm" / "sandbox.sh"
 
 
+class Sandbox:
+    """slurm/sandbox.sh in a folder of its own. Calling it runs one of the script's commands."""
+
+    def __init__(self):
+        if not shutil.which("slurmctld", path=f"{os.environ['PATH']}:/usr/sbin"):
+            pytest.skip("SLURM is not installed; see slurm/sandbox.sh")
+        folder = Path(tempfile.gettempdir()) / f"texture-dask-slurm-{uuid.uuid4().hex[:8]}"
+        self.command = ["env", f"SANDBOX_DIR={folder}", SANDBOX]
+
+    def __call__(self, *arguments):
+        return subprocess.check_output([*self.command, *map(str, arguments)], text=True, timeout=90)
+
+    @contextmanager
+    def running(self, *options):
+        try:
+            with pytest.MonkeyPatch.context() as patch:
+                for name, value in re.findall(r"export (\w+)=(.*)", self("start", *options)):
+                    patch.setenv(name, value)
+                yield self
+        finally:
+            self("stop")
+
+
 @pytest.fixture(scope="session")
 def slurm():
     """The sandbox that SLURM_CONF names, or else one that lasts for the session."""
-    if os.environ.get("SLURM_CONF"):
-        if "ClusterName=sandbox" not in Path(os.environ["SLURM_CONF"]).read_text():
-            pytest.skip("SLURM_CONF names a real machine, not slurm/sandbox.sh's")
-        yield
-        return
-    if not shutil.which("slurmctld", path=f"{os.environ['PATH']}:/usr/sbin"):
-        pytest.skip("SLURM is not installed; see slurm/sandbox.sh")
-    folder = Path(tempfile.gettempdir()) / f"texture-dask-slurm-test-{os.getpid()}"
-    port = 20000 + os.getpid() % 2500 * 4
-    sandbox = os.environ | {"SANDBOX_DIR": str(folder), "SANDBOX_PORT": str(port)}
-    try:
-        subprocess.run([SANDBOX, "start"], env=sandbox, check=True)
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setenv("SLURM_CONF", str(folder / "slurm.conf"))
+    if not os.environ.get("SLURM_CONF"):
+        with Sandbox().running():
             yield
-    finally:
-        subprocess.run([SANDBOX, "stop"], env=sandbox, check=True)
+    elif "ClusterName=sandbox" in Path(os.environ["SLURM_CONF"]).read_text():
+        yield
+    else:
+        pytest.skip("SLURM_CONF names a real machine, not slurm/sandbox.sh's")
+
+
+@pytest.fixture
+def hosts():
+    """A sandbox of three hosts, which a test may damage."""
+    if os.geteuid() or not shutil.which("ip", path=f"{os.environ['PATH']}:/usr/sbin"):
+        pytest.skip("a sandbox of several hosts needs root and iproute2")
+    with Sandbox().running("--hosts", 3) as sandbox:
+        yield sandbox
 
 
 def write_site(path, **settings):

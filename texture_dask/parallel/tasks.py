@@ -11,6 +11,7 @@ import logging
 import math
 import operator
 import queue
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -63,7 +64,7 @@ def run_tasks(
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     try:
         while True:
-            threads = pool.threads()
+            threads = pool.threads(total - done)
             room = max(_TASKS_PER_THREAD * threads - len(running), 0)
             batches = list(itertools.islice(_batches(waiting, _batch_size(total, threads)), room))
             futures = pool.submit([_Task(function, batch) for batch in batches]) if batches else []
@@ -112,7 +113,7 @@ class _Threads:
         self._count = dask.config.get("num_workers", None) or dask.system.CPU_COUNT
         self._executor = ThreadPoolExecutor(self._count)
 
-    def threads(self) -> int:
+    def threads(self, backlog: int) -> int:
         return self._count
 
     def submit(self, tasks: list["_Task"]) -> list[Any]:
@@ -129,14 +130,18 @@ class _Workers:
     def __init__(self, client: Any, step: str) -> None:
         self._client = client
         self._step = step
+        self._backlog_key = ["backlog", f"{step}-{threading.get_ident()}"]
         self._counted = -math.inf
         self._count = 1
         logging.getLogger("asyncio").addFilter(_is_no_abandoned_fetch)
 
-    def threads(self) -> int:
-        """Count the threads now and then, since a queue's workers come and go."""
+    def threads(self, backlog: int) -> int:
+        """Count the threads now and then, since a queue's workers come and go.
+
+        A site that adapts is told the backlog, for it sees only the few tasks that exist.
+        """
         if time.monotonic() - self._counted > _TICK_SECONDS:
-            # With none yet, a few waiting tasks are what makes an adaptive site ask for some.
+            self._client.set_metadata(self._backlog_key, backlog)
             self._count = max(sum(self._client.nthreads().values()), 1)
             self._counted = time.monotonic()
         return self._count
@@ -171,6 +176,9 @@ class _Workers:
     def abandon(self, futures: list[Any]) -> None:
         for future in futures:
             future.release()
+        if self._client.status == "running":
+            with contextlib.suppress(OSError):
+                self._client.set_metadata(self._backlog_key, 0)
 
 
 def _is_no_abandoned_fetch(record: logging.LogRecord) -> bool:

@@ -4,23 +4,24 @@ import logging
 import os
 import weakref
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import CancelledError
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from texture_dask.errors import InputError, RunError
-from texture_dask.sites.environment import current_job
-from texture_dask.sites.ledger import Ledger
 from texture_dask.sites.profiles import ExistingSite, LocalSite, QueueSite, Site, load_site
+from texture_dask.sites.site_folder import SiteFolder
 
 if TYPE_CHECKING:
     from distributed import Client
 
-    from texture_dask.sites.pools import Pool
+    from texture_dask.sites.supervisor import Supervisor
 
 logger = logging.getLogger(__name__)
 
-_pools: "weakref.WeakKeyDictionary[Client, Pool]" = weakref.WeakKeyDictionary()
+_DASK_LOGGERS = ("distributed", "distributed.client", "tornado", "tornado.application", "bokeh")
+_supervisors: "dict[Client, Supervisor]" = {}
 _told_of_no_workers: "weakref.WeakSet[Client]" = weakref.WeakSet()
 
 
@@ -51,7 +52,7 @@ def open_site(
         site = load_site(site)
     if folder is not None:
         folder = Path(folder).resolve()
-        Ledger(folder).clear_leftovers()
+        SiteFolder(folder).clear_leftovers()
     with ExitStack() as stack:
         stack.enter_context(_quiet_dask())
         if "JUPYTERHUB_SERVICE_PREFIX" in os.environ and _dashboard_link_is_default():
@@ -60,17 +61,23 @@ def open_site(
         if isinstance(site, ExistingSite):
             client = _connect(site)
         else:
-            pool = _pool_for(site, folder)
-            client = Client(stack.enter_context(pool.open()))
-            _pools[client] = pool
-        stack.callback(_pools.pop, client, None)
-        yield stack.enter_context(client)
+            supervisor = stack.enter_context(_cluster(site, folder))
+            client = supervisor.client = Client(supervisor.cluster)
+            _supervisors[client] = supervisor
+            stack.callback(_supervisors.pop, client)
+        with client:
+            try:
+                yield client
+            except CancelledError:
+                check_workers(client)
+                raise
 
 
 def check_workers(client: "Client") -> None:
     """Raise `RunError`, with a diagnosis, if waiting for this client's workers is hopeless."""
-    if client in _pools:
-        _pools[client].check()
+    if client in _supervisors:
+        if fault := _supervisors[client].fault:
+            raise RunError(str(fault))
     elif client.status == "closed":
         raise RunError("The connection to the dask scheduler was lost. Start it and run again.")
     elif client.status == "running" and client not in _told_of_no_workers and not client.nthreads():
@@ -82,25 +89,25 @@ def dashboard_address(client: "Client") -> str | None:
     """The dashboard's address, through JupyterHub's proxy if there is one; None if it is off."""
     from distributed.utils import format_dashboard_link
 
-    if client not in _pools:
+    if client not in _supervisors:
         return client.dashboard_link or None
-    pool = _pools[client]
-    if not pool.site.dashboard:
+    if not _supervisors[client].site.dashboard:
         return None
-    host, port = pool.cluster.scheduler.http_server.address, pool.cluster.scheduler.http_server.port
-    return format_dashboard_link(pool.cluster.scheduler.ip if host == "0.0.0.0" else host, port)
+    scheduler = client.cluster.scheduler
+    host, port = scheduler.http_server.address, scheduler.http_server.port
+    return format_dashboard_link(scheduler.ip if host == "0.0.0.0" else host, port)
 
 
-def _pool_for(site: LocalSite | QueueSite, folder: Path | None) -> "Pool":
-    from texture_dask.sites.allocation_pool import AllocationPool
-    from texture_dask.sites.job_pool import JobPool
-    from texture_dask.sites.local_pool import LocalPool
-
+def _cluster(
+    site: LocalSite | QueueSite, folder: Path | None
+) -> "AbstractContextManager[Supervisor]":
     if isinstance(site, LocalSite):
-        return LocalPool(site, folder)
-    if site.mode == "allocation" and current_job():
-        return AllocationPool(site, folder)
-    return JobPool(site, folder)
+        from texture_dask.sites.local import local_cluster
+
+        return local_cluster(site, folder)
+    from texture_dask.sites.queued import queued_cluster
+
+    return queued_cluster(site, folder)
 
 
 def _connect(site: ExistingSite) -> "Client":
@@ -122,17 +129,21 @@ def _dashboard_link_is_default() -> bool:
     return dask.config.get("distributed.dashboard.link") == "{scheme}://{host}:{port}/status"
 
 
+class _AsInformation(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        cause = f" ({record.exc_info[1]!r})" if record.exc_info else ""
+        logger.info("%s: %s%s", record.name, record.getMessage(), cause)
+
+
 @contextmanager
 def _quiet_dask() -> Iterator[None]:
-    """Silence dask's own logs: a task's error reaches its caller, and the pool reports the rest."""
-    names = ("distributed", "tornado", "bokeh")
-    known = list(logging.root.manager.loggerDict)
-    loggers = [logging.getLogger(n) for n in {*names, *known} if n.split(".")[0] in names]
-    levels = {each: each.level for each in loggers if each.level or each.name in names}
-    for each in levels:
-        each.setLevel(logging.CRITICAL + 1)
+    """Send dask's own errors to a run's log, and not to the screen: what matters is raised."""
+    loggers = [logging.getLogger(name) for name in _DASK_LOGGERS]
+    before = [(each.handlers, each.propagate) for each in loggers]
+    for each in loggers:
+        each.handlers, each.propagate = [_AsInformation(logging.ERROR)], False
     try:
         yield
     finally:
-        for each, level in levels.items():
-            each.setLevel(level)
+        for each, state in zip(loggers, before, strict=True):
+            each.handlers, each.propagate = state

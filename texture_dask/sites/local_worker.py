@@ -1,7 +1,6 @@
-"""One worker of the local site: ``python -m texture_dask.sites.local_worker``.
+"""One worker of the local site: ``python -m texture_dask.sites.local_worker PATH...``.
 
-It reads its orders, keys included, from standard input, and exits when that closes. The driver
-holds the other end, so no worker outlives it, however it dies.
+It reads its orders, its key included, from standard input, and never outlives the driver.
 """
 
 import asyncio
@@ -11,40 +10,43 @@ import os
 import shutil
 import sys
 import threading
-from typing import Any
+import time
+from contextlib import suppress
+
+import psutil
 
 from texture_dask.sites.environment import collect_garbage_rarely
 
 
-def _exit_with_driver(scratch: str) -> None:
-    sys.stdin.read()
+def _exit_with_driver(pid: int, scratch: str) -> None:
+    # Not by reading a pipe from it: on Windows, numpy cannot load while a thread does that.
+    with suppress(psutil.NoSuchProcess):
+        driver = psutil.Process(pid)
+        while driver.is_running() and driver.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.2)
     shutil.rmtree(scratch, ignore_errors=True)
     os._exit(0)
 
 
-async def _work(address: str, security: dict[str, Any], options: dict[str, Any]) -> None:
-    from distributed import Security, Worker
+async def _work() -> None:
+    from distributed import Worker
 
+    from texture_dask.sites.tls import security_with
+
+    options = json.loads(sys.stdin.read() or sys.exit())
+    watched = options.pop("driver"), options["local_directory"]
+    threading.Thread(target=_exit_with_driver, args=watched, daemon=True).start()
     logging.getLogger("distributed").setLevel(logging.WARNING)
-    async with Worker(
-        address,
-        nthreads=1,
-        host="127.0.0.1",
-        protocol="tls",
-        security=Security(**security),
-        dashboard_address="127.0.0.1:0",
-        **options,
-    ) as worker:
+    address, security = options.pop("address"), security_with(*options.pop("key"))
+    options |= {"host": "127.0.0.1", "protocol": "tls", "dashboard_address": "127.0.0.1:0"}
+    async with Worker(address, nthreads=1, security=security, **options) as worker:
         await worker.finished()
 
 
 def main() -> None:
     collect_garbage_rarely()
-    orders = json.loads(sys.stdin.readline() or sys.exit())
-    sys.path[:] = orders["path"]
-    scratch = orders["options"]["local_directory"]
-    threading.Thread(target=_exit_with_driver, args=[scratch], daemon=True).start()
-    asyncio.run(_work(orders["address"], orders["security"], orders["options"]))
+    sys.path[:] = sys.argv[1:]
+    asyncio.run(_work())
     os._exit(0)  # A task that is still running must not delay this worker's replacement.
 
 

@@ -12,7 +12,6 @@ from pathlib import Path
 
 from texture_dask.errors import InputError, RunError
 from texture_dask.sites.environment import thread_limits
-from texture_dask.sites.ledger import Ledger
 from texture_dask.sites.profiles import QueueSite, Site
 from texture_dask.sites.queues import QUEUES
 from texture_dask.sites.scripts import (
@@ -23,6 +22,7 @@ from texture_dask.sites.scripts import (
     quoted,
     set_up_lines,
 )
+from texture_dask.sites.site_folder import SiteFolder
 
 _STATUS = "exit-status"
 _POLL_SECONDS = 0.2
@@ -73,7 +73,7 @@ def mpi_script(
     elif not site.resource_spec:
         size = f"ncpus={site.node_cores}:mpiprocs={each}:mem={-(-site.memory // 2**20)}mb"
         changes["resource_spec"] = f"select={nodes}:{size}"
-    header = job_header(site.model_copy(update=changes), Ledger(site_folder), "worker")
+    header = job_header(site.model_copy(update=changes), SiteFolder(site_folder), "worker")
     return as_script(header, set_up_lines(site, thread_limits(1)), work)
 
 
@@ -92,7 +92,7 @@ def run_script(site: Site, site_folder: Path, script: Path, tick: Callable[[], N
     """
     (script.parent / _STATUS).unlink(missing_ok=True)
     if isinstance(site, QueueSite):
-        return _run_queued(site, Ledger(site_folder), script, tick)
+        return _run_queued(site, SiteFolder(site_folder), script, tick)
     with subprocess.Popen(["bash", script], stdin=subprocess.DEVNULL, process_group=0) as process:
         try:
             while process.poll() is None:
@@ -107,13 +107,14 @@ def run_script(site: Site, site_folder: Path, script: Path, tick: Callable[[], N
 def clear_jobs(site: Site, site_folder: Path) -> None:
     """Cancel the jobs that a killed driver left, which would write over their successors."""
     if isinstance(site, QueueSite):
-        Ledger(site_folder).clear_leftovers()
+        SiteFolder(site_folder).clear_leftovers()
 
 
-def _run_queued(site: QueueSite, ledger: Ledger, script: Path, tick: Callable[[], None]) -> None:
+def _run_queued(site: QueueSite, jobs: SiteFolder, script: Path, tick: Callable[[], None]) -> None:
     with _SUBMITTING:
-        ledger.write_scripts({"worker": script.read_text(encoding="utf-8")})
-        id = ledger.submit(site.scheduler, "worker", log_folder(site, ledger)).id
+        jobs.write_scripts({"worker": script.read_text(encoding="utf-8")})
+        logs = log_folder(site, jobs)
+        id = jobs.submit(site.scheduler, "worker", logs, patience=site.start_timeout).id
     started = asked = time.monotonic()
     try:
         while exit_status(script.parent) is None:
@@ -124,7 +125,7 @@ def _run_queued(site: QueueSite, ledger: Ledger, script: Path, tick: Callable[[]
                 continue
             asked = time.monotonic()
             with suppress(RunError):  # A scheduler that does not answer now may do so later.
-                live = [job for job in ledger.listed(("worker",)) if job.id == id and job.live]
+                live = [job for job in jobs.listed(("worker",)) if job.id == id and job.live]
                 if not live:
                     return
                 if live[0].remedy:

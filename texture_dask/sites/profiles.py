@@ -1,5 +1,6 @@
 """What a site is, and how one is read from a name, a file or an address."""
 
+import os
 import re
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
@@ -7,7 +8,7 @@ from typing import Any, ClassVar, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from texture_dask.errors import InputError, suggest
-from texture_dask.settings_files import Lines, normal_key, read_settings, validate
+from texture_dask.settings_files import Key, Lines, normal_key, read_settings, validate
 from texture_dask.sites.values import Bytes, Count, Seconds, Text, TextLines, WallTime
 
 _BUILT_IN = Path(__file__).with_name("builtin")
@@ -21,6 +22,7 @@ _RESERVED_DIRECTIVES = {
     },
     "pbs": {r"-l.*\bwalltime=": "set walltime"},
 }
+_FOLDERS = ("log_directory", "shared_temp_directory")
 _OLD_JOBQUEUE_NAMES = {
     "project": "account",
     "extra": "worker_extra_args",
@@ -46,6 +48,7 @@ class LocalSite(_Site):
     workers: Count
     memory: Bytes
     dashboard: bool = True
+    start_timeout: ClassVar[int] = 600
 
     @model_validator(mode="before")
     @classmethod
@@ -154,6 +157,18 @@ class QueueSite(_Site):
             return {"minimum": int(match[1]), "maximum": int(match[2] or match[1])}
         raise ValueError("expected a number, or a range such as {minimum: 1, maximum: 8}")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _take_memory_from_directives(cls, settings: dict[str, Any]) -> dict[str, Any]:
+        """Workers must know how much the job really has."""
+        each = re.search(
+            r"--mem-per-cpu[= ](\d+)([KMGT]?)", str(settings.get("job_extra_directives"))
+        )
+        cores = settings.get("job_cpu") or settings.get("cores", 8)
+        if each and isinstance(cores, int):
+            return {"memory": f"{int(each[1]) * cores}{each[2] or 'M'}iB"} | settings
+        return settings
+
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         if self.node_processes > self.node_cores:
@@ -259,9 +274,13 @@ def _read_with_bases(path: Path, children: tuple[Path, ...]) -> tuple[dict[str, 
     if path.resolve() in children:
         raise InputError(f"{path} extends itself. Remove one 'extends'.")
     settings, lines = read_settings(path)
-    for key in ("log_directory", "shared_temp_directory"):
+    _rename_old_keys(settings, (), lines, path)
+    if isinstance(settings.get("driver"), dict):
+        _rename_old_keys(settings["driver"], ("driver",), lines, path)
+    for key in _FOLDERS:
         if settings.get(key):
-            settings[key] = str(path.parent / Path(str(settings[key])).expanduser())
+            where = f"{path}, line {lines[key,]}"
+            settings[key] = str(path.parent / _expanded(settings[key], where))
     if "extends" not in settings:
         return settings, lines
     try:
@@ -269,6 +288,25 @@ def _read_with_bases(path: Path, children: tuple[Path, ...]) -> tuple[dict[str, 
     except InputError as error:
         raise InputError(f"{path}, line {lines['extends',]}: {error}") from None
     return _merge(_read_with_bases(base, (*children, path.resolve()))[0], settings), lines
+
+
+def _rename_old_keys(settings: dict[str, Any], at: Key, lines: Lines, path: Path) -> None:
+    for old in settings.keys() & _OLD_JOBQUEUE_NAMES.keys():
+        new, value = _OLD_JOBQUEUE_NAMES[old], settings.pop(old)
+        if value and settings.get(new):
+            raise InputError(f"{path}, line {lines[*at, old]}: {old} repeats {new}. Keep one.")
+        if not settings.get(new):
+            settings[new], lines[*at, new] = value, lines[*at, old]
+            if (*at, old) in lines.spellings:
+                lines.spellings[*at, new] = lines.spellings[*at, old]
+
+
+def _expanded(folder: object, where: str) -> str:
+    """A folder that this host writes in, so its variables must be known here."""
+    text = os.path.expandvars(os.path.expanduser(str(folder)))
+    if unset := re.search(r"\$\{?\w+\}?", text):
+        raise InputError(f"{where}: {unset[0]} in {folder} is not set. Export it, or write it out.")
+    return text
 
 
 def _merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
@@ -293,7 +331,12 @@ def _jobqueue_config(scheduler: str, overrides: dict[str, Any]) -> dict[str, Any
     if "cores" in overrides:  # A count of processes belongs with the cores that it was set for.
         settings.pop("processes", None)
     required = {"name": scheduler, "scheduler": scheduler, "cores": settings.get("processes", 1)}
-    if settings:
-        origin = f"jobqueue.{scheduler} in dask's configuration (jobqueue.yaml)"
-        validate(QueueSite, required | settings, origin)
+    origin = f"jobqueue.{scheduler} in dask's configuration (jobqueue.yaml)"
+    for key, value in settings.items():
+        if key in _FOLDERS and value:
+            settings[key] = _expanded(value, origin)
+        elif key in _OLD_JOBQUEUE_NAMES.values() and isinstance(value, dict):
+            # YAML reads {-C big} as a mapping with no values.
+            settings[key] = value if any(value.values()) else [*value]
+    validate(QueueSite, required | settings, origin)
     return settings

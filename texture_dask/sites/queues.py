@@ -2,6 +2,8 @@
 
 import os
 import re
+import shlex
+import shutil
 import subprocess
 from abc import ABC, abstractmethod
 from collections.abc import Collection
@@ -11,11 +13,13 @@ from pathlib import Path
 from texture_dask.errors import InputError, RunError
 from texture_dask.sites.environment import for_queue_commands
 
-_COMMAND_TIMEOUT = 120
+COMMAND_TIMEOUT = 120
 _UNREACHABLE = re.compile(r"contact|connect|timed out|temporarily", re.IGNORECASE)
+_AT_LIMIT = re.compile(r"(Max|Grp)Submit|would exceed .*limit|Maximum number of jobs")
+JOB_ID = r"(?m)^(?P<job_id>\d+(?:\.[\w.@-]+)?)(?:;[\w.-]+)?$"
 _HOPELESS = {
     r"PartitionTimeLimit|MaxWallDurationPerJob": "Shorten walltime, or choose another queue.",
-    r"PartitionNodeLimit|PartitionConfig|BadConstraints|Max\w*Per(Job|Node)|QOSMin|Can Never Run": (
+    r"nodes to a job|PartitionConfig|BadConstraints|Max\w*Per(Job|Node)|QOSMin|Can Never Run": (
         "Fit cores, memory, nodes and walltime to the queue's limits, or choose another queue."
     ),
     r"Invalid(Account|QOS)|(Account|QOS)NotAllowed": "Check account and queue in the site file.",
@@ -44,38 +48,46 @@ class Job:
 
 
 class Queue(ABC):
+    cancel_command: str
+
     @abstractmethod
-    def submit(self, script: str, name: str, cwd: Path, after: str | None) -> str:
-        """Queue a script, to start once the job `after` has ended, and return its id."""
+    def submit_command(self, name: str, after: str | None) -> list[str]:
+        """The command that queues a script, to start once the job `after` has ended."""
 
     @abstractmethod
     def jobs(self, names: Collection[str], ids: Collection[str]) -> list[Job]:
         """The jobs with these names that the scheduler remembers. `ids` are those known of."""
 
-    @abstractmethod
+    def submit(self, script: str, name: str, cwd: Path, after: str | None) -> str:
+        result = _run([*self.submit_command(name, after), script], cwd)
+        if (found := re.search(JOB_ID, result.stdout)) and not result.returncode:
+            return found["job_id"]
+        raise refusal(result.args[0], os.path.normpath(cwd / script), result.stderr + result.stdout)
+
     def cancel(self, ids: Collection[str]) -> None:
         """Ask for jobs to end. Some may have ended already, so the answer is not checked."""
+        _run([self.cancel_command, *ids])
 
 
 class Slurm(Queue):
-    def submit(self, script: str, name: str, cwd: Path, after: str | None) -> str:
+    cancel_command = "scancel"
+
+    def submit_command(self, name: str, after: str | None) -> list[str]:
         dependency = [f"--dependency=afterany:{after}"] if after else []
-        command = ["sbatch", "--parsable", f"--job-name={name}", *dependency, script]
-        return _submit(command, cwd).partition(";")[0]
+        return ["sbatch", "--parsable", f"--job-name={name}", *dependency]
 
     def jobs(self, names: Collection[str], ids: Collection[str]) -> list[Job]:
         selection = [f"--user={os.getuid()}", f"--name={','.join(names)}", "--states=all", "--all"]
-        result = _run(["squeue", "--noheader", "--format=%i|%j|%T|%r", *selection])
+        result = _run(["squeue", "--noheader", "--format=%i|%j|%T|%P|%D|%r", *selection])
         if result.returncode:
-            raise RunError(f"squeue failed: {_words(result)}")
-        rows = (line.split("|", 3) for line in result.stdout.splitlines() if "|" in line)
+            raise RunError(f"squeue failed: {result.stderr.strip()}")
+        rows = (line.split("|", 5) for line in result.stdout.splitlines() if "|" in line)
         return [self._job(*row) for row in rows]
 
-    def cancel(self, ids: Collection[str]) -> None:
-        _run(["scancel", *ids])
-
     @staticmethod
-    def _job(id: str, name: str, state: str, reason: str) -> Job:
+    def _job(id: str, name: str, state: str, partition: str, nodes: str, reason: str) -> Job:
+        if reason == "PartitionNodeLimit":  # Either too many are asked for, or some are down.
+            reason += _beyond_partition(partition, int(nodes))
         if re.match("FAILED|TIMEOUT|NODE_FAIL|BOOT_FAIL|OUT_OF_MEMORY|DEADLINE|PREEMPTED", state):
             return Job(id, name, "failed", state)
         if re.match("PENDING|CONFIGURING|REQUEUE|RESV_DEL_HOLD|SPECIAL_EXIT", state):
@@ -83,10 +95,20 @@ class Slurm(Queue):
         return Job(id, name, {"COMPLETED": "done", "CANCELLED": "cancelled"}.get(state, "running"))
 
 
+def _beyond_partition(partition: str, nodes: int) -> str:
+    text = _run(["scontrol", "show", "partition", partition]).stdout
+    least = re.findall(r"\bMinNodes=(\d+)", text)
+    most = re.findall(r"\b(?:Max|Total)Nodes=(\d+)", text)
+    if not least or not most or int(least[0]) <= nodes <= min(map(int, most)):
+        return ": some nodes are down or drained"
+    return f": {partition} gives {least[0]} to {min(map(int, most))} nodes to a job"
+
+
 class Pbs(Queue):
-    def submit(self, script: str, name: str, cwd: Path, after: str | None) -> str:
-        dependency = ["-W", f"depend=afterany:{after}"] if after else []
-        return _submit(["qsub", "-N", name, *dependency, script], cwd)
+    cancel_command = "qdel"
+
+    def submit_command(self, name: str, after: str | None) -> list[str]:
+        return ["qsub", "-N", name, *(["-W", f"depend=afterany:{after}"] if after else [])]
 
     def jobs(self, names: Collection[str], ids: Collection[str]) -> list[Job]:
         if not ids:
@@ -108,9 +130,6 @@ class Pbs(Queue):
                 jobs.append(self._job(id, fields))
         return jobs
 
-    def cancel(self, ids: Collection[str]) -> None:
-        _run(["qdel", *ids])
-
     @staticmethod
     def _job(id: str, fields: dict[str, str]) -> Job:
         name, state = fields["Job_Name"], fields["job_state"]
@@ -122,39 +141,46 @@ class Pbs(Queue):
 QUEUES: dict[str, Queue] = {"slurm": Slurm(), "pbs": Pbs()}
 
 
+def refusal(program: str, script: Path | str, answer: str) -> InputError | RunError:
+    """The error for a job that was not accepted: a `RunError` if it may be accepted later."""
+    words = " ".join(answer.split()).rstrip(".")
+    if _AT_LIMIT.search(words):
+        return RunError(f"{program} takes no more of your jobs until others end: {words}.")
+    if _UNREACHABLE.search(words):
+        return RunError(f"{program} cannot reach the scheduler: {words}. Try later.")
+    return InputError(
+        f"{program} refused {script}: {words}. "
+        "Check queue, account, cores, memory and walltime in the site file."
+    )
+
+
+def shell_line(command: list[str], cwd: Path) -> str:
+    """A command for dask-jobqueue to run, with the folder and environment that `_run` gives."""
+    _require(command[0])
+    unset = [word for name in os.environ.keys() - for_queue_commands() for word in ("-u", name)]
+    in_folder = ["sh", "-c", 'cd "$0" && exec "$@" </dev/null', str(cwd)]
+    return shlex.join(["env", *unset, *in_folder, *command])
+
+
+def _require(program: str) -> None:
+    if not shutil.which(program):
+        raise InputError(
+            f"{program} is not installed here. Use a login node of the machine that the site "
+            "describes, or the site 'local'."
+        )
+
+
 def _run(command: list[str], cwd: Path | None = None) -> subprocess.CompletedProcess[str]:
+    _require(command[0])
     try:
         return subprocess.run(
             command,
             cwd=cwd,
             env=for_queue_commands(),
-            stdin=subprocess.DEVNULL,
+            input="",
             capture_output=True,
-            text=True,
             errors="replace",
-            timeout=_COMMAND_TIMEOUT,
+            timeout=COMMAND_TIMEOUT,
         )
-    except FileNotFoundError:
-        raise InputError(
-            f"{command[0]} is not installed here. Use a login node of the machine that the site "
-            "describes, or the site 'local'."
-        ) from None
     except subprocess.TimeoutExpired:
-        raise RunError(f"{command[0]} did not answer in {_COMMAND_TIMEOUT} s. Try later.") from None
-
-
-def _submit(command: list[str], cwd: Path) -> str:
-    result = _run(command, cwd)
-    ids = re.findall(r"^\d+(?:[.;][\w.@-]+)?$", result.stdout, flags=re.MULTILINE)
-    if ids and not result.returncode:
-        return ids[-1]
-    if _UNREACHABLE.search(_words(result)):
-        raise RunError(f"{command[0]} cannot reach the scheduler: {_words(result)}. Try later.")
-    raise InputError(
-        f"{command[0]} refused {os.path.normpath(cwd / command[-1])}: {_words(result)}. "
-        "Check queue, account, cores, memory and walltime in the site file."
-    )
-
-
-def _words(result: subprocess.CompletedProcess[str]) -> str:
-    return " ".join((result.stderr + " " + result.stdout).split()).rstrip(".")
+        raise RunError(f"{command[0]} did not answer in {COMMAND_TIMEOUT} s. Try later.") from None

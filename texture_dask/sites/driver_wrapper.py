@@ -1,4 +1,4 @@
-"""Runs the driver inside its job: ``python -m texture_dask.sites.warden ... -- COMMAND``.
+"""Runs the driver inside its job: ``python -m texture_dask.sites.driver_wrapper ... -- COMMAND``.
 
 It records how the driver ended, which the scheduler soon forgets, and ends its worker jobs. Near
 the wall time, or on SIGUSR1, it stops the driver and queues the same script again.
@@ -13,15 +13,15 @@ from pathlib import Path
 from typing import Any
 
 from texture_dask.errors import InputError, RunError
-from texture_dask.sites.ledger import Ledger, Outcome
+from texture_dask.sites.site_folder import Outcome, SiteFolder
 from texture_dask.sites.values import wall_time_margin
 
 _CANCELLED = Outcome("cancelled", "The scheduler told the job to stop.")
 
 
-class Warden:
-    def __init__(self, ledger: Ledger, job: str, successors: int) -> None:
-        self._ledger = ledger
+class DriverWrapper:
+    def __init__(self, folder: SiteFolder, job: str, successors: int) -> None:
+        self._folder = folder
         self._job = job
         self._successors = successors
         self._signals: set[int] = set()
@@ -29,7 +29,7 @@ class Warden:
             signal.signal(number, self._note)
 
     def run(self, command: list[str], time_left: float, margin: float) -> Outcome:
-        self._ledger.reopen(self._job)  # A requeued job keeps its id.
+        self._folder.clear_outcome(self._job)  # A requeued job keeps its id.
         try:
             driver = subprocess.Popen(command)
         except OSError as error:
@@ -39,7 +39,7 @@ class Warden:
             time.sleep(0.1)
         out_of_time = driver.poll() is None
         if signal.SIGTERM in self._signals:
-            self._ledger.conclude(self._job, _CANCELLED)  # SIGKILL may follow at any moment.
+            self._folder.set_outcome(self._job, _CANCELLED)  # SIGKILL may follow at any moment.
             # The scheduler signals the driver too, and a second signal would cut short its exit.
             _wait(driver, 3)
         driver.terminate()
@@ -50,7 +50,7 @@ class Warden:
         if cancelled := self._cancellation():
             return cancelled
         if out_of_time:
-            return self._hand_over()
+            return self._hand_over(margin / 4)
         if status < 0:
             return Outcome("failed", f"The driver was killed by {signal.Signals(-status).name}.")
         if status:
@@ -62,33 +62,33 @@ class Warden:
 
     def _cancellation(self) -> Outcome | None:
         told_to_stop = _CANCELLED if signal.SIGTERM in self._signals else None
-        return self._ledger.outcome(self._job) or told_to_stop
+        return self._folder.outcome(self._job) or told_to_stop
 
     def _end_workers(self) -> None:
         # A driver that was refused because another is at work must leave that one's workers be.
-        if self._ledger.owner() != self._job:
+        if self._folder.owner() != self._job:
             return
         try:
-            self._ledger.clear_workers()
+            self._folder.clear_workers()
         except (InputError, RunError) as error:
             print(f"Worker jobs may be left in the queue: {error}", file=sys.stderr)
 
-    def _hand_over(self) -> Outcome:
+    def _hand_over(self, patience: float) -> Outcome:
         advice = "Submit again to go on from here"
-        entry = next((e for e in self._ledger.entries("driver") if e.id == self._job), None)
+        entry = next((e for e in self._folder.entries("driver") if e.id == self._job), None)
         if entry is None or entry.predecessors >= self._successors:
             return Outcome(
                 "failed",
                 f"The wall time ran out, and driver.successors allows no more jobs. {advice}.",
             )
+        logs = Path(entry.log).parent
         try:
-            successor = self._ledger.submit(
-                entry.scheduler, "driver", Path(entry.log).parent, entry
-            )
+            # A limit on jobs may count the workers until they have gone.
+            successor = self._folder.submit(entry.scheduler, "driver", logs, entry, patience)
         except (InputError, RunError) as error:
             return Outcome("failed", f"The wall time ran out. {advice}: {error}")
         if cancelled := self._cancellation():
-            self._ledger.cancel(("driver",), outcome=cancelled)
+            self._folder.cancel(("driver",), outcome=cancelled)
             return cancelled
         return Outcome("done", f"The wall time is near, so job {successor.id} goes on from here.")
 
@@ -109,12 +109,12 @@ def main() -> None:
         parser.add_argument(option, type=int, required=True)
     parser.add_argument("command", nargs="+")
     options = parser.parse_args()
-    ledger = Ledger(options.folder)
-    outcome = Warden(ledger, options.job, options.successors).run(
+    folder = SiteFolder(options.folder)
+    outcome = DriverWrapper(folder, options.job, options.successors).run(
         options.command, options.walltime - options.elapsed, wall_time_margin(options.walltime)
     )
     print(f"Job {options.job} {outcome.state}. {outcome.reason}".strip(), file=sys.stderr)
-    ledger.conclude(options.job, outcome)
+    folder.set_outcome(options.job, outcome)
     sys.exit(outcome.state != "done")
 
 
