@@ -21,11 +21,10 @@ import psutil
 from harness import show
 
 import texture_dask as td
-from texture_dask.domains.fitting import add_up
 from texture_dask.domains.model import Model, Scaling
 from texture_dask.parallel import tasks
 from texture_dask.parallel.blocks import BlockGrid
-from texture_dask.store.passes import JournalledPasses
+from texture_dask.parallel.passes import Passes, add_up
 
 
 def main() -> None:
@@ -46,7 +45,7 @@ def main() -> None:
         for count, threads in ((blocks // 100, 2), (blocks // 10, 240), (blocks, 2400)):
             tasks._Workers.threads = lambda self, threads=threads: threads
             grid = BlockGrid((1, count, 1), (1, 1))
-            passes = JournalledPasses(one_voxel, grid, Path(folder), str(count), note_graph)
+            passes = Passes(one_voxel, grid, Path(folder), str(count), note_graph)
             started = time.process_time()
             add_up(passes("refine", model.sum_members, None))
             cost = (time.process_time() - started) / count

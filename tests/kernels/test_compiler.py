@@ -6,6 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from texture_dask.kernels.compiler import _FilePerSignature
+from texture_dask.kernels.modes import window_modes
+
 TESTS = Path(__file__).parents[1]
 KERNEL_TESTS = ["attributes", "domains", "supervised", "wells", "views/test_scenes.py"]
 
@@ -85,3 +88,8 @@ def test_a_cpu_with_no_wide_vectors_gives_the_same_attributes(tmp_path):
     own, plain = np.load(tmp_path / "own.npy"), np.load(tmp_path / "plain.npy")
     assert np.isfinite(own).mean() > 0.5
     np.testing.assert_array_equal(plain, own)
+
+
+def test_numba_still_lets_us_replace_its_index_of_cached_code():
+    index = getattr(getattr(window_modes, "_cache", None), "_cache_file", None)
+    assert isinstance(index, _FilePerSignature), "numba moved its cache: update compiler.kernel"

@@ -18,6 +18,6 @@ def test_blocks_cover_the_survey_once_within_the_budget(shape):
 
 def test_a_halo_stops_at_the_edge_of_the_survey():
     grid = BlockGrid.of((10, 10, 5), (4, 4))
-    wide, core = grid.with_halo(grid[2], (3, 3))
+    wide, core = grid.with_halo(grid[2].traces, (3, 3))
     assert wide == (slice(0, 7), slice(5, 10))
     assert core == (slice(0, 4), slice(3, 5))

@@ -1,12 +1,15 @@
 import gc
 import os
+import threading
 
 import dask
 import pytest
 from distributed import Event, Future, wait
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from texture_dask.parallel import tasks
 from texture_dask.parallel.tasks import run_tasks
+from texture_dask.parallel.threads import one_blas_thread
 
 
 @pytest.mark.parametrize(("threads", "most_ahead"), [(2, 4), (16, 2 * 16 * 4)])
@@ -72,3 +75,30 @@ def test_a_fetch_that_is_given_up_logs_no_traceback(client, monkeypatch, caplog)
     gc.collect()
 
     assert not [record for record in caplog.records if record.exc_info]
+
+
+def test_the_synchronous_scheduler_keeps_tasks_in_the_callers_thread():
+    with dask.config.set(scheduler="synchronous"):
+        found = run_tasks(lambda _: threading.get_ident(), range(9), step="s", total=9)
+        assert {thread for _, thread in found} == {threading.get_ident()}
+
+
+def test_a_resumed_step_spreads_what_is_left_over_all_the_threads():
+    together = threading.Barrier(16, timeout=20)  # Broken, if a task holds two of the items.
+    with dask.config.set(scheduler="threads", num_workers=16):
+        found = run_tasks(lambda _: together.wait(), range(16), step="s", total=9999, done=9983)
+        assert len(list(found)) == 16
+
+
+def test_the_blas_limit_holds_until_the_last_thread_leaves():
+    def limits():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    first, second = one_blas_thread(), one_blas_thread()
+    with threadpool_limits(2, "blas"):
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        assert limits() == {1}
+        second.__exit__(None, None, None)
+        assert limits() == {2}

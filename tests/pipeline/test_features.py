@@ -74,6 +74,6 @@ def test_a_run_is_steered_by_another_programs_dips(source, tmp_path):
         ({"dip.files": "a.sgy"}, "units"),
     ],
 )
-def test_a_companion_that_cannot_be_made_is_refused(source, tmp_path, settings, message):
+def test_a_feature_that_cannot_be_made_is_refused(source, tmp_path, settings, message):
     with pytest.raises(td.InputError, match=message):
         td.run(source, tmp_path, settings=settings)

@@ -42,7 +42,7 @@ def test_a_model_labels_its_own_survey_at_another_gain_alike(first, truth, tmp_p
     for k in (2, 3, 4):
         assert (second.domains(k) == first.domains(k)).mean() >= 0.99
     assert second.palette == first.palette
-    assert not [doubt for doubt in second.warnings if "model.json" in doubt]
+    assert not [warning for warning in second.warnings if "model.json" in warning]
     assert "restarts" not in worked_steps(second.folder)
     td.run(second.folder / "workflow.yaml")
     assert not worked_steps(second.folder)
@@ -52,9 +52,9 @@ def test_other_sampling_and_other_texture_are_warnings_and_other_settings_a_faul
     first, truth, tmp_path
 ):
     coarse = np.sign(truth.amplitude.isel(crossline=slice(None, None, 4)))
-    doubts = " ".join(apply(first, coarse, tmp_path / "coarse").warnings)
-    assert "traces every 12.5 x 50 m" in doubts
-    assert "of the voxels are unlike anything" in doubts
+    warnings = " ".join(apply(first, coarse, tmp_path / "coarse").warnings)
+    assert "traces every 12.5 x 50 m" in warnings
+    assert "of the voxels are unlike anything" in warnings
 
     with pytest.raises(td.InputError, match=r"glcm\.levels differs"):
         apply(first, coarse, tmp_path / "other", **{"glcm.levels": 32})

@@ -28,7 +28,7 @@ FEW = {"consensus.windows": "9,15", "consensus.k": "3-5", "consensus.sample": 50
 @pytest.fixture
 def threads(monkeypatch):
     """Work in this process, which loads no kernel twice. The notebooks start real workers."""
-    monkeypatch.setattr("texture_dask.jobs.driver.load_site", lambda name: None)
+    monkeypatch.setattr("texture_dask.jobs.protocol.load_site", lambda name: None)
 
 
 @pytest.fixture(scope="module")

@@ -10,7 +10,8 @@ from sklearn.ensemble import HistGradientBoostingClassifier
 
 from texture_dask.attributes.local_patterns import LocalPatterns
 from texture_dask.attributes.smoothing import Smoothed
-from texture_dask.kernels.learners import lloyd
+from texture_dask.domains.lloyd import Rows
+from texture_dask.errors import RunError
 from texture_dask.parallel.halo import Patch, apply_stencil
 from texture_dask.teaching import voting
 from texture_dask.teaching.boosting import FEATURES, Boosted, Trees, context_features
@@ -39,7 +40,7 @@ def test_lloyd_equals_scikit_learns(random):
     points = random.normal(size=(4, 300)).astype(np.float32)
     start = points.T[:5].copy()
     theirs = KMeans(5, init=start, n_init=1, tol=0).fit(points.T).cluster_centers_
-    np.testing.assert_allclose(lloyd(points, start, 300), theirs, atol=1e-5)
+    np.testing.assert_allclose(Rows(points).converge(start, 0, 300)[0], theirs, atol=1e-5)
 
 
 def test_the_votes_texture_equals_scikit_images(random):
@@ -169,3 +170,8 @@ def test_local_patterns_tell_beds_from_noise(random):
     )
     assert smooth["lbp_edge"] > 4 * rough["lbp_edge"]
     assert all(smooth[name] < rough[name] for name in stencil.names[1:])
+
+
+def test_trees_that_scikit_learn_keeps_in_another_way_are_refused():
+    with pytest.raises(RunError, match="cannot copy"):
+        Trees.of(HistGradientBoostingClassifier())

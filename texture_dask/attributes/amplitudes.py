@@ -8,7 +8,8 @@ import xarray as xr
 from texture_dask.attributes.options import GainOptions, from_arguments
 from texture_dask.errors import InputError
 from texture_dask.parallel.halo import Patch, apply_stencil, lazy_cube
-from texture_dask.parallel.passes import ArrayPasses, Passes, Sample, draw_sample
+from texture_dask.parallel.passes import Passes
+from texture_dask.parallel.sampling import Sample, draw_sample
 
 _SAMPLE_SIZE = 2**20
 
@@ -34,9 +35,9 @@ def amplitude_limits(passes: Passes) -> tuple[float, float]:
     return (float(low), float(high)) if low < high else (least, greatest)
 
 
-def passes_over(volume: xr.DataArray) -> ArrayPasses:
+def passes_over(volume: xr.DataArray) -> Passes:
     """Return passes over one volume."""
-    return ArrayPasses(lazy_cube(volume)[np.newaxis])
+    return Passes.over(lazy_cube(volume)[np.newaxis])
 
 
 def _sample(passes: Passes, step: str) -> Sample:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from texture_dask.attributes.declaration import Attribute
 from texture_dask.parallel.halo import Patch, apply_stencil
 
 
@@ -103,3 +104,7 @@ def cosine_of_phase(seismic: xr.DataArray) -> xr.DataArray:
 def _apply(stencil: TraceAttribute, seismic: xr.DataArray) -> xr.DataArray:
     result = apply_stencil(stencil, seismic)
     return result[stencil.names[0]].assign_attrs(result.attrs)
+
+
+ENVELOPE_ATTRIBUTE = Attribute(ENVELOPE.names, lambda _: ENVELOPE, fits_float16=False)
+PHASE_ATTRIBUTE = Attribute(COSINE_OF_PHASE.names, lambda _: COSINE_OF_PHASE)

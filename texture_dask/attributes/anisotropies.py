@@ -9,14 +9,27 @@ entropy, so pairs are centred on the window's positions and may reach beyond it.
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Literal
 
 import numpy as np
 import xarray as xr
+from pydantic import AfterValidator, Field
 
 from texture_dask.attributes.amplitudes import amplitude_limits, passes_over
+from texture_dask.attributes.declaration import Attribute
 from texture_dask.attributes.dips import steering_cubes
 from texture_dask.attributes.measures import ROUGHNESS
-from texture_dask.attributes.options import AnisotropyOptions, GlcmOptions, from_arguments
+from texture_dask.attributes.options import (
+    GlcmOptions,
+    Levels,
+    Names,
+    Options,
+    Velocity,
+    WindowSetting,
+    among,
+    from_arguments,
+)
 from texture_dask.attributes.pairs import Pairs, Step, direction_steps
 from texture_dask.attributes.texture import measure
 from texture_dask.attributes.windows import map_steps, sample_metres, window_in_samples
@@ -28,6 +41,23 @@ from texture_dask.parallel.halo import Patch, apply_stencil
 
 _MOST_MULTIPLES = 24
 _FLOOR = 1e-6
+_ENDINGS = ("min", "max", "ratio", "min_azimuth", "max_azimuth", "min_dip", "max_dip")
+_NAMES = ("strike", "strength", "fabric_dip", *(f"{a}_{e}" for a in ROUGHNESS for e in _ENDINGS))
+
+
+class AnisotropyOptions(Options):
+    """The `anisotropy` section of a workflow; see `anisotropy`."""
+
+    window: WindowSetting = (7, 7, 9)
+    levels: Levels = 16
+    attributes: Annotated[Names, AfterValidator(partial(among, ROUGHNESS)), Field(min_length=1)] = (
+        "contrast",
+        "homogeneity",
+        "energy",
+    )
+    directions: Literal["lateral", "all"] | None = None
+    threshold: Annotated[float, Field(ge=1)] = 1.15
+    velocity: Velocity | None = None
 
 
 @dataclass(frozen=True)
@@ -235,3 +265,12 @@ def anisotropy(
     passes, dips = passes_over(seismic), steering_cubes(dip, seismic)
     stencil = Anisotropy.of(options, seismic, limits or amplitude_limits(passes))
     return apply_stencil(stencil, seismic, dips).assign_attrs(limits=list(stencil.limits))
+
+
+ATTRIBUTE = Attribute(
+    _NAMES,
+    lambda context: Anisotropy.of(context.sections["anisotropy"], context.frame, context.limits),
+    {"anisotropy": AnisotropyOptions},
+    chosen_by="anisotropy.attributes or anisotropy.directions",
+    angles=tuple(name for name in _NAMES if name.endswith(("strike", "_azimuth", "_dip"))),
+)

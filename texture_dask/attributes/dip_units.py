@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from texture_dask.attributes.declaration import Attribute, Context
 from texture_dask.attributes.dips import DIP_UNITS, dip_names, steering_cubes
 from texture_dask.attributes.options import DipOptions, from_arguments
 from texture_dask.attributes.windows import axis_step, map_steps, sample_metres
@@ -128,3 +129,12 @@ def import_dip(*components: xr.DataArray, units: str) -> xr.Dataset:
         )
         dips[name].attrs = {"units": DIP_UNITS}
     return xr.Dataset(dips)
+
+
+def _angles_of(context: Context) -> DipAngles:
+    if not context.is_steered:
+        raise InputError("dip_magnitude and dip_azimuth need a dip. Set dip.method, or drop them.")
+    return DipAngles.of(context.frame, context.velocity)
+
+
+ATTRIBUTE = Attribute(DipAngles.names, _angles_of, angles=("dip_azimuth",))

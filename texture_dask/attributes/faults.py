@@ -2,21 +2,38 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 import xarray as xr
+from pydantic import Field
 
+from texture_dask.attributes.declaration import Attribute, Context
 from texture_dask.attributes.dips import steering_cubes
-from texture_dask.attributes.options import AntOptions, SemblanceOptions, from_arguments
+from texture_dask.attributes.options import Options, Seed, WindowSetting, from_arguments
 from texture_dask.attributes.pairs import footprint_of
 from texture_dask.attributes.windows import window_in_samples
 from texture_dask.kernels import ants
 from texture_dask.kernels.slices import LANES, Slicer
-from texture_dask.parallel.halo import Patch, apply_stencil, lazy_cube
-from texture_dask.parallel.passes import hash_positions
+from texture_dask.parallel.halo import Chained, Patch, apply_stencil, lazy_cube
+from texture_dask.parallel.sampling import hash_positions
 
 _NEST_SAMPLES = 4
 _HALF_WAY_MARKS = 4
+
+
+class SemblanceOptions(Options):
+    """The `semblance` section of a workflow; see `semblance`."""
+
+    window: WindowSetting = (3, 3, 9)
+
+
+class AntOptions(Options):
+    """The `ants` section of a workflow; see `ant_track`."""
+
+    threshold: Annotated[float, Field(gt=0)] = 0.25
+    length: Annotated[int, Field(ge=1, le=49)] = 28
+    seed: Seed = 0
 
 
 @dataclass(frozen=True)
@@ -134,3 +151,15 @@ def ant_track(
     options = from_arguments(AntOptions, "ant_track", threshold=threshold, length=length, seed=seed)
     result = apply_stencil(Ants(options), coherence)
     return result["ant_track"].assign_attrs(result.attrs)
+
+
+def _semblance_of(context: Context) -> Semblance:
+    return Semblance(window_in_samples(context.sections["semblance"].window, context.frame))
+
+
+SEMBLANCE_ATTRIBUTE = Attribute(Semblance.names, _semblance_of, {"semblance": SemblanceOptions})
+ANT_ATTRIBUTE = Attribute(
+    Ants.names,
+    lambda context: Chained(_semblance_of(context), Ants(context.sections["ants"])),
+    {"semblance": SemblanceOptions, "ants": AntOptions},
+)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from texture_dask.attributes.declaration import Attribute
 from texture_dask.attributes.smoothing import local_means, reach_of
 from texture_dask.kernels.patterns import LONGEST_RUN, radius_indices, ring, uniform_codes
 from texture_dask.parallel.halo import Patch
@@ -50,3 +51,6 @@ class LocalPatterns:
             np.abs(radius_indices(padded, spread / 2)).mean(axis=0),
         ]
         return np.array(fields, np.float32)
+
+
+ATTRIBUTE = Attribute(LocalPatterns.names, lambda context: LocalPatterns(context.limits))

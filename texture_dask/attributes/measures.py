@@ -52,3 +52,6 @@ MEASURES: dict[str, Callable[["WindowStatistics"], Any]] = {
 ROUGHNESS = dict.fromkeys(("contrast", "dissimilarity", "entropy"), 1)
 ROUGHNESS |= dict.fromkeys(("energy", "asm", "homogeneity", "inverse_difference"), -1)
 """The attributes whose ratio between directions has a meaning: 1 if rough rock raises them."""
+
+UNBOUNDED = ("cluster_", "sum_variance", "autocorrelation")
+"""How the names begin of those that can pass float16's greatest number."""

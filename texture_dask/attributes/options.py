@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from texture_dask.attributes.measures import MEASURES, ROUGHNESS
+from texture_dask.attributes.measures import MEASURES
 from texture_dask.attributes.windows import Window, parse_window
 from texture_dask.errors import InputError, suggest
 from texture_dask.settings_files import normal_key, validate
@@ -72,7 +72,7 @@ Paths = Annotated[tuple[Path, ...], BeforeValidator(as_list)]
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
 
 
-def _among(known: Collection[str], names: tuple[str, ...]) -> tuple[str, ...]:
+def among(known: Collection[str], names: tuple[str, ...]) -> tuple[str, ...]:
     for name in names:
         if name not in known:
             raise InputError(f"there is no attribute '{name}' here. {suggest(name, known)}")
@@ -152,7 +152,7 @@ class GlcmOptions(Options):
     limits: Annotated[tuple[float, float], AfterValidator(_rising)] | None = None
     attributes: Annotated[
         Names,
-        AfterValidator(partial(_among, MEASURES)),
+        AfterValidator(partial(among, MEASURES)),
         Field(min_length=1),
     ] = DOMAINING_ATTRIBUTES
     directions: Literal["lateral", "all"] | Steps | None = None
@@ -173,37 +173,10 @@ class GlcmOptions(Options):
     @model_validator(mode="after")
     def _suits_local_scaling(self) -> Self:
         if self.scaling == "local":
-            _among(LOCAL_ATTRIBUTES, self.attributes)
+            among(LOCAL_ATTRIBUTES, self.attributes)
             if self.limits or self.combine != "pooled" or self.directions not in (None, "lateral"):
                 raise InputError(
                     "local scaling pools the lateral directions and takes no limits. "
                     "Drop those settings"
                 )
         return self
-
-
-class AnisotropyOptions(Options):
-    """The `anisotropy` section of a workflow; see `anisotropy`."""
-
-    window: WindowSetting = (7, 7, 9)
-    levels: Levels = 16
-    attributes: Annotated[
-        Names, AfterValidator(partial(_among, ROUGHNESS)), Field(min_length=1)
-    ] = ("contrast", "homogeneity", "energy")
-    directions: Literal["lateral", "all"] | None = None
-    threshold: Annotated[float, Field(ge=1)] = 1.15
-    velocity: Velocity | None = None
-
-
-class SemblanceOptions(Options):
-    """The `semblance` section of a workflow; see `semblance`."""
-
-    window: WindowSetting = (3, 3, 9)
-
-
-class AntOptions(Options):
-    """The `ants` section of a workflow; see `ant_track`."""
-
-    threshold: Annotated[float, Field(gt=0)] = 0.25
-    length: Annotated[int, Field(ge=1, le=49)] = 28
-    seed: Seed = 0

@@ -72,8 +72,6 @@ class _Warnings(logging.Handler):
 def _show_warning(message: Any, category: type[Warning], *where: Any) -> None:
     if issubclass(category, DataWarning):
         _say("Warning", message)
-    else:
-        logging.getLogger(__name__).info("%s: %s", category.__name__, message)
 
 
 def _say(kind: str, message: Any) -> None:

@@ -1,16 +1,18 @@
 """From attributes to a model, in three passes over all voxels: sample, refine, and take means."""
 
+import sys
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from texture_dask.domains.fuzzy import fit_fuzzy
 from texture_dask.domains.kmeans import Clustering, Problem, fit_kmeans
+from texture_dask.domains.lloyd import Rows
 from texture_dask.domains.maps import fit_map, gtm_nodes, som_nodes
+from texture_dask.domains.mini_batches import SurveyRows, learn_from_survey
 from texture_dask.domains.model import Model, Scaling, by_k_from_json, by_k_to_json
 from texture_dask.domains.options import SweepOptions
 from texture_dask.domains.sample_scores import (
@@ -20,8 +22,10 @@ from texture_dask.domains.sample_scores import (
     silhouettes,
 )
 from texture_dask.errors import InputError
-from texture_dask.parallel.passes import Passes, Sample, Tally, draw_sample
+from texture_dask.parallel.passes import Passes, Totals, add_up
+from texture_dask.parallel.sampling import Sample, draw_sample
 from texture_dask.parallel.tasks import Progress
+from texture_dask.parallel.threads import one_blas_thread
 
 METHODS: dict[str, Callable[[Problem], Clustering]] = {
     "kmeans": fit_kmeans,
@@ -60,8 +64,8 @@ class Fit:
         found = {name: by_k_from_json(values) for name, values in content["found"].items()}
         return cls(Model.from_json(content), **found)
 
-    def measure(self, features: np.ndarray, origin: Any = None) -> Tally:
-        """The `Job` of the fourth pass, for the scores."""
+    def measure(self, features: np.ndarray, origin: Any = None) -> Totals:
+        """The `Measure` of the fourth pass, for the scores."""
         return self.model.sum_distances(features, self.means)[1]
 
 
@@ -77,18 +81,23 @@ def fit_domains(
     `picked` holds the (attributes, picks) values that the domains start from, and keep the order
     of.
     """
-    sample = _shuffled_sample(passes, options.seed)
+    wanted = sys.maxsize if options.sample == "all" else options.sample or _SAMPLE_SIZE
+    sample = _shuffled_sample(passes, options.seed, min(wanted, _SAMPLE_SIZE))
     scaling = Scaling.fit(options.scaling, sample)
     rows = scaling.apply(sample.values)
-    # With one thread, the sums inside BLAS have one order on every site.
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         project = _projection(rows, options.pca)
         starts = None if picked is None else project(scaling.apply(picked).T)
-        problem = Problem.of(project(rows.T).T, options, progress, starts)
-        _check_distinct(problem.rows, max(options.k), sample.live)
+        problem = Problem(Rows(project(rows.T).T), options, progress, starts)
+        _check_distinct(problem.rows.values, max(options.k), sample.live)
         clustering = METHODS[options.method](problem)
+    centroids: Mapping[int, np.ndarray] = clustering.centroids
+    if wanted > _SAMPLE_SIZE and sample.live > len(sample.positions):
+        prepare, share = partial(_prepared, scaling, project), min(wanted / sample.live, 1)
+        more = SurveyRows(passes, prepare, len(attributes), share, options.seed)
+        centroids = learn_from_survey(more, problem.rows.values.T, centroids)
 
-    model = Model(attributes, scaling, clustering.centroids, clustering.nodes)
+    model = Model(attributes, scaling, centroids, clustering.nodes)
     centroids = _members(passes, "refine", model)[1] if clustering.are_means else model.centroids
     order = _numbered if picked is None else np.asarray
     model = model.with_centroids(
@@ -116,16 +125,15 @@ def check_model(earlier: Fit, ks: Iterable[int], attributes: Iterable[str], name
         )
 
 
-def add_up(tallies: Iterable[Tally]) -> Tally:
-    """Add the blocks' tallies as they come. They are integers, so their order cannot matter."""
-    total: Tally = {}
-    for tally in tallies:
-        total = {name: total.get(name, 0) + np.asarray(part) for name, part in tally.items()}
-    return total
+def _prepared(
+    scaling: Scaling, project: Callable[[np.ndarray], np.ndarray], values: np.ndarray
+) -> np.ndarray:
+    with one_blas_thread():
+        return project(scaling.apply(values).T)
 
 
-def _shuffled_sample(passes: Passes, seed: int) -> Sample:
-    sample = draw_sample(passes, _SAMPLE_SIZE, seed, "sample")
+def _shuffled_sample(passes: Passes, seed: int, size: int = _SAMPLE_SIZE) -> Sample:
+    sample = draw_sample(passes, size, seed, "sample")
     if not sample.positions.size:
         raise InputError(
             "No voxel has data in every attribute, so there is nothing to domain. "

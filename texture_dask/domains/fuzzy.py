@@ -17,7 +17,7 @@ _SETTLED = 1e-5
 def fit_fuzzy(problem: Problem) -> Clustering:
     """Start from K-means. A voxel's greatest membership is that of its nearest centroid."""
     start = fit_kmeans(problem)
-    settle = partial(fuzzy_centroids, problem.rows[:, :_ROWS], problem.options.fuzziness)
+    settle = partial(fuzzy_centroids, problem.rows.values[:, :_ROWS], problem.options.fuzziness)
     tasks = run_tasks(
         settle,
         start.centroids.values(),

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from texture_dask.domains.kmeans import Clustering, Problem, fit_kmeans
+from texture_dask.domains.lloyd import Rows
 from texture_dask.domains.model import MAP_SIDE, Model, squared_distances
 
 _SOM_WIDTHS = np.geomspace(MAP_SIDE / 3, 0.6, 40)
@@ -78,7 +79,8 @@ def gtm_nodes(template: Model, rows: np.ndarray) -> np.ndarray:
 
 def fit_map(train: Callable[[Model, np.ndarray], np.ndarray], problem: Problem) -> Clustering:
     """Train a map, then cluster the voxels with each replaced by its node."""
-    nodes = train(problem.template, problem.rows).astype(np.float32)
-    nearest = problem.template.with_centroids({len(nodes): nodes}).label(problem.rows)[0]
-    grouped = fit_kmeans(Problem.of(nodes[nearest - 1].T, problem.options, problem.progress))
+    rows = problem.rows
+    nodes = train(Model(("",) * len(rows.values), rows.bounds, {}), rows.values).astype(np.float32)
+    nearest = rows.labels(nodes)
+    grouped = fit_kmeans(Problem(Rows(nodes[nearest - 1].T), problem.options, problem.progress))
     return replace(grouped, nodes=nodes, are_means=False)

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from texture_dask.kernels import nearest
-from texture_dask.parallel.passes import Sample, Tally
+from texture_dask.parallel.passes import Totals
+from texture_dask.parallel.sampling import Sample
 
 MAP_SIDE = 15
 
@@ -41,6 +42,12 @@ class Scaling:
         return cls(
             *np.array([offset, scale, (low - offset) * scale, (high - offset) * scale], "f4")
         )
+
+    @classmethod
+    def identity(cls, values: np.ndarray) -> "Scaling":
+        """Return the scaling that leaves these (attributes, voxels) as they are."""
+        unit = np.ones(len(values), np.float32)
+        return cls(0 * unit, unit, values.min(axis=1), values.max(axis=1))
 
     def apply(self, values: np.ndarray, clip: bool = True) -> np.ndarray:
         """Scale (attributes, voxels), exactly as the kernels do."""
@@ -125,8 +132,8 @@ class Model:
         nodes = self.with_centroids({len(self.nodes): self.nodes}).label(features)[0]
         return np.where(nodes > 0, nodes, np.float32(np.nan))
 
-    def sum_members(self, features: np.ndarray, origin: Any = None) -> Tally:
-        """Count each domain's voxels and sum their scaled attributes. This is a `Job`."""
+    def sum_members(self, features: np.ndarray, origin: Any = None) -> Totals:
+        """Count each domain's voxels and sum their scaled attributes. This is a `Measure`."""
         return {"sums": nearest.sum_members(*self._arguments(features), self.scaling.value_unit)}
 
     def members(self, sums: np.ndarray) -> tuple[dict[int, np.ndarray], dict[int, np.ndarray]]:
@@ -140,7 +147,7 @@ class Model:
 
     def sum_distances(
         self, features: np.ndarray, means: Mapping[int, np.ndarray]
-    ) -> tuple[np.ndarray, Tally]:
+    ) -> tuple[np.ndarray, Totals]:
         """Return the labels for every k, and the sums of distances to the domains' means."""
         labels = np.empty((len(self.centroids), math.prod(features.shape[1:])), np.uint8)
         distances, squares = nearest.sum_distances(
@@ -188,10 +195,15 @@ def squared_distances(rows: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 
 def _stack(by_k: Mapping[int, np.ndarray]) -> np.ndarray:
-    rows = np.concatenate(list(by_k.values()))
-    padded = np.zeros((len(rows), -(-rows.shape[1] // nearest.GROUP) * nearest.GROUP), np.float32)
-    padded[:, : rows.shape[1]] = rows
-    return padded
+    return padded(np.concatenate(list(by_k.values())))
+
+
+def padded(centroids: np.ndarray) -> np.ndarray:
+    """Return centroids as the kernels take them."""
+    count, width = centroids.shape
+    rows = np.zeros((count, width + -width % nearest.GROUP), np.float32)
+    rows[:, :width] = centroids
+    return rows
 
 
 def by_k_to_json(by_k: Mapping[int, Any]) -> dict[str, Any]:

@@ -30,6 +30,7 @@ class SweepOptions(Options):
     k: Ks = tuple(range(2, 12))
     seed: Seed = 0
     restarts: Annotated[int, Field(ge=2, le=100)] = 10
+    sample: Annotated[int, Field(ge=1000)] | Literal["all"] | None = None
     scaling: Literal["minmax", "percentile", "zscore"] = "minmax"
     method: Literal["kmeans", "fuzzy", "som", "gtm"] = "kmeans"
     fuzziness: Annotated[float, Field(ge=1.05, le=5)] = 2.0
@@ -43,11 +44,13 @@ class SweepOptions(Options):
         return {"k": len(picks)} | given if picks and isinstance(picks, list | tuple) else given
 
     @model_validator(mode="after")
-    def _picks_fit(self) -> Self:
+    def _suits_the_method(self) -> Self:
         if self.picks and (self.k != (len(self.picks),) or self.method not in ("kmeans", "fuzzy")):
             raise InputError(
                 "picks start one domain each, by kmeans or fuzzy. Leave k out, and use one of those"
             )
+        if self.sample is not None and self.method != "kmeans":
+            raise InputError(f"{self.method} takes a sample of its own. Leave sample out")
         return self
 
 

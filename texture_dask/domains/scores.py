@@ -8,12 +8,12 @@ import pandas as pd
 
 from texture_dask.domains.fitting import Fit
 from texture_dask.kernels.nearest import join_squares
-from texture_dask.parallel.passes import Tally
+from texture_dask.parallel.passes import Totals
 
 _STABLE = 0.8
 
 
-def score_table(fit: Fit, measured: Tally) -> pd.DataFrame:
+def score_table(fit: Fit, measured: Totals) -> pd.DataFrame:
     """Return the scores by k, from the total of `Fit.measure` over all voxels."""
     unit = fit.model.scaling.distance_unit
     distances = fit.model.by_k(measured["distances"] * unit)

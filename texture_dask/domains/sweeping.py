@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from texture_dask.attributes.options import from_arguments
-from texture_dask.domains.fitting import add_up, apply_fit, check_model, fit_domains
+from texture_dask.domains.fitting import apply_fit, check_model, fit_domains
 from texture_dask.domains.model import Model
 from texture_dask.domains.options import SweepOptions
 from texture_dask.domains.picks import Picks, picked_values
@@ -20,7 +20,7 @@ from texture_dask.domains.scores import score_table
 from texture_dask.errors import DataWarning, InputError
 from texture_dask.geometry.axes import frame_of, on_grid_of, survey_dims
 from texture_dask.parallel.halo import lazy_cube, survey_attributes
-from texture_dask.parallel.passes import ArrayPasses
+from texture_dask.parallel.passes import Passes, add_up
 from texture_dask.parallel.scratch import evaluate_once
 
 
@@ -37,6 +37,7 @@ def sweep(
     picks: Picks | None = None,
     model: Sweep | None = None,
     scratch: str | Path | None = None,
+    sample: int | str | None = None,
 ) -> Sweep:
     """Cluster the voxels by their attributes, for every number of domains at once.
 
@@ -63,6 +64,8 @@ def sweep(
     scratch : path, optional
         Lazy input is evaluated once: into memory if it is small, and otherwise into a temporary
         store in this folder, which the workers must share. The default is the current folder.
+    sample : int or "all", default 262,144
+        How many voxels the mini-batches hold. A last step of K-means always uses every voxel.
 
     Returns
     -------
@@ -81,6 +84,7 @@ def sweep(
         fuzziness=fuzziness,
         pca=pca,
         picks=picks,
+        sample=sample,
     )
     volumes = _features(texture)
     if model:
@@ -90,7 +94,7 @@ def sweep(
     features = da.stack([lazy_cube(volume) for volume in volumes.values()]).rechunk({0: -1})
     if any(volume.chunks for volume in volumes.values()):
         features = evaluate_once(features, Path(scratch or "."))
-    passes = ArrayPasses(features)
+    passes = Passes.over(features)
     fit = (
         apply_fit(passes, model._fit, options)
         if model
@@ -103,8 +107,8 @@ def sweep(
         scores,
         partial(_volume, fit.model, features, frame.assign_attrs(survey_attributes(texture))),
     )
-    if doubt := depth_warning(fit, result.suggested_k):
-        warnings.warn(doubt, DataWarning, stacklevel=2)
+    if warning := depth_warning(fit, result.suggested_k):
+        warnings.warn(warning, DataWarning, stacklevel=2)
     return result
 
 

@@ -7,22 +7,21 @@ import signal
 import sys
 import threading
 import time
-import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 from typing import Any, TypeVar
 
 from texture_dask import __version__
-from texture_dask.errors import DataWarning, InputError, RunError
+from texture_dask.errors import InputError, RunError
 from texture_dask.files import read_json, write_json
 from texture_dask.jobs.folder import RunFolder
 from texture_dask.jobs.heartbeat import Heartbeat, sole_driver
+from texture_dask.jobs.logs import log_workers, logging_to
 from texture_dask.jobs.progress import Pace, advance, show_progress
-from texture_dask.parallel.tasks import Progress, current_client
+from texture_dask.parallel.tasks import Progress
 from texture_dask.sites.clients import check_workers, dashboard_address, open_site
-from texture_dask.sites.profiles import Site, load_site
+from texture_dask.sites.profiles import Site
 from texture_dask.store.shards import DamagedShard
 
 Result = TypeVar("Result")
@@ -63,6 +62,7 @@ class Driver:
                 self._client = self._stack.enter_context(
                     open_site(self._site, folder=self.folder.site)
                 )
+                log_workers(self._client)
                 self._record.dashboard = dashboard_address(self._client)
                 logger.info(
                     "Site %s; dashboard %s", self._site.name, self._record.dashboard or "off"
@@ -151,18 +151,13 @@ class Driver:
                 damaged.add(fault.path)
 
 
-def site_for(workflow_site: str, argument: str | Path | None) -> Site | None:
-    """Return where a job computes: nowhere new, if there is a dask client and no site was given."""
-    return None if argument is None and current_client() else load_site(argument or workflow_site)
-
-
 @contextmanager
 def drive(folder: RunFolder, kind: str, site: Site | None, progress: bool) -> Iterator[Driver]:
     """Claim and lock a folder, and record how the job in it goes and ends."""
     record = Heartbeat("running")
     with _explaining_a_full_disk(folder):
         folder.claim(kind)
-    with sole_driver(folder), _logging_to(folder), record.beating(folder), _sigterm_interrupts():
+    with sole_driver(folder), logging_to(folder.log), record.beating(folder), _sigterm_interrupts():
         logger.info("texture-dask %s, process %d on %s", __version__, record.pid, record.host)
         try:
             with (
@@ -187,21 +182,6 @@ def drive(folder: RunFolder, kind: str, site: Site | None, progress: bool) -> It
 
 
 @contextmanager
-def collecting_doubts() -> Iterator[list[str]]:
-    """Hold back each `DataWarning`, and list its text when the block ends."""
-    doubts: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", DataWarning)
-        yield doubts
-    doubts.extend(dict.fromkeys(str(w.message) for w in caught if w.category is DataWarning))
-
-
-def give_doubts(doubts: Iterable[str]) -> None:
-    for doubt in doubts:
-        warnings.warn(doubt, DataWarning, stacklevel=3)
-
-
-@contextmanager
 def _explaining_a_full_disk(folder: RunFolder) -> Iterator[None]:
     try:
         yield
@@ -212,30 +192,6 @@ def _explaining_a_full_disk(folder: RunFolder) -> Iterator[None]:
             f"There is no room to write in {folder.path}: {error.strerror}. Finished blocks are "
             "kept, so make room or move the folder, and repeat the command."
         ) from error
-
-
-class _LogFile(logging.FileHandler):
-    def handleError(self, record: logging.LogRecord) -> None:
-        """Say nothing: a full disk is reported by the work itself."""
-
-
-@contextmanager
-def _logging_to(folder: RunFolder) -> Iterator[None]:
-    package = logging.getLogger("texture_dask")
-    handler = _LogFile(folder.log, encoding="utf-8", delay=True)
-    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%F %T"))
-    level = package.level
-    package.setLevel(min(package.getEffectiveLevel(), logging.INFO))
-    package.addHandler(handler)
-    try:
-        yield
-    finally:
-        package.removeHandler(handler)
-        package.setLevel(level)
-        try:
-            handler.close()
-        except OSError:
-            logger.debug("The end of the log was lost")
 
 
 @contextmanager

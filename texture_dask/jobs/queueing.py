@@ -1,7 +1,7 @@
 """Queueing a job, following it and cancelling it."""
 
-import importlib
 import os
+import pkgutil
 import signal
 import sys
 import time
@@ -17,13 +17,13 @@ from texture_dask.sites.jobs import cancel_jobs, queue_status, submit_driver
 from texture_dask.sites.ledger import Ledger
 from texture_dask.sites.profiles import Site, load_site
 
-_JOBS = {
-    "run": "pipeline.job",
-    "consensus": "teaching.salt_job",
-    "label": "teaching.label_job",
-    "mt": "mt.job",
+JOBS = {
+    "run": "texture_dask.pipeline.job:DomainJob",
+    "consensus": "texture_dask.teaching.salt_job:SaltJob",
+    "label": "texture_dask.teaching.label_job:LabelJob",
+    "mt": "texture_dask.mt.job:MtJob",
 }
-"""The module of each command that can be queued. `status` stays quick by importing none."""
+"""The `WorkflowJob` of each command that can be queued. `status` stays quick by importing none."""
 _CANCEL_SECONDS = 30
 _SUBMITTED_WORKFLOW = "submitted.yaml"
 
@@ -50,14 +50,17 @@ def submit(
     step : str, optional
         The last step that "mt" is to take.
     """
-    if job not in _JOBS:
-        raise InputError(f"There is no job '{job}'. {suggest(job, _JOBS)}")
-    if step and job != "mt":
+    if job not in JOBS:
+        raise InputError(f"There is no job '{job}'. {suggest(job, JOBS)}")
+    kind = pkgutil.resolve_name(JOBS[job])
+    if step and not kind.STEPS:
         raise InputError(f"The job {job} has no steps to choose from. Leave step out.")
-    module, steps = importlib.import_module(f"texture_dask.{_JOBS[job]}"), [step] if step else []
-    chosen, folder = module.check(workflow, output, settings, site, *steps)
-    command = driver_command(job, folder) + [f"--step={step}" for step in steps]
-    return _queue(folder, module.KIND, load_site(chosen.site), command, chosen.to_yaml(folder.work))
+    asked = kind(workflow, output, settings, site, step)
+    folder, where = asked.folder, load_site(asked.workflow.site)
+    asked.site = where
+    asked.check()
+    command = driver_command(job, folder) + [f"--step={step}"] * bool(step)
+    return _queue(folder, kind.KIND, where, command, asked.workflow.to_yaml(folder.work))
 
 
 def _queue(folder: RunFolder, kind: str, site: Site, command: list[str], workflow: str) -> str:

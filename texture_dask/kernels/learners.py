@@ -1,4 +1,4 @@
-"""Small K-means fits by the thousand, and boosted trees. Points are (features, count)."""
+"""Votes by the nearest centroid, and boosted trees. Points are (features, count)."""
 
 import numpy as np
 
@@ -20,31 +20,6 @@ def nearest_centroid(points: np.ndarray, centroids: np.ndarray) -> np.ndarray:
             nearest[n] = k if distance < least[n] else nearest[n]
             least[n] = distance if distance < least[n] else least[n]
     return nearest
-
-
-@kernel
-def lloyd(points: np.ndarray, start: np.ndarray, most_turns: int) -> np.ndarray:
-    """Run K-means from the centroids `start`. A centroid that loses all its points stays put."""
-    centroids = start.copy()
-    sums, sizes = np.zeros(start.shape), np.zeros(len(start), np.int64)
-    before = np.full(points.shape[1], -1, np.int32)
-    for _ in range(most_turns):
-        now, moved = nearest_centroid(points, centroids), False
-        for n in range(len(now)):
-            if now[n] != before[n]:
-                moved = True
-                for cluster, sign in ((now[n], 1), (before[n], -1)):
-                    if cluster >= 0:
-                        sizes[cluster] += sign
-                        for feature in range(len(points)):
-                            sums[cluster, feature] += sign * points[feature, n]
-        if not moved:
-            break
-        before = now
-        for k in range(len(sizes)):
-            for feature in range(len(points) if sizes[k] else 0):
-                centroids[k, feature] = sums[k, feature] / sizes[k]
-    return centroids
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
@@ -14,12 +15,10 @@ from texture_dask.formats.csv import write_table
 from texture_dask.formats.meshes import MESH_FILES
 from texture_dask.geometry.axes import cube_shape, is_line
 from texture_dask.geometry.space import Space
+from texture_dask.jobs.driver import Driver
 from texture_dask.parallel.blocks import BlockGrid
-from texture_dask.pipeline.followups import RunLike, annex, as_run
+from texture_dask.pipeline.followups import FollowUp, RunLike, as_run
 from texture_dask.views.results import chosen_k
-from texture_dask.wells.holes import doubt
-
-KIND = "bodies"
 
 
 def bodies(
@@ -62,40 +61,61 @@ def bodies(
     pandas.DataFrame
         By body, from the largest down. `attrs["path"]` is its CSV.
     """
-    run = as_run(run)
-    k = chosen_k(run, k)
-    volume, number = run.volume("domains", k), _number(domain, run.palette.names[k], k)
-    if is_line(volume):
-        raise InputError(f"{run.name} is a 2D line, which has no bodies. Use a cube.")
     if mesh_format not in MESH_FILES:
         raise InputError(
             f"There is no mesh format '{mesh_format}'. {suggest(mesh_format, MESH_FILES)}"
         )
     if min_voxels < 1 or meshes < 0:
         raise InputError("Give a least size of 1 voxel or more, and 0 meshes or more.")
-    space, grid = Space.of(volume, datum, velocity), BlockGrid.of(cube_shape(volume))
-    if not has_depth(space):
-        outcome = "Without --velocity there are no volumes or attitudes, and z is minus the time."
-        doubt("The survey is in time", [run.name], outcome)
-    search = (volume.variable.transpose(*space.dims), number, grid, min_voxels)
+    run = as_run(run)
+    space = Space.of(run.volume("amplitude"), datum, velocity)
+    job = BodiesJob(run, site, domain, chosen_k(run, k), space, min_voxels, meshes, mesh_format)
+    return job.run(progress)
 
-    with annex(run, KIND, site, progress) as driver:
+
+@dataclass
+class BodiesJob(FollowUp[pd.DataFrame]):
+    KIND = "bodies"
+
+    domain: int | str
+    k: int
+    space: Space
+    min_voxels: int
+    meshes: int
+    mesh_format: str
+
+    def check(self) -> None:
+        run = self.source
+        self._number = _number(self.domain, run.palette.names[self.k], self.k)
+        if is_line(run.volume("amplitude")):
+            raise InputError(f"{run.name} is a 2D line, which has no bodies. Use a cube.")
+        if not has_depth(self.space):
+            self.warnings.append(
+                f"The survey is in time: {run.name}. Without --velocity there are no volumes or "
+                "attitudes, and z is minus the time."
+            )
+
+    def work(self, driver: Driver) -> pd.DataFrame:
+        volume, space, folder = self.source.volume("domains", self.k), self.space, self.folder
+        grid, stem = BlockGrid.of(cube_shape(volume)), f"k{self.k}-domain{self._number}"
+        search = (volume.variable.transpose(*space.dims), self._number, grid, self.min_voxels)
         found = find_bodies(*search, driver.progress)
-        table, folder = describe_bodies(found, space), driver.folder
-        stem = f"k{k}-domain{number}"
-        files = [f"{stem}-body{n}.{mesh_format}" for n in table["body"][:meshes]]
-        patches = body_surfaces(*search, found, meshes, driver.progress)
-        _write_meshes([folder.path / name for name in files], mesh_format, patches, space, grid)
+        table = describe_bodies(found, space)
+        files = [f"{stem}-body{n}.{self.mesh_format}" for n in table["body"][: self.meshes]]
+        patches = body_surfaces(*search, found, self.meshes, driver.progress)
+        _write_meshes(
+            [folder.path / name for name in files], self.mesh_format, patches, space, grid
+        )
         table["mesh"] = files + [""] * (len(table) - len(files))
-        table.insert(1, "domain", run.palette.names[k][number - 1])
+        table.insert(1, "domain", self.source.palette.names[self.k][self._number - 1])
         write_table(folder.path / f"{stem}.csv", table)
         written = folder.manifest().get("meshes", {})
         for name in set(written.get(stem, [])) - set(files):
             (folder.path / Path(name).name).unlink(missing_ok=True)
-        folder.write_manifest(KIND, meshes=written | {stem: files})
-    table = table.set_index("body")
-    table.attrs["path"] = folder.path / f"{stem}.csv"
-    return table
+        folder.write_manifest(self.KIND, meshes=written | {stem: files})
+        table = table.set_index("body")
+        table.attrs["path"] = folder.path / f"{stem}.csv"
+        return table
 
 
 def _number(domain: int | str, names: tuple[str, ...], k: int) -> int:

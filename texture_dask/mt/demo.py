@@ -12,9 +12,10 @@ import xarray as xr
 from texture_dask.files import write_text
 from texture_dask.formats.csv import write_table
 from texture_dask.jobs.demo_folders import keep_domains_report, show_in_front
+from texture_dask.jobs.driver import Driver
 from texture_dask.jobs.folder import RunFolder
 from texture_dask.mt.bridge import Bridge, majority
-from texture_dask.mt.job import KIND, mt_job
+from texture_dask.mt.job import KIND, MtJob, MtResults
 from texture_dask.mt.meshes import design_mesh
 from texture_dask.mt.modem_data import data_text
 from texture_dask.mt.synthetic import NOISE, Earth, measured, stations
@@ -37,11 +38,10 @@ def sound_and_score(run: Run, truth: xr.Dataset, site: str | None, seed: int = 0
     settings = _write_field_work(run.folder / "soundings", earth, seed)
     settings |= {"run": run.folder, "k": k, "datum": 0, "prior": {"relax": "all"}}
     keep_domains_report(run.folder, KIND)
-    with mt_job(settings, run.folder / KIND, None, site) as job:
-        scores = job.take("report").scores.iloc[0]
-        layout, (ours,) = job.loop.study.layout, job.trials
-        true = majority(Bridge(earth.space, layout.mesh, layout.frame).shares(truth["unit"], k))
-        (ideal,) = job.loop.solve({"true domains": job.loop.guided_problem(ours.blind, true, {})})
+    job = _WithTrueDomains(settings, run.folder / KIND, None, site)
+    job.earth, job.units = earth, truth["unit"]
+    scores = job.run().scores.iloc[0]
+    layout, (ours,), ideal = job.loop.study.layout, job.trials, job.ideal
     show_in_front(run.folder, KIND)
 
     placed = replace(earth, frame=layout.frame)
@@ -59,6 +59,21 @@ def sound_and_score(run: Run, truth: xr.Dataset, site: str | None, seed: int = 0
         "control_start_ratio": float(scores["control_start_ratio"]),
         "helped": bool(scores["helped"]),
     }
+
+
+class _WithTrueDomains(MtJob):
+    """Inverts once more, guided by the true units, to show the most that domains could give."""
+
+    earth: Earth
+    units: xr.DataArray
+
+    def work(self, driver: Driver) -> MtResults:
+        results, layout = super().work(driver), self.loop.study.layout
+        bridge = Bridge(self.earth.space, layout.mesh, layout.frame)
+        true = majority(bridge.shares(self.units, len(UNIT_NAMES)))
+        problem = self.loop.guided_problem(self.trials[0].blind, true, {})
+        (self.ideal,) = self.loop.solve({"true domains": problem})
+        return results
 
 
 def _write_field_work(folder: Path, earth: Earth, seed: int) -> dict[str, Any]:

@@ -12,8 +12,9 @@ import xarray as xr
 
 from texture_dask.errors import InputError, suggest
 from texture_dask.files import write_text
-from texture_dask.jobs.driver import collecting_doubts, drive, give_doubts, site_for
-from texture_dask.jobs.folder import RunFolder
+from texture_dask.jobs.driver import Driver
+from texture_dask.jobs.logs import collecting_warnings
+from texture_dask.jobs.protocol import WorkflowJob
 from texture_dask.mt import results as mt_results
 from texture_dask.mt.comparison import Trial, score_table, verdict
 from texture_dask.mt.embedded import Embedded
@@ -24,7 +25,7 @@ from texture_dask.mt.report import Domains, write_mt_report
 from texture_dask.mt.settings import MtWorkflow
 from texture_dask.mt.study import Study
 from texture_dask.sites.mpi import clear_jobs
-from texture_dask.sites.profiles import Site, load_site
+from texture_dask.sites.profiles import load_site
 
 KIND = "mt"
 STEPS = ("mesh", "blind", "prior", "guided", "report")
@@ -79,40 +80,44 @@ def invert_mt(
     -------
     MtResults
     """
-    with mt_job(workflow, output, settings, site, step, progress) as job:
-        return job.take(step)
+    return MtJob(workflow, output, settings, site, step).run(progress)
 
 
-def check(
-    source: Any,
-    output: str | Path | None,
-    changes: Mapping[str, Any] | None,
-    site: str | Path | None,
-    step: str = "report",
-) -> tuple[MtWorkflow, RunFolder]:
-    """Refuse what `invert_mt` would refuse."""
-    workflow, folder = MtWorkflow.load(source, changes, site), RunFolder.at(output or KIND)
-    _checked(workflow, folder, load_site(workflow.site), step)
-    return workflow, folder
+class MtJob(WorkflowJob[MtWorkflow, MtResults]):
+    """After `work`, and while its driver lasts, `loop` can pose further inversions."""
 
+    KIND, WORKFLOW, STEPS = KIND, MtWorkflow, STEPS
 
-@dataclass
-class Job:
-    """The steps of the loop, in a folder that is locked."""
-
-    loop: Loop
-    site: Site
-    folder: RunFolder
-    doubts: list[str]
     labels: np.ndarray | None = None
-    trials: list[Trial] = field(default_factory=list)
 
-    def take(self, last: str) -> MtResults:
-        """Take the steps up to `last`, and write what they found."""
-        study, steps = self.loop.study, STEPS[: STEPS.index(last) + 1]
+    def check(self) -> None:
+        workflow, step = self.workflow, self.step or STEPS[-1]
+        if step not in STEPS:
+            raise InputError(f"There is no step '{step}'. {suggest(step, STEPS)}")
+        if step in ("prior", "guided") and workflow.run is None:
+            raise InputError(
+                f"The step {step} needs domains. Set run to the folder of a finished run."
+            )
+        self._named_site = load_site(workflow.site)
+        self._modem = Modem(workflow.modem, self._named_site, self.folder)
+        self._engine: Engine = self._modem if workflow.inversion.engine == "modem" else Embedded()
+        if self._engine is self._modem:
+            self.site = None  # ModEM is the site's only work, and needs no dask workers beside it.
+        with self._noting():
+            self._study = study = Study.of(workflow)
+            if step != "mesh":
+                start = study.layout.half_space(workflow.inversion.half_spaces[0])
+                self._engine.check(study.problem(start, np.zeros(start.shape, np.uint8)))
+
+    def work(self, driver: Driver) -> MtResults:
+        """Take the steps up to the last that was asked for, and write what they found."""
+        if self._engine is self._modem:
+            clear_jobs(self._named_site, self.folder.site)
+        study, steps = self._study, STEPS[: STEPS.index(self.step or STEPS[-1]) + 1]
+        self.loop, self.trials = Loop(study, self._engine, driver), list[Trial]()
         layout, guide, path = study.layout, study.guide, self.folder.path
         if guide:
-            with _noting(self.doubts):
+            with self._noting():
                 self.labels = self.loop.labels(guide)
         starts = study.workflow.inversion.half_spaces
         posed = {name_of("blind", s): study.problem(layout.half_space(s)) for s in starts}
@@ -128,64 +133,23 @@ class Job:
                 self.trials = self.loop.trials(blind, self.labels, guide.given)
 
         write_text(self.folder.workflow, study.workflow.to_yaml(path))
-        modem = Modem(study.workflow.modem, self.site, self.folder)
-        written = mt_results.write_results(path, study, modem, posed, self.trials)
+        written = mt_results.write_results(path, study, self._modem, posed, self.trials)
         scores = score_table(self.trials)
         if "report" in steps:
-            with _noting(self.doubts):
+            with self._noting():
                 mt_results.check_fit(study, self.trials)
             domains = None
             if guide and self.labels is not None:
                 domains = Domains(self.labels, guide.run.palette, guide.k, set(guide.given))
-            written += write_mt_report(path, layout, self.trials, domains, study.hole, self.doubts)
+            written += write_mt_report(
+                path, layout, self.trials, domains, study.hole, self.warnings
+            )
         self.folder.keep_only(KIND, written)
         models = mt_results.as_dataset(layout, self.labels, self.trials, priors)
-        return MtResults(path, verdict(scores), self.doubts, scores, models)
+        return MtResults(path, verdict(scores), self.warnings, scores, models)
 
-
-@contextmanager
-def mt_job(
-    source: Any,
-    output: str | Path,
-    changes: Mapping[str, Any] | None,
-    site: str | Path | None,
-    step: str = "report",
-    progress: bool = True,
-) -> Iterator[Job]:
-    """Check everything that can be checked at once, and then claim and lock the folder."""
-    workflow, folder = MtWorkflow.load(source, changes, site), RunFolder.at(output)
-    named, doubts = load_site(workflow.site), list[str]()
-    with _noting(doubts):
-        study, engine = _checked(workflow, folder, named, step)
-    # ModEM is the site's only work, and needs no dask workers beside it.
-    workers = None if isinstance(engine, Modem) else site_for(workflow.site, site)
-    with drive(folder, KIND, workers, progress) as driver:
-        if isinstance(engine, Modem):
-            clear_jobs(named, folder.site)
-        yield Job(Loop(study, engine, driver), named, folder, doubts)
-
-
-def _checked(
-    workflow: MtWorkflow, folder: RunFolder, site: Site, step: str
-) -> tuple[Study, Engine]:
-    if step not in STEPS:
-        raise InputError(f"There is no step '{step}'. {suggest(step, STEPS)}")
-    if step in ("prior", "guided") and workflow.run is None:
-        raise InputError(f"The step {step} needs domains. Set run to the folder of a finished run.")
-    folder.check_usable(KIND)
-    study = Study.of(workflow)
-    is_modem = workflow.inversion.engine == "modem"
-    engine: Engine = Modem(workflow.modem, site, folder) if is_modem else Embedded()
-    if step != "mesh":
-        start = study.layout.half_space(workflow.inversion.half_spaces[0])
-        engine.check(study.problem(start, np.zeros(start.shape, np.uint8)))
-    return study, engine
-
-
-@contextmanager
-def _noting(doubts: list[str]) -> Iterator[None]:
-    """Give a block's warnings as soon as it ends, and keep them for the report."""
-    with collecting_doubts() as found:
-        yield
-    doubts += found
-    give_doubts(found)
+    @contextmanager
+    def _noting(self) -> Iterator[None]:
+        with collecting_warnings() as found:
+            yield
+        self.warnings += found

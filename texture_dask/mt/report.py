@@ -22,7 +22,7 @@ def write_mt_report(
     trials: list[Trial],
     domains: Domains | None,
     hole: Trace | None,
-    doubts: Sequence[str],
+    warnings: Sequence[str],
 ) -> list[str]:
     """Write report.html, and return it and the PNGs kept."""
     page, data, mesh = Page(folder), layout.data, layout.mesh
@@ -52,7 +52,7 @@ def write_mt_report(
     page.write(
         "mt.html",
         title="Magnetotelluric inversion",
-        doubts=doubts,
+        warnings=warnings,
         verdict=comparison.verdict(scores),
         limits=(comparison.HELPS_BELOW, comparison.BEATS_CONTROL_BELOW),
         scores=scores.rename(index="{:g} Ω m".format, columns=_heading).rename_axis("half-space"),

@@ -1,8 +1,10 @@
 """Cutting a survey into blocks of whole traces."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+
+import numpy as np
 
 BLOCK_VOXELS = 2**22
 """16 MB an attribute: a worker needs a few hundred MB, and a task lasts about a second."""
@@ -13,6 +15,11 @@ INNER_TRACES = 16
 _BLOCK_VALUES = 8 * BLOCK_VOXELS
 _FEWEST_BLOCKS = 8
 _SMALLEST_BLOCK_VOXELS = 2**18
+
+Tile = tuple[slice, slice]
+"""A rectangle of whole traces: its inlines and crosslines."""
+Reader = Callable[[slice, slice], np.ndarray]
+"""Returns the values of a tile, as (..., inlines, crosslines, samples)."""
 
 
 @dataclass(frozen=True)
@@ -67,12 +74,10 @@ class BlockGrid:
     def __iter__(self) -> Iterator[Block]:
         return (self[number] for number in range(len(self)))
 
-    def with_halo(
-        self, block: Block, halo: tuple[int, int]
-    ) -> tuple[tuple[slice, slice], tuple[slice, slice]]:
-        """Return the traces of a block and its halo, and the block's place among them."""
+    def with_halo(self, tile: Tile, halo: tuple[int, int]) -> tuple[Tile, Tile]:
+        """Return the traces of a tile and its halo, and the tile's place among them."""
         wide, core = [], []
-        for traces, reach, extent in zip(block.traces, halo, self.shape, strict=False):
+        for traces, reach, extent in zip(tile, halo, self.shape, strict=False):
             start = max(traces.start - reach, 0)
             wide.append(slice(start, min(traces.stop + reach, extent)))
             core.append(slice(traces.start - start, traces.stop - start))

@@ -1,17 +1,20 @@
 """The one way in which a kernel meets chunks: whole traces, a lateral halo, and no padding."""
 
+import itertools
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import xarray as xr
 
 from texture_dask.errors import InputError
 from texture_dask.geometry.axes import as_cube, cube_shape, lateral_dims, on_grid_of, survey_dims
-from texture_dask.parallel.blocks import BLOCK_VOXELS, choose_chunk_traces
+from texture_dask.parallel.blocks import BLOCK_VOXELS, BlockGrid, Reader, Tile, choose_chunk_traces
+
+Result = TypeVar("Result")
 
 _LARGEST_CHUNK = 16 * BLOCK_VOXELS
 
@@ -21,7 +24,7 @@ class Patch:
     """What a kernel is given."""
 
     values: np.ndarray
-    """(inlines, crosslines, samples): a block and as much of its halo as the survey has."""
+    """(..., inlines, crosslines, samples): a block and as much of its halo as the survey has."""
     core: tuple[slice, slice]
     """The block's traces among those."""
     origin: tuple[int, int] = (0, 0)
@@ -33,8 +36,8 @@ class Patch:
 class Stencil(Protocol):
     """A computation in which each trace's result depends only on the traces near it.
 
-    It is small, and can be pickled. `apply_stencil` maps it over an array, and a workflow over a
-    store.
+    It is small, and can be pickled. `apply_stencil` maps it over an array, and `map_tile` over a
+    part of a store.
     """
 
     @property
@@ -46,6 +49,27 @@ class Stencil(Protocol):
 
     def __call__(self, patch: Patch) -> np.ndarray:
         """Return (len(names), core inlines, core crosslines, samples)."""
+
+
+@dataclass(frozen=True)
+class Chained:
+    """A stencil of another's result, which therefore has to be computed in the halo too."""
+
+    first: Stencil
+    second: Stencil
+
+    @property
+    def names(self) -> Sequence[str]:
+        return self.second.names
+
+    @property
+    def halo(self) -> tuple[int, int]:
+        return self.first.halo[0] + self.second.halo[0], self.first.halo[1] + self.second.halo[1]
+
+
+def widest_halo(stencils: Iterable[Stencil | Chained]) -> tuple[int, int]:
+    inlines, crosslines = zip((0, 0), *(stencil.halo for stencil in stencils), strict=True)
+    return max(inlines), max(crosslines)
 
 
 def lazy_cube(volume: xr.DataArray, dtype: Any = np.float32) -> Any:
@@ -81,31 +105,90 @@ def apply_stencil(
     stencil: Stencil, volume: xr.DataArray, dips: Sequence[Any] = (), dtype: Any = np.float32
 ) -> xr.Dataset:
     """Map a stencil over a volume lazily. `dips` is empty, or the inline and crossline cubes."""
-    import dask.array as da
-    from dask.array.overlap import ensure_minimum_chunksize
-
-    cube = lazy_cube(volume, dtype)
-    # Chunks thinner than the halo are merged, and an axis in one chunk needs no halo.
-    chunks = [
-        (size,) if reach >= size else ensure_minimum_chunksize(reach, sizes)
-        for reach, size, sizes in zip((*stencil.halo, 0), cube.shape, cube.chunks, strict=True)
-    ]
-    depth = [
-        reach * (len(sizes) > 1) for reach, sizes in zip((*stencil.halo, 0), chunks, strict=True)
-    ]
-    results = da.map_overlap(
-        partial(_on_chunk, stencil, chunks, depth),
-        *(array.rechunk(tuple(chunks)) for array in (cube, *dips)),
-        depth=tuple(depth),
-        boundary="none",
-        trim=False,  # The kernel computes only the core.
-        new_axis=0,
-        chunks=((len(stencil.names),), *chunks),
-        meta=np.empty((0, 0, 0, 0), dtype),
-        token=type(stencil).__name__.lower(),
-    )
+    results = map_cube(stencil, lazy_cube(volume, dtype), dips, dtype)
     variables = {name: on_grid_of(results[n], volume) for n, name in enumerate(stencil.names)}
     return xr.Dataset(variables, attrs=survey_attributes(volume))
+
+
+def map_cube(stencil: Stencil, cube: Any, dips: Sequence[Any] = (), dtype: Any = np.float32) -> Any:
+    """Map a stencil over a dask array of (..., inlines, crosslines, samples), in whole traces."""
+    from dask.array.overlap import ensure_minimum_chunksize
+
+    # Chunks thinner than the halo are merged.
+    chunks = [
+        (sum(sizes),) if reach >= sum(sizes) else ensure_minimum_chunksize(reach, sizes)
+        for reach, sizes in zip(stencil.halo, cube.chunks[-3:-1], strict=True)
+    ]
+    arrays = [array.rechunk((*array.shape[:-3], *chunks, -1)) for array in (cube, *dips)]
+    cores = [_slices(sizes) for sizes in chunks]
+    return _overlap(stencil, stencil.halo, arrays, cores, (0, 0), len(stencil.names), dtype)
+
+
+def map_tile(
+    function: Callable[[Patch], Result],
+    halo: tuple[int, int],
+    read: Reader,
+    grid: BlockGrid,
+    tile: Tile,
+) -> Result:
+    """Apply a function to one tile of a stored volume, here and now.
+
+    The graph covers only the tile and its halo, so it is the same size for any survey.
+    """
+    import dask.array as da
+
+    wide, core = grid.with_halo(tile, halo)
+    values = read(*wide)
+    chunks, places = [], []
+    for kept, reach, size in zip(core, halo, values.shape[-3:-1], strict=True):
+        sizes = [part for part in (kept.start, kept.stop - kept.start, size - kept.stop) if part]
+        is_split = min(sizes) >= reach
+        chunks.append(sizes if is_split else [size])
+        places.append(int(is_split and kept.start > 0))
+    cube = da.from_array(values, (*values.shape[:-3], *map(tuple, chunks), -1), name=False)
+    cores = [[kept] * len(sizes) for kept, sizes in zip(core, chunks, strict=True)]
+    mapped = _overlap(function, halo, [cube], cores, (wide[0].start, wide[1].start), 1, object)
+    wanted = mapped.to_delayed(optimize_graph=False)[0, places[0], places[1], 0]
+    return wanted.compute(scheduler="synchronous")
+
+
+def _overlap(
+    function: Callable[[Patch], Any],
+    halo: tuple[int, int],
+    arrays: Sequence[Any],
+    cores: list[list[slice]],
+    origin: tuple[int, int],
+    count: int,
+    dtype: Any,
+) -> Any:
+    """`cores` has, for each chunk along each lateral axis, the traces that it is to compute."""
+    import dask.array as da
+
+    cube, *dips = arrays
+    chunks = cube.chunks[-3:-1]
+    depth = [reach * (len(sizes) > 1) for reach, sizes in zip(halo, chunks, strict=True)]
+    starts = [
+        [max(part.start - reach, 0) for part in _slices(sizes)]
+        for reach, sizes in zip(depth, chunks, strict=True)
+    ]
+    stacked = cube.ndim > 3
+    sizes = [tuple(core.stop - core.start for core in axis) for axis in cores]
+    return da.map_overlap(
+        partial(_on_chunk, function, starts, cores, origin),
+        *arrays,
+        depth=[(*[0] * stacked, *depth, 0), *[0] * len(dips)],
+        boundary="none",
+        trim=False,  # The kernel computes only the core.
+        align_arrays=False,
+        new_axis=None if stacked else 0,
+        chunks=((count,), *sizes, cube.shape[-1:]),
+        meta=np.empty((0, 0, 0, 0), dtype),
+        name=f"{type(function).__name__.lower()}-{uuid.uuid4().hex}",
+    )
+
+
+def _slices(sizes: Sequence[int]) -> list[slice]:
+    return list(itertools.starmap(slice, itertools.pairwise([0, *itertools.accumulate(sizes)])))
 
 
 def survey_attributes(volume: xr.DataArray | xr.Dataset) -> dict[str, Any]:
@@ -114,17 +197,18 @@ def survey_attributes(volume: xr.DataArray | xr.Dataset) -> dict[str, Any]:
 
 
 def _on_chunk(
-    stencil: Stencil,
-    chunks: list[tuple[int, ...]],
-    depth: list[int],
+    function: Callable[[Patch], Any],
+    starts: list[list[int]],
+    cores: list[list[slice]],
+    origin: tuple[int, int],
     values: np.ndarray,
     *dips: np.ndarray,
     block_id: tuple[int, ...] = (),
-) -> np.ndarray:
-    core, origin = [], []
-    for place, sizes, reach in zip(block_id[1:3], chunks, depth, strict=False):
-        before = reach if place else 0
-        core.append(slice(before, before + sizes[place]))
-        origin.append(sum(sizes[:place]) - before)
-    dip = np.stack([part[core[0], core[1]] for part in dips]) if dips else None
-    return stencil(Patch(values, (core[0], core[1]), (origin[0], origin[1]), dip))
+) -> Any:
+    first = [axis[place] for axis, place in zip(starts, block_id[1:3], strict=True)]
+    inlines, crosslines = (
+        slice(axis[place].start - start, axis[place].stop - start)
+        for axis, place, start in zip(cores, block_id[1:3], first, strict=True)
+    )
+    corner = origin[0] + first[0], origin[1] + first[1]
+    return function(Patch(values, (inlines, crosslines), corner, np.stack(dips) if dips else None))

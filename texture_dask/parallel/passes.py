@@ -1,127 +1,120 @@
-"""Passes over all voxels, and samples that do not depend on how the voxels are chunked."""
+"""Passes over all of a survey's voxels, in which each block gives a few totals."""
 
+import base64
 import itertools
-import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from functools import partial
+from pathlib import Path
+from typing import Any
 
+import dask
 import numpy as np
 
-Tally = dict[str, np.ndarray]
-Job = Callable[[np.ndarray, tuple[int, int]], Tally]
+from texture_dask.files import key_of
+from texture_dask.parallel.blocks import Block, BlockGrid, Reader, Tile
+from texture_dask.parallel.journal import Journal
+from texture_dask.parallel.tasks import Progress, run_tasks
+
+Totals = dict[str, np.ndarray]
+Measure = Callable[[np.ndarray, tuple[int, int]], Totals]
 """Takes a block as (variables, inlines, crosslines, samples), and its first trace's indices."""
 
 
-class Passes(Protocol):
-    """Something that can show every block of a survey to a job."""
-
-    @property
-    def shape(self) -> tuple[int, int, int]: ...
-
-    def __call__(self, step: str, job: Job, settings: Any) -> Iterable[Tally]:
-        """Return each block's tally, in any order. The JSON-able `settings` identify the job."""
-
-
 @dataclass(frozen=True)
-class ArrayPasses:
-    """Passes over a dask array of (variables, inlines, crosslines, samples), in whole traces."""
+class Passes:
+    """Shows every block of a survey to a function.
 
-    array: Any
+    `source` is a dask array of (variables, inlines, crosslines, samples), or a `Reader` of such
+    tiles. A reader's passes keep `journals` in a folder, and a later run takes them up where they
+    stopped if its values have the same `key`.
+    """
+
+    source: Any
+    grid: BlockGrid
+    journals: Path = Path()
+    key: str = ""
+    progress: Progress | None = None
+
+    @classmethod
+    def over(cls, array: Any) -> "Passes":
+        return cls(array, BlockGrid(array.shape[1:], array.chunksize[1:3]))
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        return self.array.shape[1:]
+        return self.grid.shape
 
-    def __call__(self, step: str, job: Job, settings: Any) -> Iterable[Tally]:
-        import dask
-
-        starts = ([0, *itertools.accumulate(sizes[:-1])] for sizes in self.array.chunks[1:3])
-        blocks = zip(self.array.to_delayed().ravel(), itertools.product(*starts), strict=True)
-        task = dask.delayed(job, name=step, traverse=False)
+    def __call__(self, step: str, measure: Measure, settings: Any) -> Iterable[Totals]:
+        """Return each block's totals, in any order. The JSON-able `settings` identify `measure`."""
+        if not dask.is_dask_collection(self.source):
+            return self._resumed(step, measure, settings)
+        starts = ([0, *itertools.accumulate(sizes[:-1])] for sizes in self.source.chunks[1:3])
+        blocks = zip(self.source.to_delayed().ravel(), itertools.product(*starts), strict=True)
+        task = dask.delayed(measure, name=step, traverse=False)
         return dask.compute(*(task(block, origin) for block, origin in blocks))
 
+    def gather(self, function: Callable[[list[np.ndarray]], Any], tiles: Sequence[Tile]) -> Any:
+        """Return, as a dask `Delayed`, a function of the values of some tiles."""
+        if dask.is_dask_collection(self.source):
+            return dask.delayed(function)([self.source[:, i, x] for i, x in tiles])
+        return dask.delayed(partial(_on_tiles, self.source, function, tiles))()
 
-@dataclass(frozen=True)
-class Sample:
-    """Live voxels from all over a survey, in the order of their positions."""
-
-    values: np.ndarray
-    """(variables, voxels)"""
-    positions: np.ndarray
-    """Indices into the flattened survey."""
-    live: int
-    """The number of voxels, in the whole survey, at which every variable has data."""
-    least: np.ndarray
-    greatest: np.ndarray
-    """Each variable's extremes over all those voxels."""
-
-
-def draw_sample(passes: Passes, size: int, seed: int, step: str) -> Sample:
-    """Draw up to about `size` live voxels: one at random from each equal run of positions."""
-    sample = _draw(passes, -(-math.prod(passes.shape) // size), seed, step)
-    if len(sample.positions) < min(sample.live, size) // 4:
-        # Most of the survey has no data, so the runs must be shorter.
-        sample = _draw(passes, -(-sample.live // size), seed, f"{step} again")
-    return sample
-
-
-def _draw(passes: Passes, stride: int, seed: int, step: str) -> Sample:
-    tallies = list(passes(step, _Draw(passes.shape, stride, seed), [stride, seed]))
-    positions = np.concatenate([tally["positions"] for tally in tallies])
-    order = np.argsort(positions)
-    return Sample(
-        np.concatenate([tally["values"] for tally in tallies], axis=1)[:, order],
-        positions[order],
-        sum(int(tally["live"]) for tally in tallies),
-        np.min([tally["least"] for tally in tallies], axis=0),
-        np.max([tally["greatest"] for tally in tallies], axis=0),
-    )
-
-
-@dataclass(frozen=True)
-class _Draw:
-    shape: tuple[int, int, int]
-    stride: int
-    seed: int
-
-    def __call__(self, block: np.ndarray, origin: tuple[int, int]) -> Tally:
-        rows = block.reshape(*block.shape[:2], -1)
-        positions, values = (
-            np.concatenate(part, axis=-1) for part in zip(*self._pick(rows, origin), strict=True)
+    def _resumed(self, step: str, measure: Measure, settings: Any) -> Iterator[Totals]:
+        path = self.journals / f"pass-{self.key}-{step.replace(' ', '-')}.log"
+        journal, done = Journal(path, key_of(self.key, step, settings)), set()
+        for number, record in journal.records():
+            if number not in done:
+                done.add(number)
+                yield decode_totals(record)
+        tasks = run_tasks(
+            partial(_on_block, self.source, measure),
+            (block for block in self.grid if block.number not in done),
+            step=step,
+            total=len(self.grid),
+            done=len(done),
+            progress=self.progress,
         )
-        kept = np.isfinite(values).all(axis=0)
-        return {"positions": positions[kept], "values": values[:, kept], **_extremes(rows)}
-
-    def _pick(
-        self, rows: np.ndarray, origin: tuple[int, int]
-    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        for row in range(rows.shape[1]):
-            start = ((origin[0] + row) * self.shape[1] + origin[1]) * self.shape[2]
-            stop = start + rows.shape[2]
-            runs = np.arange(start // self.stride, (stop - 1) // self.stride + 1)
-            chosen = runs * self.stride + hash_positions(runs, self.seed) % self.stride
-            chosen = chosen[(chosen >= start) & (chosen < stop)]
-            yield chosen, rows[:, row, chosen - start]
+        with journal.appending() as append:
+            for block, totals in tasks:
+                append(block.number, encode_totals(totals))
+                yield totals
 
 
-def _extremes(rows: np.ndarray) -> Tally:
-    least = np.full(len(rows), np.inf, np.float32)
-    greatest, live = -least, 0
-    for row in rows.swapaxes(0, 1):
-        present = np.isfinite(row).all(axis=0)
-        values = row if present.all() else row.compress(present, axis=1)
-        live += values.shape[1]
-        least = np.minimum(least, values.min(axis=1, initial=np.inf))
-        greatest = np.maximum(greatest, values.max(axis=1, initial=-np.inf))
-    return {"live": np.array(live), "least": least, "greatest": greatest}
+def clear_passes(folder: Path) -> None:
+    """Delete the journals of passes, once the results that they led to are kept."""
+    for path in folder.glob("pass-*.log"):
+        path.unlink()
 
 
-def hash_positions(positions: np.ndarray, seed: int) -> np.ndarray:
-    """Return a random non-negative int64 that depends only on position and seed (SplitMix64)."""
-    state = (
-        positions.astype(np.uint64) + np.uint64(seed * 0x632BE59BD9B4E019 % 2**64 | 1)
-    ) * np.uint64(0x9E3779B97F4A7C15)
-    state = (state ^ state >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-    state = (state ^ state >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return ((state ^ state >> np.uint64(31)) >> np.uint64(1)).astype(np.int64)
+def add_up(blocks: Iterable[Totals]) -> Totals:
+    """Add the blocks' totals as they come. They are integers, so their order cannot matter."""
+    total: Totals = {}
+    for totals in blocks:
+        total = {name: total.get(name, 0) + np.asarray(part) for name, part in totals.items()}
+    return total
+
+
+def encode_totals(totals: Totals) -> dict[str, Any]:
+    """Make totals JSON-able, exactly."""
+    return {
+        name: [part.dtype.str, part.shape, base64.b64encode(part.tobytes()).decode()]
+        for name, part in totals.items()
+    }
+
+
+def decode_totals(record: dict[str, Any]) -> Totals:
+    return {
+        name: np.frombuffer(base64.b64decode(text), dtype).reshape(shape)
+        for name, (dtype, shape, text) in record.items()
+    }
+
+
+def _on_block(read: Reader, measure: Measure, block: Block) -> Totals:
+    values = read(*block.traces)
+    return measure(values.reshape(-1, *values.shape[-3:]), block.origin)
+
+
+def _on_tiles(
+    read: Reader, function: Callable[[list[np.ndarray]], Any], tiles: Sequence[Tile]
+) -> Any:
+    return function([read(*tile) for tile in tiles])

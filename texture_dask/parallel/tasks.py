@@ -14,11 +14,12 @@ import queue
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import dask.base
 import dask.config
+import dask.local
 import dask.system
 
 from texture_dask.errors import RunError
@@ -33,12 +34,21 @@ _TICK_SECONDS = 1.0
 _FETCH_SECONDS = 10.0
 _TASKS_PER_THREAD = 2
 _THREADS_PER_ITEM = 4
+_CHOOSING_SCHEDULER = threading.RLock()  # Dask's setting is shared by all threads.
 
 
 def current_client() -> Any | None:
     """Return the distributed client that dask would compute on, if there is one."""
-    owner = getattr(dask.base.get_scheduler(), "__self__", None)
+    with _CHOOSING_SCHEDULER:
+        owner = getattr(dask.base.get_scheduler(), "__self__", None)
     return owner if hasattr(owner, "scheduler_info") else None
+
+
+@contextlib.contextmanager
+def computing_here() -> Iterator[None]:
+    """Keep the graphs that a library computes inside a task in that task."""
+    with _CHOOSING_SCHEDULER, dask.config.set(scheduler="synchronous"):
+        yield
 
 
 def run_tasks(
@@ -58,7 +68,8 @@ def run_tasks(
     if progress:
         progress(step, done, total)  # Before the client is looked for, since this may start one.
     client = current_client()
-    pool = _Threads() if client is None else _Workers(client, step)
+    pool = _Workers(client, step) if client else _Here() if _is_synchronous() else _Threads()
+    left = total - done
     waiting = iter(items)
     running: dict[Any, list[Item]] = {}
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -66,7 +77,7 @@ def run_tasks(
         while True:
             threads = pool.threads(total - done)
             room = max(_TASKS_PER_THREAD * threads - len(running), 0)
-            batches = list(itertools.islice(_batches(waiting, _batch_size(total, threads)), room))
+            batches = list(itertools.islice(_batches(waiting, _batch_size(left, threads)), room))
             futures = pool.submit([_Task(function, batch) for batch in batches]) if batches else []
             for future, batch in zip(futures, batches, strict=True):
                 running[future] = batch
@@ -85,9 +96,14 @@ def run_tasks(
         pool.abandon(list(running))
 
 
-def _batch_size(total: int, threads: int) -> int:
+def _is_synchronous() -> bool:
+    with _CHOOSING_SCHEDULER:
+        return dask.base.get_scheduler() is dask.local.get_sync
+
+
+def _batch_size(left: int, threads: int) -> int:
     """One item a task, until there are so many workers that the scheduler could not keep up."""
-    return max(min(threads // _THREADS_PER_ITEM, total // (_TASKS_PER_THREAD * threads)), 1)
+    return max(min(threads // _THREADS_PER_ITEM, left // (_TASKS_PER_THREAD * threads)), 1)
 
 
 def _batches(items: Iterator[Item], size: int) -> Iterator[list[Item]]:
@@ -108,7 +124,26 @@ def _take(finished: queue.SimpleQueue[Any], most: int) -> list[Any]:
     return taken
 
 
-class _Threads:
+class _Here:
+    """Runs each task in the caller's thread, where a debugger or a profiler can follow it."""
+
+    def threads(self) -> int:
+        return 1
+
+    def submit(self, tasks: list["_Task"]) -> list[Any]:
+        futures: list[Future] = [Future() for _ in tasks]
+        for future, task in zip(futures, tasks, strict=True):
+            future.set_result(task())
+        return futures
+
+    def results(self, futures: list[Any]) -> Iterator[tuple[Any, list[Any] | None]]:
+        return ((future, future.result()) for future in futures)
+
+    def abandon(self, futures: list[Any]) -> None:
+        """Nothing is left running."""
+
+
+class _Threads(_Here):
     def __init__(self) -> None:
         self._count = dask.config.get("num_workers", None) or dask.system.CPU_COUNT
         self._executor = ThreadPoolExecutor(self._count)
@@ -118,9 +153,6 @@ class _Threads:
 
     def submit(self, tasks: list["_Task"]) -> list[Any]:
         return [self._executor.submit(task) for task in tasks]
-
-    def results(self, futures: list[Any]) -> Iterator[tuple[Any, list[Any] | None]]:
-        return ((future, future.result()) for future in futures)
 
     def abandon(self, futures: list[Any]) -> None:
         self._executor.shutdown(cancel_futures=True)

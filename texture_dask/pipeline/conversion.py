@@ -1,20 +1,23 @@
 """The first stage of every job on a survey."""
 
-from texture_dask.jobs.driver import Driver, collecting_doubts
+from texture_dask.jobs.driver import Driver
+from texture_dask.jobs.logs import collecting_warnings
 from texture_dask.pipeline.preflight import Survey
 from texture_dask.store.stores import Store, remove_store
 from texture_dask.survey.convert import write_seismic
 
+_STAGE = "doubts"  # Released run folders keep the source's warnings under this name.
 
-def convert_survey(driver: Driver, survey: Survey, doubts: list[str]) -> list[str]:
-    """Make or mend the seismic store, and return the doubts that its source has ever raised."""
+
+def convert_survey(driver: Driver, survey: Survey, warnings: list[str]) -> list[str]:
+    """Make or mend the seismic store, and return the warnings that its source has ever raised."""
     stored, grid = Store.find(survey.path, survey.key), survey.grid
     if stored and stored.grid != grid:
         remove_store(survey.path)
     elif stored and stored.finished and not stored.missing_blocks():
         driver.progress("convert", len(grid), len(grid))
-        return driver.stage("doubts", survey.key, lambda: doubts)["result"]
-    with collecting_doubts() as more:
+        return driver.stage(_STAGE, survey.key, lambda: warnings)["result"]
+    with collecting_warnings() as more:
         write_seismic(
             survey.source,
             survey.path,
@@ -22,4 +25,4 @@ def convert_survey(driver: Driver, survey: Survey, doubts: list[str]) -> list[st
             chunk_traces=grid.chunk_traces,
             progress=driver.progress,
         )
-    return driver.stage("doubts", survey.key, lambda: list(dict.fromkeys(doubts + more)))["result"]
+    return driver.stage(_STAGE, survey.key, lambda: list(dict.fromkeys(warnings + more)))["result"]

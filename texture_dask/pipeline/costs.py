@@ -10,7 +10,7 @@ import numpy as np
 from texture_dask.errors import InputError
 from texture_dask.geometry.axes import lateral_dims
 from texture_dask.pipeline.preflight import Survey
-from texture_dask.pipeline.resolved import Recipe
+from texture_dask.pipeline.resolved import Resolved
 from texture_dask.sites.profiles import Site
 from texture_dask.store.shards import compressed_share
 from texture_dask.store.stores import Store
@@ -51,12 +51,12 @@ def estimate(survey: Survey) -> Estimate:
     shards, nanoseconds = {survey.path: 4}, {survey.path: float(_NANOSECONDS["convert"])}
     for variant in survey.variants:
         for stage, path in variant.stores.items():
-            per_voxel, shards[path], nanoseconds[path] = _cost(stage, variant.recipe)
+            per_voxel, shards[path], nanoseconds[path] = _cost(stage, variant.resolved)
             disk[path] = per_voxel * voxels
     return Estimate(
         {str(path.relative_to(survey.folder.path)): int(size) for path, size in disk.items()},
         sum(count * len(grid) + _FILES_PER_STORE for count in shards.values()),
-        max(_worker_memory(survey, variant.recipe) for variant in survey.variants),
+        max(_worker_memory(survey, variant.resolved) for variant in survey.variants),
         (_FIXED_SECONDS + sum(nanoseconds.values()) * voxels / 1e9) / 3600,
     )
 
@@ -75,39 +75,39 @@ def _character(survey: Survey) -> tuple[float, float]:
     ) if samples.size else 4
 
 
-def _cost(stage: str, recipe: Recipe) -> tuple[float, int, float]:
+def _cost(stage: str, resolved: Resolved) -> tuple[float, int, float]:
     """Return a store's bytes per live voxel, its shards per block, and nanoseconds per voxel."""
-    rates, workflow, names = _NANOSECONDS, recipe.workflow, recipe.attributes
+    rates, workflow, names = _NANOSECONDS, resolved.workflow, resolved.attributes
     if stage == "dip":
-        count = len(lateral_dims(recipe.frame))
+        count = len(lateral_dims(resolved.frame))
         return (
             count * 4 * _STORED_SHARE["float32"],
             count,
             rates["dip"] + count * rates["variable"] / 2,
         )
     if stage == "overlays":
-        count = len(recipe.overlays)
+        count = len(resolved.overlays)
         return count * 4 * _STORED_SHARE["float32"], count, count * rates["overlay"]
     if stage == "attributes":
-        dtypes = [recipe.attribute_dtype(name) for name in names]
+        dtypes = [resolved.attribute_dtype(name) for name in names]
         size = sum(np.dtype(dtype).itemsize * _STORED_SHARE[dtype] for dtype in dtypes)
-        pairs = sum(len(pairs.table) for window in recipe.windows for pairs in window.matrices())
-        fused = rates["dip"] if recipe.dip and "dip" not in recipe.stores else 0
+        pairs = sum(len(pairs.table) for window in resolved.windows for pairs in window.matrices())
+        fused = rates["dip"] if resolved.dip and "dip" not in resolved.stores else 0
         return size, len(names), pairs * rates["pair"] + fused + len(names) * rates["variable"] / 2
     sweep = len(names) * (sum(workflow.domains.k) * rates["centroid"] + rates["variable"])
     return len(workflow.stored_ks) * _LABEL_BYTES, 1, sweep
 
 
-def _worker_memory(survey: Survey, recipe: Recipe) -> int:
+def _worker_memory(survey: Survey, resolved: Resolved) -> int:
     """An idle worker, and the arrays of the stage that holds the most at once."""
-    grid, variables = survey.grid, len(recipe.attributes)
+    grid, variables = survey.grid, len(resolved.attributes)
     block = math.prod(grid.chunk_traces) * grid.shape[2]
-    sides = zip(grid.chunk_traces, recipe.halo, grid.shape, strict=False)
+    sides = zip(grid.chunk_traces, resolved.halo, grid.shape, strict=False)
     wide = math.prod(min(side + 2 * reach, extent) for side, reach, extent in sides) * grid.shape[2]
-    rows = max(len(pairs.table) for window in recipe.windows for pairs in window.matrices())
+    rows = max(len(pairs.table) for window in resolved.windows for pairs in window.matrices())
     attributes = 8 * wide + (9 + 4 * variables) * block + 6000 * rows
-    labels = (4 * variables + len(recipe.workflow.domains.k)) * (
-        wide + block if recipe.mode_filter else block
+    labels = (4 * variables + len(resolved.workflow.domains.k)) * (
+        wide + block if resolved.mode_filter else block
     )
     return int(_IDLE_WORKER_BYTES + _KERNEL_BYTES + max(attributes, labels))
 

@@ -11,9 +11,12 @@ import pandas as pd
 
 from texture_dask.errors import InputError
 from texture_dask.files import key_of, write_text
-from texture_dask.jobs.driver import Driver, collecting_doubts, drive, give_doubts, site_for
+from texture_dask.jobs.driver import Driver
 from texture_dask.jobs.folder import RunFolder
+from texture_dask.jobs.logs import collecting_warnings
+from texture_dask.jobs.protocol import WorkflowJob
 from texture_dask.jobs.workflow_files import is_workflow_file
+from texture_dask.parallel.passes import clear_passes
 from texture_dask.pipeline.conversion import convert_survey
 from texture_dask.pipeline.costs import check_fits
 from texture_dask.pipeline.preflight import Survey, Variant, is_large
@@ -21,8 +24,6 @@ from texture_dask.pipeline.resolved import STORES, seismic_key
 from texture_dask.pipeline.runs import KIND, Run
 from texture_dask.pipeline.settings import Workflow
 from texture_dask.pipeline.stages import Stages
-from texture_dask.sites.profiles import Site, load_site
-from texture_dask.store.passes import clear_passes
 from texture_dask.store.stores import Store, is_store, remove_store
 from texture_dask.survey.opening import LiveAmplitude
 
@@ -60,93 +61,68 @@ def run(
     -------
     Run
     """
-    chosen, folder = resolve(workflow, output, settings, site)
-    where = site_for(chosen.site, site)
-    # Where the checks are quick they come first, so that a refused run leaves no folder behind.
-    checked = None if is_large(chosen) else _checked_survey(chosen, folder, where, None)
-    with drive(folder, KIND, where, progress) as driver:
-        survey, doubts = checked or _checked_survey(chosen, folder, where, driver)
-        driver.mending(partial(_run_all, driver, survey, doubts))
-    result = Run(folder.path)
-    give_doubts(result.warnings)
-    return result
+    return DomainJob(workflow, output, settings, site).run(progress)
 
 
-def resolve(
-    source: Any,
-    output: str | Path | None,
-    changes: Mapping[str, Any] | None,
-    site: str | Path | None,
-) -> tuple[Workflow, RunFolder]:
-    """Read the arguments that `run`, `plan` and `submit` share."""
-    workflow = Workflow.load(source, changes, site)
-    if output is None:
-        named = Path(source) if is_workflow_file(source) else workflow.source[0]
+class DomainJob(WorkflowJob[Workflow, Run]):
+    KIND, WORKFLOW = KIND, Workflow
+
+    _survey: Survey | None = None
+
+    def default_output(self, source: Any) -> str | Path:
+        named = Path(source) if is_workflow_file(source) else self.workflow.source[0]
         rerun = named.name == "workflow.yaml" and RunFolder.at(named.parent).is_ours
-        output = named.parent if rerun else f"{named.stem}-run"
-    folder = RunFolder.at(output)
-    folder.check_usable(KIND)
-    if folder.is_ours and "variant_of" in folder.manifest():
-        raise InputError(f"{output} is a variant of a larger run. Choose another output folder.")
-    return workflow, folder
+        return named.parent if rerun else f"{named.stem}-run"
 
+    def check(self) -> None:
+        """A large source's headers are left for the workers to read."""
+        if self.folder.is_ours and "variant_of" in self.folder.manifest():
+            raise InputError(
+                f"{self.folder.path} is a variant of a larger run. Choose another output folder."
+            )
+        if is_large(self.workflow):
+            seismic_key(self.workflow)  # Every file that the workflow names is there.
+        else:
+            self._checked_survey(None)
 
-def check(
-    source: Any,
-    output: str | Path | None,
-    changes: Mapping[str, Any] | None,
-    site: str | Path | None,
-) -> tuple[Workflow, RunFolder]:
-    """Refuse what `run` would refuse, as far as that is quick."""
-    workflow, folder = resolve(source, output, changes, site)
-    if is_large(workflow):
-        seismic_key(workflow)  # Every file that the workflow names is there.
-    else:
-        _checked_survey(workflow, folder, load_site(workflow.site), None)
-    return workflow, folder
+    def work(self, driver: Driver) -> Run:
+        survey, folder = self._checked_survey(driver), self.folder
+        variants = survey.variants
+        key = key_of([(variant.name, variant.keys["results"]) for variant in variants])
+        if folder.manifest().get("key") != key:
+            folder.write_manifest(KIND)
+            _rearrange(folder.path, variants)
+            driver.start_workers()
+        frozen = survey.workflow.model_copy(update={"chunk_traces": survey.grid.chunk_traces})
+        write_text(folder.workflow, frozen.to_yaml(folder.path))
 
+        convert = partial(convert_survey, driver, survey, self._about_source)
+        converted = driver.stage("convert", survey.key, convert, always=True)
+        live = LiveAmplitude(Store.open(survey.path), survey.workflow.region, cache=folder.work)
+        results = driver.side_by_side([Stages(driver, v, live, survey.frame).run for v in variants])
+        clear_passes(folder.work)
 
-def _checked_survey(
-    workflow: Workflow, folder: RunFolder, site: Site | None, driver: Driver | None
-) -> tuple[Survey, dict[str, list[str]]]:
-    """Return a survey that the workflow can be run on, and the doubts about each of the two."""
-    survey = Survey(workflow, folder, driver.progress if driver else None)
-    with collecting_doubts() as about_source:
-        _ = survey.frame
-    with collecting_doubts() as about_settings:
-        survey.check()
-    check_fits(survey, site)
-    return survey, {"source": about_source, "settings": about_settings}
+        for variant, result in zip(variants, results, strict=True):
+            result["timings"] = {"convert": converted["seconds"]} | result["timings"]
+            result["warnings"] = [*converted["result"], *self._about_settings, *result["warnings"]]
+            _record(folder, variant, result | {"key": key}, live, frozen)
+        if survey.workflow.compare:
+            _compare(folder, variants, key)
+        driver.release_workers()
+        _report(driver, Run(folder.path))
+        self.warnings = (finished := Run(folder.path)).warnings
+        return finished
 
-
-def _run_all(driver: Driver, survey: Survey, doubts: dict[str, list[str]]) -> None:
-    folder, variants = driver.folder, survey.variants
-    key = key_of([(variant.name, variant.keys["results"]) for variant in variants])
-    if folder.manifest().get("key") != key:
-        folder.write_manifest(KIND)
-        _rearrange(folder.path, variants)
-        driver.start_workers()
-    frozen = survey.workflow.model_copy(update={"chunk_traces": survey.grid.chunk_traces})
-    write_text(folder.workflow, frozen.to_yaml(folder.path))
-
-    converted = driver.stage(
-        "convert",
-        survey.key,
-        partial(convert_survey, driver, survey, doubts["source"]),
-        always=True,
-    )
-    live = LiveAmplitude(Store.open(survey.path), survey.workflow.region, cache=folder.work)
-    results = driver.side_by_side([Stages(driver, v, live, survey.frame).run for v in variants])
-    clear_passes(folder.work)
-
-    for variant, result in zip(variants, results, strict=True):
-        result["timings"] = {"convert": converted["seconds"]} | result["timings"]
-        result["warnings"] = [*converted["result"], *doubts["settings"], *result["warnings"]]
-        _record(folder, variant, result | {"key": key}, live, frozen)
-    if survey.workflow.compare:
-        _compare(folder, variants, key)
-    driver.release_workers()
-    _report(driver, Run(folder.path))
+    def _checked_survey(self, driver: Driver | None) -> Survey:
+        if self._survey is None:
+            survey = Survey(self.workflow, self.folder, driver.progress if driver else None)
+            with collecting_warnings() as self._about_source:
+                _ = survey.frame
+            with collecting_warnings() as self._about_settings:
+                survey.check()
+            check_fits(survey, self.site)
+            self._survey = survey
+        return self._survey
 
 
 def _rearrange(root: Path, variants: list[Variant]) -> None:
@@ -183,7 +159,7 @@ def _record(
     folder = RunFolder(variant.folder)
     if variant.name:
         result["variant_of"] = "../.."
-        own = variant.recipe.workflow.model_copy(update={"chunk_traces": frozen.chunk_traces})
+        own = variant.resolved.workflow.model_copy(update={"chunk_traces": frozen.chunk_traces})
         write_text(folder.workflow, own.to_yaml(folder.path))
     region = live.table_path and live.table_path.relative_to(root.path).as_posix()
     folder.write_manifest(KIND, **result, region=region)
@@ -197,13 +173,13 @@ def _compare(folder: RunFolder, variants: list[Variant], key: str) -> None:
     }
     comparison = pd.concat(tables, names=["variant"])
     write_text(folder.path / "comparison.csv", comparison.to_csv(lineterminator="\n"))
-    doubts = list(dict.fromkeys(doubt for one in runs.values() for doubt in one.warnings))
-    folder.write_manifest(KIND, key=key, variants=list(runs), warnings=doubts)
+    warnings = list(dict.fromkeys(warning for one in runs.values() for warning in one.warnings))
+    folder.write_manifest(KIND, key=key, variants=list(runs), warnings=warnings)
 
 
 def _report(driver: Driver, result: Run) -> None:
-    for doubt in result.warnings:
-        logger.info("Warning: %s", doubt)
+    for warning in result.warnings:
+        logger.info("Warning: %s", warning)
     runs = [*result.variants.values(), result]
     lacking = [one for one in runs if not (one.folder / "report.html").exists()]
     for done, one in enumerate(lacking, len(runs) - len(lacking)):

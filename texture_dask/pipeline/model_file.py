@@ -71,7 +71,7 @@ class EarlierModel:
         )
         return replace(self.fit, model=replace(model, scaling=scaling))
 
-    def doubts(self, frame: xr.Dataset, unlike: float) -> list[str]:
+    def warnings(self, frame: xr.Dataset, unlike: float) -> list[str]:
         """Warn of other sampling, and of much texture that the model never saw."""
         found, here = [], sampling_of(frame)
         if not _alike(self.sampling, here):

@@ -7,7 +7,7 @@ from typing import Any
 
 from texture_dask.jobs.queueing import driver_command
 from texture_dask.pipeline.costs import estimate, free_bytes, obstacles
-from texture_dask.pipeline.job import resolve
+from texture_dask.pipeline.job import DomainJob
 from texture_dask.pipeline.preflight import Survey
 from texture_dask.sites.jobs import job_scripts
 from texture_dask.sites.profiles import load_site
@@ -29,7 +29,8 @@ def plan(
         `core_hours`; the job `scripts`; and `obstacles`, for which `run` would refuse.
     """
 
-    chosen, folder = resolve(workflow, output, settings, site)
+    job = DomainJob(workflow, output, settings, site)
+    chosen, folder = job.workflow, job.folder
     where = load_site(chosen.site)
     survey = Survey(chosen, folder, None)
     survey.check()

@@ -14,7 +14,7 @@ from texture_dask.geometry.traces import blank_outside
 from texture_dask.jobs.folder import RunFolder
 from texture_dask.parallel.blocks import BlockGrid, choose_chunk_traces
 from texture_dask.parallel.tasks import Progress
-from texture_dask.pipeline.resolved import Recipe, seismic_key
+from texture_dask.pipeline.resolved import Resolved, seismic_key
 from texture_dask.pipeline.settings import Workflow
 from texture_dask.store.stores import Store
 from texture_dask.survey.sources import Source, open_source
@@ -31,10 +31,10 @@ def is_large(workflow: Workflow) -> bool:
 
 @dataclass(frozen=True)
 class Variant:
-    """One recipe, and where its results go. Variants share a store that they would make alike."""
+    """One resolved, and where its results go. Variants share a store that they would make alike."""
 
     name: str
-    recipe: Recipe
+    resolved: Resolved
     folder: Path
     keys: dict[str, str]
     stores: dict[str, Path]
@@ -78,8 +78,10 @@ class Survey:
         return self.source.frame
 
     @cached_property
-    def recipes(self) -> dict[str, Recipe]:
-        return {name: Recipe.of(one, self.frame) for name, one in self.workflow.variants().items()}
+    def resolved(self) -> dict[str, Resolved]:
+        return {
+            name: Resolved.of(one, self.frame) for name, one in self.workflow.variants().items()
+        }
 
     @cached_property
     def grid(self) -> BlockGrid:
@@ -89,16 +91,16 @@ class Survey:
             return BlockGrid.of(shape, (asked[0], asked[-1]))
         if self.stored:
             return self.stored.grid
-        attributes = max(len(recipe.attributes) for recipe in self.recipes.values())
-        halo = max(max(recipe.halo[is_line(self.frame) :]) for recipe in self.recipes.values())
+        attributes = max(len(resolved.attributes) for resolved in self.resolved.values())
+        halo = max(max(resolved.halo[is_line(self.frame) :]) for resolved in self.resolved.values())
         return BlockGrid.of(shape, choose_chunk_traces(shape, attributes, halo))
 
     @cached_property
     def variants(self) -> list[Variant]:
         root = self.folder.path
         keys = {
-            name: recipe.keys(self.key, self.grid.chunk_traces)
-            for name, recipe in self.recipes.items()
+            name: resolved.keys(self.key, self.grid.chunk_traces)
+            for name, resolved in self.resolved.items()
         }
         folders = {name: root / "variants" / name if name else root for name in keys}
 
@@ -112,18 +114,18 @@ class Survey:
         return [
             Variant(
                 name,
-                recipe,
+                resolved,
                 folders[name],
                 keys[name],
-                {stage: home(name, stage) for stage in recipe.stores},
+                {stage: home(name, stage) for stage in resolved.stores},
             )
-            for name, recipe in self.recipes.items()
+            for name, resolved in self.resolved.items()
         ]
 
     def check(self) -> None:
         """Refuse settings that do not fit the survey, and a survey with no texture."""
         voxels = math.prod(self.grid.shape)
-        k = max(max(recipe.workflow.domains.k) for recipe in self.recipes.values())
+        k = max(max(resolved.workflow.domains.k) for resolved in self.resolved.values())
         if k > voxels:
             raise InputError(
                 f"k = {k} asks for more domains than the {voxels} voxels of "

@@ -1,9 +1,10 @@
 """Trying settings on one section, in seconds, before the whole survey goes to the queue."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -15,12 +16,11 @@ from texture_dask.domains.sweeping import sweep
 from texture_dask.errors import InputError
 from texture_dask.files import write_text
 from texture_dask.geometry.axes import cube_shape, is_line, lateral_dims, on_grid_of
-from texture_dask.jobs.driver import collecting_doubts
+from texture_dask.jobs.logs import collecting_warnings
 from texture_dask.jobs.workflow_files import is_workflow_file
 from texture_dask.parallel.blocks import Block, BlockGrid
-from texture_dask.parallel.halo import Patch, Stencil
-from texture_dask.pipeline.blockwork import Amplitudes, AttributeWork, widest_halo
-from texture_dask.pipeline.resolved import Recipe
+from texture_dask.pipeline.blockwork import Amplitudes, AttributeWork
+from texture_dask.pipeline.resolved import Resolved
 from texture_dask.pipeline.settings import Workflow
 from texture_dask.survey.opening import read_live
 from texture_dask.survey.regions import sample_ranges
@@ -61,21 +61,11 @@ def preview(workflow: Any, *, settings: Mapping[str, Any] | None = None, port: i
     return Viewer(build, port)
 
 
-@dataclass(frozen=True)
-class _SourceAmplitudes:
-    """Stands in for a run's `Amplitudes`, reading the survey's own file instead of a store."""
-
-    source: Source
-    ranges: np.ndarray | None
-    grid: BlockGrid
-    gain: Gain | None = None
-
-    def patch(self, block: Block, stencils: Sequence[Stencil] = ()) -> Patch:
-        wide, core = self.grid.with_halo(block, widest_halo(stencils))
-        ranges = None if self.ranges is None else self.ranges[wide]
-        values = read_live(self.source.reading(*wide), ranges, mask=True)
-        origin = (wide[0].start, wide[1].start)
-        return Patch(self.gain.apply(values) if self.gain else values, core, origin)
+def _read_source(
+    source: Source, ranges: np.ndarray | None, inlines: slice, crosslines: slice
+) -> np.ndarray:
+    kept = None if ranges is None else ranges[inlines, crosslines]
+    return read_live(source.reading(inlines, crosslines), kept, mask=True)
 
 
 class SectionTrial:
@@ -89,7 +79,9 @@ class SectionTrial:
         source = open_source(workflow.source, workflow.segy).crop(workflow.region)
         ranges = sample_ranges(source.tables, workflow.region, source.name)
         self._frame = source.frame
-        self._amplitudes = _SourceAmplitudes(source, ranges, BlockGrid.of(cube_shape(self._frame)))
+        self._amplitudes = Amplitudes(
+            partial(_read_source, source, ranges), BlockGrid.of(cube_shape(self._frame))
+        )
         self.name = workflow.source[0].name
         self.settings = workflow.model_dump(mode="json")
         self.inlines = [] if is_line(self._frame) else self._frame["inline"].values.tolist()
@@ -97,28 +89,28 @@ class SectionTrial:
     def section(
         self, changes: Mapping[str, Any], k: int, inline: float | None = None
     ) -> tuple[ArrayResults, list[str]]:
-        """Return one section's volumes and domains, and the doubts that arose."""
-        with collecting_doubts() as doubts:
+        """Return one section's volumes and domains, and the warnings that arose."""
+        with collecting_warnings() as warnings:
             workflow = Workflow.load(self.settings, changes)
-            recipe, amplitudes = Recipe.of(workflow, self._frame), self._amplitudes
+            resolved, amplitudes = Resolved.of(workflow, self._frame), self._amplitudes
             block, frame = self._locate(inline)
-            amplitude = on_grid_of(amplitudes.patch(block).values, frame)
+            amplitude = on_grid_of(amplitudes(*block.traces), frame)
             if workflow.condition.gain != "none":
                 gain = Gain.of(workflow.condition, passes_over(amplitude))
                 amplitudes = replace(amplitudes, gain=gain)
-                amplitude = on_grid_of(amplitudes.patch(block).values, frame)
+                amplitude = on_grid_of(amplitudes(*block.traces), frame)
             limits = workflow.glcm.limits or amplitude_limits(passes_over(amplitude))
-            work = AttributeWork(cast(Amplitudes, amplitudes), recipe.dip, recipe.stencils(limits))
+            work = AttributeWork(amplitudes, resolved.dip, resolved.stencils(limits))
             attributes = {name: on_grid_of(v, frame) for name, v in work(block).values.items()}
             options = workflow.domains.model_dump(include={"seed", "scaling"})
             found = sweep(xr.Dataset(attributes), k, restarts=_RESTARTS, **options)
-            volumes = {AMPLITUDE: amplitude, **attributes, DOMAINS: _labels(found, recipe)}
-        return ArrayResults(found, volumes, self.name), doubts
+            volumes = {AMPLITUDE: amplitude, **attributes, DOMAINS: _labels(found, resolved)}
+        return ArrayResults(found, volumes, self.name), warnings
 
     def save(self, changes: Mapping[str, Any], path: Path) -> Path:
         """Write the workflow, with the changes, to a new file."""
         workflow, path = Workflow.load(self.settings, changes), path.expanduser().absolute()
-        Recipe.of(workflow, self._frame)
+        Resolved.of(workflow, self._frame)
         if path.exists() or not is_workflow_file(path) or not path.parent.is_dir():
             raise InputError(
                 f"Nothing was saved. {path} must be a new .yaml file, in a folder that exists."
@@ -137,8 +129,8 @@ class SectionTrial:
         )
 
 
-def _labels(found: Sweep, recipe: Recipe) -> xr.DataArray:
+def _labels(found: Sweep, resolved: Resolved) -> xr.DataArray:
     labels = found.labels()
-    if recipe.mode_filter:
-        labels = mode_filter(labels, window=recipe.workflow.domains.mode_filter)
+    if resolved.mode_filter:
+        labels = mode_filter(labels, window=resolved.workflow.domains.mode_filter)
     return labels.compute()

@@ -7,7 +7,9 @@ from typing import Any
 import xarray as xr
 from pydantic import BaseModel
 
+from texture_dask.attributes.catalogue import ATTRIBUTES
 from texture_dask.attributes.dips import METHODS, Dip
+from texture_dask.attributes.measures import UNBOUNDED
 from texture_dask.attributes.texture import NO_LIMITS, Glcm, GlcmWindow
 from texture_dask.attributes.windows import window_in_samples
 from texture_dask.domains.filtering import ModeFilter
@@ -15,9 +17,8 @@ from texture_dask.domains.fitting import check_model
 from texture_dask.domains.options import SweepOptions
 from texture_dask.domains.picks import pick_indices
 from texture_dask.files import key_of
-from texture_dask.parallel.halo import Stencil
-from texture_dask.pipeline.blockwork import Derived, widest_halo
-from texture_dask.pipeline.features import Limits, companions
+from texture_dask.parallel.halo import Chained, Stencil, widest_halo
+from texture_dask.pipeline.features import Limits, feature_stencils
 from texture_dask.pipeline.foreign_dip import DipFiles
 from texture_dask.pipeline.model_file import EarlierModel
 from texture_dask.pipeline.settings import Workflow
@@ -42,7 +43,7 @@ def seismic_key(workflow: Workflow) -> str:
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Resolved:
     """One variant of a workflow, with every window checked against the survey."""
 
     workflow: Workflow
@@ -54,9 +55,9 @@ class Recipe:
     earlier: EarlierModel | None
 
     @classmethod
-    def of(cls, workflow: Workflow, frame: xr.Dataset) -> "Recipe":
+    def of(cls, workflow: Workflow, frame: xr.Dataset) -> "Resolved":
         method, modes = workflow.dip.method, workflow.domains.mode_filter
-        recipe = cls(
+        resolved = cls(
             workflow,
             frame,
             Dip.of(workflow.dip, frame) if method in METHODS else None,
@@ -65,28 +66,31 @@ class Recipe:
             ModeFilter(window_in_samples(modes, frame)) if modes else None,
             EarlierModel.read(workflow.domains.model) if workflow.domains.model else None,
         )
-        _ = recipe.halo  # Makes every stencil, and so checks its settings.
+        _ = resolved.halo  # Makes every stencil, and so checks its settings.
         pick_indices(frame, workflow.domains.picks)
-        if recipe.earlier:
+        if resolved.earlier:
             check_model(
-                recipe.earlier.fit, workflow.domains.k, recipe.attributes, str(recipe.earlier.path)
+                resolved.earlier.fit,
+                workflow.domains.k,
+                resolved.attributes,
+                str(resolved.earlier.path),
             )
         for entries in workflow.legend.values():
             for colour in filter(None, (entry.colour for entry in entries.values())):
                 check_colour(colour)
-        return recipe
+        return resolved
 
     def stencils(
         self, limits: Limits = NO_LIMITS, stage: str = "attributes"
-    ) -> list[Stencil | Derived]:
+    ) -> list[Stencil | Chained]:
         """Return what makes the "attributes" or the "overlays". Only values depend on `limits`."""
         workflow = self.workflow
         if stage == "overlays":
             names = [name for name in workflow.overlays if name not in workflow.features]
-            return companions(names, workflow, self.frame, limits)
+            return feature_stencils(names, workflow, self.frame, limits)
         return [
             *Glcm.each_of(self.windows, limits),
-            *companions(workflow.features, workflow, self.frame, limits),
+            *feature_stencils(workflow.features, workflow, self.frame, limits),
         ]
 
     @cached_property
@@ -105,7 +109,7 @@ class Recipe:
 
     @property
     def stores(self) -> list[str]:
-        """The stores that this recipe fills."""
+        """The stores that this resolved fills."""
         wanted = {
             "dip": self.dip_files or (self.dip and self.workflow.storage.dip),
             "overlays": self.overlays,
@@ -114,8 +118,10 @@ class Recipe:
 
     def attribute_dtype(self, name: str) -> str:
         """What can pass float16's greatest number, or has the amplitudes' scale, stays float32."""
-        unbounded = name.startswith(("cluster_", "sum_variance", "autocorrelation", "envelope"))
-        return "float32" if unbounded else self.workflow.storage.attributes
+        fits = (
+            ATTRIBUTES[name].fits_float16 if name in ATTRIBUTES else not name.startswith(UNBOUNDED)
+        )
+        return self.workflow.storage.attributes if fits else "float32"
 
     def keys(self, seismic: str, chunk_traces: tuple[int, int]) -> dict[str, str]:
         """Key each stage by its own settings and by the key of its input."""
@@ -125,9 +131,9 @@ class Recipe:
         dip = _changed(workflow.dip, exclude={"files", "velocity"})
         keys["dip"] = key_of(keys["amplitude"], "dip", dip, files)
         texture = _changed(workflow.glcm), workflow.storage.attributes
-        keys["attributes"] = key_of(keys["dip"], texture, self._companion_key(workflow.features))
+        keys["attributes"] = key_of(keys["dip"], texture, self._features_key(workflow.features))
         keys["overlays"] = key_of(
-            keys["dip"], workflow.glcm.limits, self._companion_key(self.overlays)
+            keys["dip"], workflow.glcm.limits, self._features_key(self.overlays)
         )
         sweep = _changed(workflow.domains, include=set(SweepOptions.model_fields))
         keys["sweep"] = key_of(
@@ -138,8 +144,8 @@ class Recipe:
         keys["results"] = key_of(keys["domains"], legends, keys["overlays"], self.stores)
         return keys
 
-    def _companion_key(self, names: tuple[str, ...]) -> list[Any]:
-        sections = {"anisotropy", "semblance", "ants"}
+    def _features_key(self, names: tuple[str, ...]) -> list[Any]:
+        sections = {section for name in names for section in ATTRIBUTES[name].sections}
         return (
             [names, _changed(self.workflow, include=sections), self.workflow.dip.velocity]
             if names

@@ -40,7 +40,7 @@ class Run:
     ----------
     folder : pathlib.Path
     warnings : list of str
-        Doubts about the data and the settings.
+        Warnings about the data and the settings.
     """
 
     def __init__(self, folder: Path) -> None:

@@ -5,20 +5,18 @@ import math
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, create_model, model_validator
 
+from texture_dask.attributes.catalogue import ATTRIBUTES, SECTIONS
 from texture_dask.attributes.options import (
-    AnisotropyOptions,
-    AntOptions,
     DipOptions,
     GainOptions,
     GlcmOptions,
     Names,
     Options,
     Paths,
-    SemblanceOptions,
     WindowSetting,
 )
 from texture_dask.domains.options import MODE_WINDOW, Ks, SweepOptions
@@ -36,7 +34,7 @@ from texture_dask.settings_files import validate
 
 MODEL_VERSION = 1
 MOST_VARIANTS = 64
-ATTRIBUTE_SECTIONS = ("condition", "dip", "glcm", "features", "anisotropy", "semblance", "ants")
+ATTRIBUTE_SECTIONS = ("condition", "dip", "glcm", "features", *SECTIONS)
 
 _OF_ONE_SURVEY = ("glcm.limits", "dip.files", "dip.units", "domains.model", "domains.picks")
 _MAY_DIFFER = (
@@ -87,8 +85,18 @@ class Storage(Options):
     labels: Annotated[Ks | None, or_none("all")] = None
 
 
-class Workflow(JobWorkflow):
-    """Every setting of `run`."""
+if TYPE_CHECKING:
+    _WithSections = JobWorkflow
+else:
+    _WithSections = create_model(
+        "WithSections",
+        __base__=JobWorkflow,
+        **{name: (options, options()) for name, options in SECTIONS.items()},
+    )
+
+
+class Workflow(_WithSections):
+    """Every setting of `run`, with the sections that attributes declare."""
 
     PATHS = (*SURVEY_PATHS, "dip.files", "domains.model")
 
@@ -100,9 +108,6 @@ class Workflow(JobWorkflow):
     glcm: GlcmOptions = GlcmOptions()
     features: Names = ()
     overlays: Names = ()
-    anisotropy: AnisotropyOptions = AnisotropyOptions()
-    semblance: SemblanceOptions = SemblanceOptions()
-    ants: AntOptions = AntOptions()
     domains: DomainOptions = DomainOptions()
     legend: dict[int, dict[int, LegendEntry]] = Field(default={})
     compare: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default={})
@@ -121,7 +126,7 @@ class Workflow(JobWorkflow):
                     f"legend.{k} must be a k of domains.k, and number its domains from 1 to {k}"
                 )
         for name in self.features:
-            if name == "strike" or name.endswith(("_azimuth", "_dip")):
+            if name in ATTRIBUTES and name in ATTRIBUTES[name].angles:
                 raise InputError(
                     f"{name} is an angle, which cannot be clustered. List it under overlays"
                 )
@@ -166,7 +171,8 @@ class Workflow(JobWorkflow):
         settings = super()._written()
         if len(settings["glcm"]["window"]) == 1:
             (settings["glcm"]["window"],) = settings["glcm"]["window"]
-        return settings
+        last = [name for name in settings if name in SECTIONS or name == "site"]
+        return {name: settings[name] for name in sorted(settings, key=last.__contains__)}
 
 
 def _with_settings_of(model: Path, workflow: Workflow) -> Workflow:

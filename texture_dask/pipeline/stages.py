@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,21 +12,21 @@ import xarray as xr
 
 from texture_dask.attributes.amplitudes import Gain, amplitude_limits
 from texture_dask.attributes.dips import DIP_UNITS, dip_names
-from texture_dask.domains.fitting import Fit, add_up, apply_fit, fit_domains
+from texture_dask.domains.fitting import Fit, apply_fit, fit_domains
 from texture_dask.domains.picks import picked_values
 from texture_dask.domains.results import Sweep, depth_warning
 from texture_dask.domains.scores import score_table, suggest_k
 from texture_dask.files import write_json, write_text
 from texture_dask.geometry.axes import is_line, survey_dims
 from texture_dask.jobs.driver import Driver
-from texture_dask.parallel.blocks import Block
-from texture_dask.pipeline.blockwork import Amplitudes, AttributeWork, DipWork, Features, LabelWork
+from texture_dask.parallel.blocks import Block, Reader
+from texture_dask.parallel.passes import Passes, add_up, decode_totals
+from texture_dask.pipeline.blockwork import Amplitudes, AttributeWork, DipWork, LabelWork, Variables
 from texture_dask.pipeline.foreign_dip import read_dips
 from texture_dask.pipeline.model_file import sampling_of
 from texture_dask.pipeline.preflight import Variant
 from texture_dask.pipeline.settings import ATTRIBUTE_SECTIONS, MODEL_VERSION
 from texture_dask.store.layout import Variable
-from texture_dask.store.passes import JournalledPasses, decode_tally
 from texture_dask.store.stores import Computed, Store
 from texture_dask.survey.opening import LiveAmplitude
 from texture_dask.views.palette import Palette
@@ -41,8 +42,8 @@ class Stages:
     ) -> None:
         self._driver = driver
         self._variant = variant
-        self._recipe = variant.recipe
-        self._workflow = variant.recipe.workflow
+        self._resolved = variant.resolved
+        self._workflow = variant.resolved.workflow
         self._live = live
         self._frame = frame
         self._dims = survey_dims(frame)
@@ -55,11 +56,13 @@ class Stages:
         dip = self._dip(amplitudes)
         attributes = self._attributes("attributes", amplitudes, dip, limits)
         overlays = (
-            self._attributes("overlays", amplitudes, dip, limits) if self._recipe.overlays else None
+            self._attributes("overlays", amplitudes, dip, limits)
+            if self._resolved.overlays
+            else None
         )
         fit = self._sweep(attributes, limits)
         domains = self._domains(attributes, fit)
-        scores = score_table(fit, add_up(map(decode_tally, domains.notes())))
+        scores = score_table(fit, add_up(map(decode_totals, domains.notes())))
 
         folder = self._variant.folder
         made_by = self._made_by(*ATTRIBUTE_SECTIONS, "domains")
@@ -70,10 +73,12 @@ class Stages:
         }
         write_json(folder / "model.json", model | {"settings": made_by})
         write_text(folder / "scores.csv", scores.to_csv(lineterminator="\n"))
-        clipped = _share_clipped((dip or attributes).notes()) if self._recipe.dip else None
-        doubts = [depth_warning(fit, suggest_k(scores).k), self._clipping_warning(clipped)]
-        if self._recipe.earlier:
-            doubts += self._recipe.earlier.doubts(self._frame, float(fit.unlike[max(fit.unlike)]))
+        clipped = _share_clipped((dip or attributes).notes()) if self._resolved.dip else None
+        warnings = [depth_warning(fit, suggest_k(scores).k), self._clipping_warning(clipped)]
+        if self._resolved.earlier:
+            warnings += self._resolved.earlier.warnings(
+                self._frame, float(fit.unlike[max(fit.unlike)])
+            )
         stores = {
             "seismic": self._live.store,
             "dip": dip,
@@ -93,11 +98,14 @@ class Stages:
             "limits": limits,
             "dip_clipped": clipped,
             "timings": self._timings,
-            "warnings": [doubt for doubt in doubts if doubt],
+            "warnings": [warning for warning in warnings if warning],
         }
 
     def _condition(self) -> Amplitudes:
-        options, plain = self._workflow.condition, Amplitudes(self._live)
+        options, plain = (
+            self._workflow.condition,
+            Amplitudes(self._live.read, self._live.store.grid),
+        )
         if options.gain == "none":
             return plain
 
@@ -106,7 +114,7 @@ class Stages:
             return None if rms is None else rms.tolist()
 
         rms = self._stage("gain", "amplitude", profile)
-        return Amplitudes(self._live, Gain(options.window // 2, rms and np.array(rms)))
+        return replace(plain, gain=Gain(options.window // 2, rms and np.array(rms)))
 
     def _limits(self, amplitudes: Amplitudes) -> tuple[float, float]:
         passes = self._passes(amplitudes, "amplitude")
@@ -116,40 +124,40 @@ class Stages:
         return low, high
 
     def _dip(self, amplitudes: Amplitudes) -> Store | None:
-        if "dip" not in self._recipe.stores:
+        if "dip" not in self._resolved.stores:
             return None
         variable = Variable(self._dims, "float32", {"units": DIP_UNITS})
         variables = dict.fromkeys(dip_names(is_line(self._frame)), variable)
         frame = self._frame.assign_attrs(self._made_by("condition", "dip"))
-        if files := self._recipe.dip_files:
+        if files := self._resolved.dip_files:
             return self._fill("dip", frame, variables, read_dips, files.reading)
-        assert self._recipe.dip
-        return self._fill("dip", frame, variables, DipWork(amplitudes, self._recipe.dip))
+        assert self._resolved.dip
+        return self._fill("dip", frame, variables, DipWork(amplitudes, self._resolved.dip))
 
     def _attributes(
         self, stage: str, amplitudes: Amplitudes, dip: Store | None, limits: tuple[float, float]
     ) -> Store:
         """Fill the store of the attributes, or of the overlays, which are not clustered."""
-        recipe = self._recipe
-        stencils = recipe.stencils(limits, stage)
+        resolved = self._resolved
+        stencils = resolved.stencils(limits, stage)
         variables = {
             name: Variable(
-                self._dims, recipe.attribute_dtype(name) if stage == "attributes" else "float32"
+                self._dims, resolved.attribute_dtype(name) if stage == "attributes" else "float32"
             )
             for stencil in stencils
             for name in stencil.names
         }
         frame = self._frame.assign_attrs(self._made_by(*ATTRIBUTE_SECTIONS), limits=limits)
         return self._fill(
-            stage, frame, variables, AttributeWork(amplitudes, dip or recipe.dip, stencils)
+            stage, frame, variables, AttributeWork(amplitudes, dip or resolved.dip, stencils)
         )
 
     def _sweep(self, attributes: Store, limits: tuple[float, float]) -> Fit:
         def fit() -> Any:
-            passes = self._passes(Features(attributes), "sweep")
+            passes = self._passes(Variables(attributes), "sweep")
             options, names = self._workflow.domains, tuple(attributes.arrays)
-            if self._recipe.earlier:
-                return apply_fit(passes, self._recipe.earlier.at_gain(limits), options).to_json()
+            if self._resolved.earlier:
+                return apply_fit(passes, self._resolved.earlier.at_gain(limits), options).to_json()
             stored = attributes.dataset(chunked=False)
             picked = picked_values({name: stored[name] for name in names}, options.picks)
             return fit_domains(passes, names, options, self._progress, picked).to_json()
@@ -161,12 +169,12 @@ class Stages:
         variable = Variable(("k", *self._dims), "uint8", {"long_name": "domain; 0 is no data"})
         frame = self._frame.assign_coords(k=list(ks))
         frame = frame.assign_attrs(self._made_by(*ATTRIBUTE_SECTIONS, "domains"))
-        work = LabelWork(attributes, fit, ks, self._recipe.mode_filter)
+        work = LabelWork(attributes, fit, ks, self._resolved.mode_filter)
         return self._fill("domains", frame, {"domain": variable}, work)
 
     def _palette(self, fit: Fit, scores: pd.DataFrame) -> Palette:
         """The earlier model's names and colours, or new ones, with the workflow's own over them."""
-        earlier = self._recipe.earlier
+        earlier = self._resolved.earlier
         palette = Palette.from_json(earlier.legend) if earlier else Palette.of(Sweep(fit, scores))
         for k, entries in self._workflow.legend.items():
             names = {domain: entry.name for domain, entry in entries.items() if entry.name}
@@ -199,9 +207,9 @@ class Stages:
         self._timings[name] = kept["seconds"]
         return kept["result"]
 
-    def _passes(self, read: Callable[[Block], np.ndarray], keyed: str) -> JournalledPasses:
+    def _passes(self, read: Reader, keyed: str) -> Passes:
         grid, work = self._live.store.grid, self._driver.folder.work
-        return JournalledPasses(read, grid, work, self._variant.keys[keyed], self._progress)
+        return Passes(read, grid, work, self._variant.keys[keyed], self._progress)
 
     def _progress(self, step: str, done: int, total: int) -> None:
         self._driver.progress(f"{self._variant.name} {step}".strip(), done, total)

@@ -20,9 +20,9 @@ from texture_dask.errors import InputError
 from texture_dask.files import PARTIAL_SUFFIX, check_format_version
 from texture_dask.geometry.axes import cube_shape
 from texture_dask.parallel.blocks import Block, BlockGrid
+from texture_dask.parallel.journal import Journal
 from texture_dask.parallel.tasks import Progress, run_tasks
 from texture_dask.store import layout
-from texture_dask.store.journal import Journal
 from texture_dask.store.layout import Variable
 from texture_dask.store.shards import DamagedShard, ShardedArray
 

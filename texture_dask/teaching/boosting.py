@@ -9,6 +9,7 @@ from scipy import ndimage
 from scipy.special import expit
 
 from texture_dask.attributes.smoothing import local_means, reach_of
+from texture_dask.errors import RunError
 from texture_dask.kernels.learners import sum_of_trees
 from texture_dask.parallel.halo import Patch
 
@@ -30,6 +31,10 @@ FEATURES += len(_WAVELET_SHIFTS) + 4 * len(_WAVELET_SPANS)
 _DEPTH = 4
 _TREES = 200
 _FLOOR = np.float32(1e-6)
+_OTHER_TREES = (
+    "This scikit-learn keeps its boosted trees in a way that texture-dask cannot copy. "
+    "Upgrade texture-dask, or use --method published."
+)
 
 
 def context_features(patch: Patch, limits: tuple[float, float]) -> Iterator[np.ndarray]:
@@ -99,11 +104,16 @@ class Trees:
             early_stopping=False,
             random_state=seed,
         )
-        return cls.of(booster.fit(points.T, inside))
+        trees, some = cls.of(booster.fit(points.T, inside)), np.ascontiguousarray(points[:, :999])
+        if not np.allclose(trees.probability(some), booster.predict_proba(some.T)[:, 1]):
+            raise RunError(_OTHER_TREES)
+        return trees
 
     @classmethod
     def of(cls, booster: Any) -> "Trees":
         """Copy scikit-learn's trees. A leaf above the last level leads to copies of itself."""
+        if not all(hasattr(booster, name) for name in ("_predictors", "_baseline_prediction")):
+            raise RunError(_OTHER_TREES)
         features, thresholds, leaves = [], [], []
         for (predictor,) in booster._predictors:
             nodes, levels = predictor.nodes, [np.zeros(1, np.int64)]

@@ -1,4 +1,4 @@
-"""The demos of the guided jobs. Each is scored on inlines that it was not trained on."""
+"""The demos of `consensus` and `label`. Each is scored on inlines that it was not trained on."""
 
 from collections.abc import Mapping
 from pathlib import Path

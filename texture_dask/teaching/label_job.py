@@ -1,6 +1,6 @@
 """From a few exemplars of each class to a label for every voxel."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -12,9 +12,9 @@ import pandas as pd
 from texture_dask.errors import InputError, import_extra
 from texture_dask.files import key_of
 from texture_dask.geometry.axes import survey_dims
-from texture_dask.jobs.driver import collecting_doubts
-from texture_dask.jobs.folder import RunFolder
+from texture_dask.jobs.logs import collecting_warnings
 from texture_dask.parallel.blocks import BLOCK_VOXELS, Block
+from texture_dask.parallel.halo import Patch, map_tile
 from texture_dask.store.fingerprint import fingerprint
 from texture_dask.store.layout import Variable
 from texture_dask.store.stores import Computed, Store
@@ -27,7 +27,7 @@ from texture_dask.teaching.options import LabellingOptions
 from texture_dask.teaching.reports import write_label_report
 from texture_dask.teaching.scores import class_scores, confusion_matrix
 from texture_dask.teaching.settings import LabelWorkflow
-from texture_dask.teaching.training_jobs import Interpreted, Job, evenly, given, read_model
+from texture_dask.teaching.training_jobs import Interpreted, TrainingJob, evenly, given, read_model
 
 KIND = "label"
 _BLOCK_INLINES = 4
@@ -71,38 +71,29 @@ def label(
     """
     changes = given(settings, exemplars=exemplars, truth=truth, model=model)
     changes = given(changes, **{"labelling.descriptors": descriptors})
-    job, work = _prepare(LabelWorkflow.load(workflow, changes, site), output)
-    with job.running(site, progress):
-        return job.driver.mending(work)
+    return LabelJob(workflow, output, changes, site).run(progress)
 
 
-def check(
-    source: Any,
-    output: str | Path | None,
-    changes: Mapping[str, Any] | None,
-    site: str | Path | None,
-) -> tuple[LabelWorkflow, RunFolder]:
-    """Refuse what `label` would refuse."""
-    chosen = LabelWorkflow.load(source, changes, site)
-    return chosen, _prepare(chosen, output)[0].folder
+class LabelJob(TrainingJob[LabelWorkflow]):
+    KIND, WORKFLOW = KIND, LabelWorkflow
 
+    def check(self) -> None:
+        import_extra("skimage.segmentation", "supervised", "Labelling")
+        super().check()
+        chosen, frame = self.workflow, self.frame
+        self._teacher: Exemplars | Classifier
+        with collecting_warnings() as self.warnings:
+            if chosen.exemplars:
+                side = chosen.labelling.patch
+                self._teacher = read_exemplars(chosen.exemplars, frame, side, chosen.classes)
+            else:
+                assert chosen.model
+                self._teacher = read_model(chosen.model, KIND, _checked)
+            self._truth = truth = read_classes(chosen.truth, frame) if chosen.truth else None
+            self._numbers = _numbers_of(truth, self._teacher.classes) if truth else np.empty(0)
 
-def _prepare(
-    chosen: LabelWorkflow, output: str | Path | None
-) -> tuple[Job, Callable[[], Interpreted]]:
-    import_extra("skimage.segmentation", "supervised", "Labelling")
-    job = Job(KIND, chosen, output)
-    teacher: Exemplars | Classifier
-    with collecting_doubts() as job.doubts:
-        if chosen.exemplars:
-            side = chosen.labelling.patch
-            teacher = read_exemplars(chosen.exemplars, job.frame, side, chosen.classes)
-        else:
-            assert chosen.model
-            teacher = read_model(chosen.model, KIND, _checked)
-        drawn = read_classes(chosen.truth, job.frame) if chosen.truth else None
-        numbers = _numbers_of(drawn, teacher.classes) if drawn else np.empty(0)
-    return job, partial(_label, job, chosen, teacher, drawn, numbers)
+    def interpret(self, live: LiveAmplitude) -> Interpreted:
+        return _label(self, live, self._teacher, self._truth, self._numbers)
 
 
 def _checked(model: dict[str, Any]) -> Classifier:
@@ -125,13 +116,13 @@ def _numbers_of(truth: Interpretation, classes: Sequence[str]) -> np.ndarray:
 
 
 def _label(
-    job: Job,
-    chosen: LabelWorkflow,
+    job: LabelJob,
+    live: LiveAmplitude,
     teacher: Exemplars | Classifier,
     truth: Interpretation | None,
     numbers: np.ndarray,
 ) -> Interpreted:
-    live, options, seen = job.amplitudes(), chosen.labelling, set[int]()
+    chosen, options, seen = job.workflow, job.workflow.labelling, set[int]()
     if isinstance(teacher, Exemplars):
         assert chosen.exemplars
         settings = options.model_dump(exclude={"superpixel"}), teacher.classes
@@ -168,7 +159,7 @@ def _label(
     if truth:
         shown = [inline for inline in truth.inlines if inline not in seen]
         if not shown:
-            job.doubts.append("Every scored section has exemplars on it, so the scores flatter.")
+            job.warnings.append("Every scored section has exemplars on it, so the scores flatter.")
         shown = shown or truth.inlines
         confusion = _confusion(store, truth, numbers, shown, len(model.classes))
         summary |= {"scored_sections": len(shown)} | (scores := class_scores(confusion))
@@ -187,7 +178,7 @@ def _label(
         for inline in evenly(shown, 4)
     ]
     write_label_report(
-        job.folder.path, chosen.source[0].name, summary, tables, sections, job.doubts
+        job.folder.path, chosen.source[0].name, summary, tables, sections, job.warnings
     )
     return Interpreted(job.folder.path, store.dataset()["label"], summary, tables)
 
@@ -211,8 +202,11 @@ class _LabelWork:
     superpixel: int
 
     def __call__(self, block: Block) -> Computed:
-        wide, core = self.live.store.grid.with_halo(block, (0, self.model.patch // 2))
-        sections = self.live.read(*wide)
-        labels = np.array([self.model.label(one, self.superpixel)[core[1]] for one in sections])
+        halo, grid = (0, self.model.patch // 2), self.live.store.grid
+        labels = map_tile(self._labels, halo, self.live.read, grid, block.traces)
         counts = np.bincount(labels.ravel(), minlength=len(self.model.classes) + 1)
         return Computed({"label": labels}, counts.tolist())
+
+    def _labels(self, patch: Patch) -> np.ndarray:
+        label, traces = self.model.label, patch.core[1]
+        return np.array([label(section, self.superpixel)[traces] for section in patch.values])

@@ -15,7 +15,7 @@ from texture_dask.teaching.exemplars import Exemplars
 from texture_dask.teaching.labelling import Classifier, cut_patches, unit_contrast
 from texture_dask.teaching.options import LabellingOptions
 from texture_dask.teaching.retrieval import retrieve, signatures
-from texture_dask.teaching.training_jobs import Job, evenly
+from texture_dask.teaching.training_jobs import TrainingJob, evenly
 
 PANEL_TRACES = 2048
 """A longer section is normalised and cut into superpixels a panel at a time."""
@@ -27,7 +27,7 @@ _MOST_CANDIDATES = 2000
 
 
 def train(
-    job: Job, live: LiveAmplitude, exemplars: Exemplars, options: LabellingOptions
+    job: TrainingJob, live: LiveAmplitude, exemplars: Exemplars, options: LabellingOptions
 ) -> dict[str, Any]:
     names, labels, count = options.descriptors, exemplars.labels, len(exemplars.classes)
     at = partial(_measure_points, job, live, options.patch)
@@ -92,7 +92,12 @@ Measure = Callable[[list[np.ndarray]], list[np.ndarray]]
 
 
 def _measure_points(
-    job: Job, live: LiveAmplitude, side: int, points: np.ndarray, measure: Measure, step: str
+    job: TrainingJob,
+    live: LiveAmplitude,
+    side: int,
+    points: np.ndarray,
+    measure: Measure,
+    step: str,
 ) -> list[np.ndarray]:
     """Measure the patch round each point, a panel to a task. A point with no data gets NaN."""
     panels, numbers = _panels(job.grid, points)
@@ -108,7 +113,7 @@ def _measure_panel(
     live: LiveAmplitude, side: int, measure: Measure, item: tuple[Block, np.ndarray]
 ) -> list[np.ndarray]:
     panel, points = item
-    wide, _ = live.store.grid.with_halo(panel, (0, side // 2))
+    wide, _ = live.store.grid.with_halo(panel.traces, (0, side // 2))
     (amplitudes,), centres = live.read(*wide), points[:, 1:] - (wide[1].start, 0)
     dead = np.isnan(amplitudes[tuple(centres.T)])[:, np.newaxis]
     measured = measure(cut_patches(unit_contrast(amplitudes), centres, side))

@@ -31,7 +31,7 @@ def write_salt_report(
     sections: Sequence[tuple[xr.DataArray, xr.DataArray, list[np.ndarray], bool]],
     top: xr.DataArray,
     threshold: float,
-    doubts: Sequence[str],
+    warnings: Sequence[str],
 ) -> None:
     """Each section is its amplitude, its confidence, the masks, and whether it was trained on."""
     page, pictures = _fresh_page(folder), []
@@ -54,7 +54,7 @@ def write_salt_report(
         title=f"The body in {name}",
         facts=_facts(summary),
         tables=_indexed(tables),
-        doubts=doubts,
+        warnings=warnings,
         sections=pictures,
         threshold=threshold,
         top=has_map and page.picture(_top_map(top), "The top of the body", keep_as="top"),
@@ -69,7 +69,7 @@ def write_label_report(
     summary: Mapping[str, Any],
     tables: Mapping[str, pd.DataFrame],
     sections: Sequence[tuple[xr.DataArray, xr.DataArray, np.ndarray | None]],
-    doubts: Sequence[str],
+    warnings: Sequence[str],
 ) -> None:
     """Each section is its amplitude, its labels, and any truth, numbered alike."""
     page, pictures, classes = _fresh_page(folder), [], tables["classes"]["class"]
@@ -91,7 +91,7 @@ def write_label_report(
         title=f"Classes in {name}",
         facts=_facts(summary),
         tables=tables,
-        doubts=doubts,
+        warnings=warnings,
         sections=pictures,
     )
 

@@ -15,12 +15,14 @@ from texture_dask.geometry.axes import CUBE_DIMS, is_line, lateral_dims, vertica
 from texture_dask.geometry.space import Space
 from texture_dask.parallel.tasks import Progress
 from texture_dask.store.stores import Store
-from texture_dask.teaching.training_jobs import Job
+from texture_dask.teaching.training_jobs import TrainingJob
 
 _MOST_BODIES = 20
 
 
-def write_body(job: Job, store: Store, least_share: float) -> tuple[pd.DataFrame, xr.DataArray]:
+def write_body(
+    job: TrainingJob, store: Store, least_share: float
+) -> tuple[pd.DataFrame, xr.DataArray]:
     """Write body.obj and top.csv. Returns a row for each body in them, and the top by trace."""
     frame, grid = job.frame, store.grid
     volume = store.dataset(chunked=False)["body"].assign_attrs(frame.attrs)
@@ -60,7 +62,7 @@ def write_body(job: Job, store: Store, least_share: float) -> tuple[pd.DataFrame
     return pd.DataFrame(table), surface
 
 
-def _renamed(job: Job, step: str) -> Progress:
+def _renamed(job: TrainingJob, step: str) -> Progress:
     return lambda _, done, total: job.driver.progress(step, done, total)
 
 

@@ -1,7 +1,7 @@
 """From masks on a few sections to the confidence, mesh and top of a body such as salt."""
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -16,14 +16,13 @@ from texture_dask.attributes.smoothing import Smoothed
 from texture_dask.errors import InputError, import_extra
 from texture_dask.files import key_of
 from texture_dask.geometry.axes import is_line, survey_dims
-from texture_dask.jobs.driver import collecting_doubts
-from texture_dask.jobs.folder import RunFolder
+from texture_dask.jobs.logs import collecting_warnings
 from texture_dask.parallel.blocks import Block
-from texture_dask.parallel.halo import Patch, Stencil
+from texture_dask.parallel.halo import Stencil, map_tile
+from texture_dask.parallel.passes import Passes, clear_passes
 from texture_dask.pipeline.blockwork import Amplitudes, AttributeWork
 from texture_dask.store.fingerprint import fingerprint
 from texture_dask.store.layout import Variable
-from texture_dask.store.passes import JournalledPasses, clear_passes
 from texture_dask.store.stores import Computed, Store
 from texture_dask.survey.interpretations import read_mask
 from texture_dask.survey.opening import LiveAmplitude
@@ -34,7 +33,7 @@ from texture_dask.teaching.reports import write_salt_report
 from texture_dask.teaching.salt_body import write_body
 from texture_dask.teaching.scores import body_scores, confusion_matrix
 from texture_dask.teaching.settings import SaltWorkflow
-from texture_dask.teaching.training_jobs import Interpreted, Job, evenly, given, read_model
+from texture_dask.teaching.training_jobs import Interpreted, TrainingJob, evenly, given, read_model
 
 KIND = "consensus"
 MOST_SECTIONS = 5
@@ -77,34 +76,25 @@ def consensus(
         Its `volume` is the confidence, from 0 to 1.
     """
     changes = given(settings, masks=masks, method=method, inlines=inlines, model=model)
-    job, work = _prepare(SaltWorkflow.load(workflow, changes, site), output)
-    with job.running(site, progress):
-        return job.driver.mending(work)
+    return SaltJob(workflow, output, changes, site).run(progress)
 
 
-def check(
-    source: Any,
-    output: str | Path | None,
-    changes: Mapping[str, Any] | None,
-    site: str | Path | None,
-) -> tuple[SaltWorkflow, RunFolder]:
-    """Refuse what `consensus` would refuse."""
-    chosen = SaltWorkflow.load(source, changes, site)
-    return chosen, _prepare(chosen, output)[0].folder
+class SaltJob(TrainingJob[SaltWorkflow]):
+    KIND, WORKFLOW = KIND, SaltWorkflow
 
+    def check(self) -> None:
+        import_extra("skimage.measure", "supervised", "Meshing the body")
+        chosen = self.workflow
+        self._earlier = read_model(chosen.model, KIND, _checked) if chosen.model else None
+        super().check()
+        with collecting_warnings() as self.warnings:
+            named = _indices(chosen.inlines, self.frame)
+            only = named[0] if len(named) == 1 else None
+            self._masks = Masks([read_mask(path, self.frame, only) for path in chosen.masks])
+            self._trained = [] if self._earlier else _training_inlines(self, self._masks, named)
 
-def _prepare(
-    chosen: SaltWorkflow, output: str | Path | None
-) -> tuple[Job, Callable[[], Interpreted]]:
-    import_extra("skimage.measure", "supervised", "Meshing the body")
-    earlier = read_model(chosen.model, KIND, _checked) if chosen.model else None
-    job = Job(KIND, chosen, output)
-    with collecting_doubts() as job.doubts:
-        named = _indices(chosen.inlines, job.frame)
-        only = named[0] if len(named) == 1 else None
-        drawn = Masks([read_mask(path, job.frame, only) for path in chosen.masks])
-        trained = [] if earlier else _training_inlines(job, drawn, named)
-    return job, partial(_delineate, job, chosen, drawn, trained, earlier)
+    def interpret(self, live: LiveAmplitude) -> Interpreted:
+        return _delineate(self, live, self._masks, self._trained, self._earlier)
 
 
 def _checked(model: dict[str, Any]) -> dict[str, Any]:
@@ -123,7 +113,7 @@ def _indices(numbers: Sequence[int], frame: xr.Dataset) -> list[int]:
     return [known.index(number) for number in numbers]
 
 
-def _training_inlines(job: Job, masks: Masks, named: list[int]) -> list[int]:
+def _training_inlines(job: TrainingJob, masks: Masks, named: list[int]) -> list[int]:
     labelled = masks.inlines
     if bare := [inline for inline in named if inline not in labelled]:
         raise InputError(
@@ -135,10 +125,11 @@ def _training_inlines(job: Job, masks: Masks, named: list[int]) -> list[int]:
 
 
 def _delineate(
-    job: Job, chosen: SaltWorkflow, masks: Masks, trained: list[int], earlier: dict | None
+    job: SaltJob, live: LiveAmplitude, masks: Masks, trained: list[int], earlier: dict | None
 ) -> Interpreted:
-    live, driver, folder = job.amplitudes(), job.driver, job.folder
-    passes = JournalledPasses(Amplitudes(live), job.grid, folder.work, job.key, driver.progress)
+    chosen, driver, folder = job.workflow, job.driver, job.folder
+    amplitudes = Amplitudes(live.read, job.grid)
+    passes = Passes(amplitudes, job.grid, folder.work, job.key, driver.progress)
     low, high = driver.stage("limits", job.key, lambda: amplitude_limits(passes))["result"]
     clear_passes(folder.work)
     model, tables, summary = (
@@ -150,7 +141,7 @@ def _delineate(
     variables = {"confidence": Variable(dims, "float32", {"long_name": "confidence, 0 to 1"})}
     key = key_of(job.key, model)
     votes = job.fill(
-        folder.work / "votes.zarr", key, variables, AttributeWork(Amplitudes(live), None, [stencil])
+        folder.work / "votes.zarr", key, variables, AttributeWork(amplitudes, None, [stencil])
     )
     variables["body"] = Variable(dims, "uint8", {"long_name": "confidence reaches the threshold"})
     key = key_of(key, chosen.body.smoothing, chosen.body.threshold)
@@ -160,7 +151,7 @@ def _delineate(
 
     tables["bodies"], top = write_body(job, store, chosen.body.least_share)
     if tables["bodies"].empty:
-        job.doubts.append("The confidence nowhere reaches body.threshold, so there is no body.")
+        job.warnings.append("The confidence nowhere reaches body.threshold, so there is no body.")
     if agreement := masks.agreement():
         tables["agreement"] = pd.DataFrame(agreement)
     if masks.inlines:
@@ -184,12 +175,12 @@ def _delineate(
         for inline in sorted({*trained[:1], *unseen})
     ]
     name, threshold = chosen.source[0].name, chosen.body.threshold
-    write_salt_report(folder.path, name, summary, tables, sections, top, threshold, job.doubts)
+    write_salt_report(folder.path, name, summary, tables, sections, top, threshold, job.warnings)
     return Interpreted(folder.path, store.dataset()["confidence"], summary, tables)
 
 
 def _train(
-    job: Job,
+    job: TrainingJob,
     chosen: SaltWorkflow,
     masks: Masks,
     trained: list[int],
@@ -230,14 +221,16 @@ class _Regularise:
     def __call__(self, block: Block) -> Computed:
         sigma = self.options.smoothing
         stencil: Stencil = Smoothed((sigma, sigma, sigma))
-        wide, core = self.votes.grid.with_halo(block, stencil.halo)
-        confidence = stencil(Patch(self.votes.read("confidence", *wide), core))[0].clip(0, 1)
+        read = partial(self.votes.read, "confidence")
+        confidence = map_tile(stencil, stencil.halo, read, self.votes.grid, block.traces)[0].clip(
+            0, 1
+        )
         body = (confidence >= self.options.threshold).astype(np.uint8)
         return Computed({"confidence": confidence, "body": body})
 
 
 def _score(
-    job: Job, store: Store, masks: Masks, trained: list[int], threshold: float
+    job: TrainingJob, store: Store, masks: Masks, trained: list[int], threshold: float
 ) -> tuple[pd.DataFrame, dict[str, float]]:
     """Score each labelled inline, beside a copy of the nearest mask that was trained on."""
     rows, pooled = [], dict[str, np.ndarray]()

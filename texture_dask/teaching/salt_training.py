@@ -1,6 +1,6 @@
 """Learning a body from masks, by either method. Each task reads its own traces from the store."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 
 from texture_dask.errors import InputError
 from texture_dask.parallel.blocks import Block
-from texture_dask.parallel.halo import Patch
+from texture_dask.parallel.halo import Patch, map_tile
 from texture_dask.parallel.tasks import Progress, run_tasks
 from texture_dask.survey.opening import LiveAmplitude
 from texture_dask.teaching.boosting import HALO, Boosted, Trees, context_features
@@ -39,9 +39,12 @@ class Strip:
     pixels: np.ndarray
     inside: np.ndarray
 
-    def patch(self, live: LiveAmplitude, halo: tuple[int, int]) -> Patch:
-        wide, core = live.store.grid.with_halo(self.block, halo)
-        return Patch(live.read(*wide), core)
+    def measured(
+        self, function: Callable[[Patch], np.ndarray], halo: tuple[int, int], live: LiveAmplitude
+    ) -> np.ndarray:
+        """Return (features, pixels)."""
+        features = map_tile(function, halo, live.read, live.store.grid, self.block.traces)
+        return features.reshape(len(features), -1)[:, self.pixels]
 
 
 def sample_strips(
@@ -87,9 +90,7 @@ def train_boosted(
 
 
 def _context_of(live: LiveAmplitude, limits: Limits, item: tuple[int, Strip]) -> np.ndarray:
-    _, strip = item
-    (features,) = context_features(strip.patch(live, HALO), limits)
-    return features.reshape(len(features), -1)[:, strip.pixels]
+    return item[1].measured(lambda patch: next(context_features(patch, limits)), HALO, live)
 
 
 def search_grid(
@@ -118,10 +119,7 @@ def _try_window(
     window: int,
 ) -> list[dict[str, Any]]:
     texture, samples = section_texture(window, options.levels, limits), live.store.grid.shape[2]
-    measured = (texture(strip.patch(live, texture.halo)) for strip in strips)
-    points = np.hstack(
-        [m.reshape(len(m), -1)[:, strip.pixels] for m, strip in zip(measured, strips, strict=True)]
-    )
+    points = np.hstack([strip.measured(texture, texture.halo, live) for strip in strips])
     points = np.nan_to_num(points)  # A lone live sample has no pair.
     inside = np.concatenate([strip.inside for strip in strips])
     traces = np.concatenate([s.block.crosslines.start + s.pixels // samples for s in strips])

@@ -1,4 +1,4 @@
-"""The workflows of the jobs that an interpreter guides."""
+"""The workflows of `consensus` and `label`."""
 
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -17,7 +17,7 @@ from texture_dask.teaching.options import (
 )
 
 
-class GuidedWorkflow(JobWorkflow):
+class TrainingWorkflow(JobWorkflow):
     """What both jobs have."""
 
     PATHS = (*SURVEY_PATHS, "masks", "exemplars", "truth", "model")
@@ -29,7 +29,7 @@ class GuidedWorkflow(JobWorkflow):
     chunk_traces: ChunkTraces = None
 
 
-class SaltWorkflow(GuidedWorkflow):
+class SaltWorkflow(TrainingWorkflow):
     """Every setting of `consensus`."""
 
     masks: Paths = ()
@@ -46,7 +46,7 @@ class SaltWorkflow(GuidedWorkflow):
         return self
 
 
-class LabelWorkflow(GuidedWorkflow):
+class LabelWorkflow(TrainingWorkflow):
     """Every setting of `label`."""
 
     exemplars: Path | None = None

@@ -1,7 +1,7 @@
-"""What the jobs that an interpreter guides share: the survey, the folder, and the result."""
+"""What `consensus` and `label` share: the survey, the folder, and the result."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,8 +15,10 @@ from texture_dask.files import key_of, read_json, whole_file, write_json, write_
 from texture_dask.formats.csv import write_table
 from texture_dask.formats.pictures import is_image, read_grey_image
 from texture_dask.geometry.axes import cube_shape, is_line
-from texture_dask.jobs.driver import Driver, collecting_doubts, drive, give_doubts, site_for
+from texture_dask.jobs.driver import Driver
 from texture_dask.jobs.folder import RunFolder
+from texture_dask.jobs.logs import collecting_warnings
+from texture_dask.jobs.protocol import WorkflowJob
 from texture_dask.parallel.blocks import choose_chunk_traces
 from texture_dask.pipeline.conversion import convert_survey
 from texture_dask.pipeline.preflight import Survey
@@ -26,9 +28,10 @@ from texture_dask.store.layout import Variable
 from texture_dask.store.stores import Computed, Store
 from texture_dask.survey.export import export
 from texture_dask.survey.opening import LiveAmplitude
-from texture_dask.teaching.settings import GuidedWorkflow
+from texture_dask.teaching.settings import TrainingWorkflow
 
 Model = TypeVar("Model")
+Settings = TypeVar("Settings", bound=TrainingWorkflow)
 
 MODEL_VERSION = 1
 
@@ -58,15 +61,18 @@ class Interpreted:
     tables: dict[str, pd.DataFrame]
 
 
-class Job:
-    """One guided job. Its survey's frame is known at once, and `running` converts the samples."""
+class TrainingJob(WorkflowJob[Settings, Interpreted]):
+    """A job that learns from an interpreter on a survey of its own."""
 
-    def __init__(self, kind: str, workflow: GuidedWorkflow, output: str | Path | None) -> None:
-        self.kind, self.workflow = kind, workflow
-        self.folder = RunFolder.at(output or f"{workflow.source[0].stem}-{kind}")
-        self.folder.check_usable(kind)
+    driver: Driver
+
+    def default_output(self, source: Any) -> str:
+        return f"{self.workflow.source[0].stem}-{self.KIND}"
+
+    def check(self) -> None:
+        workflow = self.workflow
         plain = Workflow(source=(self._readable(),), segy=workflow.segy, region=workflow.region)
-        with collecting_doubts() as self._source_doubts:
+        with collecting_warnings() as self._about_source:
             self.frame = (found := Survey(plain, self.folder, None)).frame
         chunks = workflow.chunk_traces or (
             found.stored.grid.chunk_traces
@@ -76,7 +82,22 @@ class Job:
         found.workflow = plain.model_copy(update={"chunk_traces": chunks})
         self._survey, self.grid = found, found.grid
         self.key = key_of(found.key, self.grid.chunk_traces)
-        self.doubts: list[str] = []
+
+    def work(self, driver: Driver) -> Interpreted:
+        self.driver = driver
+        self.folder.write_manifest(self.KIND)
+        (self.folder.path / "report.html").unlink(missing_ok=True)
+        write_text(self.folder.workflow, self.workflow.to_yaml(self.folder.path))
+        about_source = convert_survey(driver, self._survey, self._about_source)
+        self.warnings = list(dict.fromkeys(about_source + self.warnings))
+        seismic, cache = Store.open(self._survey.path), self.folder.work
+        result = self.interpret(LiveAmplitude(seismic, self.workflow.region, cache=cache))
+        self.folder.write_manifest(self.KIND, key=self.key, warnings=self.warnings)
+        return result
+
+    @abstractmethod
+    def interpret(self, live: LiveAmplitude) -> Interpreted:
+        """Train, unless there is a model, and apply the result to the whole survey."""
 
     def _readable(self) -> Path:
         """An image becomes a .npy file in the folder, where the workers can read it."""
@@ -86,28 +107,10 @@ class Job:
         path = self.folder.work / f"section-{fingerprint(source)}.npy"
         if not path.exists():
             grey = read_grey_image(source)
-            self.folder.claim(self.kind)
+            self.folder.claim(self.KIND)
             with whole_file(path) as partial, partial.open("wb") as stream:
                 np.save(stream, np.ascontiguousarray(grey - np.nanmean(grey)))
         return path
-
-    @contextmanager
-    def running(self, site: str | Path | None, progress: bool) -> Iterator[None]:
-        with drive(self.folder, self.kind, site_for(self.workflow.site, site), progress) as driver:
-            self.driver: Driver = driver
-            self.folder.write_manifest(self.kind)
-            (self.folder.path / "report.html").unlink(missing_ok=True)
-            write_text(self.folder.workflow, self.workflow.to_yaml(self.folder.path))
-            yield
-            self.folder.write_manifest(self.kind, key=self.key, warnings=self.doubts)
-        give_doubts(self.doubts)
-
-    def amplitudes(self) -> LiveAmplitude:
-        """Make or mend the seismic store."""
-        survey = self._survey
-        doubts = convert_survey(self.driver, survey, self._source_doubts)
-        self.doubts = list(dict.fromkeys(doubts + self.doubts))
-        return LiveAmplitude(Store.open(survey.path), self.workflow.region, cache=self.folder.work)
 
     def fill(
         self,
@@ -133,7 +136,7 @@ class Job:
         return volume if is_line(self.frame) else volume.isel(inline=inline)
 
     def write_model(self, model: Mapping[str, Any]) -> None:
-        stamp = {"format_version": MODEL_VERSION, "kind": self.kind}
+        stamp = {"format_version": MODEL_VERSION, "kind": self.KIND}
         write_json(self.folder.path / "model.json", stamp | dict(model))
 
     def write_tables(self, tables: Mapping[str, pd.DataFrame]) -> None:

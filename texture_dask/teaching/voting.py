@@ -9,7 +9,8 @@ import numpy as np
 from texture_dask.attributes.options import GlcmOptions
 from texture_dask.attributes.pairs import direction_steps
 from texture_dask.attributes.texture import Glcm, GlcmWindow
-from texture_dask.kernels.learners import lloyd, nearest_centroid
+from texture_dask.domains.lloyd import Rows
+from texture_dask.kernels.learners import nearest_centroid
 from texture_dask.parallel.halo import Patch
 from texture_dask.teaching.scores import body_scores, confusion_matrix
 
@@ -64,10 +65,10 @@ def best_clustering(
 
     That cluster's centroid comes first.
     """
-    k, runs = min(k, fitted.shape[1]), []
+    k, rows, runs = min(k, fitted.shape[1]), Rows(fitted), []
     for _ in range(_RESTARTS if k > 1 else 1):
         start = fitted.T[random.choice(fitted.shape[1], k, replace=False)]
-        centroids = lloyd(fitted, np.ascontiguousarray(start), _MOST_TURNS)
+        centroids = rows.converge(start, 0, _MOST_TURNS)[0].astype(np.float32)
         counts = np.bincount(2 * nearest_centroid(points, centroids) + inside, minlength=2 * k)
         f1 = 2 * counts[1::2] / (counts[::2] + counts[1::2] + counts[1::2].sum()).clip(1)
         runs.append((f1.max(), int(f1.argmax()), centroids))

@@ -95,7 +95,7 @@ class Tuner:
     async def _compute(self) -> None:
         started, k = time.monotonic(), int(self._k.value or _FIRST_K)
         with faults_shown(self._message):
-            result, doubts = await asyncio.to_thread(
+            result, warnings = await asyncio.to_thread(
                 self._trial.section, self._changes(), k, self._inline.value
             )
             self._result = None  # So that the controls can change without drawing.
@@ -107,7 +107,7 @@ class Tuner:
             self._result = result
             self._draw()
             done = f"{k} domains in {time.monotonic() - started:.1f} s."
-            self._message.text = " ".join([done, *doubts])
+            self._message.text = " ".join([done, *warnings])
 
     def _draw(self) -> None:
         if self._result:

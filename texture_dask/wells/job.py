@@ -14,8 +14,9 @@ from texture_dask.errors import DataWarning, InputError, suggest
 from texture_dask.files import write_text
 from texture_dask.formats.csv import write_table
 from texture_dask.geometry.space import Space
-from texture_dask.jobs.driver import collecting_doubts, give_doubts
-from texture_dask.pipeline.followups import RunLike, annex, as_run
+from texture_dask.jobs.driver import Driver
+from texture_dask.jobs.logs import collecting_warnings
+from texture_dask.pipeline.followups import FollowUp, RunLike, as_run
 from texture_dask.pipeline.runs import Run
 from texture_dask.views.results import chosen_k
 from texture_dask.wells import summaries
@@ -110,23 +111,38 @@ def tie_wells(
         raise InputError("There is nothing to tie. Give --collars or --track, or a --shell.")
     if len({path.stem for path in shell_paths}) < len(shell_paths):
         raise InputError("Two shells have the same file name. Rename one.")
-    labels = {each: run.volume("domains", each) for each in run.ks}
-    names = {each: run.palette.names[each] for each in run.ks}
+    options: tuple = (metres, map_metres, down, columns or {}, _listed(logs))
+    holes = HoleFiles(*given, *options) if any(given) else None
+    job = WellsJob(run, site, k, space, holes, shell_paths, (metres, map_metres), _listed(stripes))
+    return job.run(progress)
 
-    with annex(run, KIND, site, progress) as driver:
-        with collecting_doubts() as doubts:
+
+@dataclass
+class WellsJob(FollowUp[WellTies]):
+    KIND = KIND
+
+    k: int
+    space: Space
+    holes: HoleFiles | None
+    shells: list[Path]
+    shell_units: tuple[float, float]
+    stripes: list[str]
+
+    def work(self, driver: Driver) -> WellTies:
+        run, k, space, folder = self.source, self.k, self.space, self.folder
+        labels = {each: run.volume("domains", each) for each in run.ks}
+        names = {each: run.palette.names[each] for each in run.ks}
+        with collecting_warnings() as self.warnings:
             holes, samples = {}, Samples(pd.DataFrame({"hole": []}), np.nan, {})
-            surfaces = [read_shell(path, metres, map_metres) for path in shell_paths]
-            if any(given):
-                options: tuple = (metres, map_metres, down, columns or {}, _listed(logs))
-                holes = load_holes(HoleFiles(*given, *options))
+            surfaces = [read_shell(path, *self.shell_units) for path in self.shells]
+            if self.holes:
+                holes = load_holes(self.holes)
                 volumes = {summaries.domain_column(each): v for each, v in labels.items()}
                 volumes |= {n: run.volume(n) for n in run.volume_names if n != "domains"}
                 samples = sample_holes(holes, space, volumes)
-            striped = _striped(samples, _listed(stripes))
+            striped = _striped(samples, self.stripes)
             counted = [shell_table(s, space, labels, names, driver.progress) for s in surfaces]
             _check_datum(space, holes, bool(surfaces))
-        give_doubts(doubts)
         tables = {
             "samples": _in_survey_units(samples.table, space),
             "association": summaries.association_table(samples, names),
@@ -137,14 +153,13 @@ def tie_wells(
             ),
         }
         stems, log_units = _file_stems(samples.table["hole"].unique()), _log_units(holes, samples)
-        folder = driver.folder
         written = _write_tables(folder.path, run, space, tables, stems, log_units)
         drawn = {name: stems[name] for name in striped}
         written += write_wells_report(
-            folder.path, run, k, space, samples, surfaces, tables, drawn, log_units, doubts
+            folder.path, run, k, space, samples, surfaces, tables, drawn, log_units, self.warnings
         )
         folder.keep_only(KIND, written)
-    return WellTies(folder.path, k, doubts, **tables)
+        return WellTies(folder.path, k, self.warnings, **tables)
 
 
 def _listed(names: Sequence[str]) -> list[str]:

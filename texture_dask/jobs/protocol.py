@@ -1,0 +1,67 @@
+"""What a job is: work in a folder of its own, that can be checked, followed and resumed."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any, ClassVar, Generic, TypeVar
+
+from texture_dask.jobs.driver import Driver, drive
+from texture_dask.jobs.folder import RunFolder
+from texture_dask.jobs.logs import give_warnings
+from texture_dask.jobs.workflow_files import JobWorkflow
+from texture_dask.parallel.tasks import current_client
+from texture_dask.sites.profiles import Site, load_site
+
+Result = TypeVar("Result")
+Settings = TypeVar("Settings", bound=JobWorkflow)
+
+
+class Job(ABC, Generic[Result]):
+    """With no `site`, tasks go to the caller's own dask client, or else to threads."""
+
+    KIND: ClassVar[str]
+    """What its folder is marked as."""
+
+    def __init__(self, folder: RunFolder, site: Site | None) -> None:
+        folder.check_usable(self.KIND)
+        self.folder, self.site = folder, site
+        self.warnings: list[str] = []
+
+    def check(self) -> None:
+        """Refuse what can be refused quickly, before the folder is made or a job is queued."""
+
+    @abstractmethod
+    def work(self, driver: Driver) -> Result:
+        """Do what is left to do. It is called again if it meets a damaged shard."""
+
+    def run(self, progress: bool = True) -> Result:
+        self.check()
+        with drive(self.folder, self.KIND, self.site, progress) as driver:
+            result = driver.mending(partial(self.work, driver))
+        give_warnings(self.warnings)
+        return result
+
+
+class WorkflowJob(Job[Result], Generic[Settings, Result]):
+    """A job whose settings are a workflow, so that it can be queued too."""
+
+    WORKFLOW: type[Settings]
+    STEPS: ClassVar[tuple[str, ...]] = ()
+    """The steps after which it can be told to stop."""
+
+    def __init__(
+        self,
+        source: Any,
+        output: str | Path | None,
+        changes: Mapping[str, Any] | None,
+        site: str | Path | None,
+        step: str | None = None,
+    ) -> None:
+        self.workflow, self.step = self.WORKFLOW.load(source, changes, site), step
+        here = site is None and current_client()
+        folder = RunFolder.at(self.default_output(source) if output is None else output)
+        super().__init__(folder, None if here else load_site(site or self.workflow.site))
+
+    def default_output(self, source: Any) -> str | Path:
+        return self.KIND

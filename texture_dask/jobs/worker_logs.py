@@ -1,0 +1,26 @@
+"""Sending a worker's warnings and errors to the driver."""
+
+import logging
+from typing import Any
+
+from distributed import WorkerPlugin
+
+TOPIC = "texture-dask-log"
+
+
+class SendLogs(WorkerPlugin):
+    name = TOPIC
+
+    def setup(self, worker: Any) -> None:
+        logging.captureWarnings(True)
+        logging.getLogger("py.warnings").addHandler(_Sender(worker, logging.WARNING))
+        logging.getLogger("distributed").addHandler(_Sender(worker, logging.ERROR))
+
+
+class _Sender(logging.Handler):
+    def __init__(self, worker: Any, level: int) -> None:
+        super().__init__(level)
+        self._worker = worker
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._worker.log_event(TOPIC, f"Worker {self._worker.name}: {record.getMessage().strip()}")

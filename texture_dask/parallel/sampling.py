@@ -1,0 +1,94 @@
+"""Samples of a survey that do not depend on how its voxels are chunked."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from texture_dask.parallel.passes import Passes, Totals
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Live voxels from all over a survey, in the order of their positions."""
+
+    values: np.ndarray
+    """(variables, voxels)"""
+    positions: np.ndarray
+    """Indices into the flattened survey."""
+    live: int
+    """The number of voxels, in the whole survey, at which every variable has data."""
+    least: np.ndarray
+    greatest: np.ndarray
+    """Each variable's extremes over all those voxels."""
+
+
+def draw_sample(passes: Passes, size: int, seed: int, step: str) -> Sample:
+    """Draw up to about `size` live voxels: one at random from each equal run of positions."""
+    sample = _draw(passes, -(-math.prod(passes.shape) // size), seed, step)
+    if len(sample.positions) < min(sample.live, size) // 4:
+        # Most of the survey has no data, so the runs must be shorter.
+        sample = _draw(passes, -(-sample.live // size), seed, f"{step} again")
+    return sample
+
+
+def _draw(passes: Passes, stride: int, seed: int, step: str) -> Sample:
+    parts = list(passes(step, _Draw(passes.shape, stride, seed), [stride, seed]))
+    positions = np.concatenate([part["positions"] for part in parts])
+    order = np.argsort(positions)
+    return Sample(
+        np.concatenate([part["values"] for part in parts], axis=1)[:, order],
+        positions[order],
+        sum(int(part["live"]) for part in parts),
+        np.min([part["least"] for part in parts], axis=0),
+        np.max([part["greatest"] for part in parts], axis=0),
+    )
+
+
+@dataclass(frozen=True)
+class _Draw:
+    shape: tuple[int, int, int]
+    stride: int
+    seed: int
+
+    def __call__(self, block: np.ndarray, origin: tuple[int, int]) -> Totals:
+        rows = block.reshape(*block.shape[:2], -1)
+        positions, values = (
+            np.concatenate(part, axis=-1) for part in zip(*self._pick(rows, origin), strict=True)
+        )
+        kept = np.isfinite(values).all(axis=0)
+        return {"positions": positions[kept], "values": values[:, kept], **_extremes(rows)}
+
+    def _pick(
+        self, rows: np.ndarray, origin: tuple[int, int]
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        for row in range(rows.shape[1]):
+            start = ((origin[0] + row) * self.shape[1] + origin[1]) * self.shape[2]
+            stop = start + rows.shape[2]
+            runs = np.arange(start // self.stride, (stop - 1) // self.stride + 1)
+            chosen = runs * self.stride + hash_positions(runs, self.seed) % self.stride
+            chosen = chosen[(chosen >= start) & (chosen < stop)]
+            yield chosen, rows[:, row, chosen - start]
+
+
+def _extremes(rows: np.ndarray) -> Totals:
+    least = np.full(len(rows), np.inf, np.float32)
+    greatest, live = -least, 0
+    for row in rows.swapaxes(0, 1):
+        present = np.isfinite(row).all(axis=0)
+        values = row if present.all() else row.compress(present, axis=1)
+        live += values.shape[1]
+        least = np.minimum(least, values.min(axis=1, initial=np.inf))
+        greatest = np.maximum(greatest, values.max(axis=1, initial=-np.inf))
+    return {"live": np.array(live), "least": least, "greatest": greatest}
+
+
+def hash_positions(positions: np.ndarray, seed: int) -> np.ndarray:
+    """Return a random non-negative int64 that depends only on position and seed (SplitMix64)."""
+    state = (
+        positions.astype(np.uint64) + np.uint64(seed * 0x632BE59BD9B4E019 % 2**64 | 1)
+    ) * np.uint64(0x9E3779B97F4A7C15)
+    state = (state ^ state >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    state = (state ^ state >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return ((state ^ state >> np.uint64(31)) >> np.uint64(1)).astype(np.int64)
