@@ -2,7 +2,8 @@
 
 import difflib
 import importlib
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Sequence
 from types import ModuleType
 
 
@@ -16,6 +17,18 @@ class RunError(RuntimeError):
 
 class DataWarning(UserWarning):
     """A doubt about the data that does not stop the work."""
+
+
+def warn_about(cause: str, cases: Sequence[str], outcome: str) -> None:
+    """Warn once about all the cases of one fault, if there are any."""
+    if cases:
+        warnings.warn(f"{cause}: {listed(cases)}. {outcome}", DataWarning, stacklevel=2)
+
+
+def listed(cases: Sequence[str], most: int = 8) -> str:
+    """Name the first few cases, and count the rest."""
+    more = f" and {len(cases) - most:,} more" if len(cases) > most else ""
+    return ", ".join(cases[:most]) + more
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:

@@ -1,6 +1,5 @@
 """Read YAML settings as people save them, and explain what is wrong with them."""
 
-import codecs
 import copy
 import re
 import typing
@@ -13,12 +12,14 @@ import pydantic
 import yaml
 
 from texture_dask.errors import InputError, suggest
+from texture_dask.formats.text import decode, read_bytes
 
 Model = TypeVar("Model", bound=pydantic.BaseModel)
 Key = tuple[str | int, ...]
 
 _LARGEST_FILE = 1_000_000
 _MOST_VALUES = 100_000
+_MOST_DIGITS = 100
 _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]*)")
 _FLOAT = re.compile(r"[-+]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 # 1,500 is left out: it may be one and a half or fifteen hundred.
@@ -27,6 +28,8 @@ _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _SYNTAX = re.compile(
     r"""
     (?<![^\s\[{,:]) (?: "(?:[^"\\]|\\.)*" | '[^']*' )       # quoted text, which is left alone
+    | (?P<key> \b(?i:colou?r):\s+ (?=\#\w) | \b(?i:name):\s+ (?=\#\d) )  # not a remark
+      (?P<hashed> [^,}]*? ) (?=\s*(?:$|[,}])|\s+\#)
     | (?P<gap> (?:^|(?<=[:,-])) \s+ | \s+ (?=[#:]) )        # tabs and non-breaking spaces
     | (?:(?<![^\[{])|(?<=[:,-]\s)|(?<=\s\s)|(?<=,))
       [\u201c-\u201e\u2018\u2019] (?P<curly>.*?) [\u201c\u201d\u2018\u2019] (?=\s*(?:$|[:,\]}#]))
@@ -103,25 +106,10 @@ def validate(
 
 
 def _read_text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(_LARGEST_FILE + 1)
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif b"\0" in raw[:2]:
-        encodings = ["utf-16-le" if raw[0] else "utf-16-be"]
-    else:
-        encodings = ["utf-8-sig", "cp1252", "latin-1"]
-    for encoding in encodings:
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if len(raw) <= _LARGEST_FILE and "\0" not in text:
-            return text.rstrip("\x1a")
-    raise InputError(f"{path} is not a file of settings. Give a YAML text file of under 1 MB.")
+    text = decode(read_bytes(path, _LARGEST_FILE))
+    if text is None:
+        raise InputError(f"{path} is not a file of settings. Give a YAML text file of under 1 MB.")
+    return text
 
 
 def _tidy(line: str) -> str:
@@ -130,6 +118,8 @@ def _tidy(line: str) -> str:
 
 
 def _tidy_token(token: re.Match[str]) -> str:
+    if token["key"]:
+        return token["key"].rstrip() + " '" + token["hashed"].replace("'", "''") + "'"
     if token["gap"]:
         return " " * len(token["gap"].expandtabs(8))
     if token["curly"] is not None:
@@ -197,6 +187,8 @@ def _convert(node: yaml.Node, key: Key, origin: str, lines: Lines) -> Any:
 
 def _scalar(text: str) -> Any:
     number = text.replace("\u2212", "-")
+    if len(number) > _MOST_DIGITS:
+        return text
     if _INTEGER.fullmatch(number):
         return int(number)
     if _FLOAT.fullmatch(number):
@@ -279,6 +271,7 @@ def _explain(
     if fault["type"] == "value_error" and isinstance(fault["input"], dict):
         return f"{where}: {_dotted(key)}: {reason}."
     value = "empty" if fault["input"] is None else repr(fault["input"])
+    value = value if len(value) <= 2 * _MOST_DIGITS else f"{value[:40]}... ({len(value):,} long)"
     return f"{where}: {_dotted(key)} is {value}: {reason}."
 
 

@@ -46,8 +46,8 @@ def test_a_table_as_people_save_it_equals_the_clean_one(tmp_path, form):
 def test_identifiers_stay_text_and_blanks_are_missing(tmp_path):
     table = table_of(tmp_path, b"Hole_ID,From,Rock,Cu\n007,0,NA,\n1E3,1.5,Fine sand,0.2\n")
 
-    assert table.columns[table.find(["bhid", "holeid"])] == ("007", "1E3")
-    assert table.columns[2] == ("NA", "Fine sand")
+    assert table.texts(table.find(["bhid", "holeid"])) == ["007", "1E3"]
+    assert table.texts(2) == ["NA", "Fine sand"]
     assert_array_equal(table.numbers(3), [np.nan, 0.2])
 
 

@@ -104,7 +104,7 @@ def test_an_edi_as_people_save_it(tmp_path, saved):
     ("change", "message"),
     [
         (lambda text: text[: text.index(">ZYXI") + 30], "ZYXI does not hold 3 numbers"),
-        (lambda text: text.replace(">Z", ">SPECTRA"), "not of spectra"),
+        (lambda text: text.replace(">Z", ">SPECTRA"), "has no >ZXYR"),
         (lambda text: text + text, "several stations"),
         (lambda text: text.replace("LAT=-30.0", ""), "no latitude and longitude"),
     ],

@@ -1,4 +1,4 @@
-"""Reading one station's impedances and tippers from a SEG EDI file."""
+"""Reading one station's impedances, resistivities and phases, or spectra from a SEG EDI file."""
 
 import re
 from dataclasses import replace
@@ -6,37 +6,43 @@ from pathlib import Path
 
 import numpy as np
 
-from texture_dask.errors import InputError
-from texture_dask.formats.tables import read_text
+from texture_dask.errors import InputError, warn_about
+from texture_dask.formats.text import read_text
 from texture_dask.geometry.grids import METRES_PER_UNIT
-from texture_dask.mt.soundings import COMPONENTS, FIELD_UNIT, MISSING, Soundings
+from texture_dask.mt.edi_spectra import NEEDED, from_spectra
+from texture_dask.mt.soundings import COMPONENTS, FIELD_UNIT, MISSING, YX, Soundings
 
 _EMPTY = 1e32
-_SETTING = re.compile(r'(\w+)[ \t]*=[ \t]*(?:"([^"\n]*)"|(\S+))')
+_SETTING = re.compile(r'(\w+)[ \t]*=[ \t]*(?:"([^"\n]*)"|((?:(?!//)\S)+))')
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[ED][-+]?\d+)?|NAN|\*+")
 
 
 def read_edi(path: Path) -> Soundings:
     """Read a station, with x turned to north. Its z is minus its elevation."""
     file = _Blocks(path)
-    if "FREQ" not in file.blocks or not {"ZXYR", "ZYXR"} & file.blocks.keys():
+    if {"ZXYR", "ZYXR"} & file.blocks.keys():
+        frequencies, values, errors = _impedances(file)
+        angles = file.angles(len(frequencies), "ZROT")
+    elif file.spectra:
+        frequencies, values, errors, angles = _spectra(file)
+    elif {"RHOXY", "RHOYX"} & file.blocks.keys():
+        frequencies, values, errors = _resistivities(file)
+        angles = file.angles(len(frequencies), "RHOROT", "ZROT")
+    else:
         raise InputError(
-            f"{path} has no >FREQ and >ZXYR blocks. Export it as an EDI file of impedances, "
-            "not of spectra or apparent resistivities."
+            f"{path} has no >ZXYR, >RHOXY or >SPECTRA blocks. Export it as an EDI file of "
+            "impedances."
         )
-    frequencies = file.numbers("FREQ")
-    if not len(frequencies) or not (frequencies > 0).all():
-        raise InputError(f"{path} has a frequency that is missing or not positive. Correct it.")
-    count = len(frequencies)
-    values, errors = np.full((count, 1, 6), MISSING), np.zeros((count, 1, 6))
-    for n, name in enumerate(COMPONENTS):
-        if f"{name}R" in file.blocks:
-            unit = FIELD_UNIT if name.startswith("Z") else 1.0
-            real, imaginary = (file.numbers(name + part, count) for part in "RI")
-            values[:, 0, n] = unit * (real + 1j * imaginary)
-            if f"{name}VAR" in file.blocks:
-                errors[:, 0, n] = unit * np.sqrt(np.abs(file.numbers(f"{name}VAR", count)))
+    units = np.where(np.arange(6) < 4, FIELD_UNIT, 1.0)
+    values, errors = (units * part[:, np.newaxis] for part in (values, errors))
     values[values == 0] = MISSING  # How many programs mark what was not measured.
+    if np.isnan(values[..., [0, 3]]).all() and (angles % 90).any():
+        values[..., [0, 3]] = 0
+        warn_about(
+            "There is no ZXX or ZYY to turn to north with",
+            [str(path)],
+            "The file's axes are taken as the strike's, in which those are zero.",
+        )
 
     metres = METRES_PER_UNIT["ft"] if file.head.get("UNITS", "").upper() == "FT" else 1.0
     station = Soundings(
@@ -47,8 +53,8 @@ def read_edi(path: Path) -> Soundings:
         errors,
         np.array([[file.place("LAT"), file.place("LONG", "LON")]]),
     )
-    impedance = station.turned(-file.angles(count, "ZROT"))
-    tipper = station.turned(-file.angles(count, "TROT", "ZROT"))
+    impedance = station.turned(-angles)
+    tipper = station.turned(-file.angles(len(angles), "TROT") if "TROT" in file.blocks else -angles)
     is_tipper, order = np.arange(6) >= 4, np.argsort(station.periods)
     return replace(
         station,
@@ -58,6 +64,70 @@ def read_edi(path: Path) -> Soundings:
     )
 
 
+def _impedances(file: "_Blocks") -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the frequencies, and the values and errors of each component that has blocks."""
+    frequencies = file.checked(file.numbers("FREQ"))
+    count = len(frequencies)
+    values, errors = np.full((count, 6), MISSING), np.zeros((count, 6))
+    for n, name in enumerate(COMPONENTS):
+        if f"{name}R" in file.blocks:
+            real, imaginary = (file.numbers(name + part, count) for part in "RI")
+            values[:, n] = real + 1j * imaginary
+            if f"{name}VAR" in file.blocks:
+                errors[:, n] = np.sqrt(np.abs(file.numbers(f"{name}VAR", count)))
+    return frequencies, values, errors
+
+
+def _resistivities(file: "_Blocks") -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    frequencies, values, errors = _impedances(file)
+    count = len(frequencies)
+    for n, name in enumerate(name[1:] for name in COMPONENTS[:4]):
+        if f"RHO{name}" not in file.blocks:
+            continue
+        rho, phase = (file.numbers(part + name, count) for part in ("RHO", "PHS"))
+        rho[rho <= 0] = np.nan
+        values[:, n] = np.sqrt(5 * frequencies * rho) * np.exp(1j * np.radians(phase))
+        # The phase of ZYX lies in the third quadrant, and is often written in the first.
+        if n == YX and np.nansum(np.sign(values[:, n].real + values[:, n].imag)) > 0:
+            values[:, n] *= -1
+        shares = np.zeros(count)
+        if f"PHS{name}ERR" in file.blocks:
+            shares = np.radians(file.numbers(f"PHS{name}ERR", count))
+        elif f"RHO{name}ERR" in file.blocks:
+            shares = file.numbers(f"RHO{name}ERR", count) / (2 * rho)
+        errors[:, n] = np.abs(shares * values[:, n])
+    return frequencies, values, errors
+
+
+def _spectra(file: "_Blocks") -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """As `_impedances`, and the azimuth of the x that each frequency's spectra refer to."""
+    listed = re.split(r"//\s*\d+", file.blocks.get("SPECTRASECT", ""))[-1].replace(",", " ").split()
+    channels = [file.channels.get(_channel_id(name), "") for name in listed]
+    if not (all(channels) and set(NEEDED) <= set(channels)):
+        raise InputError(
+            f"{file.path}: >=SPECTRASECT must list channels that >HMEAS and >EMEAS define, with "
+            f"{', '.join(NEEDED)} among them. Export it again."
+        )
+    promised = _settings(file.blocks["SPECTRASECT"]).get("NFREQ")
+    if promised and file.number("NFREQ", promised) != len(file.spectra):
+        raise InputError(
+            f"{file.path} has {len(file.spectra)} spectra, and promises {promised}. The file is "
+            "cut short or damaged: export it again."
+        )
+    rows, size, sensor = [], len(channels), str(file.angles(1)[0])
+    for block in file.spectra:
+        stated = {"FREQ": "0", "ROTSPEC": sensor, "AVGT": "1"} | _settings(block)
+        frequency, angle, count = (file.number(n, stated[n]) for n in ("FREQ", "ROTSPEC", "AVGT"))
+        packed = file.parse("SPECTRA", block, size**2).reshape(size, size)
+        rows.append((frequency, *from_spectra(packed, channels, max(count, 1)), angle))
+    frequencies, values, variances, angles = map(np.array, zip(*rows, strict=True))
+    return file.checked(frequencies), values, np.sqrt(variances), angles
+
+
+def _channel_id(text: str) -> str:
+    return text.lstrip("0").rstrip("0") if "." in text else text.lstrip("0")
+
+
 class _Blocks:
     """The text after each > keyword. Keywords lose their dots and any .EXP."""
 
@@ -65,20 +135,35 @@ class _Blocks:
         self.path = path
         text = re.sub(r"(?m)^[ \t]*>!.*$", "", "\n".join(read_text(path).splitlines()))
         self.blocks: dict[str, str] = {}
+        self.spectra: list[str] = []
+        self.channels: dict[str, str] = {}
         for word, body in re.findall(r"(?ms)^[ \t]*>=?([\w.]+)(.*?)(?=^[ \t]*>|\Z)", text):
             keyword = word.upper().removesuffix(".EXP").replace(".", "")
-            if keyword in ("FREQ", "ZXYR") and keyword in self.blocks:
+            if keyword in ("FREQ", "ZXYR", "SPECTRASECT") and keyword in self.blocks:
                 raise InputError(f"{path} holds several stations. Export one file for each.")
-            if keyword == "HMEAS" and _settings(body).get("CHTYPE", "").upper() == "HX":
-                keyword = "HX"
+            if keyword == "SPECTRA":
+                self.spectra.append(body)
+            elif keyword in ("HMEAS", "EMEAS"):
+                keyword = _settings(body).get("CHTYPE", "").upper()
+                self.channels.setdefault(_channel_id(_settings(body).get("ID", "")), keyword)
             self.blocks.setdefault(keyword, body)
         self.head = _settings(self.blocks.get("DEFINEMEAS", "")) | _settings(
             self.blocks.get("HEAD", "")
         )
 
     def numbers(self, keyword: str, count: int | None = None) -> np.ndarray:
-        options, _, body = self.blocks.get(keyword, "").upper().partition("\n")
-        stated = re.search(r"//\s*(\d+)", options)
+        return self.parse(keyword, self.blocks.get(keyword, ""), count)
+
+    def checked(self, frequencies: np.ndarray) -> np.ndarray:
+        if not len(frequencies) or not (frequencies > 0).all():
+            raise InputError(
+                f"{self.path} has a frequency that is missing or not positive. Correct it."
+            )
+        return frequencies
+
+    def parse(self, keyword: str, block: str, count: int | None) -> np.ndarray:
+        stated = re.search(r"//\s*(\d+)", block)
+        body = (block[stated.end() :] if stated else block.partition("\n")[2]).upper()
         words = _NUMBER.findall(body)
         expected = count or (int(stated[1]) if stated else len(words))
         if len(words) != expected or _NUMBER.sub("", body).replace(",", "").strip():
@@ -87,7 +172,7 @@ class _Blocks:
                 "cut short or damaged: export it again."
             )
         values = np.array([w.replace("D", "E") if "*" not in w else "nan" for w in words], float)
-        empty = np.isclose(values, self._number("EMPTY", self.head.get("EMPTY", str(_EMPTY))))
+        empty = np.isclose(values, self.number("EMPTY", self.head.get("EMPTY", str(_EMPTY))))
         return np.where(empty | (np.abs(values) >= _EMPTY / 10), np.nan, values)
 
     def angles(self, count: int, *keywords: str) -> np.ndarray:
@@ -96,19 +181,21 @@ class _Blocks:
             if keyword in self.blocks:
                 return np.nan_to_num(self.numbers(keyword, count))
         sensor = _settings(self.blocks.get("HX", "")).get("AZM", "0")
-        to_north = re.search(r"ROT\s*=\s*NORTH", self.blocks.get("ZXYR", "").upper())
-        return np.full(count, 0.0 if to_north else self._number("AZM", sensor))
+        to_north = re.search(
+            r"ROT\s*=\s*NORTH", self.blocks.get("ZXYR", self.blocks.get("RHOXY", "")).upper()
+        )
+        return np.full(count, 0.0 if to_north else self.number("AZM", sensor))
 
     def place(self, *names: str) -> float:
         """A number or degrees:minutes:seconds; NaN if the file has none."""
         for name in (*names, *(f"REF{name}" for name in names)):
             if text := self.head.get(name, "").strip():
-                parts = [abs(self._number(name, part)) for part in text.split(":")]
+                parts = [abs(self.number(name, part)) for part in text.split(":")]
                 size = sum(part / 60**n for n, part in enumerate(parts))
                 return -size if text.startswith("-") else size
         return np.nan
 
-    def _number(self, name: str, text: str) -> float:
+    def number(self, name: str, text: str) -> float:
         try:
             return float(text.replace(",", "."))
         except ValueError:

@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from texture_dask.errors import DataWarning, InputError
+from texture_dask.errors import DataWarning, InputError, listed
 from texture_dask.mt.meshes import AIR, Frame, Mesh, design_mesh
 from texture_dask.mt.modem_models import AIR_MASK, FROZEN_MASK, read_covariance, read_model
 from texture_dask.mt.options import DataOptions, MeshOptions
 from texture_dask.mt.placing import are_edis, chosen, profile_strike, reframed
 from texture_dask.mt.soundings import Soundings
-from texture_dask.wells.holes import listed
 
 _DESIGN = ("dimensions", "azimuth", "cell", "first_layer", "growth")
 

@@ -39,7 +39,7 @@ def table_values(path: Path, names: tuple[str, ...]) -> dict[int, float]:
     numbers |= {str(n): numbers[name.lower()] for n, name in enumerate(names, 1)}
     found = {}
     for line, cell, value in zip(
-        table.lines, table.columns[domains], table.numbers(values), strict=True
+        table.lines, table.texts(domains), table.numbers(values), strict=True
     ):
         if (number := numbers.get(cell.strip().lower())) is None:
             raise InputError(f"{path}, line {line}: no domain is '{cell}'. {suggest(cell, names)}")

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from texture_dask.errors import InputError
-from texture_dask.formats.tables import read_text
+from texture_dask.formats.text import read_text
 from texture_dask.mt.soundings import COMPONENTS, FIELD_UNIT, MISSING, MU0, XY, YX, Soundings
 
 _UNITS = {"[mv/km]/[nt]": FIELD_UNIT, "[v/m]/[t]": MU0, "ohm": 1.0, "[v/m]/[a/m]": 1.0, "[]": 1.0}

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from texture_dask.errors import InputError
-from texture_dask.formats.tables import read_text
+from texture_dask.formats.text import read_text
 from texture_dask.mt.meshes import Mesh
 from texture_dask.mt.modem_data import fortran_number
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from texture_dask.errors import RunError
-from texture_dask.formats.tables import read_text
+from texture_dask.formats.text import read_text
 from texture_dask.mt.meshes import AIR, Mesh
 from texture_dask.mt.modem_data import data_text, read_predicted
 from texture_dask.mt.modem_models import (

@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from texture_dask.errors import DataWarning, InputError, import_extra
+from texture_dask.errors import DataWarning, InputError, import_extra, listed, warn_about
 from texture_dask.formats.tables import read_headed_table
+from texture_dask.formats.units import METRES
 from texture_dask.mt.edi import read_edi
 from texture_dask.mt.meshes import Frame
 from texture_dask.mt.modem_data import read_data
 from texture_dask.mt.options import DataOptions
 from texture_dask.mt.soundings import XY, YX, Soundings, gathered
-from texture_dask.wells.holes import doubt, listed
 
 _EARTH_RADIUS = 6_371_000.0
 _COMPONENTS = {
@@ -109,7 +109,7 @@ def chosen(data: Soundings, options: DataOptions, is_2d: bool) -> Soundings:
         raise InputError("Some data have no error. Set data.error_floor and data.tipper_floor.")
     kept = kept.thinned(options.per_decade) if options.per_decade else kept
     lost = [name for name in data.names if name not in kept.names]
-    doubt("Some stations have none of the chosen data", lost, "They are left out.")
+    warn_about("Some stations have none of the chosen data", lost, "They are left out.")
     return kept
 
 
@@ -211,12 +211,14 @@ def _read_positions(
     if table is None:
         raise InputError(f"{path} needs the headings station, easting and northing. Add them.")
     name, *columns = (table.find(h) for h in (*_HEADINGS, ("elevation", "elev", "z", "rl")))
-    known = [cell.strip().lower() for cell in table.columns[name or 0]]
+    known = [cell.strip().lower() for cell in table.texts(name or 0)]
     if unclear := [one for one in names if known.count(one.lower()) != 1]:
         raise InputError(f"{path} must have exactly one row for {listed(unclear)}. Correct it.")
     rows = [known.index(one.lower()) for one in names]
+    used = [column for column in columns if column is not None]
     for axis, column in enumerate(columns):
         if column is not None:
-            places[:, axis] = table.numbers(column)[rows] * units[axis // 2]
+            metres = table.scale(column, METRES, units[axis // 2])
+            places[:, axis] = table.numbers(column, used)[rows] * metres
     if blank := [one for one, place in zip(names, places, strict=True) if np.isnan(place).any()]:
         raise InputError(f"{path} leaves a coordinate of {listed(blank)} blank. Fill it in.")

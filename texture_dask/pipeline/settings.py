@@ -72,8 +72,10 @@ class LegendEntry(Options):
     @model_validator(mode="before")
     @classmethod
     def _may_be_just_a_name(cls, given: Any) -> Any:
+        if given is None:
+            raise InputError("the entry is empty. Give a name, in quotes if it begins with #")
         if not isinstance(given, dict):
-            return {"name": str(given)}
+            return {"name": given}
         return {"colour" if key == "color" else key: value for key, value in given.items()}
 
 

@@ -1,130 +1,156 @@
 """A horizon's time or depth at every trace."""
 
+import os
 import re
 import warnings
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from texture_dask.errors import DataWarning, InputError
-from texture_dask.geometry.axes import cube_shape, is_line, vertical_dim
-from texture_dask.survey.outlines import Points, full_extent, read_points, trace_places
+from texture_dask.errors import DataWarning, InputError, listed
+from texture_dask.formats.point_files import read_point_file
+from texture_dask.formats.units import split_heading
+from texture_dask.geometry.axes import cube_shape, is_line
+from texture_dask.geometry.findings import Findings
+from texture_dask.geometry.frames import georeference
+from texture_dask.geometry.places import full_extent, trace_places
+from texture_dask.geometry.surfaces import along_lines, over_area
+from texture_dask.survey.horizon_values import on_vertical_axis, z_column
+from texture_dask.survey.points import Points, is_null
 
-_LATEST_SECONDS = 20
-# In trace spacings: a pick this near belongs to the trace, and one this far still reaches it.
-_ON_TRACE, _BESIDE_TRACE = 0.1, 0.75
+_REMEMBERED_BYTES = 10**7
+_NAMES_HORIZONS = re.compile("horizon|surface|marker|event|layer|formation|^(name|top|unit)$")
+_NAMES_OTHERS = re.compile(
+    "line|well|hole|comment|remark|note|source|interpreter|user|date|quality|confidence|type|survey"
+)
 
 
-def horizon_at_traces(path: Path, tables: xr.Dataset) -> np.ndarray:
-    """Return the horizon on the survey's vertical axis, as (inline, crossline).
+@dataclass(frozen=True)
+class Picks:
+    """A horizon's `places`, in the coordinates called `system`, and its z on the survey's axis."""
 
-    It is linear between picks, and NaN beyond their outline.
+    system: str
+    places: np.ndarray
+    z: np.ndarray
+    found: Findings
+
+
+_remembered: dict[str, Picks] = {}
+
+
+def horizon_at_traces(horizon: str | os.PathLike[str] | float, survey: xr.Dataset) -> np.ndarray:
+    """Return a horizon on the survey's vertical axis, as (inline, crossline).
+
+    Parameters
+    ----------
+    horizon : path or float
+        A file of picks or a grid, which is linear between picks and NaN beyond their outline; or a
+        constant time or depth.
+    survey : xarray.Dataset
+        The survey's coordinates and attributes, as from `frame_of`. A line is one inline wide.
     """
-    points = read_points(path, tables, with_z=True)
-    z = _on_vertical_axis(points, tables)
-    traces = trace_places(tables)[points.system].astype(np.float64)
-    shape = cube_shape(tables)[:2]
-    if points.system == "cdp":
-        order = np.argsort(points.places[:, 0])
-        picked = points.places[order, 0]
-        return np.interp(traces[:, 0], picked, z[order], np.nan, np.nan).reshape(shape)
-    spacing = _trace_spacing(traces.reshape(*shape, 2))
-    if is_line(tables):
-        lines = tables["line"].values if "line" in tables.coords else np.zeros(shape[1])
-        along = _along_lines(points.places, z, traces, lines, spacing)
-        if along is not None:
+    shape = cube_shape(survey)[:2]
+    if not isinstance(horizon, str | os.PathLike):
+        return np.full(shape, float(horizon))
+    picks = read_horizon(Path(horizon), survey)
+    traces = trace_places(survey)[picks.system].astype(np.float64)
+    if picks.system == "cdp":
+        order = np.argsort(picks.places[:, 0])
+        picked = picks.places[order, 0]
+        return np.interp(traces[:, 0], picked, picks.z[order], np.nan, np.nan).reshape(shape)
+    if is_line(survey):
+        lines = survey["line"].values if "line" in survey.coords else np.zeros(shape[1])
+        if (along := along_lines(picks.places, picks.z, traces, lines)) is not None:
             return along.reshape(shape)
-    return _over_area(points.places, z, traces, shape, spacing)
+    return over_area(picks.places, picks.z, traces.reshape(*shape, 2))
 
 
-def _on_vertical_axis(points: Points, tables: xr.Dataset) -> np.ndarray:
-    """Undo the usual conventions: seconds, and elevations or negative times that grow upward."""
-    z, heading = points.z, points.z_heading.lower()
-    (top,), (bottom,) = full_extent(tables)["z"]
-    datum = tables.attrs.get("datum", 0.0)
-    middle = float(np.median(z))
-    if vertical_dim(tables) == "time":
-        small = np.abs(z).max() < _LATEST_SECONDS and bottom > 10 * _LATEST_SECONDS
-        in_seconds = re.search(r"[(\[]s(ec)?[)\]]", heading) or (small and "ms" not in heading)
-        scale = 1000 if in_seconds and z.any() else 1
-        upward = middle < 0 and scale * middle < top
-        converted = z * (-scale if upward else scale)
-        guessed = "seconds" if scale > 1 and "s" not in heading else ""
-    else:
-        said_down = re.match("depth|tvd", heading) and middle >= 0
-        said_up = re.match("elev|rl", heading) or tables.attrs.get("vertical") == "elevation"
-        upward = not said_down and bool(said_up or (middle < 0 and middle < top))
-        converted = datum - z if upward else z
-        guessed = f"elevations, with the datum at {datum:g}" if upward and not said_up else ""
-    margin = 0.1 * (bottom - top)
-    if converted.min() > bottom + margin or converted.max() < min(top, 0) - margin:
-        raise InputError(
-            f"{points.path} has values from {z.min():g} to {z.max():g}, and the survey's "
-            f"{vertical_dim(tables)} runs from {top:g} to {bottom:g}. Export the horizon in the "
-            "survey's domain and unit."
+def read_horizon(path: Path, survey: xr.Dataset) -> Picks:
+    """Read one horizon's picks, in the survey's units.
+
+    A survey is cropped to a horizon and then masked by it, so the last large ones are remembered.
+    """
+    if not path.is_file() or path.stat().st_size < _REMEMBERED_BYTES:
+        return _read_picks(path, survey)
+    status = path.stat()
+    version = str(path.resolve()), status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    key = repr((version, full_extent(survey), georeference(survey)))
+    if picks := _remembered.get(key):
+        for message in picks.found.warnings:
+            warnings.warn(message, DataWarning, stacklevel=2)
+        return picks
+    for oldest in list(_remembered)[:-1]:
+        _remembered.pop(oldest, None)
+    return _remembered.setdefault(key, _read_picks(path, survey))
+
+
+def _read_picks(path: Path, survey: xr.Dataset) -> Picks:
+    table = read_point_file(path)
+    if not len(table.lines):
+        raise InputError(f"{path} has no points with a value. Export it again.")
+    points = Points(table, survey, with_z=True)
+    column = z_column(points)
+    places, z = points.places, points.numbers(column)
+    valued, placed = ~is_null(z), np.isfinite(places).all(axis=1)
+    kept = valued & placed
+    if not kept.any():
+        raise InputError(f"{path} has no points with a value. Export it again.")
+    if (lost := table.lines[valued & ~placed]).size:
+        table.found.warn(
+            f"{path}, line {lost[0]}: a pick has no position. It is left out"
+            + (f", with {len(lost) - 1:,} more like it." if len(lost) > 1 else ".")
         )
-    if guessed:
-        message = f"{points.path}: the values, about {middle:g}, are taken as {guessed}."
-        warnings.warn(message, DataWarning, stacklevel=2)
-    return converted
+    table.found.detected["picks"] = f"{kept.sum():,}, and {(~kept).sum():,} rows with no value"
+    _refuse_several_names(points, kept)
+    if not kept.all():
+        places, z = places[kept], z[kept]
+    _refuse_several_values(points, places, z)
+    return Picks(points.system, places, on_vertical_axis(points, column, z), table.found)
 
 
-def _trace_spacing(places: np.ndarray) -> float:
-    steps = (np.linalg.norm(np.diff(places, axis=axis), axis=-1) for axis in (0, 1))
-    return min((float(np.median(step[step > 0])) for step in steps if (step > 0).any()), default=1)
+def _refuse_several_names(points: Points, kept: np.ndarray) -> None:
+    table = points.table
+    for column in range(len(table.columns)):
+        name = split_heading(table.headings[column])[0] if table.headings else ""
+        stated = bool(_NAMES_HORIZONS.search(name))
+        if column in points.numeric and not re.fullmatch(r"(horizon|surface)(id|no|number)", name):
+            continue
+        codes, names = table.codes(column)
+        codes = codes[kept]
+        names = [names[code] for code in pd.unique(codes) if names[code]]
+        if len(names) < 2 or _NAMES_OTHERS.search(name) or (len(names) == len(codes) > 8):
+            continue
+        in_blocks = np.count_nonzero(np.diff(codes)) < len(names) < len(codes)
+        # On 2D lines, a column of names is as likely to be the lines'.
+        if stated or (in_blocks and not is_line(points.survey)):
+            raise InputError(
+                f"{table.path} holds several horizons, named in {table.label(column)}: "
+                f"{listed(names)}. Export each to a file of its own; or, if these are not "
+                "horizons, head that column Line or Remark."
+            )
+        table.found.warn(
+            f"{table.path} has several names in {table.label(column)}: {listed(names)}. All of "
+            "its rows are taken as one horizon."
+        )
 
 
-def _along_lines(
-    picks: np.ndarray, z: np.ndarray, traces: np.ndarray, lines: np.ndarray, spacing: float
-) -> np.ndarray | None:
-    """Interpolate picks that were made on the lines; return None for a surface that they cross."""
-    from scipy.spatial import KDTree
-
-    placed = np.flatnonzero(np.isfinite(traces).all(axis=1))
-    distance, nearest = KDTree(traces[placed]).query(picks)
-    near = distance <= _BESIDE_TRACE * spacing
-    # Picks past the ends of a cropped line say nothing either way.
-    beyond = ~near & np.isin(nearest, (0, len(placed) - 1))
-    if near.sum() < 2 or near.sum() < 0.5 * (~beyond).sum():
-        return None
-    places = placed[nearest].astype(np.float64)
-    places[beyond] += np.where(nearest[beyond], 1, -1) * distance[beyond] / spacing
-    values = np.full(len(traces), np.nan)
-    for line in np.unique(lines[placed[nearest[near]]]):
-        own = np.flatnonzero((near | beyond) & (lines[placed[nearest]] == line))
-        own = own[np.argsort(places[own])]
-        members = np.flatnonzero(lines == line)
-        values[members] = np.interp(members, places[own], z[own], np.nan, np.nan)
-    return values
-
-
-def _over_area(
-    picks: np.ndarray, z: np.ndarray, traces: np.ndarray, shape: tuple[int, ...], spacing: float
-) -> np.ndarray:
-    from scipy.interpolate import LinearNDInterpolator
-    from scipy.ndimage import binary_erosion
-    from scipy.spatial import KDTree, QhullError
-
-    placed = np.isfinite(traces).all(axis=1)
-    distance, nearest = np.full(len(traces), np.inf), np.zeros(len(traces), np.intp)
-    tree = KDTree(picks, balanced_tree=False)
-    distance[placed], nearest[placed] = tree.query(traces[placed], distance_upper_bound=spacing)
-    picked = distance <= _ON_TRACE * spacing
-    values = np.full(len(traces), np.nan)
-    values[picked] = z[nearest[picked]]
-
-    wanted = placed & ~picked
-    if wanted.any():
-        # Triangulating is slow, and picks whose neighbours are all picked add nothing to it.
-        corners = np.ones(len(picks), bool)
-        corners[nearest[binary_erosion(picked.reshape(shape), np.ones((3, 3))).ravel()]] = False
-        origin = picks.mean(axis=0)
-        try:
-            surface = LinearNDInterpolator(picks[corners] - origin, z[corners])
-            values[wanted] = surface(traces[wanted] - origin)
-        except QhullError:
-            pass  # The picks lie in a row, and reach only the traces beside them.
-    beside = np.isnan(values) & (distance <= _BESIDE_TRACE * spacing)
-    values[beside] = z[nearest[beside]]
-    return values.reshape(shape)
+def _refuse_several_values(points: Points, places: np.ndarray, z: np.ndarray) -> None:
+    """Horizons that have no names show by being picked at the same places."""
+    keys = places[:, 0] * np.pi + places[:, -1] * 1e-3 if places.shape[1] == 2 else places[:, 0]
+    order = np.argsort(keys, kind="stable")
+    same = np.flatnonzero(np.diff(keys[order]) == 0)
+    first, second = order[same], order[same + 1]
+    clash = (places[first] == places[second]).all(axis=1) & (z[first] != z[second])
+    if not clash.any():
+        return
+    one, other = first[clash][0], second[clash][0]
+    fault = (
+        f"{points.table.path} has different values at one place, {clash.sum():,} times: at "
+        f"{', '.join(f'{v:.10g}' for v in places[one])} it has {z[one]:g} and {z[other]:g}."
+    )
+    if clash.sum() > 0.3 * len(z):
+        raise InputError(f"{fault} If it holds several horizons, export each to a file of its own.")
+    points.table.found.warn(f"{fault} One of them is used.")

@@ -1,6 +1,5 @@
 """Which samples of a survey lie in a region."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,9 +8,10 @@ import xarray as xr
 from texture_dask.errors import InputError
 from texture_dask.geometry.axes import cube_shape, survey_dims, vertical_dim
 from texture_dask.geometry.options import Region
+from texture_dask.geometry.places import full_extent
 from texture_dask.store.fingerprint import fingerprint
 from texture_dask.survey.horizons import horizon_at_traces
-from texture_dask.survey.outlines import full_extent, read_points, trace_places
+from texture_dask.survey.polygons import inside_polygon
 
 _RANGES = ("inline", "crossline", "cdp", "time", "depth")
 _FILES = ("top", "base", "polygon")
@@ -85,7 +85,7 @@ def sample_ranges(tables: xr.Dataset, region: Region, name: str) -> np.ndarray |
         ranges[fold < region.fold] = 0
         refuse_empty(f"its greatest fold is {fold.max()}. Lower region.fold.")
     if region.polygon:
-        ranges[~_inside_polygon(region.polygon, tables).reshape(ranges.shape[:2])] = 0
+        ranges[~inside_polygon(region.polygon, tables)] = 0
         refuse_empty(f"no trace lies inside {region.polygon}. Check its corners.")
     if region.top:
         top = horizon_at_traces(region.top, tables)
@@ -112,34 +112,3 @@ def _axis_for(tables: xr.Dataset, key: str, name: str) -> xr.DataArray:
 def _span(inside: np.ndarray) -> slice:
     places = np.flatnonzero(inside)
     return slice(int(places[0]), int(places[-1]) + 1)
-
-
-def _inside_polygon(path: Path, tables: xr.Dataset) -> np.ndarray:
-    """Mark the traces inside the outline or on it.
-
-    A ring that returns to its first corner may be followed by another: a second area, or a hole.
-    """
-    points = read_points(path, tables, with_z=False)
-    if len(np.unique(points.places, axis=0)) < 3:
-        raise InputError(f"{path} has fewer than three corners. List them in order, one a line.")
-    traces = trace_places(tables)[points.system]
-    order = np.argsort(traces[:, 1])
-    x, y = traces[order].T
-    inside, on_edge = np.zeros((2, len(x)), bool)
-    for ring in _rings(points.places):
-        for (x0, y0), (x1, y1) in zip(ring, np.roll(ring, -1, axis=0), strict=True):
-            band = slice(*np.searchsorted(y, [min(y0, y1) - _TOLERANCE, max(y0, y1) + _TOLERANCE]))
-            side = (x1 - x0) * (y[band] - y0) - (y1 - y0) * (x[band] - x0)
-            inside[band] ^= ((y0 > y[band]) != (y1 > y[band])) & ((side > 0) == (y1 > y0))
-            between = np.abs(x[band] - (x0 + x1) / 2) <= abs(x1 - x0) / 2 + _TOLERANCE
-            on_edge[band] |= between & (np.abs(side) <= _TOLERANCE * np.hypot(x1 - x0, y1 - y0))
-    return (inside | on_edge)[np.argsort(order)]
-
-
-def _rings(corners: np.ndarray) -> list[np.ndarray]:
-    rings, start = [], 0
-    for index, corner in enumerate(corners):
-        if index > start + 2 and (corner == corners[start]).all():
-            rings.append(corners[start:index])
-            start = index + 1
-    return [*rings, corners[start:]]

@@ -9,8 +9,10 @@ import numpy as np
 import xarray as xr
 
 from texture_dask.errors import DataWarning, InputError
+from texture_dask.formats.columns import MISSING, Table
 from texture_dask.formats.pictures import is_image, read_array, read_grey_image
-from texture_dask.formats.tables import MISSING, Table, read_headed_table, read_table
+from texture_dask.formats.tables import read_headed_table, read_table
+from texture_dask.formats.units import METRES, MILLISECONDS
 from texture_dask.geometry.axes import is_line, survey_dims
 from texture_dask.store.fingerprint import existing_paths
 from texture_dask.survey.interpretations import as_one_inline
@@ -22,8 +24,8 @@ _HEADINGS = {
     "inline": ("inline", "iline", "il", "inl"),
     "crossline": ("crossline", "xline", "xl", "crl"),
     "cdp": ("cdp", "trace", "cmp", "crossline", "xline", "xl"),
-    "time": ("z", "time", "twt", "time_ms"),
-    "depth": ("z", "depth", "depth_m"),
+    "time": ("z", "time", "twt", "owt"),
+    "depth": ("z", "depth"),
     "class": ("class", "label", "facies", "name"),
 }
 
@@ -78,8 +80,8 @@ def _read_patches(folders: list[Path], side: int) -> tuple[list[str], np.ndarray
     images = [path for path in files if is_image(path)]
     arrays = [path for path in files if path.suffix.lower() == ".npy"]
     if others := sorted(set(files) - {*images, *arrays}):
-        doubt = f"{others[0]} is no image or .npy file, and the like of it are left out."
-        warnings.warn(doubt, DataWarning, stacklevel=2)
+        message = f"{others[0]} is no image or .npy file, and the like of it are left out."
+        warnings.warn(message, DataWarning, stacklevel=2)
     if images and arrays:
         raise InputError(
             f"{images[0]} and {arrays[0]} have different scales of amplitude. Keep to one kind."
@@ -92,8 +94,8 @@ def _read_patches(folders: list[Path], side: int) -> tuple[list[str], np.ndarray
     # A square array does not say which way is down, but seismic changes faster that way.
     across, down = (np.abs(np.diff(patches, axis=axis)).sum() for axis in (1, 2))
     if arrays and across > down:
-        doubt = f"The patches in {folders[0].parent} look like (sample, trace), and were read so."
-        warnings.warn(doubt, DataWarning, stacklevel=2)
+        message = f"The patches in {folders[0].parent} look like (sample, trace), and were read so."
+        warnings.warn(message, DataWarning, stacklevel=2)
         patches = np.ascontiguousarray(patches.transpose(0, 2, 1))
     return names, patches
 
@@ -126,19 +128,32 @@ def _read_points(path: Path, frame: xr.Dataset) -> tuple[list[str], np.ndarray]:
     columns = columns_of(table) if table.headings else list(range(len(table.columns)))
     if len(columns) != len(dims) + 1:
         raise InputError(f"{path} needs the columns {', '.join(dims[:-1])}, z and class.")
-    names = [" ".join(cell.split()) for cell in table.columns[columns[-1]]]
+    names = [" ".join(cell.split()) for cell in table.texts(columns[-1])]
     for name, line in zip(names, table.lines, strict=True):
         if name.lower() in MISSING - {"none"}:
             raise InputError(f"{path}, line {line}: the point has no class. Name one.")
-    indices = [_indices(table, at, frame[dim]) for dim, at in zip(dims, columns, strict=False)]
+    indices = [
+        _indices(table, table.numbers(at, columns[:-1]) * _scale(table, at, frame[dim]), frame[dim])
+        for dim, at in zip(dims, columns, strict=False)
+    ]
     return names, np.column_stack([np.zeros_like(indices[0])] * is_line(frame) + indices)
 
 
-def _indices(table: Table, column: int, axis: xr.DataArray) -> np.ndarray:
+def _scale(table: Table, column: int, axis: xr.DataArray) -> float:
+    """Return the factor from the unit in a heading to the axis's."""
+    unit = axis.attrs.get("units", {"time": "ms", "depth": "m"}.get(str(axis.name)))
+    sizes = MILLISECONDS if unit in MILLISECONDS else METRES
+    if unit not in sizes:
+        return 1.0
+    ways = 2 if column == table.find(["owt"]) else 1
+    return ways * table.scale(column, sizes, sizes[unit]) / sizes[unit]
+
+
+def _indices(table: Table, numbers: np.ndarray, axis: xr.DataArray) -> np.ndarray:
     values = axis.values
     reach = np.median(np.abs(np.diff(values))) / 2 if len(values) > 1 else 0
     indices = []
-    for number, line in zip(table.numbers(column), table.lines, strict=True):
+    for number, line in zip(numbers, table.lines, strict=True):
         if np.isnan(number):
             raise InputError(f"{table.path}, line {line}: {axis.name} is blank. Fill it in.")
         gaps = np.abs(values - number)

@@ -1,18 +1,13 @@
 """A drillhole and its logs. Every length is in metres."""
 
-import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from texture_dask.errors import DataWarning
 from texture_dask.wells.paths import Path3D
 
 NULLS = (-999.0, -999.25, -9999.0, -9999.25, -99999.0)
 """What programs write for a missing value."""
-
-_MOST_NAMED = 8
 
 
 @dataclass(frozen=True)
@@ -73,6 +68,7 @@ class Hole:
     stated_length: float = 0.0
     logs: dict[str, Log] = field(default_factory=dict)
     time_depth: np.ndarray | None = None
+    aliases: tuple[str, ...] = ()
 
     @property
     def collar(self) -> np.ndarray:
@@ -81,14 +77,3 @@ class Hole:
     @property
     def length(self) -> float:
         return max([self.stated_length, *(float(log.bases[-1]) for log in self.logs.values())])
-
-
-def doubt(cause: str, cases: Sequence[str], outcome: str) -> None:
-    """Warn once about all the cases of one fault, if there are any."""
-    if cases:
-        warnings.warn(f"{cause}: {listed(cases)}. {outcome}", DataWarning, stacklevel=2)
-
-
-def listed(cases: Sequence[str]) -> str:
-    more = f" and {len(cases) - _MOST_NAMED:,} more" if len(cases) > _MOST_NAMED else ""
-    return ", ".join(cases[:_MOST_NAMED]) + more

@@ -13,6 +13,7 @@ import pandas as pd
 from texture_dask.errors import DataWarning, InputError, suggest
 from texture_dask.files import write_text
 from texture_dask.formats.csv import write_table
+from texture_dask.formats.units import metres_per
 from texture_dask.geometry.space import Space
 from texture_dask.jobs.driver import Driver
 from texture_dask.jobs.logs import collecting_warnings
@@ -25,7 +26,6 @@ from texture_dask.wells.las import las_text
 from texture_dask.wells.loading import HoleFiles, load_holes
 from texture_dask.wells.report import MOST_HOLES, write_wells_report
 from texture_dask.wells.sampling import Samples, sample_holes
-from texture_dask.wells.sheets import metres_per
 from texture_dask.wells.shells import read_shell, shell_table
 
 KIND = "wells"

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from texture_dask.errors import InputError, import_extra
-from texture_dask.formats.tables import read_text
-from texture_dask.wells.holes import NULLS, Log, doubt
-from texture_dask.wells.sheets import metres_per
+from texture_dask.errors import InputError, import_extra, warn_about
+from texture_dask.formats.text import read_text
+from texture_dask.formats.units import metres_per
+from texture_dask.wells.holes import NULLS, Log
 
 logging.getLogger("lasio").addHandler(logging.NullHandler())
 
@@ -20,7 +20,7 @@ logging.getLogger("lasio").addHandler(logging.NullHandler())
 def read_las(path: Path, metres: float) -> tuple[str, dict[str, Log]]:
     """Return the well's name and its curves. `metres` is the unit of depth if none is stated."""
     lasio = import_extra("lasio", "wells", "Reading LAS")
-    text = re.sub(r"\r\n?", "\n", read_text(path))
+    text = read_text(path)
     _check_rows(path, text)
     try:
         las = lasio.read(
@@ -32,10 +32,7 @@ def read_las(path: Path, metres: float) -> tuple[str, dict[str, Log]]:
         raise InputError(
             f"{path} cannot be read as LAS ({cause}). Check its ~Curve and ~ASCII sections."
         ) from error
-    unit = las.curves[0].unit or las.index_unit or ""
-    if unit and metres_per(unit) is None:
-        raise InputError(f"{path} is indexed in '{unit}'. Export it by depth, in metres or feet.")
-    depths, rows = np.unique(depths * (metres_per(unit) or metres), return_index=True)
+    depths, rows = np.unique(depths * (_index_metres(path, text) or metres), return_index=True)
     depths, rows = depths[np.isfinite(depths)], rows[np.isfinite(depths)]
     if not rows.size:
         raise InputError(f"{path} has no rows of data. Export it again.")
@@ -59,12 +56,34 @@ def read_las(path: Path, metres: float) -> tuple[str, dict[str, Log]]:
         unit = f"({curve.unit})" if re.match(r"[^(]*\).*\(", curve.unit) else curve.unit
         logs[curve.mnemonic] = Log.of_readings(depths, np.where(hidden, np.nan, values), unit)
     twins = [curve.mnemonic for curve in las.curves if curve.mnemonic != curve.original_mnemonic]
-    doubt(f"{path} has nulls that it does not declare", undeclared, "They count as no data.")
-    doubt(f"{path} has text among numbers", words, "It counts as no data.")
-    doubt(f"{path} has curves of one name", twins, "Each is kept; choose with --log.")
+    warn_about(f"{path} has nulls that it does not declare", undeclared, "They count as no data.")
+    warn_about(f"{path} has text among numbers", words, "It counts as no data.")
+    warn_about(f"{path} has curves of one name", twins, "Each is kept; choose with --log.")
     if declared == 0:
-        doubt("0 is declared as the null", [str(path)], "Every 0 in a curve counts as no data.")
+        warn_about(
+            "0 is declared as the null", [str(path)], "Every 0 in a curve counts as no data."
+        )
     return _name_as_written(text, header.get("WELL", "")), logs
+
+
+def index_unit(text: str) -> str:
+    """Return the unit of the first curve, or else of STRT. lasio loses the point of .1IN."""
+    unit = r"\.(\.?[\d.]+ ?[^\W\d_]+|[^\s:]*)"
+    index = re.search(rf"^\s*~[CL].*\n(?:\s*(?:#.*)?\n)*[^.\n]*{unit}", text, re.M | re.I)
+    start = re.search(rf"^\s*STRT\s*{unit}", text, re.M | re.I)
+    return next((found[1] for found in (index, start) if found and found[1]), "")
+
+
+def _index_metres(path: Path, text: str) -> float | None:
+    if not (unit := index_unit(text)):
+        return None
+    factor = re.match(r"\.?(0?\.\d+) ?", unit)
+    name = unit[factor.end() :] if factor else unit
+    # Text with so few letters does not show its encoding, and Cyrillic passes for Western.
+    cyrillic = name.encode("cp1252", "replace").decode("cp1251", "replace")
+    if size := metres_per(name) or metres_per(cyrillic):
+        return size * (float(factor[1]) if factor else 1)
+    raise InputError(f"{path} is indexed in '{unit}'. Export it by depth, in metres or feet.")
 
 
 def _check_rows(path: Path, text: str) -> None:
@@ -103,7 +122,17 @@ def las_text(name: str, samples: pd.DataFrame, units: Mapping[str, str], note: s
     las.other = note
     for heading, values in samples.select_dtypes("number").items():
         mnemonic = re.sub(r"\W+", "_", str(heading), flags=re.ASCII).strip("_") or "CURVE"
-        las.append_curve(mnemonic, values.to_numpy(float), units.get(str(heading), ""))
+        unit = re.sub(r"[\s:]+", ".", units.get(str(heading), "").strip())  # A space ends a unit.
+        las.append_curve(mnemonic, values.to_numpy(float), unit)
     stream = io.StringIO()
-    las.write(stream, version=2.0, fmt="%.10g", len_numeric_field=16)
+    first, last = (f"{depth:.10g}" for depth in las.index[[0, -1]])
+    limits = {"STRT": first, "STOP": last, "STEP": f"{_step(las.index):.10g}"}
+    las.write(stream, version=2.0, fmt="%.10g", len_numeric_field=16, **limits)
     return stream.getvalue()
+
+
+def _step(depths: np.ndarray) -> float:
+    """LAS 2.0 allows a step only if every depth is a whole number of them, and otherwise 0."""
+    step = float(depths[1] - depths[0]) if len(depths) > 1 else 0.0
+    even = step and np.allclose(np.diff(depths), step)
+    return step if even and np.isclose(depths[0] / step, round(depths[0] / step)) else 0.0

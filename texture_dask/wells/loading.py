@@ -4,20 +4,23 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
-from texture_dask.errors import InputError, suggest
-from texture_dask.geometry.grids import METRES_PER_UNIT
+from texture_dask.errors import InputError, listed, suggest, warn_about
+from texture_dask.formats.units import FOOT
 from texture_dask.wells import tables
-from texture_dask.wells.holes import Hole, Log, doubt, listed
+from texture_dask.wells.headings import HoleTable
+from texture_dask.wells.holes import Hole, Log
 from texture_dask.wells.las import read_las
 from texture_dask.wells.paths import Path3D
+from texture_dask.wells.tracks import read_tracks
 
 MOST_CODES = 100
 """A column of text with more values than this holds remarks or sample numbers, not rock types."""
 
-_FOOT = METRES_PER_UNIT["ft"]
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,9 @@ class HoleFiles:
     columns: Mapping[str, str] = field(default_factory=dict)
     logs: Sequence[str] = ()
 
+    def table(self, path: Path, kind: str) -> HoleTable:
+        return HoleTable.read(path, tables.ROLES[kind], self.columns)
+
 
 def load_holes(files: HoleFiles) -> dict[str, Hole]:
     """Read every file, and name what does not fit together."""
@@ -45,12 +51,12 @@ def load_holes(files: HoleFiles) -> dict[str, Hole]:
     holes = _with_paths(files)
     stated = {name: hole.stated_length for name, hole in holes.items()}
     for path in files.intervals:
-        found = tables.read_intervals(path, files.columns, files.metres)
-        for name in _with_collars(path, list(found), holes):
-            _add_logs(holes[name], found[name], path)
+        found = tables.intervals_of(files.table(path, "intervals"), files.metres)
+        for hole, logs in _by_hole(path, found, holes):
+            _add_logs(hole, logs, path)
     for path in files.las:
         name, logs = read_las(path, files.metres)
-        _add_logs(holes.get(name) or _owner(path, holes, name), logs, path)
+        _add_logs(_called(name, holes) or _owner(path, holes, name), logs, path)
     _check_lengths(holes, stated)
     for path in files.tops:
         hole = _owner(path, holes)
@@ -59,20 +65,19 @@ def load_holes(files: HoleFiles) -> dict[str, Hole]:
         )
     for path in files.time_depth:
         pairs = tables.read_time_depth(path, files.columns, files.metres)
-        if None in pairs:
-            _owner(path, holes).time_depth = pairs.pop(None)
-        for name in _with_collars(path, list(map(str, pairs)), holes):
-            holes[name].time_depth = pairs[name]
+        for hole, own in _by_hole(path, pairs, holes):
+            hole.time_depth = own
     _choose_logs(holes, files.logs)
     return holes
 
 
 def _with_paths(files: HoleFiles) -> dict[str, Hole]:
     units = files.metres, files.map_metres
-    groups = [(path, tables.read_collars(path, files.columns, *units)) for path in files.collars]
-    groups += [
-        (path, {path.stem: tables.read_track(path, files.columns, *units)}) for path in files.tracks
+    groups = [
+        (path, tables.collars_of(files.table(path, "collars"), *units, files.down))
+        for path in files.collars
     ]
+    groups += [(path, read_tracks(path, files.columns, *units)) for path in files.tracks]
     holes: dict[str, Hole] = {}
     for path, group in groups:
         if twice := sorted(holes.keys() & group.keys()):
@@ -82,31 +87,40 @@ def _with_paths(files: HoleFiles) -> dict[str, Hole]:
         raise InputError("No hole has a place. Give --collars, or a --track for each well.")
     unsurveyed = {name: None for name, hole in holes.items() if hole.path.curved}
     for path in files.surveys:
-        stations = tables.read_stations(path, files.columns, files.metres, files.down)
-        for name in _with_collars(path, list(stations), holes):
-            if unsurveyed.pop(name, True):
-                raise InputError(f"{path} gives {name} a second path. Keep one.")
-            hole, depths = holes[name], stations[name][0]
-            hole.path = Path3D.surveyed(hole.collar, *stations[name])
+        stations = tables.stations_of(files.table(path, "surveys"), files.metres, files.down)
+        for hole, (depths, azimuths, plunges) in _by_hole(path, stations, holes):
+            if unsurveyed.pop(hole.name, True):
+                raise InputError(f"{path} gives {hole.name} a second path. Keep one.")
+            hole.path = Path3D.surveyed(hole.collar, depths, azimuths, plunges)
             hole.stated_length = hole.stated_length or depths[depths < tables.DEEPEST].max(
                 initial=0
             )
     if files.surveys:
-        doubt("Some holes have no survey", list(unsurveyed), "They are taken as vertical.")
+        outcome = "They run straight: as their collars say, or else vertically."
+        warn_about("Some holes have no survey", list(unsurveyed), outcome)
     return holes
 
 
-def _with_collars(path: Path, names: list[str], holes: Mapping[str, Hole]) -> list[str]:
-    strays = [name for name in names if name not in holes]
-    doubt(f"{path} has holes with no collar", strays, "They are left out.")
-    return [name for name in names if name in holes]
+def _by_hole(path: Path, found: Mapping[str, T], holes: Mapping[str, Hole]) -> list[tuple[Hole, T]]:
+    """Pair what a file holds with its holes. A file that names none is one well's."""
+    owners = {name: _called(name, holes) if name else _owner(path, holes) for name in found}
+    strays = [name for name, hole in owners.items() if hole is None]
+    warn_about(f"{path} has holes with no collar", strays, "They are left out.")
+    return [(hole, found[name]) for name, hole in owners.items() if hole]
+
+
+def _called(name: str, holes: Mapping[str, Hole]) -> Hole | None:
+    return holes.get(name) or next((h for h in holes.values() if name and name in h.aliases), None)
 
 
 def _owner(path: Path, holes: Mapping[str, Hole], stated: str = "") -> Hole:
     """Return the hole that a file is named after, or else the only one."""
-    for name in sorted(holes, key=len, reverse=True):
+    names = {alias: hole for hole in holes.values() for alias in hole.aliases if alias} | dict(
+        holes
+    )
+    for name in sorted(names, key=len, reverse=True):
         if re.search(rf"(?<![^\W_]){re.escape(name)}(?![^\W_]|-\d)", path.stem, re.IGNORECASE):
-            return holes[name]
+            return names[name]
     if len(holes) > 1:
         raise InputError(
             f"{path} belongs to none of the holes {listed(list(holes))}. "
@@ -114,7 +128,7 @@ def _owner(path: Path, holes: Mapping[str, Hole], stated: str = "") -> Hole:
         )
     (only,) = holes.values()
     if stated:
-        doubt(f"{path} names another well", [stated], f"It is taken as a log of {only.name}.")
+        warn_about(f"{path} names another well", [stated], f"It is taken as a log of {only.name}.")
     return only
 
 
@@ -127,7 +141,9 @@ def _add_logs(hole: Hole, logs: Mapping[str, Log], path: Path) -> None:
             if (old.is_text, old.unit.lower()) != (log.is_text, log.unit.lower()):
                 raise InputError(f"{path} has another kind of {name} for {hole.name}. Rename it.")
             if log.tops[0] < old.bases[-1] and old.tops[0] < log.bases[-1]:
-                doubt(f"{path} overlaps an earlier {name}", [hole.name], "The higher one holds.")
+                warn_about(
+                    f"{path} overlaps an earlier {name}", [hole.name], "The higher one holds."
+                )
             parts = ((old.tops, log.tops), (old.bases, log.bases), (old.values, log.values))
             tops, bases, values = map(np.concatenate, parts)
             log = Log.of_intervals(tops, bases, values, old.unit)
@@ -145,11 +161,9 @@ def _check_lengths(holes: Mapping[str, Hole], stated: Mapping[str, float]) -> No
         for name, hole in holes.items()
         if hole.logs and stated[name]
     }
-    mixed = [
-        name for name, r in ratios.items() if min(abs(r * _FOOT - 1), abs(r / _FOOT - 1)) < 0.03
-    ]
+    mixed = [name for name, r in ratios.items() if min(abs(r * FOOT - 1), abs(r / FOOT - 1)) < 0.03]
     if 2 * len(mixed) > len(ratios):
-        doubt(
+        warn_about(
             "The logs and the holes' lengths differ by the ratio of a foot to a metre",
             mixed,
             "The tables most likely mix units: put (ft) or (m) after each depth's heading.",
@@ -168,12 +182,14 @@ def _choose_logs(holes: Mapping[str, Hole], wanted: Sequence[str]) -> None:
             raise InputError(f"No hole has the log '{name}'. {suggest(name, kinds)}")
     chosen = list(wanted or kinds)
     remarks = [name for name in chosen if len(codes[name]) > MOST_CODES]
-    doubt(f"Some columns have over {MOST_CODES} different texts", remarks, "They are left out.")
+    warn_about(
+        f"Some columns have over {MOST_CODES} different texts", remarks, "They are left out."
+    )
     chosen = [name for name in chosen if name not in remarks]
     if clashing := [name for name in chosen if len({text for text, _ in kinds[name]}) > 1]:
         raise InputError(f"{listed(clashing)} is text in some holes only. Rename one kind.")
     unlike = [name for name in chosen if len({unit for _, unit in kinds[name]} - {""}) > 1]
-    doubt(
+    warn_about(
         "Some logs differ in unit between holes", unlike, "Convert them, or their statistics mix."
     )
     for hole in holes.values():

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from texture_dask.errors import InputError
+from texture_dask.errors import InputError, listed, warn_about
 from texture_dask.geometry.axes import is_line, survey_dims
 from texture_dask.geometry.space import Space
 from texture_dask.parallel.blocks import INNER_TRACES
-from texture_dask.wells.holes import Hole, doubt, listed
+from texture_dask.wells.holes import Hole
 
 _TILE_TRACES = 4 * INNER_TRACES
 
@@ -44,7 +44,7 @@ def sample_holes(
     taken = {"hole", "md", "x", "y", "z", *space.dims, *volumes}
     logs = {f"{name} (log)" if name in taken else name: name for name in names}
     parts, voxels, aside, beyond = [], [], {}, []
-    doubt(
+    warn_about(
         "Some holes have no length or logs",
         [name for name, hole in holes.items() if not hole.length],
         "They are left out.",
@@ -106,7 +106,9 @@ def _levels(hole: Hole, space: Space, depths: np.ndarray, heights: np.ndarray) -
         return space.level_at(heights)
     known, times = hole.time_depth
     if depths[-1] > known[-1]:
-        doubt("A time-depth table ends early", [hole.name], f"Below {known[-1]:g} m is left out.")
+        warn_about(
+            "A time-depth table ends early", [hole.name], f"Below {known[-1]:g} m is left out."
+        )
     return np.interp(depths, known, times, left=np.nan, right=np.nan)
 
 
@@ -134,7 +136,7 @@ def _name_misses(
         causes = (f"{cause}: {listed(cases)}. {remedy}" for cause, cases, remedy in faults)
         raise InputError(" ".join(["No hole enters the survey.", *causes]))
     for fault in faults:
-        doubt(*fault)
+        warn_about(*fault)
 
 
 def _read_voxels(volumes: Mapping[str, xr.DataArray], voxels: np.ndarray) -> dict[str, np.ndarray]:

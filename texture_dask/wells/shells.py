@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from texture_dask.errors import InputError, import_extra
+from texture_dask.errors import InputError, import_extra, warn_about
 from texture_dask.geometry.axes import cube_shape, is_line, survey_dims
 from texture_dask.geometry.space import Space
 from texture_dask.kernels.crossings import mark_crossings
 from texture_dask.parallel.blocks import BlockGrid
 from texture_dask.parallel.tasks import Progress, run_tasks
-from texture_dask.wells.holes import doubt
 
 # Shells drawn on a grid have edges exactly under traces. This moves the traces off them, in metres.
 _NUDGE = (1.234567e-4, 0.7654321e-4)
@@ -99,7 +98,7 @@ def shell_table(
     if not counts[:, 1, 1:].any():
         raise InputError(_why_empty(shell, space, leaks))
     if leaks:
-        doubt(
+        warn_about(
             "A shell is not closed",
             [shell.name],
             f"{leaks:,} traces through its gaps count as outside.",

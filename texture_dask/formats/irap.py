@@ -1,0 +1,42 @@
+"""IRAP grids from RMS, classic text or binary, through surfio."""
+
+import re
+import struct
+from pathlib import Path
+
+import numpy as np
+
+from texture_dask.errors import InputError
+from texture_dask.geometry.surfaces import MapGrid
+
+BINARY_SIGNATURE = struct.pack(">2i", 32, -996)
+TEXT_HEADER = re.compile(r"\s*-996\s+\d+\s+\S+\s+\S+\s")
+
+_HEADER_WORDS = 19
+
+
+def parse_irap(path: Path, content: str | bytes) -> MapGrid:
+    """Read the text of a classic grid, or the bytes of a binary one."""
+    import surfio
+
+    try:
+        # surfio trusts the header's size, and does not look past the values that it expects.
+        if isinstance(content, str):
+            words = content[:2000].split()
+            held = sum(len(line.split()) for line in content.split("\n")) - _HEADER_WORDS
+            if held != int(words[1]) * int(words[8]):
+                raise ValueError(f"it has {held:,} values for {words[1]} by {words[8]} nodes")
+            if slip := re.search(r"[^-+.\deE\s]\S*", content):
+                raise ValueError(f"'{slip[0][:20]}' is no part of a number")
+            surface = surfio.IrapSurface.from_ascii_string(content)
+        else:
+            rows, columns = (struct.unpack_from(">i", content, at)[0] for at in (8, 44))
+            if not 0 < 4 * rows * columns < len(content):
+                raise ValueError(f"it is too short for {rows} by {columns} nodes")
+            surface = surfio.IrapSurface.from_binary_buffer(content)
+    except (ValueError, IndexError, RuntimeError, struct.error) as error:
+        raise InputError(
+            f"{path} begins as an IRAP grid, but is cut short or damaged: {error}. Export it again."
+        ) from error
+    header, values = surface.header, np.array(surface.values, np.float64).T
+    return MapGrid(values, (header.xori, header.yori), (header.xinc, header.yinc), header.rot)

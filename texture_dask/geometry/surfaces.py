@@ -1,0 +1,165 @@
+"""Surfaces: regular grids of them, and scattered picks carried to the traces of a survey."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
+
+# In trace spacings: a pick this near belongs to the trace, and one this far still reaches it.
+_ON_TRACE, _BESIDE_TRACE = 0.1, 0.75
+_TRIANGULATED_WHOLE = 100_000
+_PLACES_AT_ONCE = 100_000
+_MOST_ROUNDS = 100
+
+
+@dataclass(frozen=True)
+class MapGrid:
+    """Values on the nodes of a regular grid, NaN where there is none.
+
+    Attributes
+    ----------
+    values : numpy.ndarray
+        As (row, column). Unrotated, rows count northward and columns eastward.
+    origin, spacing : tuple of float
+        The easting and northing of the first node, and the distances between columns and rows.
+    rotation : float
+        Of the grid about its first node, in degrees anticlockwise.
+    """
+
+    values: np.ndarray
+    origin: tuple[float, float]
+    spacing: tuple[float, float]
+    rotation: float = 0.0
+
+    def nodes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the easting and northing of every node."""
+        rows, columns = np.indices(self.values.shape, sparse=True)
+        along, across = columns * self.spacing[0], rows * self.spacing[1]
+        cos, sin = np.cos(np.radians(self.rotation)), np.sin(np.radians(self.rotation))
+        return (
+            self.origin[0] + cos * along - sin * across,
+            self.origin[1] + sin * along + cos * across,
+        )
+
+
+def along_lines(
+    picks: np.ndarray, z: np.ndarray, traces: np.ndarray, lines: np.ndarray
+) -> np.ndarray | None:
+    """Interpolate picks that were made on 2D lines; return None for a surface that they cross.
+
+    `traces` has a row of coordinates for each trace, and `lines` tells whose each is.
+    """
+    from scipy.spatial import KDTree
+
+    spacing = _trace_spacing(traces[np.newaxis])
+    placed = np.flatnonzero(np.isfinite(traces).all(axis=1))
+    distance, nearest = KDTree(traces[placed]).query(picks)
+    near = distance <= _BESIDE_TRACE * spacing
+    # Picks past the ends of a cropped line say nothing either way.
+    beyond = ~near & np.isin(nearest, (0, len(placed) - 1))
+    if near.sum() < 2 or near.sum() < 0.5 * (~beyond).sum():
+        return None
+    places = placed[nearest].astype(np.float64)
+    places[beyond] += np.where(nearest[beyond], 1, -1) * distance[beyond] / spacing
+    values = np.full(len(traces), np.nan)
+    for line in np.unique(lines[placed[nearest[near]]]):
+        own = np.flatnonzero((near | beyond) & (lines[placed[nearest]] == line))
+        own = own[np.argsort(places[own])]
+        members = np.flatnonzero(lines == line)
+        values[members] = np.interp(members, places[own], z[own], np.nan, np.nan)
+    return values
+
+
+def over_area(picks: np.ndarray, z: np.ndarray, traces: np.ndarray) -> np.ndarray:
+    """Return z at `traces`, as (inline, crossline, 2): linear between picks, and NaN beyond."""
+    from scipy.interpolate import LinearNDInterpolator
+    from scipy.ndimage import binary_erosion
+    from scipy.spatial import KDTree, QhullError
+
+    shape, spacing, traces = traces.shape[:2], _trace_spacing(traces), traces.reshape(-1, 2)
+    placed = np.isfinite(traces).all(axis=1)
+    distance, nearest = np.full(len(traces), np.inf), np.zeros(len(traces), np.intp)
+    tree = KDTree(picks, leafsize=32, balanced_tree=False, compact_nodes=False)
+    distance[placed], nearest[placed] = tree.query(traces[placed], distance_upper_bound=spacing)
+    picked = distance <= _ON_TRACE * spacing
+    values = np.full(len(traces), np.nan)
+    values[picked] = z[nearest[picked]]
+
+    wanted = np.flatnonzero(placed & ~picked)
+    if wanted.size:
+        # Triangulating is slow, and picks whose neighbours are all picked add nothing to it.
+        corners = np.ones(len(picks), bool)
+        corners[nearest[binary_erosion(picked.reshape(shape), np.ones((3, 3))).ravel()]] = False
+        try:
+            if corners.sum() <= _TRIANGULATED_WHOLE:
+                origin = picks.mean(axis=0)
+                surface = LinearNDInterpolator(picks[corners] - origin, z[corners])
+                values[wanted] = surface(traces[wanted] - origin)
+            else:
+                hull = _hull(picks)
+                for part in np.array_split(wanted, len(wanted) // _PLACES_AT_ONCE + 1):
+                    values[part] = _in_local_triangles(tree, hull, z, traces[part])
+        except QhullError:
+            pass  # The picks lie in a row, and reach only the traces beside them.
+    beside = np.isnan(values) & (distance <= _BESIDE_TRACE * spacing)
+    values[beside] = z[nearest[beside]]
+    return values.reshape(shape)
+
+
+def _trace_spacing(places: np.ndarray) -> float:
+    steps = (np.linalg.norm(np.diff(places, axis=axis), axis=-1) for axis in (0, 1))
+    return min((float(np.median(step[step > 0])) for step in steps if (step > 0).any()), default=1)
+
+
+def _hull(picks: np.ndarray) -> np.ndarray:
+    from scipy.spatial import ConvexHull
+
+    corners = []
+    for first in range(0, len(picks), _PLACES_AT_ONCE):
+        part = picks[first : first + _PLACES_AT_ONCE]
+        # Picks from elsewhere keep a part that is one straight row from being refused.
+        spread = np.linspace(0, len(picks) - 1, 50).astype(int)
+        members = np.concatenate([np.arange(first, first + len(part)), spread])
+        corners.append(members[ConvexHull(picks[members] - picks[0]).vertices])
+    members = np.unique(np.concatenate(corners))
+    return members[ConvexHull(picks[members] - picks[0]).vertices]
+
+
+def _in_local_triangles(
+    tree: "KDTree", hull: np.ndarray, z: np.ndarray, places: np.ndarray
+) -> np.ndarray:
+    """Interpolate in the Delaunay triangles of all the picks, while triangulating only a few.
+
+    A triangle of some picks is one of all, if no other pick lies inside the circle through its
+    corners. Where one does, it joins those corners in the next round.
+    """
+    from scipy.spatial import Delaunay
+
+    picks, origin = tree.data, places.mean(axis=0)
+    values = np.full(len(places), np.nan)
+    pending = np.flatnonzero(Delaunay(picks[hull] - origin).find_simplex(places - origin) >= 0)
+    chosen = tree.query(places[pending], 4)[1]
+    for _ in range(_MOST_ROUNDS):
+        if not pending.size:
+            break
+        chosen = np.union1d(chosen, hull)
+        mesh = Delaunay(picks[chosen] - origin)
+        triangle = mesh.find_simplex(places[pending] - origin)
+        pending, corners = pending[triangle >= 0], chosen[mesh.simplices[triangle[triangle >= 0]]]
+        first = picks[corners[:, 0]]
+        b, c, p = (
+            (point - first) @ [1, 1j]
+            for point in (picks[corners[:, 1]], picks[corners[:, 2]], places[pending])
+        )
+        area = (b.conj() * c).imag
+        rises = z[corners[:, 1:]] - z[corners[:, :1]]
+        shares = (p.conj() * c).imag * rises[:, 0] + (b.conj() * p).imag * rises[:, 1]
+        values[pending] = z[corners[:, 0]] + shares / area
+        centre = (abs(b) ** 2 * c - abs(c) ** 2 * b) / (2j * area)
+        reach, inside = tree.query(first + np.column_stack([centre.real, centre.imag]))
+        wrong = reach < abs(centre) * (1 - 1e-9) - 1e-6
+        pending, chosen = pending[wrong], np.append(corners[wrong], inside[wrong])
+    return values
