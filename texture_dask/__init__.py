@@ -37,6 +37,7 @@ _PUBLIC = {
     "open_run": "pipeline.runs.open_run",
     "Run": "pipeline.runs.Run",
     "plan": "pipeline.plan.plan",
+    "check_site": "jobs.site_check.check_site",
     "submit": "jobs.queueing.submit",
     "status": "jobs.queueing.status",
     "cancel": "jobs.queueing.cancel",

@@ -1,6 +1,7 @@
 import pytest
 
 from support.runs import QUICK, command, flags, write_survey
+from support.slurm import hosts  # noqa: F401
 
 
 @pytest.fixture(scope="session")

@@ -221,3 +221,5 @@ def test_the_plan_matches_the_run(source, tmp_path):
     assert 1 / 1.5 < sum(plan["disk"].values()) / sum(path.stat().st_size for path in shards) < 1.5
     files = sum(path.is_file() for path in (tmp_path / "run").rglob("*"))
     assert 1 / 1.5 < plan["files"] / files < 1.5
+    folders = sum(path.is_dir() for path in (tmp_path / "run").rglob("*"))
+    assert 1 / 1.25 < plan["folders"] / folders < 1.25

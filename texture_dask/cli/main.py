@@ -30,6 +30,7 @@ for command in (
     surveys.info,
     surveys.convert,
     runs.run,
+    runs.check_site,
     runs.plan,
     runs.submit,
     runs.status,

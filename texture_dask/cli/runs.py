@@ -81,16 +81,39 @@ def plan(
             "memory per worker": in_units(found["worker_memory"]) + (offered or ""),
             "disk": f"{in_units(disk)}; {in_units(found['free_disk'])} is free",
             **{f"  {name}": in_units(size) for name, size in found["disk"].items()},
-            "files": f"{found['files']:,}",
+            "files and folders": f"{found['files'] + found['folders']:,}",
             "core-hours": f"{found['core_hours']:.2g}"
             if found["core_hours"] < 10
             else f"{found['core_hours']:,.0f}",
+            "hours on the disk": "unknown until check-site has measured it"
+            if found["disk_hours"] is None
+            else f"{found['disk_hours']:.2g}, at the rate that check-site measured",
         }
     )
     for obstacle in found["obstacles"]:
         print(f"\nThis run would be refused. {obstacle}")
     for name, script in found["scripts"].items():
         print(f"\n--- the {name} script ---\n{script.rstrip()}")
+
+
+def check_site(
+    site: Annotated[str, typer.Argument(metavar="SITE", help="A built-in site or a site file.")],
+    folder: Annotated[
+        Path, typer.Option("--output", "-o", metavar="DIR", help="Where runs will be kept.")
+    ] = Path(),
+    here: Annotated[
+        bool, typer.Option("--here", help="Keep the driver on this host, as run does.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Try a site with a small job: its queue, nodes, network, files, locks and clocks."""
+    found = td.check_site(site, folder, here=here)
+    if as_json:
+        print_json(found)
+    else:
+        print_facts({one["check"]: f"{one['state']:<6}  {one['message']}" for one in found})
+    if found[-1]["state"] == "failed":
+        raise td.RunError(f"The site {site} is not ready. Mend what failed, and check it again.")
 
 
 def submit(source: Source, output: Output, changes: Changes = None, site: SiteName = None) -> None:

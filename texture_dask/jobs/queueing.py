@@ -14,8 +14,8 @@ from texture_dask.files import write_text
 from texture_dask.jobs.folder import RunFolder
 from texture_dask.jobs.heartbeat import SUBMITTED, Heartbeat, driver_is_alive, sole_driver
 from texture_dask.sites.jobs import cancel_jobs, queue_status, submit_driver
-from texture_dask.sites.ledger import Ledger
 from texture_dask.sites.profiles import Site, load_site
+from texture_dask.sites.site_folder import SiteFolder
 
 JOBS = {
     "run": "texture_dask.pipeline.job:DomainJob",
@@ -113,7 +113,7 @@ def status(folder: str | Path) -> dict[str, Any]:
         "steps": record.steps,
     }
     job = queue_status(run.site)
-    ours = {SUBMITTED, *(entry.id for entry in Ledger(run.site).entries("driver"))}
+    ours = {SUBMITTED, *(entry.id for entry in SiteFolder(run.site).entries("driver"))}
     if job and (job.state in ("queued", "running") or record.job in ours):
         explained = record.job == job.job_id and record.state == job.state == "failed"
         found |= {

@@ -9,6 +9,7 @@ import numpy as np
 
 from texture_dask.errors import InputError
 from texture_dask.geometry.axes import lateral_dims
+from texture_dask.jobs.site_check import measured_rates
 from texture_dask.pipeline.preflight import Survey
 from texture_dask.pipeline.resolved import Resolved
 from texture_dask.sites.profiles import Site
@@ -22,6 +23,8 @@ _STORED_SHARE = {"float32": 0.85, "float16": 0.9}
 _LABEL_BYTES = 0.17
 _HEADER_BYTES = 20
 _FILES_PER_STORE = 20
+_FOLDERS_PER_STORE = 14
+_READS_OF_A_STORE = 2
 _FIXED_SECONDS = 35
 _NANOSECONDS = {
     "convert": 25,
@@ -35,10 +38,11 @@ _NANOSECONDS = {
 
 @dataclass(frozen=True)
 class Estimate:
-    """Bytes, files and core-hours. `disk` is by store, relative to the run folder."""
+    """Bytes, files, folders and core-hours. `disk` is by store, relative to the run folder."""
 
     disk: dict[str, int]
     files: int
+    folders: int
     worker_memory: int
     core_hours: float
 
@@ -53,12 +57,26 @@ def estimate(survey: Survey) -> Estimate:
         for stage, path in variant.stores.items():
             per_voxel, shards[path], nanoseconds[path] = _cost(stage, variant.resolved)
             disk[path] = per_voxel * voxels
+    # A shard has a folder of its own, within one for its row of blocks. Two of the survey's
+    # variables have one value a trace, and need only the row's.
+    rows = grid.counts[0] if len(lateral_dims(survey.frame)) == 2 else 0
+    folders = sum(count * (len(grid) + rows + 2) + _FOLDERS_PER_STORE for count in shards.values())
     return Estimate(
         {str(path.relative_to(survey.folder.path)): int(size) for path, size in disk.items()},
         sum(count * len(grid) + _FILES_PER_STORE for count in shards.values()),
+        folders - 2 * len(grid),
         max(_worker_memory(survey, variant.resolved) for variant in survey.variants),
         (_FIXED_SECONDS + sum(nanoseconds.values()) * voxels / 1e9) / 3600,
     )
+
+
+def disk_hours(survey: Survey, site: Site, cost: Estimate) -> float | None:
+    """How long reading and writing take at the rates that `check_site` measured, if it has."""
+    if (rates := measured_rates(site, survey.folder.path)) is None:
+        return None
+    stored = sum(cost.disk.values())
+    read = cost.disk[survey.path.name] + _READS_OF_A_STORE * stored  # The source is read too.
+    return (read / rates[0] + stored / rates[1]) / 3600
 
 
 def _character(survey: Survey) -> tuple[float, float]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from texture_dask.jobs.queueing import driver_command
-from texture_dask.pipeline.costs import estimate, free_bytes, obstacles
+from texture_dask.pipeline.costs import disk_hours, estimate, free_bytes, obstacles
 from texture_dask.pipeline.job import DomainJob
 from texture_dask.pipeline.preflight import Survey
 from texture_dask.sites.jobs import job_scripts
@@ -25,8 +25,9 @@ def plan(
     Returns
     -------
     dict
-        The blocks; `disk` by store, `free_disk` and `worker_memory` in bytes; `files`;
-        `core_hours`; the job `scripts`; and `obstacles`, for which `run` would refuse.
+        The blocks; `disk` by store, `free_disk` and `worker_memory` in bytes; `files` and
+        `folders`; `core_hours`; `disk_hours`, once `check_site` has measured the file system; the
+        job `scripts`; and `obstacles`, for which `run` would refuse.
     """
 
     job = DomainJob(workflow, output, settings, site)
@@ -42,6 +43,7 @@ def plan(
         "variants": [variant.name for variant in survey.variants if variant.name],
         **asdict(cost),
         "free_disk": free_bytes(folder.path),
+        "disk_hours": disk_hours(survey, where, cost),
         "site": where.name,
         "workers": where.workers,
         "memory_per_worker": where.memory_per_worker,

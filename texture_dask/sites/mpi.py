@@ -10,7 +10,6 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from texture_dask.errors import InputError, RunError
 from texture_dask.sites.environment import thread_limits
 from texture_dask.sites.profiles import QueueSite, Site
 from texture_dask.sites.queues import QUEUES
@@ -26,7 +25,6 @@ from texture_dask.sites.site_folder import SiteFolder
 
 _STATUS = "exit-status"
 _POLL_SECONDS = 0.2
-_LONGEST_POLL = 30.0
 _SUBMITTING = threading.Lock()
 
 
@@ -115,21 +113,13 @@ def _run_queued(site: QueueSite, jobs: SiteFolder, script: Path, tick: Callable[
         jobs.write_scripts({"worker": script.read_text(encoding="utf-8")})
         logs = log_folder(site, jobs)
         id = jobs.submit(site.scheduler, "worker", logs, patience=site.start_timeout).id
-    started = asked = time.monotonic()
+
+    def has_ended() -> bool:
+        tick()
+        return exit_status(script.parent) is not None
+
     try:
-        while exit_status(script.parent) is None:
-            tick()
-            time.sleep(_POLL_SECONDS)
-            # The longer a job has taken, the less often the scheduler is asked about it.
-            if time.monotonic() - asked < min((asked - started) / 10 + 1, _LONGEST_POLL):
-                continue
-            asked = time.monotonic()
-            with suppress(RunError):  # A scheduler that does not answer now may do so later.
-                live = [job for job in jobs.listed(("worker",)) if job.id == id and job.live]
-                if not live:
-                    return
-                if live[0].remedy:
-                    raise InputError(f"Job {id} cannot start: {live[0].reason}. {live[0].remedy}")
+        jobs.wait_for(id, has_ended)
     except BaseException:
         QUEUES[site.scheduler].cancel([id])
         raise

@@ -14,6 +14,8 @@ from texture_dask.errors import InputError, RunError
 from texture_dask.sites.environment import for_queue_commands
 
 COMMAND_TIMEOUT = 120
+LONGEST_POLL = 30
+USUAL_WAIT = 4
 _UNREACHABLE = re.compile(r"contact|connect|timed out|temporarily", re.IGNORECASE)
 _AT_LIMIT = re.compile(r"(Max|Grp)Submit|would exceed .*limit|Maximum number of jobs")
 JOB_ID = r"(?m)^(?P<job_id>\d+(?:\.[\w.@-]+)?)(?:;[\w.-]+)?$"
@@ -158,7 +160,8 @@ def shell_line(command: list[str], cwd: Path) -> str:
     """A command for dask-jobqueue to run, with the folder and environment that `_run` gives."""
     _require(command[0])
     unset = [word for name in os.environ.keys() - for_queue_commands() for word in ("-u", name)]
-    in_folder = ["sh", "-c", 'cd "$0" && exec "$@" </dev/null', str(cwd)]
+    # Not sh, which may drop exported functions such as module.
+    in_folder = ["bash", "-c", 'cd "$0" && exec "$@" </dev/null', str(cwd)]
     return shlex.join(["env", *unset, *in_folder, *command])
 
 

@@ -10,13 +10,15 @@ import logging
 import os
 import shutil
 import time
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Literal
 
 from texture_dask.errors import InputError, RunError
 from texture_dask.files import read_json, whole_file, write_json
-from texture_dask.sites.queues import QUEUES, Job
+from texture_dask.sites.queues import LONGEST_POLL, QUEUES, USUAL_WAIT, Job
 
 logger = logging.getLogger(__name__)
 
@@ -114,6 +116,25 @@ class SiteFolder:
     def listed(self, roles: tuple[Role, ...] = ROLES, scheduler: str | None = None) -> list[Job]:
         """What the schedulers say of this folder's jobs."""
         return [job for jobs in self._listed(roles, scheduler).values() for job in jobs]
+
+    def wait_for(self, id: str, enough: Callable[[], bool] = lambda: False) -> None:
+        """Wait until a job has ended or `enough` is true, and say why if the job has to wait."""
+        started = asked = time.monotonic()
+        told = ""
+        while not enough():
+            time.sleep(0.2)
+            # The longer a job has taken, the less often the scheduler is asked about it.
+            if time.monotonic() - asked < min((asked - started) / 10 + 1, LONGEST_POLL):
+                continue
+            asked = time.monotonic()
+            with suppress(RunError):  # A scheduler that does not answer now may do so later.
+                job = next((job for job in self.listed() if job.id == id and job.live), None)
+                if job is None:
+                    return
+                if job.remedy:
+                    raise InputError(f"Job {id} cannot start: {job.reason}. {job.remedy}")
+                if job.state == "queued" and job.reason != told and asked - started > USUAL_WAIT:
+                    logger.warning("Job %s is waiting in the queue (%s).", id, told := job.reason)
 
     def cancel(self, roles: tuple[Role, ...], outcome: Outcome | None = None) -> list[str]:
         """Cancel the live jobs in these roles, first noting `outcome` for those without one."""

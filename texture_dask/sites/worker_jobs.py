@@ -13,6 +13,7 @@ from distributed.core import Status
 from distributed.deploy import ProcessInterface
 
 from texture_dask.errors import InputError, RunError
+from texture_dask.sites import queues
 from texture_dask.sites.jobqueue import CLUSTERS, CONFIG_NAME
 from texture_dask.sites.profiles import QueueSite
 from texture_dask.sites.queues import COMMAND_TIMEOUT, JOB_ID, QUEUES, Job, refusal, shell_line
@@ -21,9 +22,6 @@ from texture_dask.sites.site_folder import SiteFolder
 from texture_dask.sites.supervisor import Supervisor
 
 logger = logging.getLogger(__name__)
-
-_LONGEST_POLL = 30
-_USUAL_WAIT = 4
 
 
 class _RecordedJob(ProcessInterface):
@@ -121,7 +119,7 @@ class JobSupervisor(Supervisor):
         if not self._refusals:
             logger.warning("%s Going on with %d worker jobs for now.", refusal, len(self.plan))
         self._refusals += 1
-        self._retry_at = time.monotonic() + min(2 * self._refusals, _LONGEST_POLL)
+        self._retry_at = time.monotonic() + min(2 * self._refusals, queues.LONGEST_POLL)
 
     async def states(self) -> dict[Any, str]:
         now = time.monotonic()
@@ -129,7 +127,7 @@ class JobSupervisor(Supervisor):
         if names or not self._refusals:
             self._had_jobs = now
         # The scheduler is shared, so ask it less often the longer nothing has changed.
-        if not names or now - self._polled < min(1 + (now - self.changed) / 4, _LONGEST_POLL):
+        if not names or now - self._polled < min(1 + (now - self.changed) / 4, queues.LONGEST_POLL):
             return {}
         self._polled = now
         queue = QUEUES[self.site.scheduler]
@@ -151,7 +149,7 @@ class JobSupervisor(Supervisor):
             self._told = ""
         elif (job := jobs[0]).remedy:
             raise RunError(f"Worker job {job.id} can never start ({job.reason}). {job.remedy}")
-        elif time.monotonic() - self.changed > _USUAL_WAIT:
+        elif time.monotonic() - self.changed > queues.USUAL_WAIT:
             reason = job.reason or "no reason given"
             if reason != self._told:
                 logger.warning("Worker jobs are waiting in the queue (%s).", reason)
