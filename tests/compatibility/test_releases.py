@@ -29,7 +29,7 @@ def test_nothing_public_has_gone_or_changed():
 
 
 def test_the_reference_lists_every_public_name_and_command():
-    words = set(re.findall(r"\w+", (HERE.parents[1] / "docs/reference.md").read_text()))
+    words = set(re.findall(r"[\w-]+", (HERE.parents[1] / "docs/reference.md").read_text()))
     assert not {re.split(r"[. ]", name)[-1] for name in surface()} - words - {"texture-dask"}
 
 

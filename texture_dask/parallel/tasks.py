@@ -127,7 +127,7 @@ def _take(finished: queue.SimpleQueue[Any], most: int) -> list[Any]:
 class _Here:
     """Runs each task in the caller's thread, where a debugger or a profiler can follow it."""
 
-    def threads(self) -> int:
+    def threads(self, backlog: int) -> int:
         return 1
 
     def submit(self, tasks: list["_Task"]) -> list[Any]:
