@@ -124,6 +124,11 @@ def _on_same_grid(component: xr.DataArray, seismic: xr.DataArray) -> xr.DataArra
         ours, theirs = seismic.indexes.get(dim), component.indexes.get(dim)
         if ours is not None and theirs is not None and not ours.equals(theirs):
             if theirs.is_unique and ours.isin(theirs).all():
+                if (np.diff(theirs.get_indexer(ours)) != 1).any():
+                    raise InputError(
+                        f"The survey skips or reverses {dim} values that the dip has, and dips "
+                        "are in samples per trace. Compute the dip from this same selection."
+                    )
                 component = component.sel({dim: ours})
                 continue
         elif component.sizes.get(dim) == seismic.sizes[dim]:

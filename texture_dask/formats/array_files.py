@@ -1,10 +1,10 @@
 """Opening zarr, NetCDF and .npy files lazily, whatever their names."""
 
+import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -58,6 +58,17 @@ def opened(path: Path) -> Iterator[xr.Dataset]:
         ) from error
 
 
+def refuse_unwritten(path: Path, variable: str) -> None:
+    """Refuse a zarr array that is only metadata, and would read as its fill value throughout."""
+    if (folder := path / variable).is_dir():
+        files = (name for _, _, names in os.walk(folder, followlinks=True) for name in names)
+        if all(name in (*_ZARR_MARKS, ".zattrs") for name in files):
+            raise InputError(
+                f"{path} describes the array '{variable}', but holds none of its chunks, so it "
+                "has no live sample. Finish writing or copying it."
+            )
+
+
 def _open_dataset(path: Path, engine: str) -> xr.Dataset:
     if engine == "npy":
         values = np.load(path, mmap_mode="r")
@@ -68,10 +79,18 @@ def _open_dataset(path: Path, engine: str) -> xr.Dataset:
             )
         lateral = CUBE_DIMS if values.ndim == 3 else LINE_DIMS
         return xr.Dataset({"amplitude": ((*lateral, "sample"), values)})
-    settings: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}
-    if engine == "zarr":
-        # Version 2 has one fill value, often 0, that xarray would otherwise turn into NaN.
-        settings |= {"consolidated": False, "use_zarr_fill_value_as_mask": False}
+    if engine != "zarr":
+        return xr.open_dataset(
+            path, engine=engine, decode_times=False, decode_timedelta=False, cache=False
+        )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*Zarr (format 3|V3) specification")
-        return xr.open_dataset(path, engine=engine, **settings)
+        stored = xr.open_dataset(
+            path, engine="zarr", consolidated=False, decode_cf=False, cache=False
+        )
+    # Version 2 has one fill value, 0 unless its writer chose another, and xarray would mask it.
+    if not (path / "zarr.json").exists():
+        for name, variable in stored.variables.items():
+            if name in stored.dims or variable.attrs.get("_FillValue") == 0:
+                variable.attrs.pop("_FillValue", None)
+    return xr.decode_cf(stored, decode_times=False, decode_timedelta=False)

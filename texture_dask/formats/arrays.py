@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from texture_dask.errors import InputError
-from texture_dask.formats.array_files import opened
+from texture_dask.formats.array_files import opened, refuse_unwritten
 from texture_dask.formats.segy.headers import apply_scalar
 from texture_dask.geometry.axes import CUBE_DIMS, LINE_DIMS, cube_shape
 from texture_dask.geometry.findings import Findings
@@ -37,7 +37,7 @@ UNITS = {
     **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), ("m", 1.0)),
     **dict.fromkeys(("ft", "foot", "feet"), ("ft", 1.0)),
     "km": ("m", 1000.0),
-    "degrees": ("degrees", 1.0),
+    **dict.fromkeys(("degrees", "degrees_east", "degrees_north"), ("degrees", 1.0)),
     "samples": ("samples", 1.0),
 }
 
@@ -89,6 +89,7 @@ def open_array(path: Path, options: SegyOptions, found: Findings) -> tuple[xr.Da
     with opened(path) as dataset:
         volume = _choose_variable(path, dataset, options)
         names = _name_dims(path, volume)
+        refuse_unwritten(path, str(volume.name))
         found.detected["format"] = f"the array '{volume.name}' with dimensions {volume.dims}"
         singles = {dim: 0 for dim in volume.dims if dim not in names.values()}
         dataset = _as_segysak_means(dataset.isel(singles), volume)

@@ -1,4 +1,4 @@
-"""NetCDF-4, with the survey's coordinates."""
+"""NetCDF-4 that follows the CF conventions, with the survey's coordinates."""
 
 import json
 from collections.abc import Mapping
@@ -6,50 +6,91 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from texture_dask import __version__
-from texture_dask.errors import import_extra
+from texture_dask.errors import import_extra, warn_about
 from texture_dask.formats.exports import Job
 from texture_dask.geometry.axes import frame_of, is_line, vertical_dim
 from texture_dask.geometry.frames import georeference
 
 _CHUNK_TRACES = 16
+_MAPPING = "spatial_ref"
 
 
 def write_netcdf(job: Job, path: Path) -> None:
     """Write the coordinates with xarray, then the values a block at a time."""
     h5netcdf = import_extra("h5netcdf", "netcdf", "Writing NetCDF")
     volume = job.volume
-    frame = frame_of(volume).drop_encoding().copy()
-    for coord in frame.coords.values():
-        coord.attrs = _plain(coord.attrs)
-    reference = georeference(volume)
-    frame[vertical_dim(volume)].attrs |= {"units": reference["vertical_units"], "positive": "down"}
-    frame.attrs = reference | {"source": f"texture-dask {__version__}"}
+    frame = _described(job)
     others = [str(name) for name in frame.coords if name not in frame.dims]
-    frame.reset_coords().to_netcdf(path, engine="h5netcdf")
+    unfilled = {dim: {"_FillValue": None} for dim in frame.dims}
+    frame.reset_coords().to_netcdf(path, engine="h5netcdf", encoding=unfilled)
 
     with h5netcdf.File(path, "a") as file:
         variable = file.create_variable(
             job.name.replace("/", "_"),
             volume.dims,
-            job.dtype,
+            np.int8 if job.is_labels else job.dtype,
             fillvalue=None if job.is_labels else np.float32(np.nan),
             chunks=(*(min(size, _CHUNK_TRACES) for size in volume.shape[:-1]), volume.shape[-1]),
             compression="gzip",
             compression_opts=1,
             shuffle=True,
         )
-        variable.attrs.update(_plain(volume.attrs))
+        variable.attrs.update({"long_name": job.name} | _plain(volume.attrs))
+        if _MAPPING in frame:
+            variable.attrs["grid_mapping"] = _MAPPING
         if others:
             variable.attrs["coordinates"] = " ".join(others)
         if job.is_labels:
-            variable.attrs["comment"] = "0 means no data"
+            # CF 1.8 has no unsigned types; readers know this attribute instead.
+            variable.attrs.update({"comment": "0 means no data", "_Unsigned": "true"})
         for (inlines, crosslines), values in job.blocks():
+            values = values.view(variable.dtype)
             if is_line(volume):
                 variable[crosslines] = values[0]
             else:
                 variable[inlines, crosslines] = values
+
+
+def _described(job: Job) -> xr.Dataset:
+    frame, reference = frame_of(job.volume).drop_encoding().copy(), georeference(job.volume)
+    for name, coord in list(frame.coords.items()):
+        attrs = {"long_name": str(name).replace("_", " ")} | _plain(coord.attrs)
+        narrow = coord.dtype.kind in "iu" and np.abs(coord.values).max() < 2**31
+        values = coord.values.astype(np.int32) if narrow else coord.values
+        frame.coords[name] = (coord.dims, values, attrs)
+    vertical = vertical_dim(frame)
+    frame[vertical].attrs |= {"units": reference["vertical_units"], "positive": "down"}
+    if vertical == "depth":
+        frame[vertical].attrs |= {"standard_name": "depth", "axis": "Z"}
+    if "cdp_x" in frame.coords:
+        angles = reference["coordinate_units"] == "degrees"
+        for name, angle, way in (("x", "longitude", "east"), ("y", "latitude", "north")):
+            frame[f"cdp_{name}"].attrs |= (
+                {"standard_name": angle, "units": f"degrees_{way}"}
+                if angles
+                else {"standard_name": f"projection_{name}_coordinate"}
+            )
+        if mapping := _grid_mapping(job, reference.get("crs")):
+            frame[_MAPPING] = ((), np.int32(0), mapping)
+    source = f"texture-dask {__version__}"
+    described = {"Conventions": "CF-1.8", "title": job.name, "history": f"Exported by {source}"}
+    frame.attrs = reference | described | {"source": source}
+    return frame
+
+
+def _grid_mapping(job: Job, crs: str | None) -> dict[str, Any]:
+    if not crs:
+        return {}
+    pyproj = import_extra("pyproj", "netcdf", "Writing NetCDF with a coordinate system")
+    try:
+        return pyproj.CRS.from_user_input(crs).to_cf()
+    except pyproj.exceptions.CRSError:
+        outcome = "The file names it, but has no grid_mapping. Give a code such as EPSG:23031."
+        warn_about(f"{job.target}: the coordinate system is not a known one", [crs], outcome)
+        return {}
 
 
 def _plain(attrs: Mapping[Any, Any]) -> dict[str, Any]:

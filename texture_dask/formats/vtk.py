@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from texture_dask.errors import InputError
 from texture_dask.formats.exports import Job
-from texture_dask.geometry.axes import cube_shape
+from texture_dask.geometry.axes import cube_shape, is_line
 from texture_dask.geometry.frames import georeference
 from texture_dask.geometry.grids import fit_table
 
@@ -22,6 +23,7 @@ _XML_END = b"\n</AppendedData>\n</VTKFile>\n"
 
 def write_legacy(job: Job, path: Path) -> None:
     """Write a structured grid in the legacy format, which most programs read."""
+    job = _right_handed(job)
     inlines, crosslines, samples = shape = cube_shape(job.volume)
     name = re.sub(r"\W+", "_", job.name, flags=re.ASCII)
     before = (
@@ -37,6 +39,7 @@ def write_legacy(job: Job, path: Path) -> None:
 
 def write_structured(job: Job, path: Path) -> None:
     """Write an XML structured grid, in which every point has its own position."""
+    job = _right_handed(job)
     voxels = math.prod(cube_shape(job.volume))
     points = '<Points><DataArray type="Float64" NumberOfComponents="3" format="appended" '
     points += 'offset="0"/></Points>\n'
@@ -48,6 +51,7 @@ def write_structured(job: Job, path: Path) -> None:
 
 def write_image(job: Job, path: Path) -> None:
     """Write XML image data: a rotated regular grid, which needs no points and so is small."""
+    job = _right_handed(job)
     grid = fit_table(*job.map_positions())
     if grid is None:
         raise InputError(
@@ -68,6 +72,15 @@ def write_image(job: Job, path: Path) -> None:
     )
     length = _length(math.prod(cube_shape(job.volume)) * job.dtype.itemsize)
     _write(job, path, _xml(job, "ImageData", settings, "", 0), length, _XML_END, "<", False)
+
+
+def _right_handed(job: Job) -> Job:
+    """Reverse the inlines if sample, crossline and inline would turn the cells inside out."""
+    grid = None if is_line(job.volume) else fit_table(*job.map_positions())
+    heights = job.heights()
+    if grid is None or np.linalg.det(grid.steps) * (heights[0] - heights[-1]) >= 0:
+        return job
+    return replace(job, volume=job.volume.isel(inline=slice(None, None, -1)))
 
 
 def _reference(job: Job) -> str:

@@ -52,6 +52,36 @@ def cube_shape(data: Labelled) -> tuple[int, int, int]:
     return inlines, crosslines, samples
 
 
+def with_numeric_axes(volume: xr.DataArray) -> xr.DataArray:
+    """Turn an axis of durations into milliseconds, and refuse one of dates or text."""
+    for dim in set(volume.dims) & {*CUBE_DIMS, *LINE_DIMS, *VERTICAL_DIMS}:
+        axis = volume[dim]
+        if axis.dtype.kind == "m":
+            times = axis.values / np.timedelta64(1, "ms")
+            volume = volume.assign_coords({dim: (dim, times, axis.attrs | {"units": "ms"})})
+        elif axis.dtype.kind not in "iuf":
+            raise InputError(f"The values of {dim} are {axis.dtype}. Give it numbers instead.")
+    return volume
+
+
+def check_neighbours(data: Labelled) -> None:
+    """Refuse an array whose neighbouring traces or samples are not neighbours in the survey."""
+    for dim in survey_dims(data):
+        values = data[dim].values
+        if values.dtype.kind not in "iufm" or len(values) < 3:
+            continue
+        steps = np.diff(values.astype(np.float64))
+        # A line keeps its file's order, and its numbers may skip.
+        if dim in LINE_DIMS or (steps[0] and np.ptp(steps) <= 0.01 * np.abs(steps).min()):
+            continue
+        at = int(np.argmax(steps != steps[0]))
+        raise InputError(
+            f"{dim} does not go in even steps: {values[0]} is followed by {values[1]}, and "
+            f"{values[at]} by {values[at + 1]}. Put each in its place, with NaN in the gaps: "
+            f"array.reindex({dim}=numpy.arange(first, last + step, step))."
+        )
+
+
 def as_cube(volume: xr.DataArray) -> Any:
     """Return the values, numpy or dask as they come, as (..., inline, crossline, sample)."""
     values = volume.transpose(..., *survey_dims(volume)).data

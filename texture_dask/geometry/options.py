@@ -10,6 +10,7 @@ from texture_dask.errors import InputError, suggest
 Byte = Annotated[int, Field(ge=1, le=239)]
 Count = Annotated[int, Field(ge=1, lt=2**31)]
 Scalar = Annotated[int, Field(ge=-32768, le=32767)]
+HeaderFormat = Literal["integer", "ieee", "ibm"]
 Length = Annotated[float, Field(gt=0)]
 
 
@@ -31,6 +32,7 @@ class SegyOptions(_Settings):
     inline_byte: Byte | None = _optional("Trace header byte of the inline number.")
     crossline_byte: Byte | None = _optional("Trace header byte of the crossline number.")
     number_width: Literal[2, 4] | None = _optional("Bytes in each of those two numbers.")
+    number_format: HeaderFormat | None = _optional("The kind of number that those two are.")
     traces_per_inline: Count | None = _optional("Makes a cube of a file with no line numbers.")
     as_line: bool = _switch("Read the traces as one 2D line, in file order.")
     duplicates: Literal["first", "last", "mean"] | None = _optional(
@@ -42,6 +44,7 @@ class SegyOptions(_Settings):
 
     x_byte: Byte | None = _optional("Trace header byte of the easting.")
     y_byte: Byte | None = _optional("Trace header byte of the northing.")
+    coordinate_format: HeaderFormat | None = _optional("The kind of number that those two are.")
     coordinate_scalar: Scalar | None = _optional("Replaces byte 71: -100 divides by 100.")
     inline_spacing: Length | None = _optional(
         "Distance between neighbouring inlines, for a survey with no coordinates."

@@ -11,7 +11,14 @@ import numpy as np
 import xarray as xr
 
 from texture_dask.errors import InputError
-from texture_dask.geometry.axes import as_cube, cube_shape, lateral_dims, on_grid_of, survey_dims
+from texture_dask.geometry.axes import (
+    as_cube,
+    check_neighbours,
+    cube_shape,
+    lateral_dims,
+    on_grid_of,
+    survey_dims,
+)
 from texture_dask.parallel.blocks import BLOCK_VOXELS, BlockGrid, Reader, Tile, choose_chunk_traces
 
 Result = TypeVar("Result")
@@ -105,7 +112,10 @@ def apply_stencil(
     stencil: Stencil, volume: xr.DataArray, dips: Sequence[Any] = (), dtype: Any = np.float32
 ) -> xr.Dataset:
     """Map a stencil over a volume lazily. `dips` is empty, or the inline and crossline cubes."""
-    results = map_cube(stencil, lazy_cube(volume, dtype), dips, dtype)
+    cube = lazy_cube(volume, dtype)
+    if any(stencil.halo):
+        check_neighbours(volume)
+    results = map_cube(stencil, cube, dips, dtype)
     variables = {name: on_grid_of(results[n], volume) for n, name in enumerate(stencil.names)}
     return xr.Dataset(variables, attrs=survey_attributes(volume))
 

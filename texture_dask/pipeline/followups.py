@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+from texture_dask.errors import InputError
 from texture_dask.jobs.folder import RunFolder
 from texture_dask.jobs.protocol import Job, Result
 from texture_dask.pipeline.runs import Run, open_run
@@ -13,6 +14,11 @@ RunLike = Run | str | os.PathLike[str]
 
 
 def as_run(run: RunLike) -> Run:
+    if not isinstance(run, Run | str | os.PathLike):
+        raise InputError(
+            f"Expected a finished run or its folder, and got a {type(run).__name__}. Make one "
+            "with run(), or open one with open_run()."
+        )
     return run if isinstance(run, Run) else open_run(run)
 
 

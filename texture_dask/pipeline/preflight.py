@@ -21,6 +21,7 @@ from texture_dask.survey.sources import Source, open_source
 
 LARGE_SOURCE_BYTES = 2**30
 """A larger file's headers are scanned by the workers, and the scan is kept in the run folder."""
+_MOST_SEARCHED_BLOCKS = 32
 
 
 def is_large(workflow: Workflow) -> bool:
@@ -136,10 +137,10 @@ class Survey:
 
 
 def _check_varies(source: Source, grid: BlockGrid) -> None:
-    """A few traces nearly always show two values. If not, read on until some block does."""
+    """A few traces nearly always show two values. If not, search some blocks for one that does."""
     seen = _extremes(source.peek())
-    for block in grid:
-        if len(seen) > 1:
+    for read, block in enumerate(grid):
+        if len(seen) > 1 or read == _MOST_SEARCHED_BLOCKS:
             return
         traces = source.reading(*block.traces)()
         seen |= _extremes(blank_outside(traces.samples, traces.live_range))

@@ -15,7 +15,7 @@ from texture_dask.formats.exports import Job
 from texture_dask.formats.netcdf import write_netcdf
 from texture_dask.formats.segy.writer import write_segy
 from texture_dask.formats.vtk import write_image, write_legacy, write_structured
-from texture_dask.geometry.axes import CUBE_DIMS, frame_of, survey_dims
+from texture_dask.geometry.axes import CUBE_DIMS, frame_of, survey_dims, with_numeric_axes
 from texture_dask.parallel.tasks import Progress
 from texture_dask.survey.lines import split_lines
 
@@ -96,6 +96,15 @@ def export(
 
 def _one_volume(volume: xr.DataArray) -> xr.DataArray:
     """Put the dimensions in order, and give a section of a cube its third one back."""
+    if isinstance(volume, xr.Dataset) and len(volume.data_vars) == 1:
+        (volume,) = volume.data_vars.values()
+    if isinstance(volume, xr.Dataset):
+        names = ", ".join(map(str, volume.data_vars)) or "none"
+        raise InputError(f"A file holds one volume, and the Dataset has {names}. Select one.")
+    if not isinstance(volume, xr.DataArray) or volume.dtype.kind not in "biuf":
+        kind = getattr(volume, "dtype", "") if isinstance(volume, xr.DataArray) else type(volume)
+        raise InputError(f"Only an xarray.DataArray of real numbers can be exported, not {kind}.")
+    volume = with_numeric_axes(volume)
     if any(dim in volume.dims for dim in CUBE_DIMS):
         for dim in CUBE_DIMS:
             if dim in volume.coords and dim not in volume.dims:

@@ -52,10 +52,14 @@ def horizon_at_traces(horizon: str | os.PathLike[str] | float, survey: xr.Datase
     survey : xarray.Dataset
         The survey's coordinates and attributes, as from `frame_of`. A line is one inline wide.
     """
-    shape = cube_shape(survey)[:2]
     if not isinstance(horizon, str | os.PathLike):
-        return np.full(shape, float(horizon))
-    picks = read_horizon(Path(horizon), survey)
+        return np.full(cube_shape(survey)[:2], float(horizon))
+    return picks_at_traces(read_horizon(Path(horizon), survey), survey)
+
+
+def picks_at_traces(picks: Picks, survey: xr.Dataset) -> np.ndarray:
+    """As `horizon_at_traces`, for picks that have been read."""
+    shape = cube_shape(survey)[:2]
     traces = trace_places(survey)[picks.system].astype(np.float64)
     if picks.system == "cdp":
         order = np.argsort(picks.places[:, 0])

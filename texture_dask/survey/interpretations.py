@@ -73,8 +73,8 @@ def read_mask(path: Path, frame: xr.Dataset, inline: int | None = None) -> Inter
     if not is_image(path) and values.shape == shape[:0:-1]:
         values = values if shape[1] == shape[2] else values.T
         if shape[1] == shape[2]:
-            doubt = f"{path.name} is square, and was read as (trace, sample). Check the report."
-            warnings.warn(doubt, DataWarning, stacklevel=2)
+            message = f"{path.name} is square, and was read as (trace, sample). Check the report."
+            warnings.warn(message, DataWarning, stacklevel=2)
     if values.shape != shape[1:]:
         raise InputError(
             f"{path} is {' x '.join(map(str, values.shape))}, and a section of the survey is "

@@ -33,12 +33,10 @@ class Polygon:
     rings: list[np.ndarray]
     found: Findings
 
-
-def inside_polygon(path: Path, survey: xr.Dataset) -> np.ndarray:
-    """Mark the traces inside the outline or on it, as (inline, crossline)."""
-    polygon = read_polygon(path, survey)
-    inside = inside_rings(polygon.rings, trace_places(survey)[polygon.system])
-    return inside.reshape(cube_shape(survey)[:2])
+    def holds(self, survey: xr.Dataset) -> np.ndarray:
+        """Mark the traces inside the outline or on it, as (inline, crossline)."""
+        inside = inside_rings(self.rings, trace_places(survey)[self.system])
+        return inside.reshape(cube_shape(survey)[:2])
 
 
 def read_polygon(path: Path, survey: xr.Dataset) -> Polygon:

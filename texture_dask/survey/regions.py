@@ -11,7 +11,7 @@ from texture_dask.geometry.options import Region
 from texture_dask.geometry.places import full_extent
 from texture_dask.store.fingerprint import fingerprint
 from texture_dask.survey.horizons import horizon_at_traces
-from texture_dask.survey.polygons import inside_polygon
+from texture_dask.survey.polygons import read_polygon
 
 _RANGES = ("inline", "crossline", "cdp", "time", "depth")
 _FILES = ("top", "base", "polygon")
@@ -85,7 +85,7 @@ def sample_ranges(tables: xr.Dataset, region: Region, name: str) -> np.ndarray |
         ranges[fold < region.fold] = 0
         refuse_empty(f"its greatest fold is {fold.max()}. Lower region.fold.")
     if region.polygon:
-        ranges[~inside_polygon(region.polygon, tables)] = 0
+        ranges[~read_polygon(region.polygon, tables).holds(tables)] = 0
         refuse_empty(f"no trace lies inside {region.polygon}. Check its corners.")
     if region.top:
         top = horizon_at_traces(region.top, tables)

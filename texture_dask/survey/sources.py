@@ -95,7 +95,7 @@ class Source:
         if inlines * crosslines <= _PEEKED_PATCHES * _PATCH_TRACES:
             patches = [(slice(0, inlines), slice(0, crosslines))]
         else:
-            bins = np.arange(inlines * crosslines)
+            bins: Any = inlines * crosslines
             if "trace_index" in self.tables and (self.tables["trace_index"] >= 0).any():
                 bins = np.flatnonzero(self.tables["trace_index"].values >= 0)
             chosen = np.unique(np.random.default_rng(0).choice(bins, _PEEKED_PATCHES))
@@ -143,8 +143,8 @@ def open_source(
 ) -> Source:
     """Read a survey's headers, or those of several 2D lines that are to be treated as one.
 
-    The header scan of a SEG-Y file is kept in the folder `cache`, if there is one. Each doubt
-    about the file is a `DataWarning`.
+    The header scan of a SEG-Y file is kept in the folder `cache`, if there is one. Whatever is
+    uncertain about the file is a `DataWarning`.
     """
     options = options or SegyOptions()
     sources = [_open_one(path, options, cache, progress) for path in existing_paths(paths)]
@@ -154,7 +154,7 @@ def open_source(
     for source in sources:
         name = source.paths[0].name
         found.detected |= {f"{name}: {k}": v for k, v in source.findings.detected.items()}
-        found.warnings += [f"{name}: {doubt}" for doubt in source.findings.warnings]
+        found.warnings += [f"{name}: {message}" for message in source.findings.warnings]
     tables, reader = join_lines([(s.paths[0], s.tables, s.reader) for s in sources], options)
     return _source(tuple(s.paths[0] for s in sources), tables, reader, found)
 
@@ -179,8 +179,8 @@ def _open_one(
             "Check the file and its folder."
         ) from error
     tables = with_options(tables, options, found)
-    for doubt in found.warnings:
-        warnings.warn(f"{path.name}: {doubt}", DataWarning, stacklevel=4)
+    for message in found.warnings:
+        warnings.warn(f"{path.name}: {message}", DataWarning, stacklevel=4)
     return _source((path,), tables, reader, found)
 
 

@@ -115,6 +115,11 @@ class Plane:
 def index_of(survey: xr.DataArray, dim: str, value: float) -> int:
     """Return the index nearest to a coordinate, which must lie in the survey."""
     values = survey[dim].values
+    if not (np.ndim(value) == 0 and np.asarray(value).dtype.kind in "iuf"):
+        raise InputError(
+            f"{dim}={value!r} does not choose one plane. Give one number, from {values.min():g} "
+            f"to {values.max():g}."
+        )
     if not values.min() <= value <= values.max():
         raise InputError(
             f"{dim} {value:g} is outside the survey. "

@@ -41,10 +41,10 @@ def decode(raw: np.ndarray, code: int, order: str) -> np.ndarray:
         words[..., :3] = triples if order == ">" else triples[..., ::-1]
         return words.view(f">{kind}4")[..., 0] >> 8
     values = raw.view(f"{order}{kind}{width}")
-    return _decode_ibm(values) if code == IBM else values
+    return decode_ibm(values) if code == IBM else values
 
 
-def _decode_ibm(words: np.ndarray) -> np.ndarray:
+def decode_ibm(words: np.ndarray) -> np.ndarray:
     """Decode exactly, normalised or not; segyio's decoder misreads the latter, and is slower.
 
     The value is fraction * 2**(4e - 280). Read as an IEEE float, the top byte alone is

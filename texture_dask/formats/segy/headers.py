@@ -9,14 +9,17 @@ import numpy as np
 import segyio
 from segyio import BinField, TraceField
 
+from texture_dask.formats.segy.formats import decode_ibm
+
 TEXT_BYTES = 3200
 FILE_HEADER_BYTES = 3600
 TRACE_HEADER_BYTES = 240
 TEXT_COLUMNS = 80
+IBM_KIND = "b4"
 
 
 class Field(NamedTuple):
-    """A number in a header: its first byte and its numpy type, without byte order."""
+    """A number in a header: its first byte and its numpy type or `IBM_KIND`, without order."""
 
     byte: int
     kind: str = "i4"
@@ -35,6 +38,8 @@ class Field(NamedTuple):
     def read(self, headers: np.ndarray, order: str = ">") -> np.ndarray:
         """Return this field of each header, given as bytes along the last axis."""
         raw = np.ascontiguousarray(headers[..., self.span])
+        if self.kind == IBM_KIND:
+            return decode_ibm(np.atleast_1d(raw.view(order + "u4")[..., 0]))
         return raw.view(order + self.kind)[..., 0].astype(self.kind)
 
     def write(self, headers: np.ndarray, values: np.ndarray | float) -> None:

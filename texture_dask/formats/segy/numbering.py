@@ -60,7 +60,7 @@ def detect_numbering(
             if pairs:
                 _refuse_rival_grids(sample, pairs)
                 if not confirmed:
-                    _doubt_if_numbered_as_line(sample, pairs[0], found)
+                    _warn_if_numbered_as_line(sample, pairs[0], found)
                 agreement = ", and the coordinates agree" if confirmed else ""
                 return _chosen(pairs[0], f"{reason}; they form a grid{agreement}", found)
     for inline, crossline in hinted + tiers["a customary place"]:
@@ -125,6 +125,8 @@ def _width_at(sample: HeaderSample, byte: int) -> int:
     """A 2-byte number read as four bytes leaps by 65536, or is swamped by its neighbour."""
     if byte > h.TRACE_HEADER_BYTES - 3:
         return 2
+    if byte in sample.kinds:
+        return 4
     wide, narrow = (np.unique(sample[Field(byte, kind)]) for kind in ("i4", "i2"))
     upper = np.unique(wide >> 16)
     leaps = len(narrow) > 1 and len(upper) > 1 and np.median(np.diff(upper)) < 100
@@ -184,6 +186,8 @@ def _other_pairs(sample: HeaderSample) -> list[Pair]:
         *(Field(byte, "i2") for byte in range(1, 240, 2)),
     ]
     mapped = [f for pair in sample.varying_coordinates if looks_mapped(sample, pair) for f in pair]
+    floats = [Field(byte) for byte, kind in sample.kinds.items() if kind != "i4"]
+    fields = [field for field in fields if field in floats or not any(map(field.overlaps, floats))]
     distinct: dict[bytes, Field] = {}
     for field in fields:
         if any(map(field.overlaps, _NEVER_NUMBERS + mapped)) or not np.ptp(sample[field]):
@@ -200,7 +204,7 @@ def _other_pairs(sample: HeaderSample) -> list[Pair]:
     return [pair for pair in pairs if _forms_grid(sample, pair)]
 
 
-def _doubt_if_numbered_as_line(sample: HeaderSample, pair: Pair, found: Findings) -> None:
+def _warn_if_numbered_as_line(sample: HeaderSample, pair: Pair, found: Findings) -> None:
     """A line's record and channel numbers form a grid too, and only coordinates could tell."""
     if count_positions(sample[h.CDP]) == len(sample.headers):
         found.warnings.append(

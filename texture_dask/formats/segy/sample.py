@@ -1,6 +1,7 @@
 """Enough of a file's trace headers to tell what their fields mean."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -19,15 +20,23 @@ _RUNS, _RUN_TRACES, _SCATTERED_TRACES = 4, 512, 2048
 
 @dataclass
 class HeaderSample:
-    """Trace headers in file order: all `total` of them, or some runs and some scattered ones."""
+    """Trace headers in file order: all `total` of them, or some runs and some scattered ones.
+
+    `kinds` gives the type of each 4-byte field that may not be an integer, by its first byte.
+    """
 
     path: Path
     headers: np.ndarray
     order: str
     total: int
+    kinds: Mapping[int, str]
 
     def __getitem__(self, field: Field) -> np.ndarray:
-        return field.read(self.headers, self.order).astype(np.int64)
+        return whole_numbers(self.typed(field).read(self.headers, self.order)).astype(np.int64)
+
+    def typed(self, field: Field) -> Field:
+        """Return a 4-byte field as the kind of number that it was found to hold."""
+        return Field(field.byte, self.kinds.get(field.byte, "i4")) if field.kind == "i4" else field
 
     @property
     def complete(self) -> bool:
@@ -39,19 +48,24 @@ class HeaderSample:
         if live.sum() < 4:
             return self
         total = round(self.total * int(live.sum()) / len(live))
-        return HeaderSample(self.path, self.headers[live], self.order, total)
+        return replace(self, headers=self.headers[live], total=total)
 
     def points(self, pair: Pair) -> tuple[np.ndarray, np.ndarray]:
         """Return scaled coordinates, NaN where a trace has none."""
-        x, y = (h.apply_scalar(self[field], self[h.COORDINATE_SCALAR]) for field in pair)
+        x, y = (h.apply_scalar(self._exact(field), self[h.COORDINATE_SCALAR]) for field in pair)
         absent = (x == 0) & (y == 0)
         return np.where(absent, np.nan, x), np.where(absent, np.nan, y)
 
     @cached_property
     def varying_coordinates(self) -> list[Pair]:
         """Pairs that vary, those with two non-zero members first."""
-        pairs = [pair for pair in COORDINATE_PAIRS if any(np.ptp(self[field]) for field in pair)]
+        pairs = [
+            pair for pair in COORDINATE_PAIRS if any(np.ptp(self._exact(f) * 1.0) for f in pair)
+        ]
         return sorted(pairs, key=lambda pair: not all(self[field].any() for field in pair))
+
+    def _exact(self, field: Field) -> np.ndarray:
+        return self.typed(field).read(self.headers, self.order)
 
     def field_at(self, byte: int, width: int) -> Field:
         if not 1 <= byte <= h.TRACE_HEADER_BYTES - width + 1:
@@ -62,6 +76,13 @@ class HeaderSample:
         return Field(byte, f"i{width}")
 
 
+def whole_numbers(values: np.ndarray) -> np.ndarray:
+    """Return line numbers as integers. A float that is no number becomes a stray one."""
+    if values.dtype.kind != "f":
+        return values
+    return np.rint(np.nan_to_num(values).clip(-2e9, 2e9)).astype(np.int32)
+
+
 def sample_headers(layout: Layout) -> HeaderSample:
     """Read runs of headers, which show order, and scattered ones, which show extent."""
     if layout.count <= _RUNS * _RUN_TRACES + _SCATTERED_TRACES:
@@ -70,4 +91,4 @@ def sample_headers(layout: Layout) -> HeaderSample:
         starts = np.linspace(0, layout.count - _RUN_TRACES, _RUNS).astype(int)
         runs = starts[:, np.newaxis] + np.arange(_RUN_TRACES)
         traces = np.union1d(runs, layout.spread(_SCATTERED_TRACES))
-    return HeaderSample(layout.path, layout.read_headers(traces), layout.order, layout.count)
+    return HeaderSample(layout.path, layout.read_headers(traces), layout.order, layout.count, {})

@@ -6,16 +6,27 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import segyio
 
 from texture_dask.files import key_of, whole_file
-from texture_dask.formats.segy.headers import Field
-from texture_dask.formats.segy.layout import Layout
+from texture_dask.formats.segy.formats import FORMATS
+from texture_dask.formats.segy.headers import (
+    FILE_HEADER_BYTES,
+    FORMAT,
+    TEXT_BYTES,
+    TRACE_FIELDS,
+    TRACE_HEADER_BYTES,
+    Field,
+)
+from texture_dask.formats.segy.layout import Layout, read_bytes
 from texture_dask.parallel.tasks import Progress, run_tasks
 from texture_dask.store.fingerprint import fingerprint
 
 FORMAT_VERSION = 1
 TASK_BYTES = 2**27
 _HEADERS_AT_ONCE = 4096
+# From here on, revisions of the standard and of segyio differ over the widths of fields.
+_FIRST_DISPUTED_BYTE = 219
 
 Columns = dict[Field, np.ndarray]
 
@@ -53,13 +64,43 @@ def _scan(layout: Layout, fields: list[Field], progress: Progress | None) -> Col
 
 
 def _read_fields(layout: Layout, fields: list[Field], share: range) -> Columns:
-    columns = {field: np.empty(len(share), field.kind) for field in fields}
-    for first in range(0, len(share), _HEADERS_AT_ONCE):
-        rows = slice(first, first + _HEADERS_AT_ONCE)
-        headers = layout.read_headers(np.arange(share[rows].start, share[rows].stop))
-        for field, values in columns.items():
-            values[rows] = field.read(headers, layout.order)
+    columns = read_with_segyio(layout, fields, share)
+    columns |= read_directly(layout, [field for field in fields if field not in columns], share)
     return {field: v[:1].copy() if (v == v[0]).all() else v for field, v in columns.items()}
+
+
+def read_with_segyio(layout: Layout, fields: list[Field], share: range) -> Columns:
+    """Return the standard's integer fields; none if segyio refuses or misreads the file."""
+    endian = "big" if layout.order == ">" else "little"
+    code = FORMAT.read(read_bytes(layout.path, 0, FILE_HEADER_BYTES), layout.order)
+    if code != layout.sample_format or FORMATS[layout.sample_format].width == 3:
+        return {}  # It would warn, and guess.
+    try:
+        file = segyio.open(layout.path, ignore_geometry=True, endian=endian)
+    except (OSError, RuntimeError, ValueError, IndexError):
+        return {}
+    with file:
+        start = FILE_HEADER_BYTES + TEXT_BYTES * file.ext_headers
+        ours = layout.start, layout.count, layout.samples, layout.size, TRACE_HEADER_BYTES
+        theirs = start, file.tracecount, len(file.samples), layout.path.stat().st_size
+        # Unmapped, it asks the system for each field of each trace, which is 15 times slower.
+        if ours != (*theirs, layout.header_bytes) or layout.remainder or not file.mmap():
+            return {}
+        return {
+            field: file.attributes(field.byte)[share.start : share.stop].astype(field.kind)
+            for field in fields
+            if field in TRACE_FIELDS and field.byte < _FIRST_DISPUTED_BYTE
+        }
+
+
+def read_directly(layout: Layout, fields: list[Field], share: range) -> Columns:
+    """Return any fields, from the headers' bytes."""
+    parts: dict[Field, list[np.ndarray]] = {field: [] for field in fields}
+    for first in range(share.start, share.stop, _HEADERS_AT_ONCE) if fields else ():
+        headers = layout.read_headers(np.arange(first, min(first + _HEADERS_AT_ONCE, share.stop)))
+        for field, values in parts.items():
+            values.append(field.read(headers, layout.order))
+    return {field: np.concatenate(values) for field, values in parts.items()}
 
 
 def _name(field: Field) -> str:

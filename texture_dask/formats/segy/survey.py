@@ -12,11 +12,12 @@ from texture_dask.formats.segy import numbering, placement, vertical
 from texture_dask.formats.segy.coordinates import detect_coordinates
 from texture_dask.formats.segy.detection import detect_layout
 from texture_dask.formats.segy.duplicates import fill_bins
+from texture_dask.formats.segy.floats import note_floats, with_floats
 from texture_dask.formats.segy.inspection import inspect_samples
 from texture_dask.formats.segy.layout import Layout, read_bytes
 from texture_dask.formats.segy.placement import Axis
 from texture_dask.formats.segy.reader import NO_TRACE, SegyReader
-from texture_dask.formats.segy.sample import Pair, sample_headers
+from texture_dask.formats.segy.sample import Pair, sample_headers, whole_numbers
 from texture_dask.formats.segy.scan import Columns, scan_headers
 from texture_dask.formats.segy.text import with_stated_options
 from texture_dask.geometry.findings import Findings
@@ -46,17 +47,21 @@ def open_segy(
         found.detected["vertical axis"] = f"{options.vertical}, from the text header"
     vertical.note_domain(f"{path.name}\n{text}", options, found)
 
-    sample = sample_headers(layout)
+    sample = with_floats(sample_headers(layout), options)
     interval = vertical.detect_interval(layout, head, sample[h.INTERVAL], options, found)
     numbers = None
     if not (options.as_line or options.traces_per_inline):
         numbers = numbering.detect_numbering(sample, text, options, found)
     coordinates = detect_coordinates(sample, numbers, options, found)
-    in_use = (*(numbers or numbering.STANDARD), *(coordinates or ()))
+    note_floats(sample, numbers, coordinates, options, found)
+    inline, crossline = map(sample.typed, numbers or numbering.STANDARD)
+    coordinates = coordinates and (sample.typed(coordinates[0]), sample.typed(coordinates[1]))
+    in_use = (inline, crossline, *(coordinates or ()))
     columns = scan_headers(layout, [*_ALWAYS_SCANNED, *in_use], cache, progress)
+    columns |= {field: whole_numbers(columns[field]) for field in (inline, crossline)}
 
     scanned = _Scanned(layout, columns, options, found)
-    tables, table = scanned.place(numbers)
+    tables, table = scanned.place((inline, crossline), numbered=bool(numbers))
     sampling, datum = scanned.sampling(table, interval)
     unit = _length_unit(int(h.LENGTH_UNIT.read(head, layout.order)), options, found)
     dim, units = ("time", "ms") if options.vertical in (None, "time") else ("depth", unit)
@@ -97,10 +102,10 @@ class _Scanned:
     def dead(self) -> np.ndarray:
         return self.columns[h.TRACE_KIND] == h.DEAD
 
-    def place(self, numbers: Pair | None) -> tuple[xr.Dataset, np.ndarray]:
+    def place(self, fields: Pair, *, numbered: bool) -> tuple[xr.Dataset, np.ndarray]:
         """Return the lateral coordinates with the per-trace tables, and the reader's table."""
         count = self.layout.count
-        fields, self.number_fields = numbers or numbering.STANDARD, numbers or ()
+        self.number_fields = fields if numbered else ()
         inlines, crosslines = (self.columns[field] for field in fields)
         if width := self.options.traces_per_inline:
             inlines, crosslines = (places + 1 for places in np.divmod(np.arange(count), width))
@@ -109,13 +114,13 @@ class _Scanned:
                 self.found.warnings.append(f"The last inline has only {count % width} traces.")
         given = bool(width or self.options.inline_byte or self.options.crossline_byte)
         traces = np.arange(count)
-        if numbers:
+        if numbered:
             traces = placement.drop_strays(
                 self.layout.path, inlines, crosslines, self.dead, self.options, self.found
             )
         inlines, crosslines = inlines[traces], crosslines[traces]
         varying = inlines.min() < inlines.max() and crosslines.min() < crosslines.max()
-        if varying and (given or (numbers and placement.is_grid(inlines, crosslines))):
+        if varying and (given or (numbered and placement.is_grid(inlines, crosslines))):
             tables, table = self._cube(traces, inlines, crosslines)
         else:
             tables, table = self._line(traces, fields), traces.reshape(1, -1, 1)

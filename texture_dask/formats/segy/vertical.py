@@ -119,7 +119,7 @@ def align(layout: Layout, starts: np.ndarray, interval: float, options: SegyOpti
 
 
 def note_domain(text: str, options: SegyOptions, found: Findings) -> None:
-    """No field says time or depth, so say what is assumed, and doubt it if the text does."""
+    """No field says time or depth, so say what is assumed, and warn if the text says depth."""
     if options.vertical:
         found.detected.setdefault("vertical axis", f"{options.vertical}, as given")
         return

@@ -102,8 +102,8 @@ def _sampling(job: Job) -> _Sampling:
     )
 
 
-def _warn(job: Job, doubt: str) -> None:
-    warnings.warn(f"{job.target}: {doubt} The text header has the true values.", DataWarning, 2)
+def _warn(job: Job, message: str) -> None:
+    warnings.warn(f"{job.target}: {message} The text header has the true values.", DataWarning, 2)
 
 
 def _write_sampling(headers: np.ndarray, sampling: _Sampling) -> None:
