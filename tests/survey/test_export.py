@@ -191,6 +191,7 @@ def map_points(volume):
 def test_legacy_vtk_has_map_coordinates(seismic, tmp_path):
     (file,) = export(seismic, tmp_path / "a.vtk")
 
+    seismic = seismic[::-1]  # Down, east and north would be left-handed.
     head, rest = file.read_bytes().split(b"POINTS 96 double\n")
     assert b"DIMENSIONS 8 4 3" in head
     assert_allclose(np.frombuffer(rest, ">f8", 96 * 3).reshape(-1, 3), map_points(seismic))
@@ -203,17 +204,52 @@ def test_xml_vtk_has_map_coordinates(domains, tmp_path):
         return export(domains, tmp_path / f"a{suffix}")[0].read_bytes().split(b'"raw">\n_')
 
     _, data = parts(".vts")
+    head, image = parts(".vti")
+    domains = domains[::-1]  # Down, east and north would be left-handed.
     assert_allclose(np.frombuffer(data, "<f8", 96 * 3, 8).reshape(-1, 3), map_points(domains))
     assert_array_equal(np.frombuffer(data, "u1", 96, 16 + 96 * 24), domains.values.ravel())
 
-    head, data = parts(".vti")
     origin, spacing, direction = (
         np.array(re.search(f'{name}="(.*?)"', head.decode())[1].split(), float)
         for name in ("Origin", "Spacing", "Direction")
     )
     indices = np.array(list(np.ndindex(3, 4, 8)))[:, ::-1]
     assert_allclose(origin + indices * spacing @ direction.reshape(3, 3).T, map_points(domains))
-    assert_array_equal(np.frombuffer(data, "u1", 96, 8), domains.values.ravel())
+    assert_array_equal(np.frombuffer(image, "u1", 96, 8), domains.values.ravel())
+
+
+@pytest.mark.parametrize("inlines", [1, -1])
+@pytest.mark.parametrize("crosslines", [1, -1])
+def test_vtk_cells_are_never_inside_out(seismic, tmp_path, inlines, crosslines):
+    (file,) = export(seismic[::inlines, ::crosslines], tmp_path / "a.vts")
+
+    data = file.read_bytes().split(b'"raw">\n_')[1]
+    points = np.frombuffer(data, "<f8", 96 * 3, 8).reshape(3, 4, 8, 3)
+    edges = np.array([points[0, 0, 1], points[0, 1, 0], points[1, 0, 0]]) - points[0, 0, 0]
+    assert np.linalg.det(edges) == pytest.approx(4 * 25 * 25)
+
+
+def test_netcdf_states_its_coordinate_system_as_cf_asks(seismic, tmp_path):
+    (file,) = export(seismic.assign_attrs(crs="EPSG:23031"), tmp_path / "a.nc")
+
+    stored = xr.load_dataset(file, decode_cf=False)
+    mapping = stored[stored.amplitude.attrs["grid_mapping"]].attrs
+    assert stored.attrs["Conventions"] == "CF-1.8"
+    assert mapping["grid_mapping_name"] == "transverse_mercator"
+    assert mapping["longitude_of_central_meridian"] == 3
+    assert stored.cdp_y.attrs["standard_name"] == "projection_y_coordinate"
+    assert (stored.inline.dtype, "_FillValue" in stored.depth.attrs) == (np.int32, False)
+
+
+def test_a_dataset_of_one_volume_and_an_axis_of_durations_export(tmp_path):
+    times = np.arange(3) * np.timedelta64(4000, "us")
+    line = xr.DataArray(np.ones((2, 3)), {"cdp": [1, 2], "time": times}).to_dataset(name="a")
+
+    assert_array_equal(open_seismic(export(line, tmp_path / "a.sgy")[0]).time, [0, 4, 8])
+    with pytest.raises(InputError, match="has a, b one"):
+        export(line.assign(b=line.a), tmp_path / "b.sgy")
+    with pytest.raises(InputError, match="Give it numbers"):
+        export(line.assign_coords(cdp=["a", "b"]), tmp_path / "b.sgy")
 
 
 def test_an_array_with_no_coordinates_exports_with_a_warning(tmp_path):
