@@ -165,3 +165,14 @@ def test_a_shuffled_file_converts_in_the_memory_of_a_few_blocks(tmp_path, store)
     assert len(pickle.dumps(source.reading(slice(0, 8), slice(0, 8)))) < 2000
     assert_array_equal(open_seismic(store)[5, 7], expected_cube([(5, 7)], [5], [7], 2000)[0, 0])
     assert 100 < len(source.peek()) <= 256
+
+
+def test_any_edit_of_a_small_file_is_noticed_and_a_new_time_is_not(tmp_path):
+    (path := tmp_path / "top.txt").write_bytes(b"1 2 3\n" * 100_000)
+    before, status = fingerprint(path), path.stat()
+    os.utime(path, (0, 0))
+    assert fingerprint(path) == before
+
+    path.write_bytes(b"1 2 3\n" * 1000 + b"1 2 4\n" + b"1 2 3\n" * 98_999)
+    os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
+    assert fingerprint(path) != before

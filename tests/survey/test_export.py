@@ -246,7 +246,7 @@ def test_a_dataset_of_one_volume_and_an_axis_of_durations_export(tmp_path):
     line = xr.DataArray(np.ones((2, 3)), {"cdp": [1, 2], "time": times}).to_dataset(name="a")
 
     assert_array_equal(open_seismic(export(line, tmp_path / "a.sgy")[0]).time, [0, 4, 8])
-    with pytest.raises(InputError, match="has a, b one"):
+    with pytest.raises(InputError, match="has a, b"):
         export(line.assign(b=line.a), tmp_path / "b.sgy")
     with pytest.raises(InputError, match="Give it numbers"):
         export(line.assign_coords(cdp=["a", "b"]), tmp_path / "b.sgy")

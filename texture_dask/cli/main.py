@@ -79,6 +79,18 @@ def _say(kind: str, message: Any) -> None:
     print(f"{kind}: {message}", file=sys.stderr, flush=True)
 
 
+def _lack_of_memory(error: Exception) -> str | None:
+    """Under a limit on address space, threads fail to start and libraries fail to load."""
+    signs = ("can't start new thread", "failed to map segment", "annot allocate memory")
+    if not (isinstance(error, MemoryError) or any(sign in str(error) for sign in signs)):
+        return None
+    return (
+        f"There is too little memory ({str(error) or type(error).__name__}). If `ulimit -v` or "
+        "`ulimit -u` shows a limit, raise it: a run needs about 3 GB of address space. Otherwise "
+        "use fewer workers, or a smaller chunk_traces. Finished work is kept."
+    )
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with 0 when done, 2 for a fault in the input, and otherwise 1."""
     collect_garbage_rarely()
@@ -98,5 +110,10 @@ def main(arguments: list[str] | None = None) -> None:
     except (InputError, RunError, OSError) as error:
         _say("Error", error)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except (MemoryError, RuntimeError, ImportError) as error:
+        if not (cause := _lack_of_memory(error)):
+            raise
+        _say("Error", cause)
+        sys.exit(1)
     finally:
         logging.getLogger("texture_dask").removeHandler(handler)

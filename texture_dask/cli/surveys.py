@@ -62,17 +62,42 @@ def _reading(flags: dict[str, Any]) -> SegyOptions:
 
 @_with_reading_options
 def info(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="A survey, or 2D lines.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="A survey, or any other input.")
+    ],
     as_json: Json = False,
     text: Annotated[bool, typer.Option("--text", help="Print the text header too.")] = False,
+    survey: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The survey to place a horizon or polygon on."),
+    ] = None,
+    kind: Annotated[
+        str | None, typer.Option("--as", metavar="KIND", help="Such as polygon, track or tops.")
+    ] = None,
     **flags: Any,
 ) -> None:
-    """Show a survey's geometry and sampling, what was detected, and why."""
+    """Show how an input file is read: what was detected, and why."""
+    from texture_dask.cli.input_files import describe, kind_of
+    from texture_dask.store.fingerprint import existing_paths
     from texture_dask.survey.sources import open_source
 
-    found = open_source(files, _reading(flags)).describe()
+    paths = existing_paths(files)
+    kinds = [kind or kind_of(path, survey is not None) for path in paths]
+    if set(kinds) == {"survey"}:
+        found = open_source(files, _reading(flags)).describe()
+        return print_json(found) if as_json else _print_survey(found, text)
+    if "survey" in kinds:
+        raise InputError("Give the survey on its own, or after --survey.")
+    frame = open_source(survey, _reading(flags)).frame if survey else None
+    described = [describe(path, each, frame) for path, each in zip(paths, kinds, strict=True)]
     if as_json:
-        return print_json(found)
+        return print_json(described[0] if len(described) == 1 else {"files": described})
+    for one in described:
+        print_facts({"file": one["source"][0], "read as": one["kind"]} | one["detected"])
+        print(*(f"Warning: {message}\n" for message in one["warnings"]), sep="")
+
+
+def _print_survey(found: dict[str, Any], text: bool) -> None:
     shape = " x ".join(map(str, found["shape"]))
     facts = {"survey": f"a {found['kind']} of {shape}, with {found['traces']:,} traces"}
     for dim, axis in found["axes"].items():

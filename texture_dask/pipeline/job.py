@@ -26,6 +26,7 @@ from texture_dask.pipeline.settings import Workflow
 from texture_dask.pipeline.stages import Stages
 from texture_dask.store.stores import Store, is_store, remove_store
 from texture_dask.survey.opening import LiveAmplitude
+from texture_dask.survey.regions import region_files
 
 logger = logging.getLogger(__name__)
 
@@ -109,7 +110,7 @@ class DomainJob(WorkflowJob[Workflow, Run]):
         if survey.workflow.compare:
             _compare(folder, variants, key)
         driver.release_workers()
-        _report(driver, Run(folder.path))
+        _report(driver, Run(folder.path), survey)
         self.warnings = (finished := Run(folder.path)).warnings
         return finished
 
@@ -177,7 +178,7 @@ def _compare(folder: RunFolder, variants: list[Variant], key: str) -> None:
     folder.write_manifest(KIND, key=key, variants=list(runs), warnings=warnings)
 
 
-def _report(driver: Driver, result: Run) -> None:
+def _report(driver: Driver, result: Run, survey: Survey) -> None:
     for warning in result.warnings:
         logger.info("Warning: %s", warning)
     runs = [*result.variants.values(), result]
@@ -186,5 +187,9 @@ def _report(driver: Driver, result: Run) -> None:
         from texture_dask.views.report import write_comparison, write_report
 
         driver.show("report", done, len(runs))
-        (write_comparison if one.variants else write_report)(one)
+        if one.variants:
+            write_comparison(one)
+        else:
+            with collecting_warnings():  # The region's files have given theirs already.
+                write_report(one, region_files(survey.workflow.region), survey.frame)
     driver.show("report", len(runs), len(runs))

@@ -16,6 +16,7 @@ from texture_dask.parallel.blocks import BlockGrid, choose_chunk_traces
 from texture_dask.parallel.tasks import Progress
 from texture_dask.pipeline.resolved import Resolved, seismic_key
 from texture_dask.pipeline.settings import Workflow
+from texture_dask.store.fingerprint import fingerprint, probed_fingerprint
 from texture_dask.store.stores import Store
 from texture_dask.survey.sources import Source, open_source
 
@@ -48,7 +49,10 @@ class Survey:
         self.workflow = workflow
         self.folder = folder
         self.path = folder.path / "seismic.zarr"
-        self.key = seismic_key(workflow)
+        # A run that release 0.1.0 began keeps its keys, and so its results.
+        released = Store.find(self.path, seismic_key(workflow, probed_fingerprint))
+        self.fingerprint = probed_fingerprint if released else fingerprint
+        self.key = seismic_key(workflow, self.fingerprint)
         self.stored = Store.find(self.path, self.key)
         self._progress = progress
         for source in workflow.source:
@@ -100,7 +104,7 @@ class Survey:
     def variants(self) -> list[Variant]:
         root = self.folder.path
         keys = {
-            name: resolved.keys(self.key, self.grid.chunk_traces)
+            name: resolved.keys(self.key, self.grid.chunk_traces, self.fingerprint)
             for name, resolved in self.resolved.items()
         }
         folders = {name: root / "variants" / name if name else root for name in keys}

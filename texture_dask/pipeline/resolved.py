@@ -22,7 +22,7 @@ from texture_dask.pipeline.features import Limits, feature_stencils
 from texture_dask.pipeline.foreign_dip import DipFiles
 from texture_dask.pipeline.model_file import EarlierModel
 from texture_dask.pipeline.settings import Workflow
-from texture_dask.store.fingerprint import fingerprint
+from texture_dask.store.fingerprint import Fingerprint, fingerprint
 from texture_dask.survey.regions import region_key
 from texture_dask.views.palette import check_colour
 
@@ -37,9 +37,11 @@ def _changed(options: BaseModel, **choice: Any) -> dict[str, Any]:
     return options.model_dump(mode="json", exclude_defaults=True, **choice)
 
 
-def seismic_key(workflow: Workflow) -> str:
-    source = fingerprint(workflow.source)
-    return key_of(RESULTS_VERSION, source, _changed(workflow.segy), region_key(workflow.region))
+def seismic_key(workflow: Workflow, known_by: Fingerprint = fingerprint) -> str:
+    source = known_by(workflow.source)
+    return key_of(
+        RESULTS_VERSION, source, _changed(workflow.segy), region_key(workflow.region, known_by)
+    )
 
 
 @dataclass(frozen=True)
@@ -123,11 +125,13 @@ class Resolved:
         )
         return self.workflow.storage.attributes if fits else "float32"
 
-    def keys(self, seismic: str, chunk_traces: tuple[int, int]) -> dict[str, str]:
+    def keys(
+        self, seismic: str, chunk_traces: tuple[int, int], known_by: Fingerprint
+    ) -> dict[str, str]:
         """Key each stage by its own settings and by the key of its input."""
         workflow = self.workflow
         keys = {"amplitude": key_of(seismic, chunk_traces, _changed(workflow.condition))}
-        files = [fingerprint(path) for path in workflow.dip.files]
+        files = [known_by(path) for path in workflow.dip.files]
         dip = _changed(workflow.dip, exclude={"files", "velocity"})
         keys["dip"] = key_of(keys["amplitude"], "dip", dip, files)
         texture = _changed(workflow.glcm), workflow.storage.attributes

@@ -2,13 +2,16 @@
 
 import hashlib
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from texture_dask.errors import InputError
 
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
+Fingerprint = Callable[[Paths], str]
+
+HASHED_WHOLE_BYTES = 2**27
 _PROBES = 16
 _PROBE_BYTES = 4096
 
@@ -28,11 +31,31 @@ def existing_paths(paths: Paths) -> list[Path]:
 
 
 def fingerprint(paths: Paths) -> str:
-    """Return a name that changes when the source changes, but not when it is moved."""
+    """Return a name that changes when the source changes, but not when it is moved.
+
+    A small file or folder is known by its whole content, whatever its times. A large file is known
+    by its size, its time and 16 probes, and a large folder by its files' names, sizes and times.
+    """
+    return _digest(paths, HASHED_WHOLE_BYTES)
+
+
+def probed_fingerprint(paths: Paths) -> str:
+    """Take every source as large, as release 0.1.0 did for the keys that it stored."""
+    return _digest(paths, -1)
+
+
+def _digest(paths: Paths, hashed_whole: int) -> str:
     digest = hashlib.sha256()
     for path in existing_paths(paths):
+        members = sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]
+        if sum(member.stat().st_size for member in members) <= hashed_whole:
+            for member in members:
+                with member.open("rb") as stream:
+                    content = hashlib.file_digest(stream, "sha256").digest()
+                digest.update(os.fsencode(member.relative_to(path)) + content)
+            continue
         if path.is_dir():
-            for member in sorted(filter(Path.is_file, path.rglob("*"))):
+            for member in members:
                 digest.update(os.fsencode(member.relative_to(path)) + _size_and_time(member))
             continue
         digest.update(_size_and_time(path))

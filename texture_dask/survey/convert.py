@@ -12,7 +12,7 @@ from texture_dask.formats.segy.headers import TRACE_HEADER_BYTES
 from texture_dask.geometry.options import SegyOptions, validated
 from texture_dask.geometry.traces import Traces
 from texture_dask.parallel.tasks import Progress
-from texture_dask.store.fingerprint import Paths, existing_paths, fingerprint
+from texture_dask.store.fingerprint import Paths, existing_paths, fingerprint, probed_fingerprint
 from texture_dask.store.layout import Variable
 from texture_dask.store.stores import Computed, Store, is_store
 from texture_dask.survey.sources import Source, open_source
@@ -55,7 +55,10 @@ def convert(
             path.resolve()
         ):
             raise InputError(f"{path} overlaps the source, {source}. Choose another name.")
-    key = key_of("convert", fingerprint(file), settings.model_dump(exclude_defaults=True))
+    changed = settings.model_dump(exclude_defaults=True)
+    key = key_of("convert", probed_fingerprint(file), changed)
+    if overwrite or not Store.find(path, key):
+        key = key_of("convert", fingerprint(file), changed)
     if is_store(path) and not (overwrite or Store.find(path, key)):
         raise InputError(
             f"{path} was made from another source or with other options. Choose another name, or "

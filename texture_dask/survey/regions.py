@@ -1,5 +1,6 @@
 """Which samples of a survey lie in a region."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from texture_dask.errors import InputError
 from texture_dask.geometry.axes import cube_shape, survey_dims, vertical_dim
 from texture_dask.geometry.options import Region
 from texture_dask.geometry.places import full_extent
-from texture_dask.store.fingerprint import fingerprint
+from texture_dask.store.fingerprint import Fingerprint, fingerprint
 from texture_dask.survey.horizons import horizon_at_traces
 from texture_dask.survey.polygons import read_polygon
 
@@ -18,10 +19,15 @@ _FILES = ("top", "base", "polygon")
 _TOLERANCE = 1e-6
 
 
-def region_key(region: Region) -> dict[str, Any]:
+def region_key(region: Region, known_by: Fingerprint = fingerprint) -> dict[str, Any]:
     """Return the region's settings for a key, with each file's fingerprint for its path."""
     settings = region.model_dump(exclude_none=True)
-    return settings | {name: fingerprint(settings[name]) for name in _FILES if name in settings}
+    return settings | {name: known_by(settings[name]) for name in _FILES if name in settings}
+
+
+def region_files(region: Region) -> dict[str, Path]:
+    """Return the horizons and the polygon that a region has, by their settings' names."""
+    return {name: path for name in _FILES if (path := getattr(region, name))}
 
 
 def with_full_extent(tables: xr.Dataset) -> xr.Dataset:

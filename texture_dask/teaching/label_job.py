@@ -15,7 +15,6 @@ from texture_dask.geometry.axes import survey_dims
 from texture_dask.jobs.logs import collecting_warnings
 from texture_dask.parallel.blocks import BLOCK_VOXELS, Block
 from texture_dask.parallel.halo import Patch, map_tile
-from texture_dask.store.fingerprint import fingerprint
 from texture_dask.store.layout import Variable
 from texture_dask.store.stores import Computed, Store
 from texture_dask.survey.interpretations import Interpretation, read_classes
@@ -126,7 +125,7 @@ def _label(
     if isinstance(teacher, Exemplars):
         assert chosen.exemplars
         settings = options.model_dump(exclude={"superpixel"}), teacher.classes
-        key = key_of(job.key, fingerprint(chosen.exemplars), settings)
+        key = key_of(job.key, job.fingerprint(chosen.exemplars), settings)
         trained = job.driver.stage(
             "training", key, partial(training.train, job, live, teacher, options)
         )

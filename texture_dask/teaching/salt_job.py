@@ -21,7 +21,6 @@ from texture_dask.parallel.blocks import Block
 from texture_dask.parallel.halo import Stencil, map_tile
 from texture_dask.parallel.passes import Passes, clear_passes
 from texture_dask.pipeline.blockwork import Amplitudes, AttributeWork
-from texture_dask.store.fingerprint import fingerprint
 from texture_dask.store.layout import Variable
 from texture_dask.store.stores import Computed, Store
 from texture_dask.survey.interpretations import read_mask
@@ -189,7 +188,7 @@ def _train(
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame], dict[str, Any]]:
     """Return the model, with the tables and the headline figures of its training."""
     driver, options, seed = job.driver, chosen.consensus, chosen.seed
-    key = key_of(job.key, fingerprint(chosen.masks), trained, seed)
+    key = key_of(job.key, job.fingerprint(chosen.masks), trained, seed)
     if chosen.method == "boosted":
         fit = partial(training.train_boosted, masks, trained, live, limits, seed, driver.progress)
         return driver.stage("boosting", key, fit)["result"], {}, {}

@@ -80,7 +80,7 @@ class TrainingJob(WorkflowJob[Settings, Interpreted]):
             else choose_chunk_traces(cube_shape(self.frame), _VOLUMES_IN_MEMORY, _HALO)
         )
         found.workflow = plain.model_copy(update={"chunk_traces": chunks})
-        self._survey, self.grid = found, found.grid
+        self._survey, self.grid, self.fingerprint = found, found.grid, found.fingerprint
         self.key = key_of(found.key, self.grid.chunk_traces)
 
     def work(self, driver: Driver) -> Interpreted:

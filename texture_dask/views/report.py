@@ -1,10 +1,12 @@
 """The report of a run. It reads a bounded part of the survey, so its cost is bounded too."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import matplotlib.style
 import numpy as np
+import xarray as xr
 import yaml
 from matplotlib.figure import Figure
 
@@ -14,6 +16,7 @@ from texture_dask.views.camera import Face, Faces, as_picture
 from texture_dask.views.canvas import literal
 from texture_dask.views.pages import Page, Picture, fill
 from texture_dask.views.planes import Plane, central_window, crossing_planes, units_of
+from texture_dask.views.regions import region_figure
 from texture_dask.views.results import AMPLITUDE, DOMAINS, FinishedRun, Results, chosen_k
 from texture_dask.views.scenes import Scene, draw_key
 from texture_dask.views.sections import domains_image, draw_map, has_map, map_size
@@ -30,8 +33,13 @@ RENDERED_VOXELS = 2**27
 _PLANE_PIXELS = 1200
 
 
-def write_report(run: FinishedRun) -> Path:
-    """Write report.html and the PNGs in figures/, and return the report's path."""
+def write_report(
+    run: FinishedRun, region: Mapping[str, Path] | None = None, frame: xr.Dataset | None = None
+) -> Path:
+    """Write report.html and the PNGs in figures/, and return the report's path.
+
+    The files of a `region` are drawn as they are read on the survey's `frame`.
+    """
     page, survey, first_k = Page(run.folder), run.volume(AMPLITUDE), chosen_k(run)
     line = is_line(survey)
     window = central_window(survey, SHOWN_LINE_TRACES if line else SHOWN_TRACES)
@@ -41,6 +49,7 @@ def write_report(run: FinishedRun) -> Path:
     with matplotlib.style.context("default"):
         spread = Spread(planes)
         pictures = {
+            "region": _region(page, region, frame) if region and frame is not None else None,
             "by_k": _by_k(page, run, spread, planes, ks),
             "volumes": {
                 spelled(name): page.picture(
@@ -190,6 +199,12 @@ def _splits(page: Page, run: Results) -> Picture:
     figure = Figure((11, 4))
     diagrams.splits(run, ax=figure.add_axes((0.03, 0.13, 0.96, 0.86)))
     return page.picture(figure, "How the domains split as k grows", keep_as="splits")
+
+
+def _region(page: Page, files: Mapping[str, Path], frame: xr.Dataset) -> dict[str, Any]:
+    figure, facts = region_figure(files, frame)
+    picture = page.picture(figure, "The horizons and outline of the region", keep_as="region")
+    return {"picture": picture, "facts": facts}
 
 
 def _map(page: Page, planes: list[Plane]) -> Picture:

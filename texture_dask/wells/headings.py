@@ -115,7 +115,8 @@ class HoleTable:
             metres = metres_per(stated[1] or stated[2]) or metres
         scale = self.table.scale(self.at(role), METRES, metres)
         values = self.numbers(role) * scale
-        self.at(role, next((unit for unit, size in METRES.items() if size == scale), ""))
+        unit = next((unit for unit, size in METRES.items() if size == scale), "")
+        self.at(role, unit if stated or self.table.unit(self.at(role)) else f"{unit} by default")
         return values
 
     def rows_by_hole(self, usable: np.ndarray, fault: str) -> dict[str, np.ndarray]:
