@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from pydantic import BaseModel, ConfigDict, Field
 
 from texture_dask.errors import InputError
+from texture_dask.pipeline.settings import LegendEntry
 from texture_dask.settings_files import parse_value, read_settings, validate
 
 
@@ -26,6 +27,10 @@ class Workflow(Strict):
     account: str = ""
     keep: bool = True
     dip: Dip | None = None
+
+
+class Legend(Strict):
+    entries: dict[int, LegendEntry]
 
 
 CLEAN = 'source: "Côte d\'Or.sgy"\ndip:\n  method: structure_tensor\n  max: 2.5 # ms\n'
@@ -137,3 +142,21 @@ def test_any_text_is_read_or_refused_with_a_message(tmp_path_factory, text):
 def test_what_pyyaml_writes_is_read_back_unchanged(text, unicode, load):
     content = yaml.safe_dump({"source": text}, allow_unicode=unicode, default_style='"')
     assert str(load(content).source) == text
+
+
+def test_a_number_of_thousands_of_digits_is_refused_briefly(load):
+    with pytest.raises(InputError, match=r"line 2: dip.window") as error:
+        load("source: a\ndip: {window: [5, 5, " + "9" * 5000 + "]}")
+    assert len(str(error.value)) < 500
+
+
+def test_a_legend_keeps_what_was_typed(tmp_path):
+    def legend(entries):
+        (path := tmp_path / "legend.yaml").write_text(f"entries:\n{entries}")
+        mapping, lines = read_settings(path)
+        return [(e.name, e.colour) for e in validate(Legend, mapping, path, lines).entries.values()]
+
+    typed = "  1: 1.10\n  2: {name: 007, colour: #ff0000}\n  3:\n    color: #00ff00 # green\n"
+    assert legend(typed) == [("1.10", None), ("007", "#ff0000"), (None, "#00ff00")]
+    with pytest.raises(InputError, match=r"line 2.*empty"):
+        legend("  1:\n")

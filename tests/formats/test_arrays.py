@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from support.segy import BINS, expected_cube
@@ -156,3 +157,30 @@ def test_files_that_cannot_be_read_as_arrays(tmp_path):
     for name in (*messages, "objects.npy", "short.npy"):
         with pytest.raises(InputError, match=messages.get(name, "cannot be read as an array")):
             open_seismic(tmp_path / name)
+
+
+def zarr_v2(path, first, fill, shape=(4, 5, 20), written=True):
+    group = zarr.open_group(path, zarr_format=2)
+    dims = ("iline", "xline", "twt")
+    for dim, size, start, step in zip(dims, shape, (0, 1, first), (1, 1, 4), strict=True):
+        axis = group.create_array(dim, shape=(size,), dtype="i4", fill_value=0)
+        axis[:], axis.attrs["_ARRAY_DIMENSIONS"] = start + step * np.arange(size), [dim]
+    data = group.create_array("data", shape=shape, dtype="i2", fill_value=fill)
+    data.attrs["_ARRAY_DIMENSIONS"] = dims
+    if written:
+        data[:] = np.arange(400).reshape(shape) % 7 - 3
+    return path
+
+
+@pytest.mark.parametrize(("first", "fill"), [(100, 0), (0, 0), (0, -3)])
+def test_zarrs_default_fill_value_is_an_amplitude_and_a_chosen_one_is_not(tmp_path, first, fill):
+    seismic = open_seismic(zarr_v2(tmp_path / "a.zarr", first, fill), mask_dead=False)
+
+    expected = np.arange(400.0).reshape(4, 5, 20) % 7 - 3
+    np.testing.assert_array_equal(seismic, np.where(expected == (fill or 9), np.nan, expected))
+    assert (seismic.time[0], seismic.inline[0]) == (first, 0)
+
+
+def test_a_store_with_no_chunks_is_refused_at_once(tmp_path):
+    with pytest.raises(InputError, match="none of its chunks"):
+        open_seismic(zarr_v2(tmp_path / "a.zarr", 0, 0, (9000, 9000, 999), written=False))

@@ -179,3 +179,10 @@ def test_patches_read_the_same_as_images_and_as_arrays_either_way_up(tmp_path):
     (tmp_path / "images/c").mkdir()
     with pytest.raises(InputError, match="The class 'c' has no exemplar"):
         read_exemplars(tmp_path / "images", LINE, 15, ())
+
+
+@pytest.mark.parametrize(("heading", "time"), [("time (s)", 0.02), ("TWT_ms", 20), ("OWT", 10)])
+def test_an_exemplars_time_is_in_its_headings_unit(tmp_path, heading, time):
+    frame = xr.Dataset(coords={"cdp": [1, 2], "time": 4.0 * np.arange(9)})
+    (path := tmp_path / "a.csv").write_text(f"cdp,{heading},class\n1,{time},salt\n2,0,other\n")
+    assert read_exemplars(path, frame, 3, ()).points.tolist() == [[0, 0, 5], [0, 1, 0]]

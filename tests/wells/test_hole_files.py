@@ -1,10 +1,15 @@
 import warnings
 
+import lasio
 import numpy as np
+import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
+from support.properties import seeded
 from texture_dask import DataWarning, InputError
-from texture_dask.wells.las import read_las
+from texture_dask.wells.las import las_text, read_las
 from texture_dask.wells.loading import HoleFiles, load_holes
 from texture_dask.wells.shells import read_shell
 
@@ -194,3 +199,135 @@ def test_headings_place_the_columns_of_a_track_and_of_tops(tmp_path):
     track.write_text("MD,X,Y,Z\n0,500,700,30\n100,500,700,-70\n")
     with pytest.raises(InputError, match="--column subsea"):
         load_holes(HoleFiles(tracks=[track]))
+
+
+PETREL_PATH = (
+    "# WELL TRACE FROM PETREL\n# WELL NAME: W1\n#=====\n"
+    "MD X Y Z TVD DX DY AZIM_TN INCL DLS AZIM_GN\n"
+    "#=====\n0 500 700 30 0 0 0 0 0 0 0\n330 500 700 -300 330 0 0 0 0 0 0\n"
+)
+OPENWORKS = "Well MD TVDSS TVD East North\nW1 0 30 0 500 700\nW1 330 -300 330 500 700\n"
+
+
+@pytest.mark.filterwarnings("ignore::texture_dask.DataWarning")
+@pytest.mark.parametrize(
+    ("text", "columns"),
+    [
+        (PETREL_PATH, {}),
+        (PETREL_PATH, {"subsea": "Z"}),
+        (OPENWORKS, {}),
+        (OPENWORKS.replace(" 30 ", " -30 ").replace("-300", "300"), {}),
+        ("MD,X,Y,Elevation\n0,500,700,30\n330,500,700,-300\n", {}),
+        ("MD,X,Y,TVDSS\n0,500,700,30\n330,500,700,-300\n", {"elevation": "TVDSS"}),
+    ],
+)
+def test_a_path_goes_down_whatever_the_sign_of_its_heights(tmp_path, text, columns):
+    (path := tmp_path / "path.dev").write_text(text)
+    (hole,) = load_holes(HoleFiles(tracks=[path], columns=columns)).values()
+    assert end_of(hole).tolist() == [500, 700, -300]
+
+
+@pytest.mark.parametrize("head", ["", "X Y TVDSS MD\n"])
+def test_a_path_that_would_rise_is_refused(tmp_path, head):
+    (path := tmp_path / "W1.txt").write_text(f"{head}500 700 30 0\n500 700 -300 330\n")
+    with pytest.raises(InputError, match="other sign"):
+        load_holes(HoleFiles(tracks=[path]))
+
+
+@pytest.mark.filterwarnings("ignore::texture_dask.DataWarning")
+def test_one_file_may_hold_the_paths_of_several_wells(tmp_path):
+    (path := tmp_path / "a.txt").write_text(OPENWORKS + "W2 0 9 0 1 2\nW2 50 -41 50 1 2\n")
+    holes = load_holes(HoleFiles(tracks=[path]))
+    assert {name: end_of(hole)[2] for name, hole in holes.items()} == {"W1": -300, "W2": -41}
+
+
+def test_a_deviation_with_no_column_of_holes_is_one_wells(load):
+    hole = load(surveys="MD,INC,AZI\n0,30,90\n200,30,90\n")["007"]
+    np.testing.assert_allclose(hole.path.at(np.array([200]))[0], [200, 200, 50 - 173.205], 1e-5)
+    with pytest.raises(InputError, match="no column for 'hole'"):
+        load(surveys="Bohrung,MD,INC,AZI\nA,0,30,90\nA,50,30,90\nB,0,30,90\n")
+
+
+def test_a_collar_may_give_the_direction(load):
+    hole = load("hole,x,y,z,depth,Dip,Azimuth\nA,0,0,0,150,-45,90\n")["A"]
+    np.testing.assert_allclose(end_of(hole), [106.066, 0, -106.066], atol=1e-3)
+
+
+def test_petrels_checkshots_of_several_wells(load):
+    head = "# Petrel checkshots format\nVERSION 1\nBEGIN HEADER\nX\nY\nZ\nTWT picked\nMD\nWell\n"
+    rows = '1 2 0 4e-10 30 "{0}" -999\n1 2 -100 -120 130 "{0}" 1666\n1 2 -3 -280 330 "{0}" 2500\n'
+    holes = load(
+        time_depth=f"{head}Interval velocity\nEND HEADER\n{rows.format('007')}{rows.format('1E3')}"
+    )
+    for hole in holes.values():
+        np.testing.assert_allclose(hole.time_depth, [[30, 130, 330], [0, 120, 280]], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("unit", "metres"),
+    [(" (cm)", 1), (" (ft.)", 30.48), (" [ftUS]", 30.480061), ("_mm", 0.1), (" (m RKB)", 100)],
+)
+def test_any_unit_of_length_in_a_heading(load, unit, metres):
+    log = load(intervals=f"hole,From{unit},To{unit},Cu\n007,0,100,1\n")["007"].logs["Cu"]
+    assert log.bases[0] == pytest.approx(metres, rel=1e-7)
+
+
+@pytest.mark.filterwarnings("error::texture_dask.DataWarning")
+def test_assays_with_dates_hashes_and_headings_that_sound_like_rocks(load):
+    text = "hole\tsample\tfrom\tto\tdate\tLithium_ppm\tRock_Density\tLith2\n# Two runs\n"
+    text += "#1\tS1\t0.000\t30.000\t11.03.2024\t12\t2700\t4\n"
+    logs = load("hole,x,y,z\n#1,0,0,0\n", intervals=text)["#1"].logs
+    assert logs["Lithium_ppm"].bases.tolist() == [30]
+    assert [logs[name].values[0] for name in list(logs)[2:]] == [12, 2700, "4"]
+
+
+@pytest.mark.parametrize(
+    ("unit", "encoding", "metres"),
+    [
+        (".1IN", "utf-8", 0.00254),
+        ("0.1in", "utf-8", 0.00254),
+        ("CM", "utf-8", 0.01),
+        ("\u043c", "utf-8", 1),
+        ("\u043c", "cp1251", 1),
+        ("\u041c", "cp1251", 1),
+    ],
+)
+@pytest.mark.parametrize("name", ["DEPT.", "DEPT  ."])
+def test_las_units_of_depth(tmp_path, unit, encoding, metres, name):
+    text = LAS.format(null=-999.25, unit=unit, rows="400 1\n420 2\n440 3").replace("DEPT.", name)
+    (path := tmp_path / "log.las").write_text(text, encoding)
+    np.testing.assert_allclose(read_las(path, 7.0)[1]["GR"].bases / metres, [410, 430, 450])
+
+
+@pytest.mark.parametrize(("first", "step"), [(1.25, 0), (5, 2.5)])
+def test_written_las_keeps_its_units_and_the_rule_for_steps(first, step):
+    samples = pd.DataFrame({"DEPT": first + 2.5 * np.arange(3), "RES": [1.0, 2, 3]})
+    las = lasio.read(las_text("W1", samples, {"DEPT": "m", "RES": "ohm m"}, ""))
+    assert (las.curves.RES.unit, las.well.STRT.value, las.well.STEP.value) == ("ohm.m", first, step)
+
+
+@pytest.mark.filterwarnings("ignore::texture_dask.DataWarning")
+@seeded
+@given(
+    st.permutations(range(4)),
+    st.sampled_from([",", ";", "\t", "  "]),
+    st.sampled_from([("", 1), (" (ft)", 0.3048), ("_cm", 0.01)]),
+    st.sampled_from([("TVDSS", -1), ("Elevation", 1)]),
+    st.none() | st.integers(0, 11),
+)
+def test_a_track_reads_back_in_any_spelling_and_a_slip_is_refused(
+    tmp_path, order, delimiter, unit, height, slip
+):
+    points = np.array([[500.0, 700, 30, 0], [520, 705, -60, 100], [560, 730, -140, 200]])
+    cells = np.char.mod("%.6f", points * (1, 1, height[1], 1) / unit[1]).astype(object)
+    if slip is not None:
+        cells.flat[slip] = cells.flat[slip].replace("0", "O")
+    headings = [name + unit[0] for name in ("East", "North", height[0], "MD")]
+    lines = (delimiter.join(row[at] for at in order) for row in [headings, *cells])
+    (path := tmp_path / "W1.txt").write_text("\n".join(lines))
+    if slip is not None and "O" in cells.flat[slip]:
+        with pytest.raises(InputError, match=f"line {slip // 4 + 2}"):
+            load_holes(HoleFiles(tracks=[path]))
+    else:
+        hole = load_holes(HoleFiles(tracks=[path]))["W1"]
+        np.testing.assert_allclose(hole.path.at(points[:, 3]), points[:, :3], atol=1e-4)

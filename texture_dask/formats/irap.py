@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from texture_dask.errors import InputError
+from texture_dask.errors import InputError, warn_about
 from texture_dask.geometry.surfaces import MapGrid
 
 BINARY_SIGNATURE = struct.pack(">2i", 32, -996)
@@ -39,4 +39,9 @@ def parse_irap(path: Path, content: str | bytes) -> MapGrid:
             f"{path} begins as an IRAP grid, but is cut short or damaged: {error}. Export it again."
         ) from error
     header, values = surface.header, np.array(surface.values, np.float64).T
-    return MapGrid(values, (header.xori, header.yori), (header.xinc, header.yinc), header.rot)
+    origin, pivot = (header.xori, header.yori), (header.xrot, header.yrot)
+    if header.rot and any(pivot) and not np.allclose(origin, pivot, rtol=0, atol=0.01):
+        outcome = "Its first node is taken to lie at the point that it is turned about."
+        warn_about("A grid's limits do not start where it is turned", [str(path)], outcome)
+        origin = pivot
+    return MapGrid(values, origin, (header.xinc, header.yinc), header.rot)

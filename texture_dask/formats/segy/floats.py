@@ -25,12 +25,12 @@ def with_floats(sample: HeaderSample, options: SegyOptions) -> HeaderSample:
     """Return the sample, knowing which of its fields are floats and of which kind."""
     kinds: dict[int, str] = {}
     given = [byte for byte in (options.inline_byte, options.crossline_byte) if byte]
-    numbers = [given[0] if options.inline_byte else 189, options.crossline_byte or 193]
-    for byte in {*range(1, 238, 4), *(byte for byte in given if byte < 238)}:
-        if options.number_format and byte in numbers:
-            kinds[byte] = _KINDS[options.number_format]
-        elif readings := _as_numbers(sample, byte):
-            kinds[byte] = _KINDS[readings[0]]
+    numbers = [options.inline_byte or h.INLINE.byte, options.crossline_byte or h.CROSSLINE.byte]
+    for group in [*([byte] for byte in range(1, 238, 4)), numbers]:
+        if max(group) < 238 and (readings := _as_numbers(sample, group)):
+            kinds |= dict.fromkeys(group, _KINDS[readings[0]])
+    if options.number_format:
+        kinds |= dict.fromkeys(numbers, _KINDS[options.number_format])
     for pair in _coordinate_pairs(options):
         if options.coordinate_format:
             kinds |= {field.byte: _KINDS[options.coordinate_format] for field in pair}
@@ -56,7 +56,7 @@ def note_floats(
         if not pair or pair[0].width != 4 or getattr(options, name):
             continue
         if name == "number_format":
-            readings = min((_as_numbers(raw, field.byte) for field in pair), key=len)
+            readings = _as_numbers(raw, [field.byte for field in pair])
         else:
             readings = _as_coordinates(raw, (Field(pair[0].byte), Field(pair[1].byte)), options)
         if readings and readings[0] != "integer":
@@ -102,17 +102,20 @@ def _float_readings(sample: HeaderSample, fields: list[Field]) -> dict[str, np.n
         }
 
 
-def _as_numbers(sample: HeaderSample, byte: int) -> list[str]:
-    """Return the kinds of float that give whole line numbers, the likeliest first."""
-    axes = {
-        name: Axis.of(values[0].astype(np.int64))
-        for name, values in _float_readings(sample, [Field(byte)]).items()
-        if (np.abs(values) < _LARGEST_NUMBER).all() and not (values % 1).any()
-    }
-    fewest = min((axis.size for axis in axes.values()), default=0)
-    regular = [name for name in axes if axes[name].size == fewest]
-    regular.sort(key=lambda name: axes[name].step)
-    return regular[:1] if regular and axes[regular[0]].step == 1 < fewest else regular
+def _as_numbers(sample: HeaderSample, bytes_: list[int]) -> list[str]:
+    """Return the kinds of float that give whole line numbers in the smallest steps.
+
+    IBM's 1 to 7 have the bits of IEEE's 9 to 15, and are the likelier.
+    """
+    ranks = {}
+    for name, values in _float_readings(sample, [Field(byte) for byte in bytes_]).items():
+        if (np.abs(values) < _LARGEST_NUMBER).all() and not (values % 1).any():
+            axes = [Axis.of(numbers.astype(np.int64)) for numbers in values]
+            ranks[name] = sum(a.size for a in axes), sum(a.step for a in axes), np.abs(values).max()
+    ranked = sorted(ranks, key=ranks.__getitem__)
+    if len(ranked) > 1 and ranks[ranked[0]][1] == len(bytes_) < ranks[ranked[1]][1]:
+        return ranked[:1]
+    return ranked
 
 
 def _as_coordinates(sample: HeaderSample, pair: Pair, options: SegyOptions) -> list[str]:
