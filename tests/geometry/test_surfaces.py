@@ -12,7 +12,7 @@ def test_triangulating_a_few_picks_gives_what_all_would(monkeypatch, seed):
     picks = random.uniform(0, 1000, (3000, 2))
     picks = picks[np.hypot(*(picks - 500).T) > 200] + np.array([500_000, 6_000_000])
     z = random.normal(size=len(picks))
-    traces = np.moveaxis(np.mgrid[-99:1100:40, -99:1100:40], 0, -1) + (500_000.0, 6_000_000.0)
+    traces = np.moveaxis(np.mgrid[-99:1100:40, -99:1100:40], 0, -1) + np.array([5e5, 6e6])
     monkeypatch.setattr(surfaces, "_TRIANGULATED_WHOLE", 0)
     monkeypatch.setattr(surfaces, "_PLACES_AT_ONCE", 400)
 

@@ -31,7 +31,7 @@ def client():
 
 @pytest.fixture
 def no_report(monkeypatch):
-    monkeypatch.setattr("texture_dask.pipeline.job._report", lambda driver, result: None)
+    monkeypatch.setattr("texture_dask.pipeline.job._report", lambda *arguments: None)
 
 
 def flags(settings):

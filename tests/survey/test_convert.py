@@ -133,7 +133,7 @@ def test_the_header_scan_is_done_once_and_again_when_it_is_stale(file, tmp_path,
     (kept,) = cache.iterdir()
     kept.write_bytes(kept.read_bytes()[:-50])
     assert [scans(), scans()] == [True, False]
-    os.utime(file, (0, 0))
+    file.write_bytes(file.read_bytes()[:-1] + b"\x01")
     assert scans()
 
 

@@ -55,9 +55,9 @@ def parse_zmap(path: Path, text: str) -> MapGrid:
         )
     cells = pc.if_else(pc.equal(cells, coding[2]), "", cells)
     values = Table(path, (), [cells], np.repeat(numbers, words.value_lengths())).numbers(0)
-    values[(np.abs(values) >= 1e20) | np.isin(values.astype(np.float32), np.float32(nulls))] = (
-        np.nan
-    )
+    values[
+        (np.abs(values) >= 1e20) | np.isin(values.astype(np.float32), np.array(nulls, np.float32))
+    ] = np.nan
     if decimals and not pc.any(pc.match_substring(cells, ".")).as_py():
         message = f"{path}: no value has a decimal point, so they are taken as whole numbers."
         warnings.warn(message, DataWarning, stacklevel=2)

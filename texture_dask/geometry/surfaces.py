@@ -36,7 +36,7 @@ class MapGrid:
 
     def nodes(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the easting and northing of every node."""
-        rows, columns = np.indices(self.values.shape, sparse=True)
+        rows, columns = np.ix_(*map(np.arange, self.values.shape))
         along, across = columns * self.spacing[0], rows * self.spacing[1]
         cos, sin = np.cos(np.radians(self.rotation)), np.sin(np.radians(self.rotation))
         return (

@@ -40,7 +40,7 @@ def describe_modem_covariance(path: Path) -> Facts:
 
 
 def _of_soundings(data: Soundings) -> Facts:
-    present = zip(COMPONENTS, data.present.any(axis=(0, 1)), strict=True)
+    present = zip(COMPONENTS, np.ravel(data.present.any(axis=(0, 1))), strict=True)
     facts = {
         "stations": f"{len(data.names):,}: {listed(data.names)}",
         "latitudes": span(data.degrees[:, 0]),

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.collections import Collection
 from matplotlib.figure import Figure
 
 from texture_dask.geometry.axes import is_line, lateral_dims, vertical_dim
@@ -17,7 +18,7 @@ from texture_dask.views.canvas import literal
 
 _MOST_TRACES_ALONG = 300
 _MOST_MARKED_PICKS = 2000
-_AXIS_NAMES = {"numbers": ("Inline", "Crossline"), "map": ("Easting", "Northing")}
+_AXIS_NAMES = {"numbers": ["Inline", "Crossline"], "map": ["Easting", "Northing"]}
 
 
 def region_figure(files: Mapping[str, Path], survey: xr.Dataset) -> tuple[Figure, dict[str, str]]:
@@ -46,6 +47,7 @@ def _draw_horizon(ax: Axes, path: Path, survey: xr.Dataset) -> dict[str, str]:
         ax.set(xlabel="CDP", ylabel=label, yinverted=True)
         return picks.found.detected
     x, y = _on_axes(ax, picks.system, trace_places(survey)[picks.system]).reshape(2, *z.shape)
+    drawn: Collection
     if min(z.shape) > 1 and np.isfinite(x + y).all():
         drawn = ax.pcolormesh(x, y, z, shading="gouraud", cmap="viridis_r")
     else:
