@@ -31,6 +31,7 @@ SAVED = {
     "row of units": CLEAN.replace("z\n", "z\nm,m,ms\n").encode(),
     "trailing delimiters": CLEAN.replace("\n", ",,\n").encode(),
     "typeset minus": CLEAN.replace("-", "\N{MINUS SIGN}").encode(),
+    "full-width digits": CLEAN.replace("5", "\uff15").encode(),
     "repeated headings": CLEAN.replace("25\n", "25\nx,y,z\n").encode(),
 }
 
@@ -48,6 +49,11 @@ def test_a_table_as_people_save_it_equals_the_clean_one(tmp_path, form):
     columns = [table.numbers(table.find([name])) for name in "xyz"]
 
     assert_array_equal(columns, [[605000.5, 605025], [6073000, 6073025.5], [1200.25, -1210]])
+
+
+def test_an_accent_has_one_spelling(tmp_path):
+    table = table_of(tmp_path, "gre\u0300s,1\ngr\u00e8s,2\n".encode())
+    assert table.codes(0)[1] == ["gr\u00e8s"]
 
 
 def test_identifiers_stay_text_and_blanks_are_missing(tmp_path):

@@ -132,9 +132,11 @@ class Table:
         return np.array(pc.if_else(sound, cells, "nan").cast(pa.float64()))
 
     def _decimal_mark(self, column: int, beside: Iterable[int]) -> str:
+        cells = self.columns[column]
+        if pc.all(pc.ascii_is_decimal(pc.ascii_ltrim(cells, "-"))).as_py():
+            return "."
         if mark := self._mark_shown_by([column]):
             return mark
-        cells = self.columns[column]
         row = pc.index(pc.match_substring_regex(cells, _EITHER), True).as_py()
         cell = str(cells[row]) if row >= 0 else ""
         if not cell or ("." in cell and self.delimiter == ","):

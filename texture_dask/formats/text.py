@@ -1,5 +1,6 @@
 """Turning a user's file into text."""
 
+import unicodedata
 from pathlib import Path
 
 from texture_dask.errors import InputError
@@ -11,6 +12,7 @@ _TYPOGRAPHY = (
     {"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'"}
     | dict.fromkeys("\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}", " ")
     | dict.fromkeys("\N{ZERO WIDTH NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\x1a", "")
+    | {chr(code + 0xFEE0): chr(code) for code in range(ord("!"), ord("~") + 1)}  # Full width.
 )
 
 
@@ -34,7 +36,7 @@ def decode(raw: bytes) -> str | None:
     """Return the text, with every kind of line ending as a newline; None if it is not text."""
     from charset_normalizer import from_bytes
 
-    encodings = _WIDE if b"\0" in raw.rstrip(b"\0") else _NARROW
+    encodings = _WIDE if 20 * raw.rstrip(b"\0").count(0) > len(raw) else _NARROW
     fits = from_bytes(raw, cp_isolation=encodings, threshold=99, preemptive_behaviour=False)
     # What is valid UTF-8 is that, even where a lone symbol reads better as three letters.
     best = next((fit for fit in fits if "utf_8" in fit.could_be_from_charset), fits.best())
@@ -53,6 +55,11 @@ def plain_text(path: Path, raw: bytes) -> str:
     text = decode(raw)
     if text is None:
         raise InputError(f"{path} is not a text file. Save it as text, such as CSV, or as .xlsx.")
+    return without_typography(text)
+
+
+def without_typography(text: str) -> str:
+    """Give each sign, space, digit and accented letter one spelling."""
     for typeset, plain in _TYPOGRAPHY.items():
         text = text.replace(typeset, plain)
-    return text
+    return unicodedata.normalize("NFC", text)

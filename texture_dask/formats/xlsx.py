@@ -7,7 +7,7 @@ import zipfile
 from pathlib import Path
 
 from texture_dask.errors import InputError
-from texture_dask.formats.text import LARGEST_FILE
+from texture_dask.formats.text import LARGEST_FILE, without_typography
 
 SIGNATURE = b"PK\x03\x04"
 
@@ -28,7 +28,7 @@ def read_sheets(path: Path, raw: bytes) -> dict[str, str]:
                     text = io.StringIO()
                     rows = ([_cell(value) for value in row] for row in sheet.values)
                     csv.writer(text, lineterminator="\n").writerows(rows)
-                    sheets[sheet.title] = text.getvalue()
+                    sheets[sheet.title] = without_typography(text.getvalue())
         return sheets
     except Exception as error:  # The archive, its XML and openpyxl each raise their own kinds.
         raise InputError(
@@ -40,4 +40,4 @@ def read_sheets(path: Path, raw: bytes) -> dict[str, str]:
 def _cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.15g}"
-    return "" if value is None else " ".join(str(value).replace("\N{MINUS SIGN}", "-").split())
+    return "" if value is None else " ".join(str(value).split())

@@ -1,5 +1,6 @@
 """Surfaces: regular grids of them, and scattered picks carried to the traces of a survey."""
 
+import itertools
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -117,14 +118,15 @@ def _trace_spacing(places: np.ndarray) -> float:
 def _hull(picks: np.ndarray) -> np.ndarray:
     from scipy.spatial import ConvexHull
 
-    corners = []
-    for first in range(0, len(picks), _PLACES_AT_ONCE):
-        part = picks[first : first + _PLACES_AT_ONCE]
-        # Picks from elsewhere keep a part that is one straight row from being refused.
-        spread = np.linspace(0, len(picks) - 1, 50).astype(int)
-        members = np.concatenate([np.arange(first, first + len(part)), spread])
-        corners.append(members[ConvexHull(picks[members] - picks[0]).vertices])
-    members = np.unique(np.concatenate(corners))
+    # What lies inside the outermost picks in eight directions is no part of the hull.
+    x, y = picks[:, 0] - picks[0, 0], picks[:, 1] - picks[0, 1]
+    turns = np.arange(8) * np.pi / 4
+    outermost = [int(np.argmax(np.cos(turn) * x + np.sin(turn) * y)) for turn in turns]
+    outside = np.zeros(len(picks), bool)
+    outside[outermost] = True
+    for a, b in itertools.pairwise([*outermost, outermost[0]]):
+        outside |= (x[b] - x[a]) * (y - y[a]) < (y[b] - y[a]) * (x - x[a])
+    members = np.flatnonzero(outside)
     return members[ConvexHull(picks[members] - picks[0]).vertices]
 
 
