@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import time
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 
 import psutil
@@ -35,12 +36,16 @@ def needs(program):
 
 def clock_on(host, offset):
     """A line of shell that sets a host's clock for the programs that follow."""
-    needs("faketime")
-    library = subprocess.check_output(
-        ["faketime", "-m", "now", "printenv", "LD_PRELOAD"], text=True
+    needs("cc")
+    source, library = (
+        Path(__file__).parents[1] / "support/wrong_clock.c",
+        Path("clock.so").absolute(),
     )
-    variables = f"LD_PRELOAD='{library.strip()}' FAKETIME={offset} FAKETIME_DONT_FAKE_MONOTONIC=1"
-    return f'[ "$HOSTNAME" != {host} ] || export {variables} FAKETIME_FORCE_MONOTONIC_FIX=0'
+    if not library.exists():
+        subprocess.run(
+            ["cc", "-shared", "-fPIC", f"-DSKEW={offset}", source, "-o", library], check=True
+        )
+    return f'[ "$(uname -n)" != {host} ] || export LD_PRELOAD={library}'
 
 
 def lock_within_each_host(hosts, folder):
@@ -84,11 +89,11 @@ def workers_on(host):
 def test_an_allocation_with_a_slow_node_and_a_slow_clock(hosts, many_blocks):
     folder = Path("run").absolute()
     where = site(
-        mode="allocation", nodes=3, interface="ipogif0", job_script_prologue=clock_on("n2", "-300")
+        mode="allocation", nodes=3, interface="ipogif0", job_script_prologue=clock_on("n2", -300)
     )
     assert command("submit", *many_blocks[0], "-o", folder, "--site", where).returncode == 0
     (slow,) = wait_until(lambda: workers_on("n3"))
-    wait_for_blocks(folder, "seismic.zarr/journal/blocks.log")
+    wait_for_blocks(folder, "dip.zarr/journal/blocks.log")
     with suppress(psutil.NoSuchProcess):
         while journalled(folder, ATTRIBUTES) < 80 and td.status(folder)["state"] == "running":
             slow.suspend()
@@ -100,6 +105,10 @@ def test_an_allocation_with_a_slow_node_and_a_slow_clock(hosts, many_blocks):
     log = next(folder.glob("site/logs/worker-*.log")).read_text()
     assert len(set(re.findall(r"Start worker at: +tls://(198\.19\.[\d.]+)", log))) == 3
     assert log.count("Registered to") == 3
+    times = [
+        datetime.fromisoformat(text) for text in re.findall(r"(?m)^(.{19}).*Registered to", log)
+    ]
+    assert (max(times) - min(times)).seconds > 270
     assert_same_results(folder, many_blocks[1])
 
 
@@ -165,7 +174,7 @@ def test_a_driver_is_known_across_hosts_without_locks_or_clocks(hosts, many_bloc
     run = ["run", *many_blocks[0], "-o", folder, "--site", site(job_extra_directives=["--hold"])]
 
     def on(host, *arguments):
-        script = f'{clock_on("n1", "-300")}; exec "$@"'
+        script = f'{clock_on("n1", -300)}; exec "$@"'
         line = [*hosts.command, "on", host, "bash", "-c", script, "-", *COMMAND, *arguments]
         return subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
 
@@ -190,7 +199,7 @@ def test_check_site_notes_clocks_and_locks(hosts, tmp_path, monkeypatch):
     lock_within_each_host(hosts, shared)
     driver = {"job_extra_directives": ["-w n1"]}
     where = site(
-        jobs=9, interface="ipogif0", driver=driver, job_script_prologue=clock_on("n2", "+300")
+        jobs=9, interface="ipogif0", driver=driver, job_script_prologue=clock_on("n2", 300)
     )
 
     found = {one["check"]: one for one in td.check_site(where, shared)}

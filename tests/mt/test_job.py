@@ -2,6 +2,7 @@ import json
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -158,6 +159,34 @@ def test_modem_is_read_back_and_goes_on_after_being_killed(modem, tmp_path):
     results = td.invert_mt(**modem, step="blind", progress=False)
     np.testing.assert_allclose(results.models["blind"], 100 / np.e**2, 1e-5)
     assert pd.read_csv(results.folder / "blind-100" / "rms.csv")["rms"].tolist() == [3, 2, 1]
+
+
+def test_modem_is_given_only_the_iterations_that_are_left(modem, tmp_path):
+    modem["settings"] |= {"inversion.target_rms": 0.01, "inversion.iterations": 2}
+    (tmp_path / "die").touch()
+    with pytest.raises(td.RunError):
+        td.invert_mt(**modem, step="blind", progress=False)
+    results = td.invert_mt(**modem, step="blind", progress=False)
+    assert len(pd.read_csv(results.folder / "blind-100" / "rms.csv")) == 3
+
+
+def test_a_western_profile_is_read_back(modem):
+    modem["workflow"].write_text(data_text(replace(ARRAY, degrees=np.tile([44.5, -123.3], (5, 1)))))
+    results = td.invert_mt(**modem, step="blind", progress=False)
+    assert "44.500-123.300" in next(results.folder.glob("modem/*/run*.dat")).read_text()
+    assert results.scores["blind_rms"].item() == 1
+
+
+def test_a_solver_that_did_not_converge_is_reported(modem, tmp_path):
+    (tmp_path / "stall").touch()
+    with pytest.warns(td.DataWarning, match="did not converge in 2 of 2"):
+        td.invert_mt(**modem, step="blind", progress=False)
+
+
+def test_modems_own_error_is_noticed_though_its_status_is_0(modem, tmp_path):
+    (tmp_path / "stop").touch()
+    with pytest.raises(td.RunError, match="ModEM did not finish"):
+        td.invert_mt(**modem, step="blind", progress=False)
 
 
 @pytest.mark.slurm

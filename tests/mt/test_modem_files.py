@@ -128,7 +128,10 @@ def test_the_files_of_an_inversion_avoid_modems_traps():
     values = [line[36:] for line in files["inverse.ctl"].splitlines()]
     assert all("." in value for value in values[1:7])
     assert (float(values[5]), values[7]) == (1, "7")
-    assert [float(line[48:]) for line in files["forward.ctl"].splitlines()][2:4] == [100, 1e-7]
+    forward = files["forward.ctl"].splitlines()
+    assert [float(line[48:]) for line in forward[2:4]] == [100, 1e-7]
+    assert "#" in forward[6][:48]
+    assert [line[48:] for line in forward[6:]] == ["#", "fixed height", "12 0.012"]
 
 
 def test_2d_data_start_at_the_left_edge_and_come_back_from_rounded_periods(tmp_path):

@@ -115,6 +115,43 @@ def test_faulty_edis_are_refused(tmp_path, change, message):
         laid_out(tmp_path)
 
 
+def modem_file(path, angle, comment="# From the field"):
+    """The second and third stations lie along x and y from the first."""
+    head = f"{comment}\n#\n> Full_Impedance\n> exp(+i\\omega t)\n> Ohm\n> {angle}\n> 0 0\n> 1 3\n"
+    rows = [
+        f"{PERIODS[0]} {name} 0 0 {x} {y} 0 Z{part} {z.real} {z.imag} 0.001\n"
+        for name, x, y in (("A", 0, 0), ("B", 900, 0), ("C", 0, 600))
+        for part, z in zip(("XX", "XY", "YX", "YY"), seen_from(angle)[0].ravel(), strict=True)
+    ]
+    path.write_text(head + "".join(rows))
+    return path
+
+
+@pytest.mark.parametrize("own_mesh", [False, True])
+def test_a_modem_files_angle_turns_its_responses_and_not_its_stations(tmp_path, own_mesh):
+    (tmp_path / "m.rho").write_text("#\n2 1 1 0\n2000 2000\n4000\n100\n9 9\n")
+    mesh = {"file": tmp_path / "m.rho"} if own_mesh else {"azimuth": 0}
+    with pytest.warns(DataWarning, match="angle of 40 degrees"):
+        layout = laid_out(modem_file(tmp_path / "a.dat", 40), mesh, components="impedance")
+    places = layout.frame.to_map(layout.data.places)[:, :2]
+    np.testing.assert_allclose(places, [[0, 0], [0, 900], [600, 0]], atol=1e-6)
+    assert layout.frame.azimuth == 0
+    np.testing.assert_allclose(layout.data.values[0, 0, :4], seen_from(0)[0].ravel(), atol=1e-9)
+
+
+@pytest.mark.parametrize("source", ["setting", "model", "the demo of 0.1"])
+def test_the_azimuth_of_a_modem_files_axes(tmp_path, source):
+    (tmp_path / "m.rho").write_text("#\n2 1 1 0\n2000 2000\n4000\n100\n9 9\n-2000 -2000 0\n90\n")
+    if source == "the demo of 0.1":
+        layout = laid_out(modem_file(tmp_path / "a.dat", 90, "# Written by texture-dask"))
+    elif source == "model":
+        layout = laid_out(modem_file(tmp_path / "a.dat", 0), {"file": tmp_path / "m.rho"})
+    else:
+        layout = laid_out(modem_file(tmp_path / "a.dat", 0), azimuth=90)
+    places = layout.frame.to_map(layout.data.places)[:, :2]
+    np.testing.assert_allclose(places, [[0, 0], [900, 0], [0, -600]], atol=1e-6)
+
+
 def test_the_opposite_sign_convention_is_noticed(tmp_path):
     (tmp_path / "a.edi").write_text(edi_text("a", PERIODS, STRIKE_TENSOR.conj()))
     with pytest.warns(DataWarning, match="data.conjugate to true"):

@@ -1,6 +1,7 @@
 """What the magnetotelluric tests share: closed forms, and files as other programs write them."""
 
 import sys
+from pathlib import Path
 
 import numpy as np
 
@@ -32,33 +33,8 @@ def edi_text(name, periods, tensor, place=(-30.0, 139.0, 0.0), turned=0.0):
 
 
 def write_stand_in(path):
-    """A program with ModEM's command line and outputs, which lowers ln(rho) by 1 an iteration.
-
-    It reads the control file by column, as ModEM does. A file `die` beside it kills it once.
-    """
-    path.write_text(f"""#!{sys.executable}
-import os, sys
-from pathlib import Path
-if os.environ.get("SLURM_PROCID", "0") != "0":
-    sys.exit()
-_, _, _, prior, data, inverse, forward, covariance, *start = sys.argv
-assert all(Path(name).is_file() for name in (forward, covariance))
-prefix = Path(inverse).read_text().splitlines()[0][36:] + "_NLCG"
-done = int(Path(start[0]).read_text()) if start else 0
-lines = Path(prior).read_text().splitlines()
-top = lines.index("0") + 1
-for n in range(3 - done):
-    values = [" ".join(str(float(v) - n - done) for v in line.split()) for line in lines[top:]]
-    Path(f"{{prefix}}_{{n:03}}.rho").write_text("\\n".join(lines[:top] + values))
-    Path(f"{{prefix}}_{{n:03}}.dat").write_text(Path(data).read_text())
-    with open(prefix + ".log", "a") as log:
-        word = "     with" if n else "    START"
-        print(f"{{word}}: f=1.0E+00 m2=0.0E+00 rms=   {{3 - n - done}}.000000 lambda=1.0", file=log)
-    if n:
-        Path(f"{{prefix}}_{{n:03}}.prm").write_text(str(n + done))
-        if (die := Path(__file__).with_name("die")).exists():
-            die.unlink()
-            os.kill(os.getpid(), 9)
-""")
+    """A program with Mod2DMT's command line, outputs and habits; see modem_stand_in.py."""
+    source = Path(__file__).with_name("modem_stand_in.py").read_text()
+    path.write_text(f"#!{sys.executable}\n{source}")
     path.chmod(0o755)
     return path

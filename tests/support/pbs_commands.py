@@ -1,8 +1,9 @@
 """qsub, qstat, qdel and pbsdsh in imitation: ``python pbs_commands.py SPOOL COMMAND ...``.
 
-Jobs run on this host, with the habits of OpenPBS 23.06. Without -V they inherit no variable. They
-start in the home folder with a umask of 077, and their output is handed over at the end. pbsdsh
-starts a task for each of mpiprocs, with a bare environment and the job's own output.
+Jobs run on this host, with the habits of OpenPBS 23.06. Without -V they inherit no variable, and
+their login shell replaces the PATH even with it. They start in the home folder with a umask of 077,
+and their output is handed over at the end. pbsdsh starts a task for each of mpiprocs, with a bare
+environment and the job's own output.
 """
 
 import json
@@ -19,7 +20,7 @@ from itertools import pairwise
 from pathlib import Path
 
 SPOOL = Path(sys.argv[1])
-BARE = {"PATH": "/bin:/usr/bin", "HOME": str(SPOOL)}
+BARE = {"PATH": "/bin:/usr/bin", "HOME": os.environ["HOME"]}
 
 
 def qsub(*arguments):
@@ -35,7 +36,9 @@ def qsub(*arguments):
     (job / "nodes").write_text("".join(f"n{n}\n" * ranks for n in range(int(chunks))))
     (job / "script").write_text(text)
     (job / "name").write_text(options["-N"])
-    variables = dict(os.environ) if "-V" in words else BARE
+    variables = (
+        (dict(os.environ) if "-V" in words else {}) | BARE | {"PBS_O_PATH": os.environ["PATH"]}
+    )
     variables |= dict(pair.split("=", 1) for pair in options.get("-v", "").split(",") if pair)
     variables |= {"PBS_JOBID": id, "PBS_O_WORKDIR": os.getcwd(), "PBS_NODEFILE": f"{job}/nodes"}
     after = re.findall(r"depend=afterany:(\S+)", line)

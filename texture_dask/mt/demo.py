@@ -82,7 +82,7 @@ def _write_field_work(folder: Path, earth: Earth, seed: int) -> dict[str, Any]:
     array, frame = stations(np.zeros(1), _STATIONS, _PERIODS), earth.frame
     fine = design_mesh(array, 2, cell=20, first_layer=2, growth=1.05)
     model = earth.on(fine)
-    data = replace(measured(fine, model, array, seed), azimuth=frame.azimuth)
+    data = measured(fine, model, array, seed)
     write_text(folder / "profile.dat", data_text(data))
 
     tops = np.arange(0, _HOLE_METRES, 5)
@@ -96,6 +96,7 @@ def _write_field_work(folder: Path, earth: Earth, seed: int) -> dict[str, Any]:
         "data": {
             "files": folder / "profile.dat",
             "origin": [frame.east, frame.north],
+            "azimuth": frame.azimuth,
             "error_floor": NOISE,
         },
         "holes": {

@@ -123,14 +123,16 @@ class MtJob(WorkflowJob[MtWorkflow, MtResults]):
         posed = {name_of("blind", s): study.problem(layout.half_space(s)) for s in starts}
         priors = {}
         if "blind" in steps:
-            blind = self.loop.blind()
+            with self._noting():
+                blind = self.loop.blind()
             self.trials = [Trial(*pair) for pair in blind.items()]
         if guide and self.labels is not None and "prior" in steps:
             for start, one in blind.items():
                 problem = self.loop.guided_problem(one, self.labels, guide.given)
                 posed[name_of("guided", start)], priors[start] = problem, problem.prior
             if "guided" in steps:
-                self.trials = self.loop.trials(blind, self.labels, guide.given)
+                with self._noting():
+                    self.trials = self.loop.trials(blind, self.labels, guide.given)
 
         write_text(self.folder.workflow, study.workflow.to_yaml(path))
         written = mt_results.write_results(path, study, self._modem, posed, self.trials)

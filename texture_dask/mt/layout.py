@@ -13,6 +13,8 @@ from texture_dask.mt.placing import are_edis, chosen, profile_strike, reframed
 from texture_dask.mt.soundings import Soundings
 
 _DESIGN = ("dimensions", "azimuth", "cell", "first_layer", "growth")
+_EXTRA_LAYERS = {"embedded": 0, "modem": 5}
+"""The embedded engine continues the earth below the mesh. In ModEM the fields must die out."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,13 @@ class Layout:
         return np.where(self.frozen, self.fixed, np.log(ohm_metres))
 
 
-def lay_out(data: Soundings, frame: Frame, choice: DataOptions, options: MeshOptions) -> Layout:
+def lay_out(
+    data: Soundings,
+    frame: Frame,
+    choice: DataOptions,
+    options: MeshOptions,
+    engine: str = "embedded",
+) -> Layout:
     """Design a mesh round the data and turn them to it, or else read the one that they are on."""
     if options.file:
         return _with_file(data, frame, choice, options)
@@ -41,12 +49,12 @@ def lay_out(data: Soundings, frame: Frame, choice: DataOptions, options: MeshOpt
     strike, is_profile = profile_strike(data, frame)
     dimensions = options.dimensions or (2 if is_profile else 3)
     rotatable = data.present[..., [0, 3]].any()
-    usual = strike if dimensions == 2 and rotatable else frame.azimuth
+    usual = strike if dimensions == 2 and rotatable else frame.azimuth + data.turn
     relief = np.ptp(data.places[:, 2])
     data, frame = reframed(data, frame, usual if options.azimuth is None else options.azimuth)
     data = chosen(data, choice, dimensions == 2)
     sizes = options.model_dump(include={"cell", "first_layer", "growth", "swath"})
-    mesh = design_mesh(data, dimensions, **sizes)
+    mesh = design_mesh(data, dimensions, **sizes, extra_layers=_EXTRA_LAYERS[engine])
     if relief > mesh.widths[1].min():
         warnings.warn(
             f"The stations span {relief:,.0f} m of elevation, and the mesh is flat. "
@@ -70,7 +78,16 @@ def _with_file(data: Soundings, frame: Frame, choice: DataOptions, options: Mesh
     if mesh.is_2d and options.swath:
         widths, origin = np.array([options.swath]), -options.swath / 2
         mesh = Mesh((widths, *mesh.widths[1:]), (origin, *mesh.origin[1:]))
-    data = chosen(replace(data, azimuth=0.0), choice, mesh.is_2d)
+    if choice.azimuth is None and mesh.azimuth:
+        frame = replace(frame, azimuth=mesh.azimuth)
+    on_mesh = replace(data.turned(-data.turn), azimuth=0.0, turn=0.0)
+    if not on_mesh.present[..., :4].any():
+        raise InputError(
+            f"The data are turned by {data.turn:g} degrees from the mesh of {options.file}, and "
+            "cannot be turned back without the diagonal impedances. Give Full_Impedance, or leave "
+            "out mesh.file."
+        )
+    data = chosen(on_mesh, choice, mesh.is_2d)
     off = np.isnan(mesh.sample(model, data.places * (1, 1, 0) + (0, 0, mesh.origin[2])))
     if missed := np.array(data.names)[off].tolist():
         raise InputError(

@@ -44,10 +44,12 @@ class Mesh:
     """Cell widths along x, y and z, from the corner `origin`.
 
     A 2D mesh has one cell along x, whose width is the swath of seismic that belongs to it.
+    `azimuth` is that of x, as a model file states it.
     """
 
     widths: tuple[np.ndarray, ...]
     origin: tuple[float, ...]
+    azimuth: float = 0.0
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -84,6 +86,7 @@ def design_mesh(
     first_layer: float | None = None,
     growth: float | None = None,
     swath: float | None = None,
+    extra_layers: int = 0,
 ) -> Mesh:
     """Lay even cells under the stations, and pad them to 1.5 of the greatest skin depth.
 
@@ -106,6 +109,7 @@ def design_mesh(
     layers = _growing(first_layer or min(skins.min() / 6, cell / 2), growth, aperture / 2)
     faster = max(growth, _PADDING_GROWTH)
     layers = np.append(layers, _growing(layers[-1] * faster, faster, reach - layers.sum()))
+    layers = np.append(layers, layers[-1] * faster ** np.arange(1, extra_layers + 1))
     padding = _growing(cell * _PADDING_GROWTH, _PADDING_GROWTH, reach)
     spans = np.ptp(data.places[:, :2], axis=0)
     counts = np.ceil(spans / cell - 1e-6) + 1 + 2 * _MARGIN_CELLS

@@ -20,6 +20,7 @@ _TYPES = {
     "TM_Impedance": {"TM": YX},
 }
 _LONGEST_CODE = 12
+_SIGNATURE = "# Written by texture-dask"
 
 Line = tuple[int, str]
 
@@ -28,13 +29,16 @@ def read_data(path: Path) -> Soundings:
     """Read every block of a 2D or 3D file, whatever its units and sign."""
     stations: dict[str, list[float]] = {}
     found: dict[tuple[float, str, int], tuple[complex, float]] = {}
-    frames = []
-    for header, rows in _blocks(path):
+    angles, origins = set(), []
+    lines = read_text(path).splitlines()
+    for header, rows in _blocks(lines):
         number = header[0][0]
         try:
             kind, sign, units, angle, origin, counts = (text for _, text in header)
             components, unit = _TYPES[kind], _UNITS[units.lower().replace(" ", "")]
-            frame = (float(angle), *map(float, origin.split()[:2]))
+            # 2D ModEM leaves no space before a longitude of -100 or less.
+            latitude, longitude = map(float, re.sub(r"(?<=\d)-", " -", origin).split()[:2])
+            degrees = float(angle)
             stated = int(counts.split()[1])
         except (ValueError, KeyError, IndexError):
             raise InputError(
@@ -43,7 +47,7 @@ def read_data(path: Path) -> Soundings:
             ) from None
         if stated and not rows:
             raise InputError(f"{path}, line {number}: the block has no rows. Is the file whole?")
-        frames += [frame] * bool(rows)
+        origins += [(latitude, longitude)] * bool(rows)
         for number, text in rows:
             cells = text.replace(",", " ").split()
             try:
@@ -61,17 +65,18 @@ def read_data(path: Path) -> Soundings:
                     f"{path}, line {number}: the row repeats a value, moves its station, or has no "
                     "positive period. Correct or remove it."
                 )
-            if not ((sensors == 0).all() or np.allclose(sensors, frame[0])):
+            if not np.allclose(sensors, sensors[:1]):
                 raise InputError(
                     f"{path}, line {number}: the sensors have azimuths of their own. "
                     "Rotate the data to the mesh's axes."
                 )
+            angles.add(degrees + float(sensors[:1].sum()))
             value = complex(real, -imaginary if "-" in sign[:18] else imaginary)
             found[key] = unit * value, unit * error
     if not found:
         raise InputError(f"{path} holds no ModEM data. Give a data file in list format, or EDIs.")
-    if len({frame[0] for frame in frames}) > 1:
-        raise InputError(f"The blocks of {path} differ in orientation. Rotate them to one.")
+    if max(angles) - min(angles) > 0.01:
+        raise InputError(f"The rows of {path} differ in orientation. Rotate them to one.")
 
     periods = {period: n for n, period in enumerate(sorted({key[0] for key in found}))}
     names = {name: n for n, name in enumerate(stations)}
@@ -80,7 +85,10 @@ def read_data(path: Path) -> Soundings:
     for (period, name, component), pair in found.items():
         at = periods[period], names[name], component
         values[at], errors[at] = pair
-    table, (azimuth, latitude, longitude) = np.array(list(stations.values())), frames[0]
+    table = np.array(list(stations.values()))
+    # 3D ModEM turns the responses by the angle. 2D ModEM ignores it, so there it can only be the
+    # azimuth of x, as it is in the demo's data from texture-dask 0.1.
+    turns = not kind.startswith(("TE_", "TM_")) and lines[0] != _SIGNATURE
     return Soundings(
         tuple(names),
         table[:, 2:],
@@ -88,13 +96,14 @@ def read_data(path: Path) -> Soundings:
         values,
         errors,
         table[:, :2],
-        azimuth,
-        (latitude, longitude),
+        0.0 if turns else min(angles),
+        origins[0],
+        min(angles) if turns else 0.0,
     )
 
 
 def data_text(data: Soundings, left_edge: float | None = None) -> str:
-    """Write a data file. For a 2D file, give the y of the mesh's `left_edge`."""
+    """Write data that are on the mesh's axes. For a 2D file, give the y of its `left_edge`."""
     places = data.places
     if left_edge is not None:
         kinds, places = ["TE_Impedance", "TM_Impedance"], (places - (0, left_edge, 0)) * (0, 1, 1)
@@ -117,12 +126,12 @@ def data_text(data: Soundings, left_edge: float | None = None) -> str:
         if not len(rows := np.argwhere(np.isfinite(values))):
             continue
         lines += [
-            "# Written by texture-dask",
+            _SIGNATURE,
             "# Period(s) Code Lat Lon X(m) Y(m) Z(m) Component Real Imag Error",
             f"> {kind}",
             r"> exp(+i\omega t)",
             f"> {units}",
-            f"> {data.azimuth:.6f}",
+            "> 0.000000",
             "> {:.6f} {:.6f}".format(*data.origin),
             f"> {len(set(rows[:, 0]))} {len(set(rows[:, 1]))}",
         ]
@@ -165,10 +174,10 @@ def fortran_number(text: str) -> float:
     return float(text.upper().replace("D", "E"))
 
 
-def _blocks(path: Path) -> Iterator[tuple[list[Line], list[Line]]]:
+def _blocks(lines: list[str]) -> Iterator[tuple[list[Line], list[Line]]]:
     header: list[Line] = []
     rows: list[Line] = []
-    for number, line in enumerate(map(str.strip, read_text(path).splitlines()), 1):
+    for number, line in enumerate(map(str.strip, lines), 1):
         if line.startswith(">"):
             if rows or len(header) == 6:
                 yield header, rows

@@ -8,12 +8,13 @@ from texture_dask.errors import DataWarning, InputError, RunError
 from texture_dask.files import write_text
 from texture_dask.jobs.folder import RunFolder
 from texture_dask.mt import modem_runs
+from texture_dask.mt.modem_runs import OUTPUT
 from texture_dask.mt.options import ModemOptions
 from texture_dask.mt.problems import Inversion, Problem, Tick
 from texture_dask.sites import mpi
 from texture_dask.sites.profiles import Site
 
-_SCRIPT, _LOG = "job.sh", "modem.log"
+_SCRIPT = "job.sh"
 _SHORTEST_2D_PERIOD = 1e-5
 
 
@@ -70,17 +71,17 @@ class Modem:
             was_killed = status is None or status > 128
             if status != 0 and not (self.site.queued and was_killed and done() > before):
                 ended = "was stopped" if status is None else f"ended with status {status}"
-                raise RunError(f"ModEM {ended}. See {folder / _LOG}, and repeat the command.")
+                raise RunError(f"ModEM {ended}. See {folder / OUTPUT}, and repeat the command.")
         return modem_runs.read_inversion(folder, problem)
 
     def files(self, problem: Problem, folder: Path) -> dict[str, str]:
         """Return the files of the next attempt in a folder, its script among them."""
-        attempt, start = modem_runs.attempts(folder) + 1, modem_runs.latest(folder, ".prm")
+        start = modem_runs.restart_file(folder)
         launcher, processes = self._launch(problem)
         command = [*launcher, self._program(problem), *modem_runs.ARGUMENTS]
         command += [start.name] if start else []
-        script = mpi.mpi_script(self.site, self.folder.site, folder, command, processes, _LOG)
-        return modem_runs.input_files(problem, self.options.smoothing, attempt) | {_SCRIPT: script}
+        script = mpi.mpi_script(self.site, self.folder.site, folder, command, processes, OUTPUT)
+        return modem_runs.input_files(problem, self.options.smoothing, folder) | {_SCRIPT: script}
 
     def _program(self, problem: Problem) -> str:
         return self.options.program or ("Mod2DMT" if problem.mesh.is_2d else "Mod3DMT")

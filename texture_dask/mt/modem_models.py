@@ -60,7 +60,8 @@ def read_model(path: Path) -> tuple[Mesh, np.ndarray]:
             "Check its sizes and its scale: LOGE, LOG10 or LINEAR."
         )
     centred = (-widths[0].sum() / 2, 0.0 if is_2d else -widths[1].sum() / 2, 0.0)
-    return Mesh(tuple(widths), tuple(map(float, tail[:3] if len(tail) else centred))), model
+    origin = tuple(map(float, tail[:3] if len(tail) else centred))
+    return Mesh(tuple(widths), origin, float(tail[3:].sum())), model
 
 
 def model_text(mesh: Mesh, model: np.ndarray) -> str:
@@ -73,7 +74,7 @@ def model_text(mesh: Mesh, model: np.ndarray) -> str:
         lines = ["# Written by texture-dask", f"{nx} {ny} {nz} 0 LOGE", *widths]
         for layer in model[::-1].T:
             lines += ["", *(_row(row, ".6E") for row in layer)]
-        lines += [_row(mesh.origin, ".3f"), "0.000"]
+        lines += [_row(mesh.origin, ".3f"), f"{mesh.azimuth:.3f}"]
     return "\n".join(lines) + "\n"
 
 

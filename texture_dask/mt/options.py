@@ -17,6 +17,7 @@ class DataOptions(Options):
     crs: str | None = None
     positions: Path | None = None
     origin: Annotated[tuple[float, ...], Field(min_length=2, max_length=3)] | None = None
+    azimuth: float | None = None
     declination: Annotated[float, Field(ge=-180, le=180)] = 0.0
     conjugate: bool = False
     periods: tuple[PositiveFloat, PositiveFloat] | None = None

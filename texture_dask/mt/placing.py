@@ -81,15 +81,15 @@ def reframed(data: Soundings, frame: Frame, azimuth: float) -> tuple[Soundings, 
     places = frame.to_map(data.places)
     east, north, elevation = map(float, places.mean(axis=0))
     new = Frame(east, north, elevation, float(azimuth))
-    turned = data.turned(azimuth - frame.azimuth)
+    turned = data.turned(azimuth - frame.azimuth - data.turn)
     if not turned.present[..., :4].any():
         raise InputError(
             "The data lack the diagonal impedances, so they cannot be rotated. "
-            f"Set mesh.azimuth to {frame.azimuth:.12g}."
+            f"Set mesh.azimuth to {frame.azimuth + data.turn:.12g}."
         )
     latitude, longitude = np.nan_to_num(data.degrees).mean(axis=0)
     flat = new.from_map(places) * (1, 1, 0)
-    return replace(turned, places=flat, azimuth=0.0, origin=(latitude, longitude)), new
+    return replace(turned, places=flat, azimuth=0.0, turn=0.0, origin=(latitude, longitude)), new
 
 
 def chosen(data: Soundings, options: DataOptions, is_2d: bool) -> Soundings:
@@ -133,9 +133,9 @@ def _from_edis(
     units: tuple[float, float],
     needs_map: bool,
 ) -> tuple[Soundings, Frame]:
-    if options.origin:
+    if options.origin or options.azimuth is not None:
         raise InputError(
-            "data.origin places a ModEM file. For EDIs, set data.crs or data.positions."
+            "data.origin and data.azimuth are for ModEM files. Set data.crs or data.positions."
         )
     data = gathered(list(map(read_edi, paths)))
     if len(set(data.names)) < len(paths):  # Some programs give every station the survey's name.
@@ -183,7 +183,16 @@ def _modem_frame(
             "Nothing says where the ModEM data lie on the survey's map. Set data.origin to the "
             "easting, northing and elevation of their x = y = z = 0."
         )
-    return Frame(float(east), float(north), elevation * units[1], data.azimuth)
+    if data.turn:
+        warnings.warn(
+            f"The data file has an angle of {data.turn:g} degrees. As in ModEM, it turns the "
+            "responses, and not the stations' x and y. If those are turned too, write 0 in its "
+            "place and set data.azimuth to the angle.",
+            DataWarning,
+            stacklevel=2,
+        )
+    azimuth = data.azimuth if options.azimuth is None else options.azimuth
+    return Frame(float(east), float(north), elevation * units[1], azimuth)
 
 
 def _projected(degrees: np.ndarray, crs: str) -> tuple[np.ndarray, float]:

@@ -38,6 +38,8 @@ class Soundings:
         Of x, in degrees clockwise from north.
     origin : tuple
         Latitude and longitude of x = y = 0.
+    turn : float
+        Of the axes of `values`, in degrees clockwise from those of `places`.
     """
 
     names: tuple[str, ...]
@@ -48,6 +50,7 @@ class Soundings:
     degrees: np.ndarray
     azimuth: float = 0.0
     origin: tuple[float, float] = (0.0, 0.0)
+    turn: float = 0.0
 
     @property
     def present(self) -> np.ndarray:

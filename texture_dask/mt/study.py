@@ -51,7 +51,7 @@ class Study:
         crs = georeference(space.frame).get("crs") if space else None
         needs_map = bool(run or workflow.holes.collars or workflow.holes.tracks)
         stations = load_stations(workflow.data, crs, units, needs_map)
-        layout = lay_out(*stations, workflow.data, workflow.mesh)
+        layout = lay_out(*stations, workflow.data, workflow.mesh, workflow.inversion.engine)
         holes = measurements.resistivity_holes(workflow.holes, units)
         hole = measurements.trace_of(holes, workflow.holes.show) if holes else None
         if run is None or space is None:

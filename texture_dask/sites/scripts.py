@@ -109,7 +109,8 @@ def job_header(site: QueueSite, folder: SiteFolder, role: Role) -> list[str]:
         extra += ["-S /bin/bash", "-j oe", "-V"]
         if site.nodes > 1 and not any("place=" in line for line in site.job_extra_directives):
             extra.append("-l place=scatter")
-        redirect = ["", *_pbs_output(site, folder, role)]
+        # Even with -V, the job's login shell may have replaced the PATH.
+        redirect = ["", *_pbs_output(site, folder, role), 'PATH="${PBS_O_PATH:+$PBS_O_PATH:}$PATH"']
     extra = [line for line in extra if not any(text in line for text in site.job_directives_skip)]
     for theirs, ours in _EXCLUSIVE_DIRECTIVES.items():
         if any(re.match(theirs, line.strip()) for line in site.job_extra_directives):
@@ -167,7 +168,7 @@ def _worker_command(site: QueueSite, folder: SiteFolder, retire: bool) -> str:
     job = _jobqueue_job(
         site,
         scheduler=f"--scheduler-file {quoted(folder.scheduler_file)}",
-        name=f'"{_JOB_ID[site.scheduler]}/$HOSTNAME/$$"',
+        name=f'"{_JOB_ID[site.scheduler]}/$(uname -n)/$$"',
         python=quoted(python) if os.path.exists(python) else python,
         protocol="tls" if site.security else "tcp",
         interface=site.interface and quoted(site.interface),
