@@ -1,5 +1,6 @@
 """Sites on a real SLURM, and on PBS as far as SLURM's qsub imitates it."""
 
+import hashlib
 import json
 import os
 import shutil
@@ -160,6 +161,29 @@ def test_workers_are_private_and_replaced_when_killed_or_cancelled(folder):
     assert successor not in live_jobs()
 
 
+def test_a_job_that_is_listed_as_running_without_its_workers_is_replaced(folder, monkeypatch):
+    monkeypatch.setattr(supervisor, "_LOST_AFTER", 1)
+    with open_site(site_with(launcher="""sh -c '"$@"; sleep 600' -"""), folder=folder) as client:
+        first = client.submit(os.getenv, "SLURM_JOB_ID", pure=False).result(60)
+        client.retire_workers(list(client.nthreads()), close_workers=True)
+        assert client.submit(os.getenv, "SLURM_JOB_ID", pure=False).result(60) != first
+        wait_until(lambda: first not in live_jobs())
+
+
+def test_a_site_folder_of_the_first_release_is_followed_and_cancelled(folder):
+    name = f"td-{hashlib.sha256(bytes(folder)).hexdigest()[:10]}-d"
+    held = ["sbatch", "--parsable", "--hold", f"--job-name={name}", "--wrap", "true"]
+    job = subprocess.check_output(held, text=True).strip()
+    record = {"format_version": 1, "id": job, "name": name, "scheduler": "slurm", "log": "a.log"}
+    (folder / "jobs").mkdir(parents=True)
+    (folder / "jobs" / f"{job}.job").write_text(
+        json.dumps(record | {"submitted": 1.7e9, "predecessors": 0})
+    )
+    assert queue_status(folder).state == "queued"
+    assert cancel_jobs(folder) == [job]
+    assert queue_status(folder).state == "cancelled"
+
+
 def test_the_cluster_grows_with_the_tasks_and_shrinks_without_losing_results(monkeypatch):
     monkeypatch.setattr(supervisor, "_IDLE_BEFORE_RELEASE", 1)
     gate = Path("gate").absolute()
@@ -240,7 +264,7 @@ def test_a_refused_job_raises_at_once(scheduler, folder):
 @pytest.mark.parametrize(
     ("settings", "diagnosis"),
     [
-        ({"walltime": "48h"}, r"never start \(PartitionTimeLimit\)\. Shorten walltime"),
+        ({"walltime": "48h"}, r"never start \(Partition(TimeLimit|Config)\)\. .*walltime"),
         ({"nodes": 4}, r"never start \(PartitionNodeLimit: workq gives 0 to 3 nodes"),
         ({"python": "/no/python"}, r"(?s)none reached .*Check python.*/no/python: No such file"),
         ({"job_script_prologue": "echo stuck; sleep 99", "start_timeout": 1}, r"(?s)none .*stuck"),

@@ -52,7 +52,7 @@ class Supervisor(Adaptive, SchedulerPlugin):
         self._last_seen: dict[str, float] = {}
         self._last_log: Path | None = None
         self._deaths_since_progress = 0
-        self._reached_one = False
+        self._reached_one = self._given_up = False
         self._calls: set[asyncio.Task[None]] = set()
         self._reviewing = asyncio.Lock()
         self._local.add_plugin(self, name="supervisor")
@@ -88,11 +88,17 @@ class Supervisor(Adaptive, SchedulerPlugin):
             if not self.fault:
                 self._sound = time.monotonic()
             elif self.client and time.monotonic() - self._sound > _UNHEARD_AFTER:
-                # In a notebook nobody checks for a fault, and a computation would wait for ever.
-                self.cluster.scale(0)
-                futures: list[Any] = [Future(key, self.client) for key in list(self.client.futures)]
-                if futures:
-                    await self.client.cancel(futures, reason="no workers", msg=str(self.fault))
+                await self._give_up(self.client)
+
+    async def _give_up(self, client: Client) -> None:
+        """In a notebook nobody checks for a fault, and a computation would wait for ever."""
+        if not self._given_up:
+            self._given_up = True
+            logger.error("%s", self.fault)
+            self.cluster.scale(0)
+        futures: list[Any] = [Future(key, client) for key in list(client.futures)]
+        if futures:
+            await client.cancel(futures, reason="no workers", msg=str(self.fault))
 
     async def target(self) -> int:
         """A thread for each task, including those that task loops have yet to submit."""
