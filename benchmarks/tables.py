@@ -14,6 +14,12 @@ import xarray as xr
 from texture_dask.survey.horizons import horizon_at_traces
 
 SIDES = (1000, 2237)
+CASES = (
+    "pandas.read_csv",
+    "100 traces between picks",
+    "40,000 traces between picks",
+    "a pick on every trace",
+)
 
 
 def write_horizon(path: Path, side: int) -> None:
@@ -24,9 +30,10 @@ def write_horizon(path: Path, side: int) -> None:
 
 def measure(case: str, path: Path, side: int) -> tuple[float, float]:
     """Return the CPU seconds and the peak GB of one case, in a process of its own."""
-    numbers = (
-        np.arange(side) if case == "a pick on every trace" else side / 3 + np.arange(200) * 1.3
-    )
+    numbers = {
+        "100 traces between picks": np.linspace(0.5, side - 1.5, 10),
+        "40,000 traces between picks": side / 3 + np.arange(200) * 1.3,
+    }.get(case, np.arange(side))
     survey = xr.Dataset(coords={"inline": numbers, "crossline": numbers, "time": [0.0, 2000.0]})
     started = time.process_time()
     if case == "pandas.read_csv":
@@ -43,7 +50,7 @@ def main() -> None:
             write_horizon(path := Path(folder, "horizon.txt"), side)
             print(f"{side**2:,} picks, {path.stat().st_size / 1e6:.0f} MB")
             peer = None
-            for case in ("pandas.read_csv", "40,000 traces between picks", "a pick on every trace"):
+            for case in CASES:
                 with get_context("spawn").Pool(1) as pool:
                     seconds, peak = pool.apply(measure, (case, path, side))
                 peer = peer or seconds

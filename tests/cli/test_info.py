@@ -61,7 +61,7 @@ def test_the_report_draws_the_region(tmp_path):
     seismic = td.open_seismic(source)
     inlines, crosslines = (seismic[dim].values[[0, -1]] for dim in ("inline", "crossline"))
     corners = [(inlines[i], crosslines[x]) for i, x in ((0, 0), (0, 1), (1, 1), (1, 0))]
-    rows = "".join(f"{i},{x},{float(seismic.time[3])}\n" for i, x in corners)
+    rows = "".join(f"{i},{x},{float(seismic[seismic.dims[-1]][3])}\n" for i, x in corners)
     (path := tmp_path / "<top>.csv").write_text(f"inline,crossline,z\n{rows}")
 
     run = td.run(source, tmp_path / "out", settings=QUICK | {"region.top": str(path)})

@@ -56,6 +56,11 @@ def test_an_accent_has_one_spelling(tmp_path):
     assert table.codes(0)[1] == ["gr\u00e8s"]
 
 
+def test_numbers_in_a_remark_do_not_hide_the_delimiter(tmp_path):
+    table = table_of(tmp_path, b"1\t2\tgood pick\n4\t5\tline 3 4\n")
+    assert table.texts(2) == ["good pick", "line 3 4"]
+
+
 def test_identifiers_stay_text_and_blanks_are_missing(tmp_path):
     table = table_of(tmp_path, b"Hole_ID,From,Rock,Cu\n007,0,NA,\n1E3,1.5,Fine sand,0.2\n")
 

@@ -11,7 +11,7 @@ from support.segy import mapped_headers, write_line, write_segy
 from texture_dask.errors import DataWarning, InputError
 from texture_dask.geometry.options import Region
 from texture_dask.survey.convert import write_seismic
-from texture_dask.survey.opening import LiveAmplitude, open_seismic
+from texture_dask.survey.opening import LiveAmplitude, open_seismic, region_is_unchanged
 from texture_dask.survey.sources import open_source
 
 pytestmark = pytest.mark.filterwarnings("error::texture_dask.errors.DataWarning")
@@ -174,6 +174,10 @@ def test_a_run_sees_what_open_seismic_sees(file, tmp_path, cached):
     assert_array_equal(travelled.read(slice(1, 5), slice(2, 9)), expected[1:5, 2:9])
     xr.testing.assert_identical(live.lazy(), expected)
     assert expected.sel(inline=5, crossline=18, time=272) == 0
+    if cached:
+        assert region_is_unchanged(store, region, tmp_path / "cache")
+        table(region.top, [(*b, 244) for b in BINS])
+        assert not region_is_unchanged(store, region, tmp_path / "cache")
 
 
 @pytest.mark.parametrize(

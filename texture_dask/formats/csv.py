@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from texture_dask.files import whole_file
-from texture_dask.formats.exports import Job
+from texture_dask.formats.exports import Export
 from texture_dask.geometry.frames import georeference
 
 _ROWS_AT_ONCE = 200_000
@@ -35,24 +35,24 @@ def _cell(value: object) -> object:
     return value
 
 
-def write_csv(job: Job, path: Path) -> None:
+def write_csv(export: Export, path: Path) -> None:
     """Write x, y, z and the value of every voxel that has one."""
-    x, y = job.map_positions()
-    digits = 8 if georeference(job.volume).get("coordinate_units") == "degrees" else 3
-    heights = [f"{z:.10g}," for z in job.heights()]
+    x, y = export.map_positions()
+    digits = 8 if georeference(export.volume).get("coordinate_units") == "degrees" else 3
+    heights = [f"{z:.10g}," for z in export.heights()]
     # A plain word needs no quoting, and no spreadsheet takes it for a formula.
-    heading = re.sub(r"\W+", "_", job.name)
+    heading = re.sub(r"\W+", "_", export.name)
     names = {
         number: ',"{}"'.format(as_text(name).replace('"', '""'))
-        for number, name in job.domain_names.items()
+        for number, name in export.domain_names.items()
     }
     with path.open("w", encoding="utf-8", newline="") as stream:
         stream.write(f"x,y,z,{heading}{',name' if names else ''}\n")
-        for traces, values in job.blocks():
+        for traces, values in export.blocks():
             corners = zip(x[traces].ravel().tolist(), y[traces].ravel().tolist(), strict=True)
             places = [f"{east:.{digits}f},{north:.{digits}f}," for east, north in corners]
             flat = values.ravel()
-            voxels = np.flatnonzero(flat if job.is_labels else np.isfinite(flat))
+            voxels = np.flatnonzero(flat if export.is_labels else np.isfinite(flat))
             for start in range(0, len(voxels), _ROWS_AT_ONCE):
                 part = voxels[start : start + _ROWS_AT_ONCE]
                 columns = (*np.divmod(part, len(heights)), flat[part])

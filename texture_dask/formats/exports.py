@@ -23,7 +23,7 @@ _BLOCKS_AT_ONCE = 4
 
 
 @dataclass(frozen=True)
-class Job:
+class Export:
     """One file to write.
 
     Attributes

@@ -10,7 +10,7 @@ import xarray as xr
 
 from texture_dask import __version__
 from texture_dask.errors import import_extra, warn_about
-from texture_dask.formats.exports import Job
+from texture_dask.formats.exports import Export
 from texture_dask.geometry.axes import frame_of, is_line, vertical_dim
 from texture_dask.geometry.frames import georeference
 
@@ -18,35 +18,35 @@ _CHUNK_TRACES = 16
 _MAPPING = "spatial_ref"
 
 
-def write_netcdf(job: Job, path: Path) -> None:
+def write_netcdf(export: Export, path: Path) -> None:
     """Write the coordinates with xarray, then the values a block at a time."""
     h5netcdf = import_extra("h5netcdf", "netcdf", "Writing NetCDF")
-    volume = job.volume
-    frame = _described(job)
+    volume = export.volume
+    frame = _described(export)
     others = [str(name) for name in frame.coords if name not in frame.dims]
     unfilled = {dim: {"_FillValue": None} for dim in frame.dims}
     frame.reset_coords().to_netcdf(path, engine="h5netcdf", encoding=unfilled)
 
     with h5netcdf.File(path, "a") as file:
         variable = file.create_variable(
-            job.name.replace("/", "_"),
+            export.name.replace("/", "_"),
             volume.dims,
-            np.int8 if job.is_labels else job.dtype,
-            fillvalue=None if job.is_labels else np.float32(np.nan),
+            np.int8 if export.is_labels else export.dtype,
+            fillvalue=None if export.is_labels else np.float32(np.nan),
             chunks=(*(min(size, _CHUNK_TRACES) for size in volume.shape[:-1]), volume.shape[-1]),
             compression="gzip",
             compression_opts=1,
             shuffle=True,
         )
-        variable.attrs.update({"long_name": job.name} | _plain(volume.attrs))
+        variable.attrs.update({"long_name": export.name} | _plain(volume.attrs))
         if _MAPPING in frame:
             variable.attrs["grid_mapping"] = _MAPPING
         if others:
             variable.attrs["coordinates"] = " ".join(others)
-        if job.is_labels:
+        if export.is_labels:
             # CF 1.8 has no unsigned types; readers know this attribute instead.
             variable.attrs.update({"comment": "0 means no data", "_Unsigned": "true"})
-        for (inlines, crosslines), values in job.blocks():
+        for (inlines, crosslines), values in export.blocks():
             values = values.view(variable.dtype)
             if is_line(volume):
                 variable[crosslines] = values[0]
@@ -54,8 +54,8 @@ def write_netcdf(job: Job, path: Path) -> None:
                 variable[inlines, crosslines] = values
 
 
-def _described(job: Job) -> xr.Dataset:
-    frame, reference = frame_of(job.volume).drop_encoding().copy(), georeference(job.volume)
+def _described(export: Export) -> xr.Dataset:
+    frame, reference = frame_of(export.volume).drop_encoding().copy(), georeference(export.volume)
     for name, coord in list(frame.coords.items()):
         attrs = {"long_name": str(name).replace("_", " ")} | _plain(coord.attrs)
         narrow = coord.dtype.kind in "iu" and np.abs(coord.values).max() < 2**31
@@ -73,15 +73,15 @@ def _described(job: Job) -> xr.Dataset:
                 if angles
                 else {"standard_name": f"projection_{name}_coordinate"}
             )
-        if mapping := _grid_mapping(job, reference.get("crs")):
+        if mapping := _grid_mapping(export, reference.get("crs")):
             frame[_MAPPING] = ((), np.int32(0), mapping)
     source = f"texture-dask {__version__}"
-    described = {"Conventions": "CF-1.8", "title": job.name, "history": f"Exported by {source}"}
+    described = {"Conventions": "CF-1.8", "title": export.name, "history": f"Exported by {source}"}
     frame.attrs = reference | described | {"source": source}
     return frame
 
 
-def _grid_mapping(job: Job, crs: str | None) -> dict[str, Any]:
+def _grid_mapping(export: Export, crs: str | None) -> dict[str, Any]:
     if not crs:
         return {}
     pyproj = import_extra("pyproj", "netcdf", "Writing NetCDF with a coordinate system")
@@ -89,7 +89,7 @@ def _grid_mapping(job: Job, crs: str | None) -> dict[str, Any]:
         return pyproj.CRS.from_user_input(crs).to_cf()
     except pyproj.exceptions.CRSError:
         outcome = "The file names it, but has no grid_mapping. Give a code such as EPSG:23031."
-        warn_about(f"{job.target}: the coordinate system is not a known one", [crs], outcome)
+        warn_about(f"{export.target}: the coordinate system is not a known one", [crs], outcome)
         return {}
 
 

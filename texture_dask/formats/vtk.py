@@ -9,7 +9,7 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 
 from texture_dask.errors import InputError
-from texture_dask.formats.exports import Job
+from texture_dask.formats.exports import Export
 from texture_dask.geometry.axes import cube_shape, is_line
 from texture_dask.geometry.frames import georeference
 from texture_dask.geometry.grids import fit_table
@@ -21,43 +21,45 @@ _XML_DATA = '<AppendedData encoding="raw">\n_'
 _XML_END = b"\n</AppendedData>\n</VTKFile>\n"
 
 
-def write_legacy(job: Job, path: Path) -> None:
+def write_legacy(export: Export, path: Path) -> None:
     """Write a structured grid in the legacy format, which most programs read."""
-    job = _right_handed(job)
-    inlines, crosslines, samples = shape = cube_shape(job.volume)
-    name = re.sub(r"\W+", "_", job.name, flags=re.ASCII)
+    export = _right_handed(export)
+    inlines, crosslines, samples = shape = cube_shape(export.volume)
+    name = re.sub(r"\W+", "_", export.name, flags=re.ASCII)
     before = (
-        f"# vtk DataFile Version 3.0\n{_reference(job)[:250]}\nBINARY\nDATASET STRUCTURED_GRID\n"
+        f"# vtk DataFile Version 3.0\n{_reference(export)[:250]}\nBINARY\nDATASET STRUCTURED_GRID\n"
         f"DIMENSIONS {samples} {crosslines} {inlines}\nPOINTS {math.prod(shape)} double\n"
     )
     between = (
         f"\nPOINT_DATA {math.prod(shape)}\n"
-        f"SCALARS {name} {'unsigned_char' if job.is_labels else 'float'} 1\nLOOKUP_TABLE default\n"
+        f"SCALARS {name} {'unsigned_char' if export.is_labels else 'float'} 1\n"
+        "LOOKUP_TABLE default\n"
     )
-    _write(job, path, before.encode(), between.encode(), b"\n", ">", with_points=True)
+    _write(export, path, before.encode(), between.encode(), b"\n", ">", with_points=True)
 
 
-def write_structured(job: Job, path: Path) -> None:
+def write_structured(export: Export, path: Path) -> None:
     """Write an XML structured grid, in which every point has its own position."""
-    job = _right_handed(job)
-    voxels = math.prod(cube_shape(job.volume))
+    export = _right_handed(export)
+    voxels = math.prod(cube_shape(export.volume))
     points = '<Points><DataArray type="Float64" NumberOfComponents="3" format="appended" '
     points += 'offset="0"/></Points>\n'
-    before = _xml(job, "StructuredGrid", "", points, 8 + voxels * _POINT_BYTES)
+    before = _xml(export, "StructuredGrid", "", points, 8 + voxels * _POINT_BYTES)
     before += _length(voxels * _POINT_BYTES)
-    between = _length(voxels * job.dtype.itemsize)
-    _write(job, path, before, between, _XML_END, "<", with_points=True)
+    between = _length(voxels * export.dtype.itemsize)
+    _write(export, path, before, between, _XML_END, "<", with_points=True)
 
 
-def write_image(job: Job, path: Path) -> None:
+def write_image(export: Export, path: Path) -> None:
     """Write XML image data: a rotated regular grid, which needs no points and so is small."""
-    job = _right_handed(job)
-    grid = fit_table(*job.map_positions())
+    export = _right_handed(export)
+    grid = fit_table(*export.map_positions())
     if grid is None:
         raise InputError(
-            f"{job.target}: a .vti file holds a regular cube, and this is a line. Use .vts instead."
+            f"{export.target}: a .vti file holds a regular cube, and this is a line. "
+            "Use .vts instead."
         )
-    heights = job.heights()
+    heights = export.heights()
     interval = (heights[0] - heights[-1]) / (len(heights) - 1) if len(heights) > 1 else 1.0
     lateral = (grid.steps / grid.spacing[:, np.newaxis])[::-1]
     directions = np.column_stack([(0, 0, -1), *([*step, 0] for step in lateral)])
@@ -70,22 +72,22 @@ def write_image(job: Job, path: Path) -> None:
         f' {name}="{" ".join(repr(float(v)) for v in values)}"'
         for name, values in placement.items()
     )
-    length = _length(math.prod(cube_shape(job.volume)) * job.dtype.itemsize)
-    _write(job, path, _xml(job, "ImageData", settings, "", 0), length, _XML_END, "<", False)
+    length = _length(math.prod(cube_shape(export.volume)) * export.dtype.itemsize)
+    _write(export, path, _xml(export, "ImageData", settings, "", 0), length, _XML_END, "<", False)
 
 
-def _right_handed(job: Job) -> Job:
+def _right_handed(export: Export) -> Export:
     """Reverse the inlines if sample, crossline and inline would turn the cells inside out."""
-    grid = None if is_line(job.volume) else fit_table(*job.map_positions())
-    heights = job.heights()
+    grid = None if is_line(export.volume) else fit_table(*export.map_positions())
+    heights = export.heights()
     if grid is None or np.linalg.det(grid.steps) * (heights[0] - heights[-1]) >= 0:
-        return job
-    return replace(job, volume=job.volume.isel(inline=slice(None, None, -1)))
+        return export
+    return replace(export, volume=export.volume.isel(inline=slice(None, None, -1)))
 
 
-def _reference(job: Job) -> str:
+def _reference(export: Export) -> str:
     """Describe the coordinates on one line that is safe in an XML comment too."""
-    text = "; ".join(f"{name} {value}" for name, value in georeference(job.volume).items())
+    text = "; ".join(f"{name} {value}" for name, value in georeference(export.volume).items())
     return re.sub(r"[^ -~]|-(?=-)", " ", f"z is up; {text}.")
 
 
@@ -93,11 +95,11 @@ def _length(size: int) -> bytes:
     return size.to_bytes(8, "little")
 
 
-def _xml(job: Job, kind: str, settings: str, points: str, values_offset: int) -> bytes:
-    extent = " ".join(f"0 {size - 1}" for size in reversed(cube_shape(job.volume)))
-    name, number = quoteattr(job.name), "UInt8" if job.is_labels else "Float32"
+def _xml(export: Export, kind: str, settings: str, points: str, values_offset: int) -> bytes:
+    extent = " ".join(f"0 {size - 1}" for size in reversed(cube_shape(export.volume)))
+    name, number = quoteattr(export.name), "UInt8" if export.is_labels else "Float32"
     return (
-        f"{_XML_START.format(kind)}<!-- {_reference(job)} -->\n"
+        f"{_XML_START.format(kind)}<!-- {_reference(export)} -->\n"
         f'<{kind} WholeExtent="{extent}"{settings}>\n<Piece Extent="{extent}">\n{points}'
         f'<PointData Scalars={name}><DataArray type="{number}" Name={name} format="appended" '
         f'offset="{values_offset}"/></PointData>\n</Piece>\n</{kind}>\n{_XML_DATA}'
@@ -105,27 +107,33 @@ def _xml(job: Job, kind: str, settings: str, points: str, values_offset: int) ->
 
 
 def _write(
-    job: Job, path: Path, before: bytes, between: bytes, after: bytes, order: str, with_points: bool
+    export: Export,
+    path: Path,
+    before: bytes,
+    between: bytes,
+    after: bytes,
+    order: str,
+    with_points: bool,
 ) -> None:
     """Write `before`, any points, `between`, the values and `after`, each block to its place."""
-    _, crosslines, samples = shape = cube_shape(job.volume)
+    _, crosslines, samples = shape = cube_shape(export.volume)
     values_start = len(before) + with_points * math.prod(shape) * _POINT_BYTES + len(between)
     if with_points:
-        (x, y), heights = job.map_positions(), job.heights()
+        (x, y), heights = export.map_positions(), export.heights()
     with path.open("wb") as stream:
         stream.write(before)
         stream.seek(values_start - len(between))
         stream.write(between)
-        for (rows, columns), values in job.blocks():
+        for (rows, columns), values in export.blocks():
             for row, section in enumerate(values, rows.start):
                 voxel = (row * crosslines + columns.start) * samples
-                stream.seek(values_start + voxel * job.dtype.itemsize)
-                stream.write(section.astype(order + job.dtype.char).tobytes())
+                stream.seek(values_start + voxel * export.dtype.itemsize)
+                stream.write(section.astype(order + export.dtype.char).tobytes())
                 if with_points:
                     points = np.empty((*section.shape, 3), f"{order}f8")
                     points[..., 0], points[..., 1] = x[row, columns, None], y[row, columns, None]
                     points[..., 2] = heights
                     stream.seek(len(before) + voxel * _POINT_BYTES)
                     stream.write(points.tobytes())
-        stream.seek(values_start + math.prod(shape) * job.dtype.itemsize)
+        stream.seek(values_start + math.prod(shape) * export.dtype.itemsize)
         stream.write(after)

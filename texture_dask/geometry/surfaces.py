@@ -143,7 +143,7 @@ def _in_local_triangles(
     picks, origin = tree.data, places.mean(axis=0)
     values = np.full(len(places), np.nan)
     pending = np.flatnonzero(Delaunay(picks[hull] - origin).find_simplex(places - origin) >= 0)
-    chosen = tree.query(places[pending], 4)[1]
+    chosen = tree.query(places[pending], 3)[1]
     for _ in range(_MOST_ROUNDS):
         if not pending.size:
             break
@@ -153,7 +153,7 @@ def _in_local_triangles(
         pending, corners = pending[triangle >= 0], chosen[mesh.simplices[triangle[triangle >= 0]]]
         first = picks[corners[:, 0]]
         b, c, p = (
-            (point - first) @ [1, 1j]
+            (point - first).view(np.complex128)[:, 0]
             for point in (picks[corners[:, 1]], picks[corners[:, 2]], places[pending])
         )
         area = (b.conj() * c).imag

@@ -18,6 +18,7 @@ from texture_dask.pipeline.resolved import Resolved, seismic_key
 from texture_dask.pipeline.settings import Workflow
 from texture_dask.store.fingerprint import fingerprint, probed_fingerprint
 from texture_dask.store.stores import Store
+from texture_dask.survey.opening import region_is_unchanged
 from texture_dask.survey.sources import Source, open_source
 
 LARGE_SOURCE_BYTES = 2**30
@@ -51,7 +52,8 @@ class Survey:
         self.path = folder.path / "seismic.zarr"
         # A run that release 0.1.0 began keeps its keys, and so its results.
         released = Store.find(self.path, seismic_key(workflow, probed_fingerprint))
-        self.fingerprint = probed_fingerprint if released else fingerprint
+        kept = released and region_is_unchanged(released, workflow.region, folder.work)
+        self.fingerprint = probed_fingerprint if kept else fingerprint
         self.key = seismic_key(workflow, self.fingerprint)
         self.stored = Store.find(self.path, self.key)
         self._progress = progress

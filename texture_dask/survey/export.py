@@ -11,7 +11,7 @@ import xarray as xr
 from texture_dask.errors import InputError, RunError, suggest
 from texture_dask.files import whole_file
 from texture_dask.formats.csv import write_csv
-from texture_dask.formats.exports import Job
+from texture_dask.formats.exports import Export
 from texture_dask.formats.netcdf import write_netcdf
 from texture_dask.formats.segy.writer import write_segy
 from texture_dask.formats.vtk import write_image, write_legacy, write_structured
@@ -19,7 +19,7 @@ from texture_dask.geometry.axes import CUBE_DIMS, frame_of, survey_dims, with_nu
 from texture_dask.parallel.tasks import Progress
 from texture_dask.survey.lines import split_lines
 
-WRITERS: dict[str, Callable[[Job, Path], None]] = {
+WRITERS: dict[str, Callable[[Export, Path], None]] = {
     ".sgy": write_segy,
     ".segy": write_segy,
     ".nc": write_netcdf,
@@ -85,7 +85,7 @@ def export(
     for target, part in parts.items():
         try:
             with whole_file(target) as partial:
-                writer(Job(part.isel(steps), target, source, null, progress), partial)
+                writer(Export(part.isel(steps), target, source, null, progress), partial)
         except OSError as error:
             raise RunError(
                 f"{target} could not be written: {error.strerror or error}. "

@@ -1,5 +1,6 @@
 """A survey's live amplitudes as a lazy array, from its file or from a run's store."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
@@ -9,6 +10,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from texture_dask.errors import DataWarning
 from texture_dask.files import key_of, whole_file
 from texture_dask.formats.stored import stored_tables
 from texture_dask.geometry.axes import cube_shape, frame_of, on_grid_of
@@ -18,7 +20,7 @@ from texture_dask.parallel.blocks import Block, BlockGrid
 from texture_dask.store.fingerprint import Paths, fingerprint
 from texture_dask.store.layout import lazily_indexed
 from texture_dask.store.stores import Store
-from texture_dask.survey.regions import region_key, sample_ranges
+from texture_dask.survey.regions import region_files, region_key, sample_ranges
 from texture_dask.survey.sources import open_source
 
 _RANGES_VERSION = 1
@@ -62,6 +64,22 @@ def open_seismic(
 
     key = key_of(fingerprint(path), settings.model_dump(), region_key(chosen), mask_dead)
     return _lazy(source.frame, BlockGrid.of(cube_shape(source.tables)), task, key)
+
+
+def region_is_unchanged(store: Store, region: Region, cache: Path) -> bool:
+    """Tell whether a region's files still give the table that `LiveAmplitude` kept in `cache`.
+
+    A release may read the same file better than the one before it did.
+    """
+    kept = list(cache.glob("region-*.npy"))
+    if not (kept and region_files(region)):
+        return True
+    try:
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            ranges: Any = sample_ranges(stored_tables(store), region, str(store.path))
+        return any(np.array_equal(np.load(path), ranges) for path in kept)
+    except (ValueError, EOFError):  # The files are now refused, or the table is damaged.
+        return False
 
 
 class LiveAmplitude:

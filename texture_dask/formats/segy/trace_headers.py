@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from texture_dask.errors import InputError
-from texture_dask.formats.exports import Job, Rectangle
+from texture_dask.formats.exports import Export, Rectangle
 from texture_dask.formats.segy import headers as h
 from texture_dask.formats.segy.headers import Field
 from texture_dask.formats.stored import stored_tables
@@ -34,14 +34,14 @@ class StandardHeaders:
 
     description = "Traces are sorted, with new headers. Those with no data are flagged dead."
 
-    def __init__(self, job: Job) -> None:
-        self.job = job
-        inlines, crosslines, _ = cube_shape(job.volume)
+    def __init__(self, export: Export) -> None:
+        self.export = export
+        inlines, crosslines, _ = cube_shape(export.volume)
         self.order = np.arange(inlines * crosslines).reshape(inlines, crosslines)
         self.file_header = np.zeros(h.FILE_HEADER_BYTES, np.uint8)
-        self._numbering = _numbering(job)
-        self._positions = _positions(job)
-        self.numbers = [h.CDP] if is_line(job.volume) else [h.INLINE, h.CROSSLINE]
+        self._numbering = _numbering(export)
+        self._positions = _positions(export)
+        self.numbers = [h.CDP] if is_line(export.volume) else [h.INLINE, h.CROSSLINE]
         self.positions = list(h.CDP_XY) if self._positions else []
 
     def of(self, traces: Rectangle, dead: np.ndarray) -> np.ndarray:
@@ -68,23 +68,25 @@ class SourceHeaders(StandardHeaders):
 
     description = "Trace order and trace headers are the source's."
 
-    def __init__(self, job: Job, store: Store) -> None:
-        super().__init__(job)
+    def __init__(self, export: Export, store: Store) -> None:
+        super().__init__(export)
         self._store = store
         tables = stored_tables(store)
-        self._rows, self._columns = _places_in(tables, job, store)
+        self._rows, self._columns = _places_in(tables, export, store)
         source_order = np.atleast_2d(tables["trace_index"].values)[
             np.ix_(self._rows, self._columns)
         ]
         present = source_order >= 0
         if not present.any():
-            raise InputError(f"{job.target} would hold no trace of the source. Export more of it.")
+            raise InputError(
+                f"{export.target} would hold no trace of the source. Export more of it."
+            )
         self.order = np.full(present.shape, -1)
         self.order[present] = np.argsort(np.argsort(source_order[present], kind="stable"))
 
         stated = tables["trace_index"].attrs
         if "files" in stated:
-            line = int(job.volume["line"][0])
+            line = int(export.volume["line"][0])
             tables, stated = tables.isel(file=line), stated["files"][line]
         self.file_header = np.concatenate([tables["text_header"], tables["binary_header"]])
         self._added: dict[Field, Any] = {}
@@ -110,38 +112,38 @@ class SourceHeaders(StandardHeaders):
         return headers
 
 
-def headers_for(job: Job) -> StandardHeaders:
+def headers_for(export: Export) -> StandardHeaders:
     """Keep the source's headers if they are wanted and it was SEG-Y."""
-    store = Store.open(job.headers_from) if job.headers_from else None
+    store = Store.open(export.headers_from) if export.headers_from else None
     if store and "trace_header" in store.arrays:
-        return SourceHeaders(job, store)
-    return StandardHeaders(job)
+        return SourceHeaders(export, store)
+    return StandardHeaders(export)
 
 
-def _numbering(job: Job) -> dict[Field, np.ndarray]:
-    coords = job.volume.coords
+def _numbering(export: Export) -> dict[Field, np.ndarray]:
+    coords = export.volume.coords
     names = {h.INLINE: "inline", h.CROSSLINE: "crossline"}
-    if "cdp" in job.volume.dims:
+    if "cdp" in export.volume.dims:
         cdp = "line_cdp" if "line_cdp" in coords else "cdp"
         names = {field: f"{name}_number" for field, name in names.items()}
         names |= dict.fromkeys((h.CDP, h.SOURCE_POINT, h.SHOTPOINT), cdp)
-    numbering = {field: job.per_trace(name) for field, name in names.items() if name in coords}
+    numbering = {field: export.per_trace(name) for field, name in names.items() if name in coords}
     for field in numbering:
         numbers = coords[names[field]].values
         if (numbers != np.rint(numbers)).any() or np.abs(numbers).max() > LARGEST_INT32:
             raise InputError(
-                f"{job.target}: SEG-Y holds only whole 32-bit {names[field]} numbers, and these "
+                f"{export.target}: SEG-Y holds only whole 32-bit {names[field]} numbers, and these "
                 f"run from {numbers.min():g} to {numbers.max():g}. Renumber them, or use NetCDF."
             )
     return numbering
 
 
-def _positions(job: Job) -> dict[Field, Any]:
+def _positions(export: Export) -> dict[Field, Any]:
     """Return the coordinate fields, with the finest scalar under which they fit."""
-    if "cdp_x" not in job.volume.coords or np.isnan(job.volume["cdp_x"].values).all():
+    if "cdp_x" not in export.volume.coords or np.isnan(export.volume["cdp_x"].values).all():
         return {}
-    points = np.nan_to_num([job.per_trace("cdp_x"), job.per_trace("cdp_y")])
-    angles = georeference(job.volume)["coordinate_units"] == "degrees"
+    points = np.nan_to_num([export.per_trace("cdp_x"), export.per_trace("cdp_y")])
+    angles = georeference(export.volume)["coordinate_units"] == "degrees"
     points = points * 3600 if angles else points
     for scalar in (-1000, *_SCALARS) if angles else _SCALARS:
         x, y = scaled = np.rint(h.apply_scalar(points, -scalar))
@@ -150,16 +152,16 @@ def _positions(job: Job) -> dict[Field, Any]:
             unit = _ARC_SECONDS if angles else 1
             return fields | {h.COORDINATE_SCALAR: scalar, h.COORDINATE_UNIT: unit}
     raise InputError(
-        f"{job.target}: coordinates as large as {np.abs(points).max():g} do not fit in SEG-Y. "
+        f"{export.target}: coordinates as large as {np.abs(points).max():g} do not fit in SEG-Y. "
         "Check the source's coordinate scalar."
     )
 
 
-def _places_in(tables: xr.Dataset, job: Job, store: Store) -> tuple[np.ndarray, np.ndarray]:
+def _places_in(tables: xr.Dataset, export: Export, store: Store) -> tuple[np.ndarray, np.ndarray]:
     """Return the store's row and column for each of the volume's."""
     places = [np.zeros(1, np.intp)]
     for dim in lateral_dims(tables):
-        numbers = np.atleast_1d(job.volume.coords.get(dim, np.nan))
+        numbers = np.atleast_1d(export.volume.coords.get(dim, np.nan))
         places.append(tables.indexes[dim].get_indexer(numbers))
         if (places[-1] < 0).any():
             raise InputError(

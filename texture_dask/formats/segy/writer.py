@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from texture_dask.errors import DataWarning, InputError
-from texture_dask.formats.exports import Job
+from texture_dask.formats.exports import Export
 from texture_dask.formats.segy import headers as h
 from texture_dask.formats.segy import text
 from texture_dask.formats.segy.formats import IEEE
@@ -37,15 +37,15 @@ class _Sampling:
     exact: bool
 
 
-def write_segy(job: Job, path: Path) -> None:
+def write_segy(export: Export, path: Path) -> None:
     """Write each block's traces to their places in the file."""
-    sampling = _sampling(job)
-    headers = headers_for(job)
-    null = 0.0 if job.is_labels else job.null
+    sampling = _sampling(export)
+    headers = headers_for(export)
+    null = 0.0 if export.is_labels else export.null
     with path.open("wb") as stream:
-        stream.write(_file_header(job, headers, sampling, null))
-        for traces, values in job.blocks():
-            missing = values == 0 if job.is_labels else ~np.isfinite(values)
+        stream.write(_file_header(export, headers, sampling, null))
+        for traces, values in export.blocks():
+            missing = values == 0 if export.is_labels else ~np.isfinite(values)
             trace_headers = headers.of(traces, missing.all(axis=-1))
             _write_sampling(trace_headers, sampling)
             samples = np.where(missing, np.float32(null), values).astype(">f4", order="C")
@@ -64,25 +64,26 @@ def _place(stream: BinaryIO, records: np.ndarray, places: np.ndarray) -> None:
         stream.write(records[rows[start:stop]].data)
 
 
-def _sampling(job: Job) -> _Sampling:
-    reference = georeference(job.volume)
-    axis = job.volume[vertical_dim(job.volume)].values
-    interval = sample_interval(job.volume) or 1.0
+def _sampling(export: Export) -> _Sampling:
+    reference = georeference(export.volume)
+    axis = export.volume[vertical_dim(export.volume)].values
+    interval = sample_interval(export.volume) or 1.0
     interval_field = max(round(interval * 1000), 1)
     if interval < 0 or np.abs(np.diff(axis) - interval).max(initial=0) > 0.01 * interval:
-        raise InputError(f"{job.target}: SEG-Y needs even steps downward. Use NetCDF instead.")
+        raise InputError(f"{export.target}: SEG-Y needs even steps downward. Use NetCDF instead.")
     limits = {f"an interval of {interval:g}": interval_field, f"{len(axis)} samples": len(axis)}
     for what, value in limits.items():
         if value > LARGEST_UINT16:
             raise InputError(
-                f"{job.target}: revision 1 SEG-Y cannot hold {what}. Its limits are 65535 samples "
-                "and an interval of 65.535. Crop the survey, decimate less, or use NetCDF."
+                f"{export.target}: revision 1 SEG-Y cannot hold {what}. Its limits are "
+                "65535 samples and an interval of 65.535. Crop the survey, decimate less, or "
+                "use NetCDF."
             )
         if value > LARGEST_INT16:
-            _warn(job, f"some programs misread {what}, since they take the field as signed.")
+            _warn(export, f"some programs misread {what}, since they take the field as signed.")
 
     upward = reference["vertical"] == "elevation"
-    first = float(job.heights()[0] if upward else axis[0])
+    first = float(export.heights()[0] if upward else axis[0])
     delays = {s: round(float(h.apply_scalar(first, -s))) for s in _DELAY_SCALARS}
     errors = {
         scalar: round(abs(float(h.apply_scalar(delay, scalar)) - first), 9)
@@ -92,9 +93,9 @@ def _sampling(job: Job) -> _Sampling:
     scalar = min(errors, key=errors.__getitem__, default=0)
     exact = errors.get(scalar) == 0 and abs(interval_field - interval * 1000) < 1e-6
     if not exact:
-        _warn(job, f"the headers round its interval, {interval:g}, or first sample, {first:g}.")
+        _warn(export, f"the headers round its interval, {interval:g}, or first sample, {first:g}.")
     # A reader would take these for whole metres, and for a start at the datum.
-    fine = vertical_dim(job.volume) == "depth" and interval_field <= LARGEST_WHOLE_DEPTH_STEP
+    fine = vertical_dim(export.volume) == "depth" and interval_field <= LARGEST_WHOLE_DEPTH_STEP
     misleading = fine or (upward and first == 0)
     delay = delays[scalar] if errors else 0
     return _Sampling(
@@ -102,8 +103,10 @@ def _sampling(job: Job) -> _Sampling:
     )
 
 
-def _warn(job: Job, message: str) -> None:
-    warnings.warn(f"{job.target}: {message} The text header has the true values.", DataWarning, 2)
+def _warn(export: Export, message: str) -> None:
+    warnings.warn(
+        f"{export.target}: {message} The text header has the true values.", DataWarning, 2
+    )
 
 
 def _write_sampling(headers: np.ndarray, sampling: _Sampling) -> None:
@@ -117,8 +120,10 @@ def _write_sampling(headers: np.ndarray, sampling: _Sampling) -> None:
     h.TIME_SCALAR.write(headers, np.where(right, scalars, sampling.delay_scalar))
 
 
-def _file_header(job: Job, headers: StandardHeaders, sampling: _Sampling, null: float) -> bytes:
-    reference = georeference(job.volume)
+def _file_header(
+    export: Export, headers: StandardHeaders, sampling: _Sampling, null: float
+) -> bytes:
+    reference = georeference(export.volume)
     units = (reference["vertical_units"], reference.get("coordinate_units"))
     head = headers.file_header.copy()
     head[h.TEXT_BYTES + _COPIED_BINARY_BYTES :] = 0
@@ -149,23 +154,23 @@ def _file_header(job: Job, headers: StandardHeaders, sampling: _Sampling, null: 
     for pair, group in ((names[:2], numbers), (names[2:], headers.positions)):
         settings |= {name: field.byte for name, field in zip(pair, group, strict=False)}
     source_text = h.decode_text(head[: h.TEXT_BYTES].tobytes())
-    cards = text.compose(_summary(job, headers, sampling), settings, source_text)
+    cards = text.compose(_summary(export, headers, sampling), settings, source_text)
     return cards + head[h.TEXT_BYTES :].tobytes()
 
 
-def _summary(job: Job, headers: StandardHeaders, sampling: _Sampling) -> list[str]:
-    volume, reference = job.volume, georeference(job.volume)
+def _summary(export: Export, headers: StandardHeaders, sampling: _Sampling) -> list[str]:
+    volume, reference = export.volume, georeference(export.volume)
     details = [f"k = {int(volume['k'])}"] if "k" in volume.coords else []
     details += [f"in {volume.attrs['units']}"] if "units" in volume.attrs else []
-    details += ["whole numbers from 1"] if job.is_labels else []
+    details += ["whole numbers from 1"] if export.is_labels else []
     ranges = []
     for dim in lateral_dims(volume):
         numbers = volume["line_cdp" if "line_cdp" in volume.coords else dim].values
         ranges.append(f"{dim} {numbers[0]} to {numbers[-1]}")
     spans = " and ".join(f"{field.byte}-{field.span.stop}" for field in headers.numbers)
     return [
-        f"Content: {', '.join([job.name, *details])}",
-        ", ".join(f"{number} = {name}" for number, name in job.domain_names.items()),
+        f"Content: {', '.join([export.name, *details])}",
+        ", ".join(f"{number} = {name}" for number, name in export.domain_names.items()),
         f"Extent: {', '.join(ranges)}",
         f"{sampling.count} samples a trace, 4-byte IEEE float, big-endian. "
         f"Vertical unit is {reference['vertical_units']}.",
