@@ -1,10 +1,10 @@
 """What the package raises and warns with."""
 
 import difflib
-import importlib
+import importlib.util
 import warnings
 from collections.abc import Iterable, Sequence
-from types import ModuleType
+from typing import Any
 
 
 class InputError(ValueError):
@@ -38,10 +38,12 @@ def suggest(word: object, choices: Iterable[str]) -> str:
     return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(known)}."
 
 
-def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
-    """Import an optional dependency, or say how to install it."""
+def import_extra(module: str, extra: str, purpose: str, load: bool = True) -> Any:
+    """Import an optional dependency, or without `load` just find it, or say how to install it."""
     try:
-        return importlib.import_module(module)
+        if load or not importlib.util.find_spec(module):
+            return importlib.import_module(module)
+        return None
     except ImportError as error:
         raise InputError(
             f"{purpose} needs {module}, which is not installed. "

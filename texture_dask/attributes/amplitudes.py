@@ -20,19 +20,22 @@ def amplitude_limits(passes: Passes) -> tuple[float, float]:
     They are symmetric about zero, unless the data is not centred on it.
     """
     sample = _sample(passes, "limits")
-    least, greatest = float(sample.least[0]), float(sample.greatest[0])
+    return limits_of(sample.values[0], sample.least[0], sample.greatest[0])
+
+
+def limits_of(sample: np.ndarray, least: float, greatest: float) -> tuple[float, float]:
     if least == greatest:
         raise InputError(
             f"Every live sample has the value {least:g}, so there is no texture. "
             "Check that this is the right file, and the right region."
         )
-    values = sample.values[0].astype(np.float64)
+    values = sample.astype(np.float64)
     if abs(np.median(values)) > values.std() / 2:
         low, high = np.percentile(values, [0.5, 99.5])
     else:
         high = np.percentile(np.abs(values), 99)
         low = -high
-    return (float(low), float(high)) if low < high else (least, greatest)
+    return (float(low), float(high)) if low < high else (float(least), float(greatest))
 
 
 def passes_over(volume: xr.DataArray) -> Passes:

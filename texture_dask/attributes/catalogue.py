@@ -1,6 +1,14 @@
 """The attributes beside the GLCM's that a workflow can name. A new one is a new line."""
 
-from texture_dask.attributes import analytic, anisotropies, dip_units, faults, local_patterns
+from texture_dask.attributes import (
+    analytic,
+    anisotropies,
+    dip_units,
+    faults,
+    learned,
+    local_patterns,
+    relative_time,
+)
 
 _DECLARED = (
     analytic.ENVELOPE_ATTRIBUTE,
@@ -10,7 +18,9 @@ _DECLARED = (
     faults.ANT_ATTRIBUTE,
     dip_units.ATTRIBUTE,
     local_patterns.ATTRIBUTE,
+    relative_time.ATTRIBUTE,
+    learned.ATTRIBUTE,
 )
 
-ATTRIBUTES = {name: attribute for attribute in _DECLARED for name in attribute.names}
+ATTRIBUTES = {name: one for one in _DECLARED for name in (*one.names, one.group) if name}
 SECTIONS = {name: options for one in _DECLARED for name, options in one.sections.items()}

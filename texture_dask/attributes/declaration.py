@@ -7,7 +7,10 @@ from typing import Any
 import xarray as xr
 
 from texture_dask.attributes.options import Options
+from texture_dask.parallel.blocks import BlockGrid, Reader
 from texture_dask.parallel.halo import Chained, Stencil
+from texture_dask.parallel.passes import Totals
+from texture_dask.parallel.tasks import Progress
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,18 @@ class Context:
     velocity: float | None
     sections: Mapping[str, Any]
     """Only those that the attribute declares, so it can use no setting that its key ignores."""
+    prepared: Totals | None = None
+    """What its `prepare` found. There is none yet while a run is checked or planned."""
+
+
+@dataclass(frozen=True)
+class Readers:
+    """A whole survey, for an attribute that must look at it first. `dips` gives both components."""
+
+    amplitudes: Reader
+    dips: Reader
+    grid: BlockGrid
+    progress: Progress | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,3 +52,13 @@ class Attribute:
     angles: tuple[str, ...] = ()
     fits_float16: bool = True
     chosen_by: str = ""
+    group: str = ""
+    """A name that stands for all of them."""
+    prepare: Callable[[Context, Readers], Totals] | None = None
+    """Finds what the stencil needs to know of the whole survey, once."""
+    is_in_model: bool = False
+    """Whether that belongs to the model, and goes with it to other surveys."""
+    nanoseconds: float = 330
+    """About what a voxel costs one core, for `plan`."""
+    weight: float = 1.0
+    """Of each of its volumes, beside the other features of a preset."""

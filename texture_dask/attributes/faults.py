@@ -49,7 +49,7 @@ class Semblance:
 
     def __call__(self, patch: Patch) -> np.ndarray:
         footprint, height = footprint_of(self.window, "rectangle"), self.window[2]
-        slicer = Slicer(patch.values, patch.core, patch.dip, footprint, height // 2)
+        slicer = Slicer(patch.values, patch.core, patch.dip, footprint, height // 2, patch.wanted)
         result = slicer.new_result(1)
         for pieces in slicer.bundles():
             values = slicer.values(pieces)

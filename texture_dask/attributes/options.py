@@ -68,6 +68,12 @@ def as_numbers(given: Any) -> list[Any]:
     return numbers
 
 
+def or_none(word: str) -> BeforeValidator:
+    """Let a word, such as auto, stand for no value."""
+    return BeforeValidator(lambda value: None if str(value).lower() == word else value)
+
+
+AUTO = or_none("auto")
 Paths = Annotated[tuple[Path, ...], BeforeValidator(as_list)]
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
 

@@ -40,7 +40,9 @@ class GlcmWindow:
     line: bool
 
     @classmethod
-    def each_of(cls, options: GlcmOptions, survey: Labelled) -> list["GlcmWindow"]:
+    def each_of(
+        cls, options: GlcmOptions, survey: Labelled, warn: bool = True
+    ) -> list["GlcmWindow"]:
         line = is_line(survey)
         local = options.scaling == "local"
         steps = tuple(direction_steps("lateral" if local else options.directions, line))
@@ -48,7 +50,7 @@ class GlcmWindow:
         sizes = dict.fromkeys(window_in_samples(window, survey) for window in asked)
         windows = [cls(size, steps, options, line) for size in sizes]
         for window in windows:
-            window._check()
+            window._check(warn and options.scaling == "global")
         return windows
 
     @property
@@ -70,7 +72,7 @@ class GlcmWindow:
         groups = [steps] if self.options.combine == "pooled" else [[step] for step in steps]
         return [Pairs.of(self.footprint, self.size[2], group) for group in groups]
 
-    def _check(self) -> None:
+    def _check(self, warn: bool) -> None:
         counts = [pairs.most for pairs in self.matrices()]
         if not (all if self.options.combine == "separate" else any)(counts):
             raise InputError(
@@ -78,9 +80,7 @@ class GlcmWindow:
                 f"the direction {self.directions[counts.index(0)]}. Enlarge the window, shorten "
                 "the distance, or choose other directions."
             )
-        if self.options.scaling == "global" and self.options.levels**2 > _CELLS_PER_PAIR * max(
-            counts
-        ):
+        if warn and self.options.levels**2 > _CELLS_PER_PAIR * max(counts):
             warnings.warn(
                 f"{self.options.levels} levels make {self.options.levels**2:,} cells for only "
                 f"{max(counts):,} pairs in a window of {self.label}, so energy and entropy measure "
@@ -129,7 +129,9 @@ class Glcm:
         window, options = self.window, self.window.options
         if options.scaling == "local":
             return local_texture(patch, window.footprint, window.matrices()[0], options)
-        slicer = Slicer(patch.values, patch.core, patch.dip, window.footprint, window.size[2] // 2)
+        slicer = Slicer(
+            patch.values, patch.core, patch.dip, window.footprint, window.size[2] // 2, patch.wanted
+        )
         matrices = [pairs for pairs in window.matrices() if pairs.most]
         result = slicer.new_result(len(self.names))
         for pieces in slicer.bundles():

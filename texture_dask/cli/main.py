@@ -41,6 +41,7 @@ for command in (
     mt.mt,
     teaching.consensus,
     teaching.label,
+    teaching.score,
     view.view,
     view.preview,
 ):

@@ -11,6 +11,7 @@ from texture_dask.jobs.arguments import (
     Folder,
     Json,
     Output,
+    Preset,
     SiteName,
     job_arguments,
     print_facts,
@@ -40,9 +41,15 @@ def demo(
     print_summary(run_demo(name, output, parse_changes(changes), site), output)
 
 
-def run(source: Source, output: Output, changes: Changes = None, site: SiteName = None) -> None:
+def run(
+    source: Source,
+    output: Output,
+    changes: Changes = None,
+    site: SiteName = None,
+    preset: Preset = None,
+) -> None:
     """Take a survey to domains and a report, or do what is left of that."""
-    result = td.run(**job_arguments(source, output, changes, site))
+    result = td.run(**job_arguments(source, output, changes, site, {"preset": preset}))
     table = result.comparison if result.variants else result.sweep.scores
     print(table.to_string(float_format="{:.4g}".format))
     if not result.variants:
@@ -60,11 +67,12 @@ def plan(
     changes: Changes = None,
     site: SiteName = None,
     as_json: Json = False,
+    preset: Preset = None,
 ) -> None:
     """Show a run's chunks, memory, disk, files, core-hours and job scripts, without computing."""
     from texture_dask.pipeline.costs import in_units
 
-    found = td.plan(**job_arguments(source, output, changes, site))
+    found = td.plan(**job_arguments(source, output, changes, site, {"preset": preset}))
     if as_json:
         return print_json(found)
     disk = sum(found["disk"].values())
@@ -116,9 +124,15 @@ def check_site(
         raise td.RunError(f"The site {site} is not ready. Mend what failed, and check it again.")
 
 
-def submit(source: Source, output: Output, changes: Changes = None, site: SiteName = None) -> None:
+def submit(
+    source: Source,
+    output: Output,
+    changes: Changes = None,
+    site: SiteName = None,
+    preset: Preset = None,
+) -> None:
     """Queue a run on SLURM or PBS, and return at once."""
-    queue("run", job_arguments(source, output, changes, site))
+    queue("run", job_arguments(source, output, changes, site, {"preset": preset}))
 
 
 def status(folder: Folder, as_json: Json = False) -> None:

@@ -8,7 +8,7 @@ import typer
 
 import texture_dask as td
 from texture_dask.cli.runs import Source
-from texture_dask.jobs.arguments import Changes, Folder, job_arguments
+from texture_dask.jobs.arguments import Changes, Folder, Preset, job_arguments
 
 Port = Annotated[int, typer.Option("--port", help="On loopback; by default, any free one.")]
 
@@ -18,9 +18,9 @@ def view(folder: Folder, port: Port = 0) -> None:
     _serve(td.view(td.open_run(folder), port=port))
 
 
-def preview(source: Source, changes: Changes = None, port: Port = 0) -> None:
+def preview(source: Source, changes: Changes = None, port: Port = 0, preset: Preset = None) -> None:
     """Try settings on one section in a browser, and save them as a workflow."""
-    job = job_arguments(source, None, changes, None)
+    job = job_arguments(source, None, changes, None, {"preset": preset})
     _serve(td.preview(job["workflow"], settings=job["settings"], port=port))
 
 

@@ -23,7 +23,7 @@ class EveryK(BaseEstimator):
         self.starts = starts
 
     def fit(self, X: np.ndarray, y: None = None) -> Self:
-        vars(self).pop("learners_", None)
+        self.__dict__.pop("learners_", None)
         return self.partial_fit(X)
 
     def partial_fit(self, X: np.ndarray, y: None = None) -> Self:

@@ -38,6 +38,8 @@ class Scaling:
             offset, spread = low, high - low
         elif method == "zscore":
             offset, spread = values.mean(axis=1), values.std(axis=1)
+        elif method == "none":
+            offset, spread = 0 * low, np.ones_like(low)
         scale = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 0)
         return cls(
             *np.array([offset, scale, (low - offset) * scale, (high - offset) * scale], "f4")
@@ -125,6 +127,14 @@ class Model:
                 np.minimum(second, np.maximum(nearest, squares)),
             )
         return (1 - np.sqrt(nearest / second)).reshape(features.shape[1:])
+
+    def confidence_in(self, groups: Sequence[int], features: np.ndarray) -> np.ndarray:
+        """As `_confidence`, for the domains that are the last of `features`. It is at least 0."""
+        squares = squared_distances(self.scaling.apply(features[:-1]), self.centroids[len(groups)])
+        is_own = np.equal.outer(groups, features[-1])
+        own, other = (np.where(one, squares, np.inf).min(axis=0) for one in (is_own, ~is_own))
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return np.maximum(1 - np.sqrt(own / other), 0).astype(np.float32)
 
     def _map_node(self, features: np.ndarray) -> np.ndarray:
         """Return the number of each voxel's node, from 1, as float32 with NaN for no data."""

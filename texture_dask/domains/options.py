@@ -31,7 +31,7 @@ class SweepOptions(Options):
     seed: Seed = 0
     restarts: Annotated[int, Field(ge=2, le=100)] = 10
     sample: Annotated[int, Field(ge=1000)] | Literal["all"] | None = None
-    scaling: Literal["minmax", "percentile", "zscore"] = "minmax"
+    scaling: Literal["minmax", "percentile", "zscore", "none"] = "minmax"
     method: Literal["kmeans", "fuzzy", "som", "gtm"] = "kmeans"
     fuzziness: Annotated[float, Field(ge=1.05, le=5)] = 2.0
     pca: Annotated[int, Field(ge=1)] | None = None

@@ -22,7 +22,8 @@ class Sweep:
     ----------
     scores : pandas.DataFrame
         By k: inertia, davies_bouldin and calinski_harabasz on all voxels; silhouette on a sample;
-        and stability, the mean adjusted Rand index between the best restart and the others.
+        stability, the mean adjusted Rand index between the best restart and the others; and
+        coherence, from 0 for scattered labels to 1 for large bodies.
     """
 
     def __init__(self, fit: Fit, scores: pd.DataFrame, volumes: Any = None) -> None:

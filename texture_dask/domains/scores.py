@@ -20,16 +20,23 @@ def score_table(fit: Fit, measured: Totals) -> pd.DataFrame:
     inertias = join_squares(measured["squares"]) * unit**2
     rows = {}
     for k, inertia in zip(distances, inertias, strict=True):
-        used = fit.counts[k] > 0
-        counts, means = fit.counts[k][used], fit.means[k][used]
-        rows[k] = {
-            "inertia": inertia,
-            "davies_bouldin": _davies_bouldin(means, distances[k][used] / counts),
-            "calinski_harabasz": _calinski_harabasz(means, counts, inertia),
+        rows[k] = indices(fit.means[k], fit.counts[k], distances[k], inertia) | {
             "silhouette": float(fit.silhouette[k]),
             "stability": float(fit.stability[k]),
         }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("k")
+
+
+def indices(
+    means: np.ndarray, counts: np.ndarray, distances: np.ndarray, inertia: float
+) -> dict[str, float]:
+    """Return one k's indices, from each domain's mean, count and total distance to the mean."""
+    used = counts > 0
+    return {
+        "inertia": inertia,
+        "davies_bouldin": _davies_bouldin(means[used], distances[used] / counts[used]),
+        "calinski_harabasz": _calinski_harabasz(means[used], counts[used], inertia),
+    }
 
 
 def _davies_bouldin(means: np.ndarray, spreads: np.ndarray) -> float:

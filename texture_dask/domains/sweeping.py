@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from texture_dask.attributes.options import from_arguments
+from texture_dask.domains.coherence import coherence
 from texture_dask.domains.fitting import apply_fit, check_model, fit_domains
 from texture_dask.domains.model import Model
 from texture_dask.domains.options import SweepOptions
@@ -21,6 +22,7 @@ from texture_dask.errors import DataWarning, InputError
 from texture_dask.geometry.axes import frame_of, on_grid_of, survey_dims
 from texture_dask.parallel.halo import lazy_cube, survey_attributes
 from texture_dask.parallel.passes import Passes, add_up
+from texture_dask.parallel.sampling import probe_sections
 from texture_dask.parallel.scratch import evaluate_once
 
 
@@ -50,7 +52,7 @@ def sweep(
         The numbers of domains, from 2 to 64.
     seed : int, default 0
     restarts : int, default 10
-    scaling : {"minmax", "percentile", "zscore"}, default "minmax"
+    scaling : {"minmax", "percentile", "zscore", "none"}, default "minmax"
         "percentile" maps the 1st and 99th percentiles to 0 and 1, and clips.
     method : {"kmeans", "fuzzy", "som", "gtm"}, default "kmeans"
     fuzziness : float, default 2
@@ -101,6 +103,8 @@ def sweep(
         else fit_domains(passes, tuple(volumes), options, None, picked)
     )
     scores = score_table(fit, add_up(passes("distances", fit.measure, None)))
+    sections = [fit.model.label(section) for section in probe_sections(passes)]
+    scores["coherence"] = [coherence(of_k) for of_k in zip(*sections, strict=True)]
     frame = frame_of(next(iter(volumes.values()))).drop_attrs(deep=False)
     result = Sweep(
         fit,

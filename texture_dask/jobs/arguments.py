@@ -24,6 +24,14 @@ SiteName = Annotated[
         help="local, slurm, pbs, xc40-slurm, xc40-pbs, a site file or a scheduler's address.",
     ),
 ]
+Preset = Annotated[
+    str | None,
+    typer.Option(
+        "--preset",
+        metavar="PRESET",
+        help="facies (kinds of texture), units (connected bodies) or published (the default).",
+    ),
+]
 Submit = Annotated[bool, typer.Option("--submit", help="Queue it, and return at once.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result.")]

@@ -36,6 +36,7 @@ def submit(
     settings: Mapping[str, Any] | None = None,
     site: str | Path | None = None,
     step: str | None = None,
+    preset: str | None = None,
 ) -> str:
     """Check a job, queue it, and return its id at once.
 
@@ -44,7 +45,7 @@ def submit(
 
     Parameters
     ----------
-    workflow, output, settings, site
+    workflow, output, settings, site, preset
         As the job's own function takes them.
     job : {"run", "consensus", "label", "mt"}
     step : str, optional
@@ -55,7 +56,9 @@ def submit(
     kind = pkgutil.resolve_name(JOBS[job])
     if step and not kind.STEPS:
         raise InputError(f"The job {job} has no steps to choose from. Leave step out.")
-    asked = kind(workflow, output, settings, site, step)
+    asked = kind(
+        workflow, output, dict(settings or {}) | ({"preset": preset} if preset else {}), site, step
+    )
     folder, where = asked.folder, load_site(asked.workflow.site)
     asked.site = where
     asked.check()

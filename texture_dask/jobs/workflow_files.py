@@ -7,10 +7,11 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
+import numpy as np
 import yaml
 from pydantic import BeforeValidator, Field, PositiveInt
 
-from texture_dask.attributes.options import Options, as_list
+from texture_dask.attributes.options import AUTO, Options, as_list
 from texture_dask.errors import InputError
 from texture_dask.files import check_format_version
 from texture_dask.settings_files import Lines, normal_key, parse_value, read_settings, validate
@@ -22,15 +23,10 @@ SURVEY_PATHS = ("source", "region.top", "region.base", "region.polygon")
 _SUFFIXES = (".yaml", ".yml")
 
 
-def or_none(word: str) -> BeforeValidator:
-    """Let a word, such as auto, stand for no value."""
-    return BeforeValidator(lambda value: None if str(value).lower() == word else value)
-
-
 _Traces = Annotated[
     tuple[PositiveInt, ...], BeforeValidator(as_list), Field(min_length=1, max_length=2)
 ]
-ChunkTraces = Annotated[_Traces | None, or_none("auto")]
+ChunkTraces = Annotated[_Traces | None, AUTO]
 
 
 class JobWorkflow(Options):
@@ -62,13 +58,14 @@ class JobWorkflow(Options):
             cls._change_paths(settings, lambda named: _absolute(named, path.parent))
         else:
             assign(settings := {}, cls.PATHS[0], source)
+        cls._before_changes(settings, {normal_key(k): v for k, v in (changes or {}).items()})
         chosen_site = {"site": load_site(site).name} if site else {}
         for key, value in {**(changes or {}), **chosen_site}.items():
             changed = assign(settings, key, value)
             for known in [known for known in lines if known[: len(changed)] == changed]:
                 del lines[known]
         cls._change_paths(settings, lambda named: _absolute(named, Path()))
-        return validate(cls, settings, origin, lines)._completed(origin)
+        return validate(cls, cls._with_defaults(settings), origin, lines)._completed(origin)
 
     def to_yaml(self, folder: Path) -> str:
         """Write every setting out. Paths inside `folder` are relative, so that it can move."""
@@ -82,6 +79,14 @@ class JobWorkflow(Options):
             (settings["source"],) = settings["source"]
         self._change_paths(settings, lambda path: _relative_if_inside(path, folder))
         return yaml.dump(settings, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=100)
+
+    @classmethod
+    def _before_changes(cls, settings: dict[str, Any], changes: Mapping[str, Any]) -> None:
+        """Drop any of a file's settings that the changes make void."""
+
+    @classmethod
+    def _with_defaults(cls, settings: dict[str, Any]) -> dict[str, Any]:
+        return settings
 
     def _completed(self, origin: str) -> Self:
         return self
@@ -115,6 +120,12 @@ def parse_changes(assignments: list[str] | None) -> dict[str, Any]:
             raise InputError(f"--set {assignment} is not KEY=VALUE. Write it as glcm.levels=16.")
         changes[key] = parse_value(value)
     return changes
+
+
+def with_changes(settings: Mapping[str, Any] | None, **arguments: Any) -> dict[str, Any]:
+    """Return the changes that a function's arguments ask for, beside its `settings`."""
+    named = {name: v for name, v in arguments.items() if v is not None and np.size(v)}
+    return {**(settings or {}), **named}
 
 
 def assign(settings: dict[str, Any], dotted: str, value: Any) -> tuple[str, ...]:

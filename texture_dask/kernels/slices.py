@@ -44,6 +44,8 @@ class Slicer:
         Steps from the centre trace.
     reach : int
         Slices above and below the centre.
+    wanted : (core inlines, core crosslines) bool, optional
+        The other traces are skipped, as if they had no data.
     """
 
     def __init__(
@@ -53,8 +55,11 @@ class Slicer:
         dip: np.ndarray | None,
         footprint: np.ndarray,
         reach: int,
+        wanted: np.ndarray | None = None,
     ) -> None:
         self._live = ~np.isnan(amplitude[core])
+        if wanted is not None:
+            self._live[~wanted] = False
         self._samples = amplitude.shape[2]
         self._reach = reach
         self._footprint = np.ascontiguousarray(footprint, np.int64)

@@ -20,6 +20,7 @@ from texture_dask.geometry.axes import (
     survey_dims,
 )
 from texture_dask.parallel.blocks import BLOCK_VOXELS, BlockGrid, Reader, Tile, choose_chunk_traces
+from texture_dask.parallel.cells import Cell, cell_means
 
 Result = TypeVar("Result")
 
@@ -38,6 +39,17 @@ class Patch:
     """The survey's indices of the first trace of `values`."""
     dip: np.ndarray | None = None
     """(2, ...): inline and crossline dip of the core traces alone."""
+    wanted: np.ndarray | None = None
+    """Which core traces' results will be used, if not all. A stencil may skip the others."""
+
+    @property
+    def tile(self) -> Tile:
+        """The core's place in the survey."""
+        inlines, crosslines = (
+            slice(first + part.start, first + part.stop)
+            for first, part in zip(self.origin, self.core, strict=True)
+        )
+        return inlines, crosslines
 
 
 class Stencil(Protocol):
@@ -120,18 +132,50 @@ def apply_stencil(
     return xr.Dataset(variables, attrs=survey_attributes(volume))
 
 
-def map_cube(stencil: Stencil, cube: Any, dips: Sequence[Any] = (), dtype: Any = np.float32) -> Any:
-    """Map a stencil over a dask array of (..., inlines, crosslines, samples), in whole traces."""
-    from dask.array.overlap import ensure_minimum_chunksize
+def map_cube(
+    stencil: Stencil,
+    cube: Any,
+    dips: Sequence[Any] = (),
+    dtype: Any = np.float32,
+    cell: Cell = (1, 1, 1),
+) -> Any:
+    """Map a stencil over a dask array of (..., inlines, crosslines, samples), in whole traces.
 
-    # Chunks thinner than the halo are merged.
-    chunks = [
-        (sum(sizes),) if reach >= sum(sizes) else ensure_minimum_chunksize(reach, sizes)
-        for reach, sizes in zip(stencil.halo, cube.chunks[-3:-1], strict=True)
-    ]
+    `cell` is the box of voxels to which each of its results belongs.
+    """
+    chunks = list(map(_whole_chunks, cube.chunks[-3:-1], stencil.halo, cell))
     arrays = [array.rechunk((*array.shape[:-3], *chunks, -1)) for array in (cube, *dips)]
     cores = [_slices(sizes) for sizes in chunks]
-    return _overlap(stencil, stencil.halo, arrays, cores, (0, 0), len(stencil.names), dtype)
+    lateral = [
+        tuple(-(-n // side) for n in sizes) for sizes, side in zip(chunks, cell, strict=False)
+    ]
+    results = (len(stencil.names),), *lateral, (-(-cube.shape[-1] // cell[2]),)
+    return _overlap(stencil, stencil.halo, arrays, cores, (0, 0), results, dtype)
+
+
+def coarse_means(stack: Any, cell: Cell) -> np.ndarray:
+    """Compute the cell means of a dask array of (variables, inlines, crosslines, samples)."""
+    means = _CellMeans([""] * len(stack), cell)
+    return map_cube(means, stack, cell=cell).compute()
+
+
+@dataclass(frozen=True)
+class _CellMeans:
+    names: Sequence[str]
+    cell: Cell
+    halo = (0, 0)
+
+    def __call__(self, patch: Patch) -> np.ndarray:
+        return cell_means(patch.values, self.cell)
+
+
+def _whole_chunks(sizes: Sequence[int], reach: int, side: int) -> tuple[int, ...]:
+    """Cut only between cells, and merge chunks that are thinner than the halo."""
+    cuts, total = [0], sum(sizes)
+    for cut in (end - end % side for end in itertools.accumulate(sizes[:-1])):
+        if min(cut - cuts[-1], total - cut) >= max(reach, 1):
+            cuts.append(cut)
+    return tuple(np.diff([*cuts, total]).tolist())
 
 
 def map_tile(
@@ -157,7 +201,8 @@ def map_tile(
         places.append(int(is_split and kept.start > 0))
     cube = da.from_array(values, (*values.shape[:-3], *map(tuple, chunks), -1), name=False)
     cores = [[kept] * len(sizes) for kept, sizes in zip(core, chunks, strict=True)]
-    mapped = _overlap(function, halo, [cube], cores, (wide[0].start, wide[1].start), 1, object)
+    origin, results = (wide[0].start, wide[1].start), ((1,), *cube.chunks[-3:])
+    mapped = _overlap(function, halo, [cube], cores, origin, results, object)
     wanted = mapped.to_delayed(optimize_graph=False)[0, places[0], places[1], 0]
     return wanted.compute(scheduler="synchronous")
 
@@ -168,10 +213,13 @@ def _overlap(
     arrays: Sequence[Any],
     cores: list[list[slice]],
     origin: tuple[int, int],
-    count: int,
+    results: tuple[tuple[int, ...], ...],
     dtype: Any,
 ) -> Any:
-    """`cores` has, for each chunk along each lateral axis, the traces that it is to compute."""
+    """`cores` has, for each chunk along each lateral axis, the traces that it is to compute.
+
+    `results` are the chunks of what comes back.
+    """
     import dask.array as da
 
     cube, *dips = arrays
@@ -182,7 +230,6 @@ def _overlap(
         for reach, sizes in zip(depth, chunks, strict=True)
     ]
     stacked = cube.ndim > 3
-    sizes = [tuple(core.stop - core.start for core in axis) for axis in cores]
     return da.map_overlap(
         partial(_on_chunk, function, starts, cores, origin),
         *arrays,
@@ -191,7 +238,7 @@ def _overlap(
         trim=False,  # The kernel computes only the core.
         align_arrays=False,
         new_axis=None if stacked else 0,
-        chunks=((count,), *sizes, cube.shape[-1:]),
+        chunks=results,
         meta=np.empty((0, 0, 0, 0), dtype),
         name=f"{type(function).__name__.lower()}-{uuid.uuid4().hex}",
     )

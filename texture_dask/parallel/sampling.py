@@ -6,7 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from texture_dask.parallel.blocks import BlockGrid
 from texture_dask.parallel.passes import Passes, Totals
+
+_PROBES = 8
+_PROBE_VOXELS = 2**17
 
 
 @dataclass(frozen=True)
@@ -92,3 +96,32 @@ def hash_positions(positions: np.ndarray, seed: int) -> np.ndarray:
     state = (state ^ state >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ state >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
     return ((state ^ state >> np.uint64(31)) >> np.uint64(1)).astype(np.int64)
+
+
+def probe_sections(passes: Passes) -> list[np.ndarray]:
+    """Return a few (variables, traces, samples) pieces of section, from all over a survey.
+
+    Where the first few hold no data, further ones are tried, until the whole survey has been.
+    """
+    inlines, crosslines, samples = passes.shape
+    length = min(max(_PROBE_VOXELS // samples, 256), 1024)
+    sides = (1, length) if crosslines >= min(inlines, length) else (length, 1)
+    strips = BlockGrid.of(passes.shape, sides)
+    # Each step of the golden ratio lands far from all before it.
+    order = np.argsort((np.arange(len(strips)) * 0.6180339887 + 0.5) % 1)
+    found: list[np.ndarray] = []
+    for first in range(0, len(strips), _PROBES):
+        tiles = [strips[number].traces for number in order[first : first + _PROBES].tolist()]
+        found += passes.gather(_live_sections, tiles).compute()
+        if len(found) >= _PROBES // 2:
+            break
+    return found
+
+
+def _live_sections(strips: list[np.ndarray]) -> list[np.ndarray]:
+    stacks = (strip.reshape(-1, math.prod(strip.shape[-3:-1]), strip.shape[-1]) for strip in strips)
+    return [
+        stack
+        for stack in stacks
+        if (stack > 0 if stack.dtype.kind == "u" else ~np.isnan(stack)).any()
+    ]

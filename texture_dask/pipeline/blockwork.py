@@ -103,6 +103,25 @@ class AttributeWork:
         return volumes[0]
 
 
+@dataclass(frozen=True)
+class Dips:
+    """A `Reader` of the inline and crossline dips, stored or not."""
+
+    work: AttributeWork
+
+    def __call__(self, inlines: slice, crosslines: slice) -> np.ndarray:
+        return self.work.steered([_OwnDips()], (inlines, crosslines))[0][0]
+
+
+class _OwnDips:
+    names = ("inline", "crossline")
+    halo = (0, 0)
+
+    def __call__(self, patch: Patch) -> np.ndarray:
+        assert patch.dip is not None
+        return patch.dip
+
+
 def _clipping(dips: np.ndarray, stencil: Dip) -> dict[str, int]:
     clipped = (np.abs(dips) >= np.float32(stencil.most)).any(axis=0)
     live = dips[0].size - np.count_nonzero(np.isnan(dips[0]))

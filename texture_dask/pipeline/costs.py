@@ -2,14 +2,17 @@
 
 import math
 import shutil
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from texture_dask.attributes.catalogue import ATTRIBUTES
 from texture_dask.errors import InputError
 from texture_dask.geometry.axes import lateral_dims
 from texture_dask.jobs.site_check import measured_rates
+from texture_dask.pipeline.pooled_stages import POOLED_CELLS
 from texture_dask.pipeline.preflight import Survey
 from texture_dask.pipeline.resolved import Resolved
 from texture_dask.sites.profiles import Site
@@ -21,6 +24,10 @@ _IDLE_WORKER_BYTES = 330e6
 _KERNEL_BYTES = 30e6
 _STORED_SHARE = {"float32": 0.85, "float16": 0.9}
 _LABEL_BYTES = 0.17
+_POOLED_LABEL_BYTES = 0.03
+_CELL_VOXELS = {True: 8, False: 32}
+"""On a line, and in a cube."""
+_OWN_MEASURES = 10
 _HEADER_BYTES = 20
 _FILES_PER_STORE = 20
 _FOLDERS_PER_STORE = 14
@@ -29,7 +36,10 @@ _FIXED_SECONDS = 35
 _NANOSECONDS = {
     "convert": 25,
     "dip": 100,
-    "overlay": 330,
+    "measures": 110,
+    "pooling": 150,
+    "label": 6,
+    "vote": 40,
     "pair": 3.0,
     "variable": 22,
     "centroid": 0.7,
@@ -105,15 +115,53 @@ def _cost(stage: str, resolved: Resolved) -> tuple[float, int, float]:
         )
     if stage == "overlays":
         count = len(resolved.overlays)
-        return count * 4 * _STORED_SHARE["float32"], count, count * rates["overlay"]
+        return count * 4 * _STORED_SHARE["float32"], count, _feature_cost(resolved.overlays)
+    if workflow.is_pooled:
+        return _pooled_cost(stage, resolved)
     if stage == "attributes":
         dtypes = [resolved.attribute_dtype(name) for name in names]
         size = sum(np.dtype(dtype).itemsize * _STORED_SHARE[dtype] for dtype in dtypes)
         pairs = sum(len(pairs.table) for window in resolved.windows for pairs in window.matrices())
         fused = rates["dip"] if resolved.dip and "dip" not in resolved.stores else 0
-        return size, len(names), pairs * rates["pair"] + fused + len(names) * rates["variable"] / 2
+        return (
+            size,
+            len(names),
+            pairs * rates["pair"]
+            + fused
+            + _feature_cost(workflow.features)
+            + len(names) * rates["variable"] / 2,
+        )
     sweep = len(names) * (sum(workflow.domains.k) * rates["centroid"] + rates["variable"])
     return len(workflow.stored_ks) * _LABEL_BYTES, 1, sweep
+
+
+def _pooled_cost(stage: str, resolved: Resolved) -> tuple[float, int, float]:
+    """The cells are not known until the survey is measured, so this takes the usual hard rock's."""
+    workflow, rates = resolved.workflow, _NANOSECONDS
+    line = len(lateral_dims(resolved.frame)) == 1
+    cell, measures = _CELL_VOXELS[line], _OWN_MEASURES + len(resolved.attributes)
+    if stage == "measures":
+        fused = rates["dip"] if resolved.dip and "dip" not in resolved.stores else 0
+        further = _feature_cost(workflow.features) / (1 if line else 4)
+        return (
+            (measures + 2) * 4 / cell,
+            measures + 2,
+            fused + rates["measures"] * (1 + line) + further,
+        )
+    if stage == "attributes":
+        size = 2 * measures * np.dtype(workflow.storage.attributes).itemsize / cell
+        return size, 2 * measures, rates["pooling"] * measures / cell
+    ks = len(workflow.stored_ks)
+    return (
+        ks * _POOLED_LABEL_BYTES,
+        1,
+        ks * rates["label"] + sum(workflow.domains.k) * rates["vote"] / cell,
+    )
+
+
+def _feature_cost(names: Sequence[str]) -> float:
+    declared = {ATTRIBUTES[name] for name in names}
+    return sum(attribute.nanoseconds for attribute in declared)
 
 
 def _worker_memory(survey: Survey, resolved: Resolved) -> int:
@@ -127,6 +175,9 @@ def _worker_memory(survey: Survey, resolved: Resolved) -> int:
     labels = (4 * variables + len(resolved.workflow.domains.k)) * (
         wide + block if resolved.mode_filter else block
     )
+    if resolved.workflow.is_pooled:
+        cells = math.prod(grid.shape) // _CELL_VOXELS[grid.shape[0] == 1]
+        attributes = max(40 * wide, 24 * (_OWN_MEASURES + variables) * min(cells, POOLED_CELLS))
     return int(_IDLE_WORKER_BYTES + _KERNEL_BYTES + max(attributes, labels))
 
 

@@ -1,18 +1,20 @@
 """The stencils of a workflow's `features` and `overlays`."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
 from texture_dask.attributes.catalogue import ATTRIBUTES
-from texture_dask.attributes.declaration import Context
+from texture_dask.attributes.declaration import Attribute, Context
 from texture_dask.errors import InputError, suggest
 from texture_dask.parallel.halo import Chained, Patch, Stencil
+from texture_dask.parallel.passes import Totals
 from texture_dask.pipeline.settings import Workflow
 
 Limits = tuple[float, float]
+Prepared = Mapping[Attribute, Totals]
 
 
 @dataclass(frozen=True)
@@ -30,8 +32,15 @@ class _Chosen:
         return self.stencil(patch)[[self.stencil.names.index(name) for name in self.names]]
 
 
+def context_of(
+    attribute: Attribute, workflow: Workflow, frame: xr.Dataset, limits: Limits
+) -> Context:
+    sections = {name: getattr(workflow, name) for name in attribute.sections}
+    return Context(frame, limits, workflow.dip.method != "none", workflow.dip.velocity, sections)
+
+
 def feature_stencils(
-    names: Sequence[str], workflow: Workflow, frame: xr.Dataset, limits: Limits
+    names: Sequence[str], workflow: Workflow, frame: xr.Dataset, limits: Limits, prepared: Prepared
 ) -> list[Stencil | Chained]:
     """Return the stencils that give just these attributes, each computed once."""
     for name in names:
@@ -41,14 +50,13 @@ def feature_stencils(
             )
     stencils: list[Stencil | Chained] = []
     for attribute in dict.fromkeys(ATTRIBUTES[name] for name in names):
-        sections = {name: getattr(workflow, name) for name in attribute.sections}
-        dip = workflow.dip
-        context = Context(frame, limits, dip.method != "none", dip.velocity, sections)
-        stencil = attribute.stencil(context)
+        context = context_of(attribute, workflow, frame, limits)
+        stencil = attribute.stencil(replace(context, prepared=prepared.get(attribute)))
         wanted = tuple(name for name in names if ATTRIBUTES[name] is attribute)
+        wanted = attribute.names if attribute.group in wanted else wanted
         if absent := [name for name in wanted if name not in stencil.names]:
             raise InputError(
-                f"The {' and '.join(sections)} settings give no '{absent[0]}' on this survey. "
+                f"The settings give no '{absent[0]}' on this survey. "
                 f"Change {attribute.chosen_by}, or choose from: {', '.join(stencil.names)}."
             )
         stencils.append(stencil if isinstance(stencil, Chained) else _Chosen(stencil, wanted))

@@ -15,10 +15,11 @@ from texture_dask.jobs.driver import Driver
 from texture_dask.jobs.folder import RunFolder
 from texture_dask.jobs.logs import collecting_warnings
 from texture_dask.jobs.protocol import WorkflowJob
-from texture_dask.jobs.workflow_files import is_workflow_file
+from texture_dask.jobs.workflow_files import is_workflow_file, with_changes
 from texture_dask.parallel.passes import clear_passes
 from texture_dask.pipeline.conversion import convert_survey
 from texture_dask.pipeline.costs import check_fits
+from texture_dask.pipeline.pooled_stages import PooledStages
 from texture_dask.pipeline.preflight import Survey, Variant, is_large
 from texture_dask.pipeline.resolved import STORES, seismic_key
 from texture_dask.pipeline.runs import KIND, Run
@@ -40,6 +41,7 @@ def run(
     settings: Mapping[str, Any] | None = None,
     site: str | Path | None = None,
     progress: bool = True,
+    preset: str | None = None,
 ) -> Run:
     """Take a survey to domains and a report, doing only what the run folder still lacks.
 
@@ -57,12 +59,14 @@ def run(
         the workflow's site.
     progress : bool
         Show progress on standard error.
+    preset : {"published", "facies", "units"}, optional
+        The method. By default it is the workflow's, or else "published".
 
     Returns
     -------
     Run
     """
-    return DomainJob(workflow, output, settings, site).run(progress)
+    return DomainJob(workflow, output, with_changes(settings, preset=preset), site).run(progress)
 
 
 class DomainJob(WorkflowJob[Workflow, Run]):
@@ -100,7 +104,8 @@ class DomainJob(WorkflowJob[Workflow, Run]):
         convert = partial(convert_survey, driver, survey, self._about_source)
         converted = driver.stage("convert", survey.key, convert, always=True)
         live = LiveAmplitude(Store.open(survey.path), survey.workflow.region, cache=folder.work)
-        results = driver.side_by_side([Stages(driver, v, live, survey.frame).run for v in variants])
+        stages = PooledStages if survey.workflow.is_pooled else Stages
+        results = driver.side_by_side([stages(driver, v, live, survey.frame).run for v in variants])
         clear_passes(folder.work)
 
         for variant, result in zip(variants, results, strict=True):

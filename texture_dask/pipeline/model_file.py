@@ -16,6 +16,7 @@ from texture_dask.geometry.frames import georeference, sample_interval
 from texture_dask.geometry.grids import bin_steps
 from texture_dask.pipeline.settings import MODEL_VERSION
 
+_POOLED = ("scales", "trends")
 _LIKE_SAMPLING = 0.1
 _MUCH_UNLIKE = 0.02
 
@@ -38,6 +39,10 @@ class EarlierModel:
     limits: tuple[float, float]
     sampling: dict[str, Any]
     legend: dict[str, Any]
+    pooled: dict[str, Any]
+    """A preset's scales and trends."""
+    prepared: dict[str, Any]
+    """What its attributes found in its survey, by their first names."""
 
     @classmethod
     def read(cls, path: Path) -> "EarlierModel":
@@ -49,6 +54,8 @@ class EarlierModel:
                 content["limits"],
                 content["sampling"],
                 content["legend"],
+                {name: content[name] for name in _POOLED if "scales" in content},
+                content.get("prepared", {}),
             )
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(
@@ -57,7 +64,7 @@ class EarlierModel:
 
     @property
     def key(self) -> str:
-        return key_of(self.fit.to_json(), self.limits)
+        return key_of(self.fit.to_json(), self.limits, *filter(None, (self.pooled, self.prepared)))
 
     def at_gain(self, limits: tuple[float, float]) -> Fit:
         """Rescale the envelope, the one attribute that is in the units of the amplitudes."""

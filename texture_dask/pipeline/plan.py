@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from texture_dask.jobs.queueing import driver_command
+from texture_dask.jobs.workflow_files import with_changes
 from texture_dask.pipeline.costs import disk_hours, estimate, free_bytes, obstacles
 from texture_dask.pipeline.job import DomainJob
 from texture_dask.pipeline.preflight import Survey
@@ -19,6 +20,7 @@ def plan(
     *,
     settings: Mapping[str, Any] | None = None,
     site: str | Path | None = None,
+    preset: str | None = None,
 ) -> dict[str, Any]:
     """Estimate what `run` would need with the same arguments. Only headers are read.
 
@@ -30,7 +32,7 @@ def plan(
         job `scripts`; and `obstacles`, for which `run` would refuse.
     """
 
-    job = DomainJob(workflow, output, settings, site)
+    job = DomainJob(workflow, output, with_changes(settings, preset=preset), site)
     chosen, folder = job.workflow, job.folder
     where = load_site(chosen.site)
     survey = Survey(chosen, folder, None)

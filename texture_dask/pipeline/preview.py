@@ -10,16 +10,19 @@ import numpy as np
 import xarray as xr
 
 from texture_dask.attributes.amplitudes import Gain, amplitude_limits, passes_over
+from texture_dask.attributes.dips import dip
 from texture_dask.domains.filtering import mode_filter
+from texture_dask.domains.presets import facies, measures_of, pool, survey_scales, units
 from texture_dask.domains.results import Sweep
 from texture_dask.domains.sweeping import sweep
 from texture_dask.errors import InputError
 from texture_dask.files import write_text
 from texture_dask.geometry.axes import cube_shape, is_line, lateral_dims, on_grid_of
 from texture_dask.jobs.logs import collecting_warnings
-from texture_dask.jobs.workflow_files import is_workflow_file
+from texture_dask.jobs.workflow_files import is_workflow_file, with_changes
 from texture_dask.parallel.blocks import Block, BlockGrid
 from texture_dask.pipeline.blockwork import Amplitudes, AttributeWork
+from texture_dask.pipeline.presets import WRITTEN_FOR
 from texture_dask.pipeline.resolved import Resolved
 from texture_dask.pipeline.settings import Workflow
 from texture_dask.survey.opening import read_live
@@ -36,7 +39,13 @@ MOST_VOXELS = 2**21
 _RESTARTS = 3
 
 
-def preview(workflow: Any, *, settings: Mapping[str, Any] | None = None, port: int = 0) -> Viewer:
+def preview(
+    workflow: Any,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    port: int = 0,
+    preset: str | None = None,
+) -> Viewer:
     """Start the live preview. As a notebook cell's last value, it appears in the notebook.
 
     Parameters
@@ -47,13 +56,15 @@ def preview(workflow: Any, *, settings: Mapping[str, Any] | None = None, port: i
         Changes by dotted key, such as ``{"segy.vertical": "depth"}``.
     port : int
         On loopback. By default, any free one.
+    preset : str, optional
+        As in `run`.
 
     Returns
     -------
     Viewer
         With `url` and `close`.
     """
-    trial = SectionTrial(Workflow.load(workflow, settings))
+    trial = SectionTrial(Workflow.load(workflow, with_changes(settings, preset=preset)))
 
     def build(document: Any) -> None:
         Tuner(trial, document)
@@ -83,7 +94,7 @@ class SectionTrial:
             partial(_read_source, source, ranges), BlockGrid.of(cube_shape(self._frame))
         )
         self.name = workflow.source[0].name
-        self.settings = workflow.model_dump(mode="json")
+        self.settings = workflow.model_dump(mode="json") | {WRITTEN_FOR: workflow.preset}
         self.inlines = [] if is_line(self._frame) else self._frame["inline"].values.tolist()
 
     def section(
@@ -99,6 +110,8 @@ class SectionTrial:
                 gain = Gain.of(workflow.condition, passes_over(amplitude))
                 amplitudes = replace(amplitudes, gain=gain)
                 amplitude = on_grid_of(amplitudes(*block.traces), frame)
+            if workflow.is_pooled:
+                return _pooled(resolved, amplitude, k, self.name), warnings
             limits = workflow.glcm.limits or amplitude_limits(passes_over(amplitude))
             work = AttributeWork(amplitudes, resolved.dip, resolved.stencils(limits))
             attributes = {name: on_grid_of(v, frame) for name, v in work(block).values.items()}
@@ -127,6 +140,27 @@ class SectionTrial:
         return Block(0, *traces), self._frame.isel(
             dict(zip(dims, traces[-len(dims) :], strict=True))
         )
+
+
+def _pooled(resolved: Resolved, section: xr.DataArray, k: int, name: str) -> ArrayResults:
+    """A preset on the section alone, as if it were a 2D line."""
+    workflow = resolved.workflow
+    scales = survey_scales(section, **workflow.pooling.model_dump())
+    dips = (
+        dip(section, **workflow.dip.model_dump(include={"method", "max", "window"}))
+        if resolved.dip
+        else None
+    )
+    measures = measures_of(section, dips, scales, workflow.glcm).compute()
+    features = pool(measures, thin=workflow.preset == "units").compute()
+    found = sweep(
+        features, k, restarts=_RESTARTS, **workflow.domains.model_dump(include={"seed", "scaling"})
+    )
+    if workflow.preset == "units":
+        labels = units(features, measures, section, k).squeeze("k")
+    else:
+        labels = facies(found, features, measures, section)
+    return ArrayResults(found, {AMPLITUDE: section, DOMAINS: labels.compute()}, name)
 
 
 def _labels(found: Sweep, resolved: Resolved) -> xr.DataArray:

@@ -18,7 +18,7 @@ from texture_dask.domains.options import SweepOptions
 from texture_dask.domains.picks import pick_indices
 from texture_dask.files import key_of
 from texture_dask.parallel.halo import Chained, Stencil, widest_halo
-from texture_dask.pipeline.features import Limits, feature_stencils
+from texture_dask.pipeline.features import Limits, Prepared, feature_stencils
 from texture_dask.pipeline.foreign_dip import DipFiles
 from texture_dask.pipeline.model_file import EarlierModel
 from texture_dask.pipeline.settings import Workflow
@@ -28,8 +28,10 @@ from texture_dask.views.palette import check_colour
 
 RESULTS_VERSION = 1
 """Raise it when a release corrects a result, so that old runs are computed again."""
+POOLED_VERSION = 1
+"""The same, for the presets alone."""
 
-STORES = ("dip", "attributes", "overlays", "domains")
+STORES = ("dip", "measures", "attributes", "overlays", "domains")
 
 
 def _changed(options: BaseModel, **choice: Any) -> dict[str, Any]:
@@ -64,17 +66,18 @@ class Resolved:
             frame,
             Dip.of(workflow.dip, frame) if method in METHODS else None,
             DipFiles.of(workflow, frame) if method == "files" else None,
-            GlcmWindow.each_of(workflow.glcm, frame),
+            GlcmWindow.each_of(workflow.glcm, frame, warn=not workflow.is_pooled),
             ModeFilter(window_in_samples(modes, frame)) if modes else None,
             EarlierModel.read(workflow.domains.model) if workflow.domains.model else None,
         )
         _ = resolved.halo  # Makes every stencil, and so checks its settings.
         pick_indices(frame, workflow.domains.picks)
         if resolved.earlier:
+            known = resolved.earlier.fit.model.attributes
             check_model(
                 resolved.earlier.fit,
                 workflow.domains.k,
-                resolved.attributes,
+                known if workflow.is_pooled else resolved.attributes,
                 str(resolved.earlier.path),
             )
         for entries in workflow.legend.values():
@@ -83,21 +86,29 @@ class Resolved:
         return resolved
 
     def stencils(
-        self, limits: Limits = NO_LIMITS, stage: str = "attributes"
+        self,
+        limits: Limits = NO_LIMITS,
+        stage: str = "attributes",
+        prepared: Prepared | None = None,
     ) -> list[Stencil | Chained]:
-        """Return what makes the "attributes" or the "overlays". Only values depend on `limits`."""
-        workflow = self.workflow
+        """Return what makes the "attributes", just the "features" among them, or the "overlays".
+
+        Only values depend on `limits` and `prepared`.
+        """
+        workflow, names = self.workflow, self.workflow.features
         if stage == "overlays":
-            names = [name for name in workflow.overlays if name not in workflow.features]
-            return feature_stencils(names, workflow, self.frame, limits)
-        return [
-            *Glcm.each_of(self.windows, limits),
-            *feature_stencils(workflow.features, workflow, self.frame, limits),
-        ]
+            names = tuple(name for name in workflow.overlays if name not in names)
+        glcms = Glcm.each_of(self.windows, limits) if stage == "attributes" else []
+        return [*glcms, *feature_stencils(names, workflow, self.frame, limits, prepared or {})]
 
     @cached_property
     def attributes(self) -> tuple[str, ...]:
+        """The GLCM's attributes and the features. A preset has its own measures too."""
         return tuple(name for stencil in self.stencils() for name in stencil.names)
+
+    @property
+    def weights(self) -> dict[str, float]:
+        return {name: ATTRIBUTES[name].weight for name in self.attributes if name in ATTRIBUTES}
 
     @cached_property
     def overlays(self) -> tuple[str, ...]:
@@ -114,6 +125,7 @@ class Resolved:
         """The stores that this resolved fills."""
         wanted = {
             "dip": self.dip_files or (self.dip and self.workflow.storage.dip),
+            "measures": self.workflow.is_pooled,
             "overlays": self.overlays,
         }
         return [stage for stage in STORES if wanted.get(stage, True)]
@@ -136,13 +148,20 @@ class Resolved:
         keys["dip"] = key_of(keys["amplitude"], "dip", dip, files)
         texture = _changed(workflow.glcm), workflow.storage.attributes
         keys["attributes"] = key_of(keys["dip"], texture, self._features_key(workflow.features))
+        earlier = self.earlier and self.earlier.key
+        if self.earlier and self.earlier.prepared:
+            keys["attributes"] = key_of(keys["attributes"], earlier)
+        if workflow.is_pooled:
+            keys["scales"] = key_of(keys["amplitude"], _changed(workflow.pooling), earlier)
+            keys["measures"] = key_of(keys["attributes"], keys["scales"], POOLED_VERSION)
+            keys["attributes"] = key_of(keys["measures"], workflow.preset)
         keys["overlays"] = key_of(
-            keys["dip"], workflow.glcm.limits, self._features_key(self.overlays)
+            keys["dip"],
+            "pooled" if workflow.is_pooled else workflow.glcm.limits,
+            self._features_key(self.overlays),
         )
         sweep = _changed(workflow.domains, include=set(SweepOptions.model_fields))
-        keys["sweep"] = key_of(
-            keys["attributes"], "sweep", sweep, self.earlier and self.earlier.key
-        )
+        keys["sweep"] = key_of(keys["attributes"], "sweep", sweep, earlier)
         keys["domains"] = key_of(keys["sweep"], workflow.domains.mode_filter, workflow.stored_ks)
         legends = _changed(workflow, include={"legend"}), self.earlier and self.earlier.legend
         keys["results"] = key_of(keys["domains"], legends, keys["overlays"], self.stores)

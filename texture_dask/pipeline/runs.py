@@ -1,9 +1,9 @@
 """Reading a finished run."""
 
 import os
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -17,11 +17,14 @@ from texture_dask.formats.segy.headers import decode_text
 from texture_dask.jobs.folder import RunFolder
 from texture_dask.pipeline.settings import MODEL_VERSION
 from texture_dask.settings_files import read_settings
-from texture_dask.store.derived import derived_volume
+from texture_dask.store.derived import derived_volume, from_cells
 from texture_dask.store.stores import Store
 from texture_dask.survey.opening import LiveAmplitude
 from texture_dask.views.palette import Palette
 from texture_dask.views.results import chosen_k
+
+if TYPE_CHECKING:
+    from texture_dask.attributes.scales import Scales
 
 KIND = "domains"
 
@@ -114,8 +117,20 @@ class Run:
 
     @property
     def attributes(self) -> xr.Dataset:
-        """The attributes that were clustered."""
-        return self._store("attributes").dataset()
+        """The attributes that were clustered. With a preset, each voxel has its cell's."""
+        stored = self._store("attributes")
+        if not self.scales:
+            return stored.dataset()
+        volumes = {str(name): self._indexed[name] for name in stored.arrays}
+        spread = xr.Dataset(volumes, attrs=stored.dataset(chunked=False).attrs)
+        return self._store("domains").in_blocks(spread, "attributes")
+
+    @property
+    def scales(self) -> "Scales | None":
+        """The wavelength and continuity that a preset measured, and the lengths that it chose."""
+        from texture_dask.attributes.scales import Scales
+
+        return Scales.from_json(self._model["scales"]) if "scales" in self._model else None
 
     @cached_property
     def sweep(self) -> Sweep:
@@ -155,8 +170,14 @@ class Run:
         if name not in self.volume_names:
             raise InputError(f"{self.folder} holds no '{name}'. {suggest(name, self.volume_names)}")
         model = self.sweep._fit.model
+        inputs = [self._indexed[attribute] for attribute in model.attributes]
+        if name == "confidence" and self.scales:
+            # A preset's label is not always that of the nearest centroid.
+            k = chosen_k(self, k)
+            in_own = partial(model.confidence_in, self.palette.merged(k))
+            return derived_volume(name, in_own, np.float32, [*inputs, self._labels(k)])
         function, dtype = model.volume_function(name, self.palette.merged(self.sweep._checked(k)))
-        return derived_volume(name, function, dtype, [self._indexed[a] for a in model.attributes])
+        return derived_volume(name, function, dtype, inputs)
 
     def export(
         self, name: str, path: str | os.PathLike[str], *, k: int | None = None, **options: Any
@@ -235,7 +256,12 @@ class Run:
             if name in self._own("stores")
         ]
         datasets = (self._store(name).dataset(chunked=False) for name in stores)
-        return {name: v for dataset in datasets for name, v in _with_attrs(dataset).items()}
+        volumes = {name: v for dataset in datasets for name, v in _with_attrs(dataset).items()}
+        if scales := self._model.get("scales"):
+            live = volumes["domain"].isel(k=0, drop=True)
+            for name in self._model["attributes"]:
+                volumes[name] = from_cells(volumes[name], scales["cell"], live)
+        return volumes
 
 
 def _with_attrs(dataset: xr.Dataset) -> dict[str, xr.DataArray]:

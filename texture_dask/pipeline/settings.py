@@ -18,7 +18,9 @@ from texture_dask.attributes.options import (
     Options,
     Paths,
     WindowSetting,
+    or_none,
 )
+from texture_dask.attributes.scales import PoolingOptions
 from texture_dask.domains.options import MODE_WINDOW, Ks, SweepOptions
 from texture_dask.errors import InputError
 from texture_dask.files import read_json
@@ -28,13 +30,18 @@ from texture_dask.jobs.workflow_files import (
     ChunkTraces,
     JobWorkflow,
     assign,
-    or_none,
+)
+from texture_dask.pipeline.presets import (
+    PUBLISHED,
+    WRITTEN_FOR,
+    with_preset,
+    without_earlier_preset,
 )
 from texture_dask.settings_files import validate
 
-MODEL_VERSION = 1
+MODEL_VERSION = 2
 MOST_VARIANTS = 64
-ATTRIBUTE_SECTIONS = ("condition", "dip", "glcm", "features", *SECTIONS)
+ATTRIBUTE_SECTIONS = ("preset", "condition", "dip", "glcm", "pooling", "features", *SECTIONS)
 
 _OF_ONE_SURVEY = ("glcm.limits", "dip.files", "dip.units", "domains.model", "domains.picks")
 _MAY_DIFFER = (
@@ -44,7 +51,7 @@ _MAY_DIFFER = (
     "dip.velocity",
     "anisotropy.velocity",
 )
-_COMPARABLE = (*ATTRIBUTE_SECTIONS, "domains")
+_COMPARABLE = (*ATTRIBUTE_SECTIONS[1:], "domains")
 
 
 def _switch(on: Any) -> BeforeValidator:
@@ -103,11 +110,13 @@ class Workflow(_WithSections):
     PATHS = (*SURVEY_PATHS, "dip.files", "domains.model")
 
     source: Annotated[Paths, Field(min_length=1)]
+    preset: Literal["published", "facies", "units"] = "published"
     segy: SegyOptions = SegyOptions()
     region: Region = Region()
     condition: GainOptions = GainOptions()
     dip: DipOptions = DipOptions()
     glcm: GlcmOptions = GlcmOptions()
+    pooling: PoolingOptions = PoolingOptions()
     features: Names = ()
     overlays: Names = ()
     domains: DomainOptions = DomainOptions()
@@ -132,7 +141,25 @@ class Workflow(_WithSections):
                 raise InputError(
                     f"{name} is an angle, which cannot be clustered. List it under overlays"
                 )
+        self._check_preset()
         return self
+
+    def _check_preset(self) -> None:
+        domains = self.domains
+        if not self.is_pooled and self.pooling != PoolingOptions():
+            raise InputError("the published method does not pool. Set preset, or drop pooling")
+        if self.is_pooled and domains.mode_filter:
+            raise InputError(f"{self.preset} leaves no speckle to filter. Drop domains.mode_filter")
+        clusters = domains.method != "kmeans" or domains.picks or domains.pca or domains.sample
+        if self.preset == "units" and (clusters or domains.model):
+            raise InputError(
+                "units are merged from one survey's own cells, so domains takes no model, method, "
+                "picks, pca or sample. Drop those, or use the preset facies"
+            )
+
+    @property
+    def is_pooled(self) -> bool:
+        return self.preset != PUBLISHED
 
     @property
     def stored_ks(self) -> tuple[int, ...]:
@@ -164,13 +191,23 @@ class Workflow(_WithSections):
                 variants[f"{name}_{len(variants)}" if name in variants else name] = variant
         return variants
 
+    @classmethod
+    def _before_changes(cls, settings: dict[str, Any], changes: Mapping[str, Any]) -> None:
+        without_earlier_preset(settings, changes.get("preset"))
+
+    @classmethod
+    def _with_defaults(cls, settings: dict[str, Any]) -> dict[str, Any]:
+        domains = settings.get("domains")
+        has_model = isinstance(domains, dict) and domains.get("model")
+        return settings if has_model else with_preset(settings)
+
     def _completed(self, origin: str) -> "Workflow":
         workflow = _with_settings_of(self.domains.model, self) if self.domains.model else self
         workflow.variants(f"{origin}: compare")
         return workflow
 
     def _written(self) -> dict[str, Any]:
-        settings = super()._written()
+        settings = super()._written() | {WRITTEN_FOR: self.preset}
         if len(settings["glcm"]["window"]) == 1:
             (settings["glcm"]["window"],) = settings["glcm"]["window"]
         last = [name for name in settings if name in SECTIONS or name == "site"]
@@ -182,10 +219,16 @@ def _with_settings_of(model: Path, workflow: Workflow) -> Workflow:
     made_by = read_json(model, MODEL_VERSION).get("settings")
     if not isinstance(made_by, dict):
         raise InputError(f"{model} is not a model. Name the model.json of a finished run.")
+    made_by.setdefault("preset", PUBLISHED)
+    if made_by["preset"] == "units":
+        raise InputError(
+            f"{model} describes units, which are bodies of their own survey and carry to no other. "
+            "Name the model of a run with the preset facies."
+        )
     given = workflow.model_dump(mode="json", exclude_unset=True)
-    settings = made_by | given
+    settings: dict[str, Any] = made_by | given
     for section, theirs in made_by.items():
-        ours = given.get(section, theirs)
+        ours: Any = given.get(section, theirs)
         if isinstance(theirs, dict):
             theirs = {k: v for k, v in theirs.items() if f"{section}.{k}" not in _OF_ONE_SURVEY}
             ours = given.get(section, {})
@@ -197,7 +240,7 @@ def _with_settings_of(model: Path, workflow: Workflow) -> Workflow:
             raise InputError(
                 f"{clashes[0]} differs from the setting that {model} was made with. Remove it."
             )
-    return validate(Workflow, settings, str(model))
+    return validate(Workflow, with_preset(settings), str(model))
 
 
 def _variant_name(changes: Mapping[str, Any]) -> str:

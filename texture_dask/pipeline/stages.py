@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,27 +12,38 @@ import pandas as pd
 import xarray as xr
 
 from texture_dask.attributes.amplitudes import Gain, amplitude_limits
+from texture_dask.attributes.catalogue import ATTRIBUTES
+from texture_dask.attributes.declaration import Attribute, Context, Readers
 from texture_dask.attributes.dips import DIP_UNITS, dip_names
+from texture_dask.domains.coherence import coherence
 from texture_dask.domains.fitting import Fit, apply_fit, fit_domains
 from texture_dask.domains.picks import picked_values
-from texture_dask.domains.results import Sweep, depth_warning
-from texture_dask.domains.scores import score_table, suggest_k
-from texture_dask.files import write_json, write_text
+from texture_dask.domains.results import Sweep
+from texture_dask.domains.scores import score_table
+from texture_dask.files import key_of, write_json, write_text
 from texture_dask.geometry.axes import is_line, survey_dims
 from texture_dask.jobs.driver import Driver
-from texture_dask.parallel.blocks import Block, Reader
-from texture_dask.parallel.passes import Passes, add_up, decode_totals
-from texture_dask.pipeline.blockwork import Amplitudes, AttributeWork, DipWork, LabelWork, Variables
+from texture_dask.parallel.blocks import Block, BlockGrid, Reader
+from texture_dask.parallel.passes import Passes, Totals, add_up, decode_totals, encode_totals
+from texture_dask.parallel.sampling import probe_sections
+from texture_dask.pipeline.blockwork import (
+    Amplitudes,
+    AttributeWork,
+    Dips,
+    DipWork,
+    LabelWork,
+    Variables,
+)
+from texture_dask.pipeline.features import context_of
 from texture_dask.pipeline.foreign_dip import read_dips
 from texture_dask.pipeline.model_file import sampling_of
 from texture_dask.pipeline.preflight import Variant
 from texture_dask.pipeline.settings import ATTRIBUTE_SECTIONS, MODEL_VERSION
+from texture_dask.pipeline.warnings import run_warnings
 from texture_dask.store.layout import Variable
 from texture_dask.store.stores import Computed, Store
 from texture_dask.survey.opening import LiveAmplitude
 from texture_dask.views.palette import Palette
-
-_MUCH_CLIPPING = 0.02
 
 
 class Stages:
@@ -48,44 +60,30 @@ class Stages:
         self._frame = frame
         self._dims = survey_dims(frame)
         self._timings: dict[str, float] = {}
+        self._stores: dict[str, Store] = {"seismic": live.store}
+        self._model: dict[str, Any] = {}
+        self._prepared: dict[Attribute, Totals] = {}
 
     def run(self) -> dict[str, Any]:
         """Return what the variant's `run.json` records."""
         amplitudes = self._condition()
         limits = self._limits(amplitudes)
         dip = self._dip(amplitudes)
-        attributes = self._attributes("attributes", amplitudes, dip, limits)
-        overlays = (
+        self._prepare(amplitudes, dip, limits)
+        if self._resolved.overlays:
             self._attributes("overlays", amplitudes, dip, limits)
-            if self._resolved.overlays
-            else None
-        )
-        fit = self._sweep(attributes, limits)
-        domains = self._domains(attributes, fit)
-        scores = score_table(fit, add_up(map(decode_totals, domains.notes())))
+        fit, scores = self._find_domains(amplitudes, dip, limits)
+        scores["coherence"] = self._coherence(fit)
 
-        folder = self._variant.folder
-        made_by = self._made_by(*ATTRIBUTE_SECTIONS, "domains")
-        model = {"format_version": MODEL_VERSION, **fit.to_json(), "limits": limits}
-        model |= {
-            "sampling": sampling_of(self._frame),
-            "legend": self._palette(fit, scores).to_json(),
-        }
-        write_json(folder / "model.json", model | {"settings": made_by})
+        folder, stores = self._variant.folder, self._stores
+        model = {"format_version": MODEL_VERSION, **fit.to_json(), "limits": limits, **self._model}
+        model["sampling"] = sampling_of(self._frame)
+        model["legend"] = self._palette(fit, scores).to_json()
+        model["settings"] = self._made_by(*ATTRIBUTE_SECTIONS, "domains")
+        write_json(folder / "model.json", model)
         write_text(folder / "scores.csv", scores.to_csv(lineterminator="\n"))
-        clipped = _share_clipped((dip or attributes).notes()) if self._resolved.dip else None
-        warnings = [depth_warning(fit, suggest_k(scores).k), self._clipping_warning(clipped)]
-        if self._resolved.earlier:
-            warnings += self._resolved.earlier.warnings(
-                self._frame, float(fit.unlike[max(fit.unlike)])
-            )
-        stores = {
-            "seismic": self._live.store,
-            "dip": dip,
-            "attributes": attributes,
-            "overlays": overlays,
-            "domains": domains,
-        }
+        steered = dip or stores.get("measures") or stores["attributes"]
+        clipped = _share_clipped(steered.notes()) if self._resolved.dip else None
         return {
             "stores": {
                 name: {
@@ -93,13 +91,64 @@ class Stages:
                     "key": store.key,
                 }
                 for name, store in stores.items()
-                if store
             },
             "limits": limits,
             "dip_clipped": clipped,
             "timings": self._timings,
-            "warnings": [warning for warning in warnings if warning],
+            "warnings": run_warnings(self._resolved, fit, scores, clipped),
         }
+
+    def _find_domains(
+        self, amplitudes: Amplitudes, dip: Store | None, limits: tuple[float, float]
+    ) -> tuple[Fit, pd.DataFrame]:
+        attributes = self._attributes("attributes", amplitudes, dip, limits)
+        fit = self._sweep(attributes, limits)
+        work = LabelWork(attributes, fit, self._workflow.stored_ks, self._resolved.mode_filter)
+        totals = map(decode_totals, self._fill_domains(work).notes())
+        return fit, score_table(fit, add_up(totals))
+
+    def _prepare(
+        self, amplitudes: Amplitudes, dip: Store | None, limits: tuple[float, float]
+    ) -> None:
+        """Let the attributes that must look at the whole survey first do so."""
+        resolved, names = self._resolved, (*self._workflow.features, *self._workflow.overlays)
+        dips = Dips(AttributeWork(amplitudes, dip or resolved.dip, []))
+        survey = Readers(amplitudes, dips, amplitudes.grid, self._progress)
+        for attribute in dict.fromkeys(ATTRIBUTES[name] for name in names):
+            if attribute.prepare:
+                name, context = (
+                    attribute.names[0],
+                    context_of(attribute, self._workflow, self._frame, limits),
+                )
+                key = key_of(self._variant.keys["dip"], limits, str(context.sections))
+                found = (
+                    resolved.earlier and resolved.earlier.prepared.get(name)
+                ) or self._driver.stage(
+                    name, key, partial(_encoded, attribute.prepare, context, survey)
+                )["result"]
+                self._prepared[attribute] = decode_totals(found)
+                if attribute.is_in_model:
+                    self._model.setdefault("prepared", {})[name] = found
+
+    def _coherence(self, fit: Fit) -> list[float]:
+        stored = self._workflow.stored_ks
+        others = [k for k in fit.model.centroids if k not in stored]
+
+        def measure() -> Any:
+            labels = self._passes(partial(self._stores["domains"].read, "domain"), "domains")
+            sections = dict(zip(stored, zip(*probe_sections(labels), strict=True), strict=False))
+            if others:
+                unstored = zip(*self._unstored_sections(fit, others), strict=True)
+                sections |= dict(zip(others, unstored, strict=False))
+            return [str(coherence(sections.get(k, ()))) for k in fit.model.centroids]
+
+        kept = self._driver.stage("coherence", self._variant.keys["domains"], measure)
+        return [float(value) for value in kept["result"]]
+
+    def _unstored_sections(self, fit: Fit, ks: list[int]) -> list[np.ndarray]:
+        model = fit.model.with_centroids({k: fit.model.centroids[k] for k in ks})
+        passes = self._passes(Variables(self._stores["attributes"]), "sweep")
+        return [model.label(section) for section in probe_sections(passes)]
 
     def _condition(self) -> Amplitudes:
         options, plain = (
@@ -139,7 +188,7 @@ class Stages:
     ) -> Store:
         """Fill the store of the attributes, or of the overlays, which are not clustered."""
         resolved = self._resolved
-        stencils = resolved.stencils(limits, stage)
+        stencils = resolved.stencils(limits, stage, self._prepared)
         variables = {
             name: Variable(
                 self._dims, resolved.attribute_dtype(name) if stage == "attributes" else "float32"
@@ -164,13 +213,14 @@ class Stages:
 
         return Fit.from_json(self._stage("sweep", "sweep", fit))
 
-    def _domains(self, attributes: Store, fit: Fit) -> Store:
+    def _fill_domains(
+        self, work: Callable[[Any], Computed], describe: Callable[[Block], Any] | None = None
+    ) -> Store:
         ks = self._workflow.stored_ks
         variable = Variable(("k", *self._dims), "uint8", {"long_name": "domain; 0 is no data"})
         frame = self._frame.assign_coords(k=list(ks))
         frame = frame.assign_attrs(self._made_by(*ATTRIBUTE_SECTIONS, "domains"))
-        work = LabelWork(attributes, fit, ks, self._resolved.mode_filter)
-        return self._fill("domains", frame, {"domain": variable}, work)
+        return self._fill("domains", frame, {"domain": variable}, work, describe)
 
     def _palette(self, fit: Fit, scores: pd.DataFrame) -> Palette:
         """The earlier model's names and colours, or new ones, with the workflow's own over them."""
@@ -189,16 +239,18 @@ class Stages:
         variables: Mapping[str, Variable],
         work: Callable[[Any], Computed],
         describe: Callable[[Block], Any] | None = None,
+        chunks: tuple[int, int] | None = None,
     ) -> Store:
         path, key = self._variant.stores[stage], self._variant.keys[stage]
-        chunks = self._live.store.grid.chunk_traces
+        chunks = chunks or self._live.store.grid.chunk_traces
 
         def fill() -> None:
             store = Store.prepare(path, frame, variables, key=key, chunk_traces=chunks)
             store.fill(work, step=stage, progress=self._progress, describe=describe)
 
         self._stage(stage, stage, fill, always=True)
-        return Store.open(path)
+        self._stores[stage] = Store.open(path)
+        return self._stores[stage]
 
     def _stage(
         self, name: str, keyed: str, compute: Callable[[], Any], always: bool = False
@@ -207,8 +259,8 @@ class Stages:
         self._timings[name] = kept["seconds"]
         return kept["result"]
 
-    def _passes(self, read: Reader, keyed: str) -> Passes:
-        grid, work = self._live.store.grid, self._driver.folder.work
+    def _passes(self, read: Reader, keyed: str, grid: BlockGrid | None = None) -> Passes:
+        grid, work = grid or self._live.store.grid, self._driver.folder.work
         return Passes(read, grid, work, self._variant.keys[keyed], self._progress)
 
     def _progress(self, step: str, done: int, total: int) -> None:
@@ -217,14 +269,9 @@ class Stages:
     def _made_by(self, *sections: str) -> dict[str, Any]:
         return self._workflow.model_dump(mode="json", include=set(sections))
 
-    def _clipping_warning(self, share: float | None) -> str | None:
-        if not share or share < _MUCH_CLIPPING:
-            return None
-        return (
-            f"{share:.1%} of the dips reach the limit of {self._workflow.dip.max:g} samples a "
-            "trace "
-            "and were clipped. If the reflectors really are that steep, raise dip.max."
-        )
+
+def _encoded(prepare: Callable[[Context, Readers], Totals], *arguments: Any) -> dict[str, Any]:
+    return encode_totals(prepare(*arguments))
 
 
 def _share_clipped(notes: list[dict[str, int] | None]) -> float | None:

@@ -35,3 +35,26 @@ class _Derived:
     def __getitem__(self, key: Any) -> np.ndarray:
         values = np.stack([variable[key].values for variable in self._inputs])
         return self._function(values.reshape(len(values), -1)).reshape(values.shape[1:])
+
+
+def from_cells(cells: xr.DataArray, cell: Sequence[int], live: xr.DataArray) -> xr.DataArray:
+    """Give each voxel its cell's value, lazily, wherever the unchunked labels `live` are not 0."""
+    values = _FromCells(cells.variable, cell[-cells.ndim :], live.variable)
+    variable = xr.Variable(live.dims, lazily_indexed(values), cells.attrs)
+    return xr.Dataset({cells.name: variable}, live.coords)[cells.name]
+
+
+class _FromCells:
+    def __init__(self, cells: xr.Variable, cell: Sequence[int], live: xr.Variable) -> None:
+        self._cells, self._cell, self._live = cells, cell, live
+        self.shape, self.dtype = live.shape, np.dtype(np.float32)
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        live = self._live[key].values
+        parts = zip(self.shape, key, self._cell, strict=True)
+        wanted = [np.atleast_1d(np.arange(size)[part]) // side for size, part, side in parts]
+        if not live.size:
+            return np.empty(live.shape, self.dtype)
+        box = self._cells[tuple(slice(one.min(), one.max() + 1) for one in wanted)].values
+        values = box[np.ix_(*(one - one.min() for one in wanted))].reshape(live.shape)
+        return np.where(live > 0, values, np.nan).astype(self.dtype)

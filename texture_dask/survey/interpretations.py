@@ -41,6 +41,14 @@ class Interpretation:
         covered = np.flatnonzero(self.places[0] >= 0).tolist()
         return [inline for inline in covered if (self.section(inline) >= 0).any()]
 
+    def tile(self, tile: tuple[slice, slice]) -> np.ndarray:
+        """Return the file's own numbers on some traces, and NaN where it has none."""
+        places = self.places[0][tile[0]], self.places[1][tile[1]], self.places[2]
+        inside = np.ix_(*(axis >= 0 for axis in places))
+        found = np.full([len(axis) for axis in places], np.nan, np.float32)
+        found[inside] = self.values[np.ix_(*(axis[axis >= 0] for axis in places))]
+        return found
+
     def section(self, inline: int) -> np.ndarray:
         """Return int16 (trace, sample). Negative numbers and NaN in the file are unlabelled."""
         index, traces, samples = self.places[0][inline], *self.places[1:]
@@ -93,6 +101,11 @@ def read_classes(path: Path, frame: xr.Dataset) -> Interpretation:
     return _from_archive(existing_paths(path)[0], frame, "labels")
 
 
+def placed_labels(path: Path, frame: xr.Dataset) -> Interpretation:
+    """Read an .npz of `labels` and their coordinates, whose classes need no names."""
+    return _from_archive(existing_paths(path)[0], frame, "labels", named=False)
+
+
 def as_one_inline(frame: xr.Dataset) -> xr.Dataset:
     """Give a line that is one inline of a cube the cube's axes. Others stay as they are."""
     if not is_line(frame) or len(np.unique(frame.get("inline_number", []))) != 1:
@@ -103,7 +116,7 @@ def as_one_inline(frame: xr.Dataset) -> xr.Dataset:
     return xr.Dataset(coords={dim: axis.values for dim, axis in axes.items()})
 
 
-def _from_archive(path: Path, frame: xr.Dataset, name: str) -> Interpretation:
+def _from_archive(path: Path, frame: xr.Dataset, name: str, named: bool = True) -> Interpretation:
     with reading(path, "an .npz file"):
         if not isinstance(archive := np.load(path), np.lib.npyio.NpzFile):
             raise InputError(f"{path} is not an .npz file. Save it with numpy.savez.")
@@ -111,7 +124,7 @@ def _from_archive(path: Path, frame: xr.Dataset, name: str) -> Interpretation:
             frame = as_one_inline(frame) if "inline" in archive else frame
             dims = survey_dims(frame)
             wanted = [_AXIS_NAMES[dim] for dim in dims] + [(name,)]
-            wanted += [("class_names",)] * (name == "labels")
+            wanted += [("class_names",)] * (name == "labels" and named)
             keys = [next((key for key in names if key in archive), None) for names in wanted]
             if None in keys:
                 raise InputError(

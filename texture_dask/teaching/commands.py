@@ -9,6 +9,7 @@ import texture_dask as td
 from texture_dask.errors import InputError
 from texture_dask.jobs.arguments import (
     Changes,
+    Folder,
     Output,
     SiteName,
     Submit,
@@ -86,3 +87,18 @@ def _run(job: str, arguments: dict[str, Any], submit: bool) -> None:
     if submit:
         return queue(job, arguments)
     print_summary(getattr(td, job)(**arguments).summary, arguments["output"])
+
+
+def score(
+    folder: Folder,
+    labels: Annotated[
+        list[Path],
+        typer.Option(
+            metavar="FILE",
+            help="An .npy or .npz of labels, or a horizon; repeat for more horizons.",
+        ),
+    ],
+) -> None:
+    """Score a run's domains against your own labels or horizons, beside bands of depth."""
+    table = td.score(folder, labels[0]) if len(labels) == 1 else td.score(folder, horizons=labels)
+    print(table.to_string(float_format="{:.3f}".format))

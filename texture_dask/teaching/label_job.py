@@ -13,6 +13,7 @@ from texture_dask.errors import InputError, import_extra
 from texture_dask.files import key_of
 from texture_dask.geometry.axes import survey_dims
 from texture_dask.jobs.logs import collecting_warnings
+from texture_dask.jobs.workflow_files import with_changes
 from texture_dask.parallel.blocks import BLOCK_VOXELS, Block
 from texture_dask.parallel.halo import Patch, map_tile
 from texture_dask.store.layout import Variable
@@ -26,7 +27,7 @@ from texture_dask.teaching.options import LabellingOptions
 from texture_dask.teaching.reports import write_label_report
 from texture_dask.teaching.scores import class_scores, confusion_matrix
 from texture_dask.teaching.settings import LabelWorkflow
-from texture_dask.teaching.training_jobs import Interpreted, TrainingJob, evenly, given, read_model
+from texture_dask.teaching.training_jobs import Interpreted, TrainingJob, evenly, read_model
 
 KIND = "label"
 _BLOCK_INLINES = 4
@@ -68,8 +69,8 @@ def label(
     Interpreted
         Its `volume` numbers the classes from 1, as in `attrs["classes"]`; 0 is no data.
     """
-    changes = given(settings, exemplars=exemplars, truth=truth, model=model)
-    changes = given(changes, **{"labelling.descriptors": descriptors})
+    changes = with_changes(settings, exemplars=exemplars, truth=truth, model=model)
+    changes = with_changes(changes, **{"labelling.descriptors": descriptors})
     return LabelJob(workflow, output, changes, site).run(progress)
 
 

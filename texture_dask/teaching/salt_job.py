@@ -17,6 +17,7 @@ from texture_dask.errors import InputError, import_extra
 from texture_dask.files import key_of
 from texture_dask.geometry.axes import is_line, survey_dims
 from texture_dask.jobs.logs import collecting_warnings
+from texture_dask.jobs.workflow_files import with_changes
 from texture_dask.parallel.blocks import Block
 from texture_dask.parallel.halo import Stencil, map_tile
 from texture_dask.parallel.passes import Passes, clear_passes
@@ -32,7 +33,7 @@ from texture_dask.teaching.reports import write_salt_report
 from texture_dask.teaching.salt_body import write_body
 from texture_dask.teaching.scores import body_scores, confusion_matrix
 from texture_dask.teaching.settings import SaltWorkflow
-from texture_dask.teaching.training_jobs import Interpreted, TrainingJob, evenly, given, read_model
+from texture_dask.teaching.training_jobs import Interpreted, TrainingJob, evenly, read_model
 
 KIND = "consensus"
 MOST_SECTIONS = 5
@@ -74,7 +75,7 @@ def consensus(
     Interpreted
         Its `volume` is the confidence, from 0 to 1.
     """
-    changes = given(settings, masks=masks, method=method, inlines=inlines, model=model)
+    changes = with_changes(settings, masks=masks, method=method, inlines=inlines, model=model)
     return SaltJob(workflow, output, changes, site).run(progress)
 
 

@@ -173,12 +173,6 @@ def read_model(path: Path, kind: str, build: Callable[[dict[str, Any]], Model]) 
         raise InputError(f"{path} is damaged ({error!r}). Restore it from a copy.") from error
 
 
-def given(settings: Mapping[str, Any] | None, **arguments: Any) -> dict[str, Any]:
-    """Return the changes that a function's arguments ask for."""
-    named = {name: v for name, v in arguments.items() if v is not None and np.size(v)}
-    return {**(settings or {}), **named}
-
-
 def evenly(items: list[int], most: int) -> list[int]:
     """Return at most `most` items, from the first to the last."""
     return [items[n] for n in np.unique(np.linspace(0, len(items) - 1, most).round()).astype(int)]

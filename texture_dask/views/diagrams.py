@@ -20,7 +20,7 @@ from texture_dask.views.canvas import (
     open_frame,
 )
 from texture_dask.views.planes import Plane, central_window
-from texture_dask.views.results import AMPLITUDE, DOMAINS, Results, chosen_k
+from texture_dask.views.results import AMPLITUDE, DOMAINS, Results, chosen_k, shown_centroids
 from texture_dask.views.shading import spelled
 from texture_dask.views.words import percent
 
@@ -48,7 +48,7 @@ def reference_diagram(run: Results, k: int | None = None, *, ax: Axes | None = N
         By default, the suggested one.
     ax : matplotlib.axes.Axes, optional
     """
-    centroids, shares = run.sweep.centroids(k), run.sweep.shares(k)
+    centroids, shares = shown_centroids(run.sweep, k), run.sweep.shares(k)
     k, ax = len(centroids), axes_or_new(ax, (6.5, 4.2))
     lines = [
         ax.plot(row, "o-", color=colour, linewidth=2, markeredgecolor=INK, markeredgewidth=0.4)[0]
@@ -78,7 +78,7 @@ def dot_matrix(run: Results, k: int | None = None, *, ax: Axes | None = None) ->
     A dot's area runs from the attribute's lowest centroid to its highest. The arguments are those
     of `reference_diagram`.
     """
-    centroids, shares = run.sweep.centroids(k), run.sweep.shares(k)
+    centroids, shares = shown_centroids(run.sweep, k), run.sweep.shares(k)
     k, count = centroids.shape
     ax = axes_or_new(ax, (2.2 + 0.9 * min(count, 10), 1.1 + 0.3 * k))
     values = centroids.to_numpy()

@@ -13,7 +13,7 @@ from matplotlib.colors import to_hex
 
 from texture_dask.errors import InputError, RunError
 from texture_dask.views.planes import Plane, as_shown
-from texture_dask.views.results import AMPLITUDE, DOMAINS, Results
+from texture_dask.views.results import AMPLITUDE, DOMAINS, Results, shown_centroids
 from texture_dask.views.sections import scale_of
 from texture_dask.views.shading import Scale, paint_domains, spelled
 from texture_dask.views.words import percent
@@ -95,7 +95,7 @@ class DomainList:
 
     def show(self, run: Results, k: int) -> None:
         """List the domains of `k`, all ticked."""
-        centroids, colours = run.sweep.centroids(k), run.palette.colours[k]
+        centroids, colours = shown_centroids(run.sweep, k), run.palette.colours[k]
         places = list(range(centroids.shape[1]))
         self._source.data = {"xs": [places] * k, "ys": centroids.values.tolist(), "colour": colours}
         self.diagram.x_range.update(start=-0.3, end=len(places) - 0.7)

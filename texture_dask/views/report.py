@@ -45,7 +45,9 @@ def write_report(
     window = central_window(survey, SHOWN_LINE_TRACES if line else SHOWN_TRACES)
     planes = crossing_planes(run, {}, window, _PLANE_PIXELS)
     ks = sorted(sorted(run.ks, key=lambda k: abs(k - first_k))[:MOST_KS])
-    names = [name for name in run.volume_names if name != DOMAINS][:MOST_VOLUMES]
+    names = [name for name in run.volume_names if name != DOMAINS and not name.endswith("_near")][
+        :MOST_VOLUMES
+    ]
     with matplotlib.style.context("default"):
         spread = Spread(planes)
         pictures = {
@@ -70,7 +72,9 @@ def write_report(
         facts=survey_facts(run) | _run_facts(run),
         cropped=survey.isel(window).size < survey.size,
         scores=run.sweep.scores.rename(columns=_index_names()),
-        method=words.describe_method(run.settings, run.sweep, line),
+        method=words.describe_preset(run.settings, run.sweep, run.scales, line)
+        if run.scales
+        else words.describe_method(run.settings, run.sweep, line),
         references=words.REFERENCES,
         settings=yaml.safe_dump(
             run.settings, sort_keys=False, default_flow_style=None, allow_unicode=True
@@ -122,6 +126,19 @@ def survey_facts(run: Results) -> dict[str, str]:
 
 def _run_facts(run: FinishedRun) -> dict[str, str]:
     facts = {}
+    if scales := run.scales:
+        times = " \N{MULTIPLICATION SIGN} "
+        kept = slice(is_line(run.volume(AMPLITUDE)), None)
+        facts = {
+            "Wavelength": f"{scales.wavelength:g} samples",
+            "Continuity": f"{scales.continuity:g} traces",
+            "Layered": "yes" if scales.layered else "no",
+            "GLCM window": times.join(map(str, scales.window[kept]))
+            if not run.settings["glcm"]["window"]
+            else "as set",
+            "Cell": times.join(map(str, scales.cell[kept])),
+            "Longest step of pooling": f"{scales.length} traces",
+        }
     if run.dip_clipped is not None:
         facts["Dips clipped"] = f"{run.dip_clipped:.2%}"
     if run.settings["domains"]["model"]:
@@ -214,4 +231,6 @@ def _map(page: Page, planes: list[Plane]) -> Picture:
 
 
 def _index_names() -> dict[str, str]:
-    return {column: title for column, (title, _) in diagrams.INDICES.items()}
+    return {column: title for column, (title, _) in diagrams.INDICES.items()} | {
+        "coherence": "Coherence"
+    }

@@ -48,6 +48,8 @@ class FinishedRun(Results, Protocol):
     @property
     def timings(self) -> dict[str, float]: ...
     @property
+    def scales(self) -> Any: ...
+    @property
     def variants(self) -> Mapping[str, "FinishedRun"]: ...
     @property
     def comparison(self) -> pd.DataFrame | None: ...
@@ -96,6 +98,18 @@ def from_arrays(
     """
     others = {str(name): volume for name, volume in (attributes or xr.Dataset()).items()}
     return ArrayResults(sweep, {AMPLITUDE: seismic} | others)
+
+
+def shown_centroids(sweep: Sweep, k: int | None) -> pd.DataFrame:
+    """Leave out a preset's features at the near scale, which only echo the others."""
+    centroids = sweep.centroids(k)
+    return centroids[
+        [
+            name
+            for name in centroids
+            if name.removesuffix("_near") not in centroids.columns.drop(name)
+        ]
+    ]
 
 
 def chosen_k(run: Results, k: int | None = None) -> int:

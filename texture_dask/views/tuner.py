@@ -48,7 +48,7 @@ class Tuner:
         self._trial, self._document = trial, document
         glcm, inlines = trial.settings["glcm"], trial.inlines
         windows = " + ".join("x".join(map(str, window)) for window in glcm["window"])
-        self._window = models.TextInput(title="Window", value=windows)
+        self._window = models.TextInput(title="Window", value=windows, placeholder="auto")
         self._levels = models.TextInput(title="Levels", value=str(glcm["levels"]))
         steered = trial.settings["dip"]["method"] != "none"
         self._steered = models.CheckboxGroup(labels=["Steer by dip"], active=[0] * steered)
@@ -82,7 +82,9 @@ class Tuner:
     def _changes(self) -> dict[str, Any]:
         method = self._trial.settings["dip"]["method"].replace("none", "structure_tensor")
         return {
-            "glcm.window": [window.strip().split("x") for window in self._window.value.split("+")],
+            "glcm.window": [
+                one.strip().split("x") for one in self._window.value.split("+") if one.strip()
+            ],
             "glcm.levels": self._levels.value,
             "glcm.attributes": list(self._attributes.value),
             "dip.method": method if self._steered.active else "none",

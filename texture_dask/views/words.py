@@ -7,11 +7,20 @@ import numpy as np
 
 from texture_dask import __version__
 from texture_dask.domains.results import Sweep
+from texture_dask.views.results import shown_centroids
 
 _LEVELS = ((1.25, "very high"), (0.4, "high"), (-0.4, ""), (-1.25, "low"), (-np.inf, "very low"))
 _MEANINGS = (
-    (("contrast", "dissimilarity"), "little change from trace to trace", "broken or chaotic"),
-    (("entropy", "variance", "std"), "weak or uniform reflectivity", "strong, varied reflectivity"),
+    (
+        ("contrast", "dissimilarity", "discontinuity"),
+        "little change from trace to trace",
+        "broken or chaotic",
+    ),
+    (
+        ("entropy", "variance", "std", "rms"),
+        "weak or uniform reflectivity",
+        "strong, varied reflectivity",
+    ),
     (("energy", "asm"), "strong, varied reflectivity", "weak or uniform reflectivity"),
     (("homogeneity",), "broken or chaotic", "little change from trace to trace"),
 )
@@ -36,7 +45,7 @@ def percent(share: float) -> str:
 
 def describe_domains(sweep: Sweep, k: int) -> list[str]:
     """Say how each domain's centroid stands against the survey's mean, in standard deviations."""
-    centroids, shares = sweep.centroids(k), sweep.shares(k).to_numpy()
+    centroids, shares = shown_centroids(sweep, k), sweep.shares(k).to_numpy()
     offsets = centroids - shares @ centroids.to_numpy()
     standing = offsets / np.maximum(np.sqrt(shares @ offsets.to_numpy() ** 2), 1e-12)
     return [_describe(row.to_dict()) for _, row in standing.iterrows()]
@@ -104,17 +113,48 @@ def describe_method(settings: Mapping[str, Any], sweep: Sweep, line: bool) -> st
     return " ".join(sentence for sentence in sentences if sentence)
 
 
-def _clustering(domains: Mapping[str, Any], sweep: Sweep) -> str:
+def describe_preset(settings: Mapping[str, Any], sweep: Sweep, scales: Any, line: bool) -> str:
+    """The same, for `facies` and `units`."""
+    glcm, features = settings["glcm"], settings.get("features", ())
+    measures = [
+        "amplitude, its shares in five octave bands, semblance, dip and its scatter",
+        *(name.replace("_", " ") for name in features),
+        f"the {listed(glcm['attributes'])} of dip-steered grey-level co-occurrence matrices "
+        f"(Haralick et al., 1973) with {glcm['levels']} levels",
+    ]
+    if settings["preset"] == "units":
+        time = ", with relative geological time as one more feature" * scales.layered
+        labelling = f"Neighbouring cells were merged by Ward's criterion{time}."
+    else:
+        labelling = _clustering(settings["domains"], sweep, "Cells")
+        labelling += " Each cell then took the label most likely from its neighbours."
+    sentences = [
+        f"The dominant wavelength was {scales.wavelength:g} samples, and reflectors stayed alike "
+        f"for {scales.continuity:g} traces.",
+        f"In cells of {_window(scales.cell, line)} (traces, then samples), we measured "
+        f"{listed(measures)}.",
+        "Gradual trends with depth were removed, and each measure was standardised and pooled "
+        f"{'along dip ' * scales.layered}at two scales, by an edge-preserving filter in steps of "
+        f"up to {scales.length} traces.",
+        labelling,
+        "Each k was scored by the indices of Davies and Bouldin (1979) and Caliński and Harabasz "
+        "(1974), and by the silhouette (Rousseeuw, 1987).",
+        f"The software was texture-dask {__version__}.",
+    ]
+    return " ".join(sentences)
+
+
+def _clustering(domains: Mapping[str, Any], sweep: Sweep, what: str = "Voxels") -> str:
     ks = listed(list(map(str, sweep.ks)))
     if domains["model"]:
-        return f"Voxels were given the nearest domain of an earlier survey's model, for k of {ks}."
+        return f"{what} were given the nearest domain of an earlier survey's model, for k of {ks}."
     kmeans = "mini-batch K-means (Sculley, 2010), "
     kmeans += f"with {domains['restarts']} restarts for each k of {ks}"
     start = f"K-means from {ks} picked points" if domains["picks"] else kmeans
     return {
-        "kmeans": f"Voxels were clustered by {start}, "
-        "and the centroids were refined on all voxels.",
-        "fuzzy": f"Voxels were clustered by fuzzy c-means, started from {start}.",
+        "kmeans": f"{what} were clustered by {start}, "
+        f"and the centroids were refined on all {what.lower()}.",
+        "fuzzy": f"{what} were clustered by fuzzy c-means, started from {start}.",
         "som": f"The nodes of a self-organising map were grouped by {start}.",
         "gtm": f"The nodes of a generative topographic map were grouped by {start}.",
     }[domains["method"]]

@@ -1,0 +1,101 @@
+"""How well each preset's domains agree with interpreters' labels on F3, and with known rocks.
+
+Run: python benchmarks/agreement.py [METHOD ...]
+
+The score is normalised mutual information, at k two above the number of classes. `units` takes each
+section alone, and the rest take all of a set's sections in one run.
+"""
+
+import os
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import texture_dask as td
+from texture_dask.survey.lines import GAP_TRACES
+from texture_dask.synthetic.fabrics import fabric_survey
+
+SECTIONS = {
+    "intervals": "facies/f3_intervals.npz",
+    "formations": "facies/f3_formations.npz",
+    "structures": "labelling/f3_sections.npz",
+}
+METHODS = {
+    "published": {},
+    "facies": {"preset": "facies"},
+    "learned": {"preset": "facies", "features": ["learned"]},
+    "units": {"preset": "units"},
+}
+HARD_ROCK_SEEDS = (11, 12, 13)
+"""No default was chosen on these."""
+
+
+def write_lines(folder, name, amplitudes):
+    """Write (traces, samples) sections as 2D SEG-Y lines."""
+    paths = [folder / f"{name}-{n}.sgy" for n in range(len(amplitudes))]
+    for path, values in zip(paths, amplitudes, strict=True):
+        axes = {"cdp": 1 + np.arange(len(values)), "time": 4.0 * np.arange(values.shape[1])}
+        td.export(xr.DataArray(values.astype("f4"), axes), path, overwrite=True)
+    return paths
+
+
+def labelled_sets(data, folder):
+    """Return each set's surveys, as pairs of a file and its labels."""
+    sets = {}
+    for name, file in SECTIONS.items():
+        with np.load(data / file) as stored:
+            amplitudes, labels = (stored[key].swapaxes(1, 2) for key in ("amplitude", "labels"))
+        sets[name] = list(zip(write_lines(folder, name, amplitudes), labels, strict=True))
+    salt = np.load(data / "facies/f3_salt_intervals.npz")["labels"]
+    sets["salt cube"] = [(data / "f3/f3_salt.sgy", salt)]
+    rocks = [fabric_survey(seed=seed).isel(inline=0) for seed in HARD_ROCK_SEEDS]
+    paths = write_lines(folder, "rock", [one["amplitude"].values for one in rocks])
+    units = [np.where(one["unit"] > 0, one["unit"], 255) for one in rocks]
+    sets["hard rock"] = list(zip(paths, units, strict=True))
+    return sets
+
+
+def agreement(name, surveys, method, folder):
+    """Return the scores at the set's k, with the suggested k and the scores there."""
+    k = len(np.setdiff1d([labels for _, labels in surveys], 255)) + 2
+    together = name in SECTIONS and method != "units"
+    rows = []
+    for group in [surveys] if together else [[one] for one in surveys]:
+        sources, labels = zip(*group, strict=True)
+        gap = np.full((GAP_TRACES, labels[0].shape[-1]), 255)
+        joined = np.concatenate([part for one in labels for part in (gap, one)][1:])
+        output = folder / f"{sources[0].stem}-{len(sources)}"
+        run = td.run(list(sources), output, settings=METHODS[method], progress=False)
+        scores, suggested = td.score(run, joined), run.sweep.suggested_k
+        rows.append(
+            {
+                "nmi": scores["nmi"][k],
+                "depth bands": scores["nmi_depth_bands"][k],
+                "coherence": run.sweep.scores["coherence"][k],
+                "classes": k - 2,
+                "suggested k": suggested,
+                "nmi there": scores["nmi"][suggested],
+                "best k": scores["nmi"].idxmax(),
+                "best nmi": scores["nmi"].max(),
+            }
+        )
+    return pd.DataFrame(rows).mean()
+
+
+def main():
+    warnings.simplefilter("ignore", td.DataWarning)
+    with tempfile.TemporaryDirectory() as name, td.site("local"):
+        folder = Path(name)
+        sets = labelled_sets(Path(os.environ["TEXTURE_DASK_TEST_DATA"]), folder)
+        for method in sys.argv[1:] or METHODS:
+            table = {name: agreement(name, one, method, folder) for name, one in sets.items()}
+            print(f"\n{method}\n{pd.DataFrame(table).round(3).to_string()}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

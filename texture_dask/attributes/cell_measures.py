@@ -1,0 +1,153 @@
+"""Measures of texture that differ from each other, averaged in cells."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+from scipy import ndimage
+
+from texture_dask.attributes.faults import Semblance
+from texture_dask.attributes.options import GlcmOptions
+from texture_dask.attributes.scales import Scales
+from texture_dask.attributes.smoothing import local_means
+from texture_dask.attributes.texture import Glcm, GlcmWindow
+from texture_dask.geometry.axes import is_line
+from texture_dask.parallel.cells import Cell, cell_means, cell_sums
+from texture_dask.parallel.halo import Patch, Stencil, widest_halo
+
+GLCM_SETTINGS = {"window": [], "levels": 16, "attributes": ["homogeneity", "contrast"]}
+BANDS = ("band_1", "band_2", "band_3", "band_4", "band_5")
+"""Each one's share of the energy, by octaves from the highest frequencies down."""
+FABRIC = ("inline_fabric", "crossline_fabric")
+STEERING = ("steering_inline", "steering_crossline")
+"""Each cell's dips in samples a trace. They come last, and are NaN only in an empty cell."""
+
+_BAND_SIGMAS = (0.1, 0.2, 0.4, 0.8)
+"""In wavelengths."""
+_BALANCED_LIMITS = (-2.5, 2.5)
+_SEMBLANCE_TRACES = 9
+_WAVELENGTH_TRACES = 8
+"""Dips are turned into angles as if a wavelength were as long as this many traces."""
+_SKEWED = ("contrast", "variance", "cluster_tendency", "cluster_prominence")
+
+
+@dataclass(frozen=True)
+class CellMeasures:
+    """The stencil of `cell_measures`. Its core starts at a cell, and its results are by cell.
+
+    `further` are the stencils of any features that the user adds.
+    """
+
+    scales: Scales
+    glcms: Sequence[Glcm]
+    further: Sequence[Stencil] = ()
+
+    @classmethod
+    def of(
+        cls,
+        scales: Scales,
+        options: GlcmOptions,
+        frame: xr.Dataset | xr.DataArray,
+        further: Sequence[Stencil] = (),
+    ) -> "CellMeasures":
+        if not options.window and options.scaling == "global":
+            options = options.model_copy(update={"window": (scales.window,)})
+        if not options.directions and is_line(frame):
+            options = options.model_copy(update={"directions": "lateral"})
+        windows = GlcmWindow.each_of(options, frame, warn=False)
+        return cls(scales, Glcm.each_of(windows, options.limits or _BALANCED_LIMITS), further)
+
+    @property
+    def names(self) -> list[str]:
+        dips = ("steepness",) if self.scales.layered else FABRIC[self._is_line :]
+        own = ["rms_amplitude", *BANDS, "discontinuity", "dip_scatter", *dips]
+        others = (name for stencil in (*self.glcms, *self.further) for name in stencil.names)
+        return [*own, *others, *STEERING]
+
+    @property
+    def halo(self) -> tuple[int, int]:
+        return widest_halo([self._semblance, *self.glcms, *self.further])
+
+    def __call__(self, patch: Patch) -> np.ndarray:
+        scales, (low, high) = self.scales, self.scales.limits
+        live = cell_sums(~np.isnan(patch.values[patch.core]), scales.cell) > 0
+        rows, columns = (self._probed(live.shape[axis], scales.cell[axis]) for axis in (0, 1))
+        sides = patch.values[patch.core].shape
+        rows, columns = np.minimum(rows, sides[0] - 1), np.minimum(columns, sides[1] - 1)
+        wanted = np.zeros(sides[:2], bool)
+        wanted[np.ix_(rows, columns)] = True
+        patch = replace(patch, wanted=wanted)
+        cell = len(rows) // len(live), len(columns) // live.shape[1], scales.cell[2]
+
+        def probe(volumes: np.ndarray) -> np.ndarray:
+            return volumes[..., rows[:, np.newaxis], columns, :]
+
+        def means(volumes: np.ndarray) -> np.ndarray:
+            return cell_means(probe(volumes), cell)
+
+        centred = (patch.values - np.float32((low + high) / 2)) * np.float32(5 / (high - low))
+        dips = np.zeros((2, len(rows), len(columns), sides[2]), "f4")
+        dips = dips if patch.dip is None else probe(patch.dip)
+        semblance = means(self._semblance(replace(patch, values=centred))[0])
+        measures = [
+            *self._spectrum(probe(centred[patch.core]), cell),
+            np.log(1.01 - semblance),
+            *self._fabric(dips, semblance, cell),
+        ]
+        # Unless the user has set limits, the GLCM sees pattern alone, and not strength again.
+        limited = self.glcms[0].window.options.limits
+        pattern = patch if limited else replace(patch, values=self._balanced(centred))
+        for glcm in self.glcms:
+            for name, found in zip(glcm.names, means(glcm(pattern)), strict=True):
+                measures.append(np.log(found + 0.05) if name.startswith(_SKEWED) else found)
+        for stencil in self.further:
+            measures.extend(means(stencil(patch)))
+        measures.extend(np.nan_to_num(cell_means(dips, cell)))
+        return np.where(live, np.array(measures, np.float32), np.float32(np.nan))
+
+    @property
+    def _is_line(self) -> bool:
+        return self.scales.cell[0] == 1
+
+    @property
+    def _semblance(self) -> Semblance:
+        return Semblance((1 if self._is_line else 3, _SEMBLANCE_TRACES, self.scales.window[2]))
+
+    def _probed(self, cells: int, side: int) -> np.ndarray:
+        """Measures are smooth, so four traces, odd and even, stand for a cell."""
+        offsets = range(side) if self._is_line else (side // 4, side - 1 - side // 4)
+        return np.add.outer(side * np.arange(cells), offsets).ravel()
+
+    def _spectrum(self, traces: np.ndarray, cell: Cell) -> list[np.ndarray]:
+        wavelength = self.scales.wavelength
+        smoother = [traces, *(_down(traces, share * wavelength) for share in _BAND_SIGMAS)]
+        bands = [one - following for one, following in itertools.pairwise(smoother)]
+        total, *parts = (
+            _down(cell_means(np.square(band), cell), wavelength / 4 / cell[2])
+            for band in (traces, *bands, smoother[-1])
+        )
+        total += 1e-4
+        return [np.log(total), *(np.log(part / total + 1e-3) for part in parts)]
+
+    def _fabric(self, dips: np.ndarray, semblance: np.ndarray, cell: Cell) -> list[np.ndarray]:
+        angles = np.arctan(dips * np.float32(_WAVELENGTH_TRACES / self.scales.wavelength))
+        mean, squares = cell_means(angles, cell), cell_means(np.square(angles).sum(axis=0), cell)
+        sigma = self.scales.wavelength / 2 / cell[2]
+        scatter = _down(squares, sigma) - sum(_down(one, sigma) ** 2 for one in mean)
+        # The two flanks of a fold are the same beds, but two fabrics of opposite dip are two rocks.
+        attitude = [np.hypot(*mean)] if self.scales.layered else mean[self._is_line :] * semblance
+        return [np.log(np.maximum(scatter, 0) + 1e-3), *attitude]
+
+    def _balanced(self, values: np.ndarray) -> np.ndarray:
+        power = np.square(np.nan_to_num(values))
+        ndimage.uniform_filter1d(power, 2 * self.scales.window[2] - 1, output=power)
+        return values / np.sqrt(np.maximum(power, 1e-4))
+
+
+def _down(values: np.ndarray, sigma: float) -> np.ndarray:
+    """Smooth down the traces."""
+    live = ~np.isnan(values)
+    (means,) = local_means([values], live, (0, 0, 1.1 * sigma), (slice(None), slice(None)))
+    return np.where(live, means, np.float32(np.nan))

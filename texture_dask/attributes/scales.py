@@ -1,0 +1,151 @@
+"""A survey's wavelength and continuity, and the lengths of windows and pooling that follow."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+from scipy import ndimage
+
+from texture_dask.attributes.amplitudes import limits_of
+from texture_dask.attributes.options import AUTO, Options
+from texture_dask.errors import InputError
+from texture_dask.kernels.structure_tensor import structure_tensor_dip
+from texture_dask.parallel.cells import Cell
+
+_LAGS = (1, 2, 4, 8, 16, 32, 64, 128)
+_FADED = 0.6
+"""The share of neighbouring traces' likeness that is left at the length of continuity."""
+_LAYERED = 0.3
+"""Beds keep at least this share of that likeness four lengths on. A fabric has lost it."""
+_SHORTEST_BEDS = 5
+_LEVELS_OF_A_CUBE = 4
+
+
+class PoolingOptions(Options):
+    """The `pooling` section of a workflow; see `survey_scales`."""
+
+    wavelength: Annotated[Annotated[float, Field(ge=3, le=100)] | None, AUTO] = None
+    length: Annotated[Annotated[int, Field(ge=4, le=1024)] | None, AUTO] = None
+    layered: Annotated[bool | None, AUTO] = None
+
+
+@dataclass(frozen=True)
+class Scales:
+    """What `survey_scales` found.
+
+    Attributes
+    ----------
+    wavelength : float
+        The dominant one, in samples.
+    continuity : float
+        The number of traces over which a reflector stays alike.
+    layered : bool
+        Whether most of the survey is bedded, so that pooling follows dip and is long and thin.
+    length : int
+        The longest step of pooling, in traces.
+    cell : (int, int, int)
+        The inlines, crosslines and samples over which measures are averaged first.
+    limits : (float, float)
+        The amplitudes between which nearly all lie.
+    """
+
+    wavelength: float
+    continuity: float
+    layered: bool
+    length: int
+    cell: Cell
+    limits: tuple[float, float]
+
+    @property
+    def levels(self) -> int:
+        """The number of steps of pooling across traces: 1 cell, then 2, and so on."""
+        return (self.length // self.cell[1]).bit_length()
+
+    @property
+    def window(self) -> tuple[int, int, int]:
+        """That of the GLCM: one wavelength tall."""
+        return 5, 5, 2 * int(self.wavelength / 2) + 1
+
+    @classmethod
+    def from_json(cls, stored: Any) -> "Scales":
+        return cls(**stored | {name: tuple(stored[name]) for name in ("cell", "limits")})
+
+
+def scales_of(
+    sections: Sequence[np.ndarray], shape: tuple[int, int, int], options: PoolingOptions
+) -> Scales:
+    """Measure some (traces, samples) sections of a survey of this shape."""
+    values = np.concatenate([section[~np.isnan(section)] for section in sections] or [[]])
+    if not values.size:
+        raise InputError(
+            "Nothing is live: every sample is zero, dead or outside the region. "
+            "Check the file and the region."
+        )
+    limits, middle = limits_of(values, values.min(), values.max()), np.median(values)
+    balanced = [_balanced(section - middle) for section in sections]
+    wavelength = options.wavelength or _wavelength(balanced)
+    likeness = _likeness(balanced, wavelength)
+    continuity = _lag_at(likeness, _FADED * likeness[0])
+    later, then = np.interp(np.log([4 * continuity, continuity]), np.log(_LAGS), likeness)
+    bedded = bool(continuity >= _SHORTEST_BEDS and later > _LAYERED * then)
+    layered = bedded if options.layered is None else options.layered
+
+    # A cube pools in two directions, so half the length serves.
+    line, traces = shape[0] == 1, max(shape[:2])
+    suited = min(continuity * (10 if layered else 5), traces / 6) / (1 if line else 2)
+    length = 2 ** round(math.log2(options.length or max(suited, 8)))
+    side = 4 if line else min(max(length >> _LEVELS_OF_A_CUBE - 1, 4), 32)
+    cell = 1 if line else side, side, max(round(wavelength / 4), 1)
+    return Scales(round(wavelength, 1), round(continuity, 1), layered, length, cell, limits)
+
+
+def _balanced(section: np.ndarray) -> np.ndarray:
+    """Give weak and strong reflectors an equal say. No data becomes 0."""
+    values = np.nan_to_num(section.astype(np.float64))
+    power = ndimage.uniform_filter1d(values**2, 51, axis=1)
+    return (values / np.sqrt(np.maximum(power, 1e-6 * power.max() + 1e-300))).astype(np.float32)
+
+
+def _wavelength(sections: Sequence[np.ndarray]) -> float:
+    """Four times the lag at which the traces' autocorrelation first falls to zero."""
+    before = 0.0
+    for lag in range(26):
+        now = sum(float((s[:, lag:] * s[:, : -lag or None]).sum(dtype="f8")) for s in sections)
+        if lag and now <= 0 < before:
+            return max(4 * (lag - 1 + before / (before - now)), 3.0)
+        before = now
+    return 100.0
+
+
+def _likeness(sections: Sequence[np.ndarray], wavelength: float) -> np.ndarray:
+    """Return, for each lag along dip, the median correlation in patches of the sections."""
+    found: list[list[np.ndarray]] = [[] for _ in _LAGS]
+    for section in sections:
+        whole = slice(0, 1), slice(0, len(section))
+        dips = structure_tensor_dip(section[np.newaxis], whole, (1, 9, 15), 8.0)[1, 0]
+        traces, samples = np.indices(section.shape, np.float32)
+        shift, patch = dips, (64, round(6 * wavelength))
+        for lag, correlations in zip(_LAGS, found, strict=True):
+            there = [traces + lag, samples + shift]
+            other = ndimage.map_coordinates(section, there, order=1)
+            here = section * (other != 0)
+            both, ours, theirs = (_sums(p, patch) for p in (here * other, here**2, other**2))
+            enough = ours > 0.25 * ours.max()
+            correlations.append(both[enough] / np.sqrt(ours * theirs)[enough])
+            shift = shift + ndimage.map_coordinates(shift, there, order=1)
+    joined = (np.concatenate(correlations) for correlations in found)
+    return np.array([np.median(one) if one.size else 0.0 for one in joined])
+
+
+def _sums(values: np.ndarray, patch: tuple[int, int]) -> np.ndarray:
+    for axis, side in enumerate(patch):
+        values = np.add.reduceat(values, np.arange(0, values.shape[axis], side), axis, np.float64)
+    return values
+
+
+def _lag_at(likeness: np.ndarray, level: float) -> float:
+    falling = np.minimum.accumulate(likeness)
+    return float(np.exp(np.interp(-level, -falling, np.log(_LAGS)))) if level > 0 else 1.0

@@ -1,0 +1,82 @@
+"""The spatial step of the presets: from cells' labels to voxels', with neither speckle nor rims."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from texture_dask.attributes.pooling import NEAR_WEIGHT, Steps, steering
+from texture_dask.attributes.scales import Scales
+from texture_dask.domains.model import Model
+from texture_dask.kernels.pooling import expand_labels
+from texture_dask.parallel.blocks import Tile
+from texture_dask.parallel.cells import Cell
+from texture_dask.parallel.halo import Patch
+
+_LEAST_LIKENESS = 0.05
+
+
+def neighbourhood(scales: Scales) -> Steps:
+    """The cells that have a say in a cell's label."""
+    return Steps(3, (1, 1)) if scales.layered else Steps(3, (1, 2, 4))
+
+
+def smoothed(votes: np.ndarray, dips: np.ndarray, steps: Steps) -> np.ndarray:
+    return deque(steps.apply(votes, dips), maxlen=1).pop()
+
+
+@dataclass(frozen=True)
+class FaciesLabels:
+    """The stencil that labels cells for each of `ks`. It takes their features, and then their dips.
+
+    Pooling across a contact makes a shell of mixed features, which is nearest to a centroid of its
+    own. But each cell's own neighbourhood is one rock or the other. So a cell takes the label that
+    is both common around it and like what was measured there.
+    """
+
+    model: Model
+    ks: Sequence[int]
+    scales: Scales
+
+    @property
+    def names(self) -> list[str]:
+        return [str(k) for k in self.ks]
+
+    @property
+    def halo(self) -> tuple[int, int]:
+        return neighbourhood(self.scales).halo(self.scales)
+
+    def __call__(self, patch: Patch) -> np.ndarray:
+        features, dips = patch.values[:-2], steering(patch.values[-2:], self.scales)
+        model = self.model.with_centroids({k: self.model.centroids[k] for k in self.ks})
+        half, steps = len(features) // 2, neighbourhood(self.scales)
+        as_if_far = np.concatenate([features[half:] / np.float32(NEAR_WEIGHT), features[half:]])
+        results = []
+        for k, far, near in zip(
+            self.ks, model.label(features), model.label(as_if_far), strict=True
+        ):
+            votes = np.concatenate([one_hot(far, k), one_hot(near, k)], axis=-1)
+            common, alike = np.split(smoothed(votes, dips, steps)[patch.core], 2, axis=-1)
+            best = (common * (alike + _LEAST_LIKENESS)).argmax(axis=-1) + 1
+            results.append(np.where(far[patch.core] > 0, best, 0))
+        return np.array(results, np.uint8)
+
+
+def one_hot(labels: np.ndarray, count: int) -> np.ndarray:
+    """Return (..., count) votes of labels that count from 1."""
+    return np.eye(count + 1, count, -1, np.float32)[labels]
+
+
+def on_voxels(
+    labels: np.ndarray, dips: np.ndarray, cell: Cell, cells: Tile, traces: Tile, live: np.ndarray
+) -> np.ndarray:
+    """Carry the (ks, ...) labels of a tile of `cells` along their dips to some live `traces`."""
+    first = [one.start - part.start * n for one, part, n in zip(traces, cells, cell, strict=False)]
+    return expand_labels(
+        np.ascontiguousarray(np.moveaxis(labels, 0, -1), np.uint8),
+        np.ascontiguousarray(np.nan_to_num(dips), np.float32),
+        np.array(cell),
+        np.array(first),
+        np.ascontiguousarray(live),
+    )

@@ -1,0 +1,152 @@
+"""How well a run's domains agree with an interpreter's own labels, beside bands of depth."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from texture_dask.errors import InputError
+from texture_dask.formats.pictures import read_array, reading
+from texture_dask.geometry.axes import as_cube, cube_shape, frame_of, lateral_dims
+from texture_dask.parallel.blocks import Block, BlockGrid, Tile
+from texture_dask.parallel.tasks import run_tasks
+from texture_dask.pipeline.followups import RunLike, as_run
+from texture_dask.store.fingerprint import existing_paths
+from texture_dask.survey.horizons import horizon_at_traces
+from texture_dask.survey.interpretations import placed_labels
+
+File = str | os.PathLike[str]
+
+MOST_CLASSES = 255
+"""Classes are numbered below this. It, negative numbers and NaN all mean unlabelled."""
+
+
+def score(
+    run: RunLike,
+    labels: File | np.ndarray | xr.DataArray | None = None,
+    *,
+    horizons: File | Sequence[File | float] = (),
+) -> pd.DataFrame:
+    """Score a run's domains against your own labels or horizons, for every k.
+
+    Parameters
+    ----------
+    run : Run or path
+    labels : path or array
+        Class numbers from 0 to 254: an array or .npy of the survey's shape, or an .npz of `labels`
+        with the coordinates of its sections. NaN, 255 and negative numbers are unlabelled. Any
+        other file is read as one horizon.
+    horizons : list of paths
+        In place of `labels`. The classes are the intervals above, between and below them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By k: `nmi`, the normalised mutual information, and `ari`, the adjusted Rand index, over the
+        labelled voxels; then the same for k equal bands of depth, which know nothing.
+    """
+    run = as_run(run)
+    volumes = [run.volume("domains", k) for k in run.ks]
+    frame, shape = frame_of(volumes[0]), cube_shape(volumes[0])
+    horizons = [horizons] if isinstance(horizons, str | os.PathLike) else list(horizons)
+    if (labels is None) == (not horizons):
+        raise InputError("Give either labels or horizons to score against.")
+    if isinstance(labels, str | os.PathLike) and Path(labels).suffix.lower() not in (
+        ".npy",
+        ".npz",
+    ):
+        labels, horizons = None, [labels]
+    classes = _between(horizons, frame) if labels is None else _from_labels(labels, frame)
+
+    labelled = ((block, classes(block.traces)) for block in BlockGrid.of(shape))
+    blocks = ((block, found) for block, found in labelled if (found < MOST_CLASSES).any())
+    tasks = run_tasks(partial(_count, volumes, run.ks), blocks, step="score", total=0)
+    counts = sum((found for _, found in tasks), np.zeros((len(run.ks), 2, MOST_CLASSES, 1), int))
+    if np.count_nonzero(counts[0, 0].sum(axis=1)) < 2:
+        raise InputError(
+            f"The labels give fewer than two classes within the live part of {run.name}. "
+            "Check that they belong to this survey."
+        )
+    rows = [[index(table) for table in pair for index in (_nmi, _ari)] for pair in counts]
+    columns = ["nmi", "ari", "nmi_depth_bands", "ari_depth_bands"]
+    return pd.DataFrame(rows, pd.Index(run.ks, name="k"), columns)
+
+
+def _between(horizons: Iterable[File | float], frame: xr.Dataset) -> Callable[[Tile], np.ndarray]:
+    surfaces = np.array([horizon_at_traces(horizon, frame) for horizon in horizons])
+    axis = frame[next(dim for dim in frame.dims if dim not in lateral_dims(frame))].values
+
+    def classes(tile: Tile) -> np.ndarray:
+        depths = surfaces[:, *tile, np.newaxis]
+        above = sum((depth <= axis).astype(np.uint8) for depth in depths)
+        return np.where(np.isnan(depths).any(axis=0), MOST_CLASSES, above).astype(np.uint8)
+
+    return classes
+
+
+def _from_labels(
+    labels: File | np.ndarray | xr.DataArray, frame: xr.Dataset
+) -> Callable[[Tile], np.ndarray]:
+    name, shape = "The array of labels", cube_shape(frame)
+    if isinstance(labels, xr.DataArray):
+        labels = as_cube(labels.reindex_like(frame.drop_vars(set(frame.coords) - set(frame.dims))))
+    elif isinstance(labels, str | os.PathLike):
+        name, (path,) = str(labels), existing_paths(Path(labels))
+        if path.suffix.lower() == ".npy":
+            labels = read_array(path)
+        else:
+            with reading(path, "an .npz file"), np.load(path) as archive:
+                is_placed = {"inline", "crossline", "cdp", "trace"} & set(archive)
+                labels = archive["labels"] if "labels" in archive and not is_placed else None
+            if labels is None:
+                return partial(_checked, name, placed_labels(path, frame).tile)
+    values = labels[np.newaxis] if np.ndim(labels) == 2 else labels
+    if np.shape(values) != shape:
+        raise InputError(
+            f"{name} has the shape {np.shape(labels)}, and the survey {shape[shape[0] == 1 :]}. "
+            "Give one label for each sample, or an .npz that holds the labels' coordinates."
+        )
+    return partial(_checked, name, values.__getitem__)
+
+
+def _checked(name: str, read: Callable[[Tile], np.ndarray], tile: Tile) -> np.ndarray:
+    values = np.nan_to_num(np.asarray(read(tile), np.float32), nan=-1)
+    if (values > MOST_CLASSES).any() or (values % 1).any():
+        raise InputError(f"{name} has labels that are not whole numbers up to 255. Renumber them.")
+    return np.where(values < 0, MOST_CLASSES, values).astype(np.uint8)
+
+
+def _count(
+    volumes: list[xr.DataArray], ks: list[int], item: tuple[Block, np.ndarray]
+) -> np.ndarray:
+    """Return, by k, the tables of classes against domains and against bands."""
+    block, classes = item
+    dims, width = lateral_dims(volumes[0]), max(ks) + 1
+    tables = np.zeros((len(ks), 2, MOST_CLASSES, width), int)
+    for volume, k, pair in zip(volumes, ks, tables, strict=True):
+        domains = as_cube(volume.isel(dict(zip(dims, block.traces[-len(dims) :], strict=True))))
+        scored, samples = (classes < MOST_CLASSES) & (domains > 0), classes.shape[2]
+        bands = np.broadcast_to(np.arange(samples) * k // samples, classes.shape)
+        for table, found in zip(pair, (domains, bands), strict=True):
+            codes = classes[scored].astype(int) * width + found[scored]
+            table.flat = np.bincount(codes, minlength=table.size)
+    return tables
+
+
+def _nmi(table: np.ndarray) -> float:
+    """Scikit-learn's own takes the labels themselves, which do not fit in memory."""
+    from scipy.stats import entropy
+
+    rows, columns = entropy(table.sum(axis=1)), entropy(table.sum(axis=0))
+    return float(2 * (rows + columns - entropy(table.ravel())) / (rows + columns))
+
+
+def _ari(table: np.ndarray) -> float:
+    parts = table, table.sum(axis=1), table.sum(axis=0), table.sum()
+    both, rows, columns, total = (np.sum(part * (part - 1.0)) for part in parts)
+    chance = rows * columns / total
+    return float((both - chance) / ((rows + columns) / 2 - chance))
