@@ -140,7 +140,9 @@ def test_features_add_to_a_presets_own(tmp_path):
 
     assert {*added, "homogeneity", "band_1"} <= set(found.sweep.centroids(2))
     assert found.volume("semblance").shape == found.volume("envelope").shape == found.seismic.shape
-    assert np.corrcoef(*found.sweep.centroids(5)[["envelope", "rms_amplitude"]].values.T)[0, 1] > 0.8
+    assert (
+        np.corrcoef(*found.sweep.centroids(5)[["envelope", "rms_amplitude"]].values.T)[0, 1] > 0.8
+    )
 
 
 def test_the_users_settings_override_a_presets_until_a_stored_workflow_changes_preset(tmp_path):

@@ -29,7 +29,7 @@ _LONGEST_PAUSE = 120
 _REMEDIES = {
     "No module named|No such file|not found": "Check python and job_script_prologue.",
     "not a valid network interface": "Set interface to one that compute nodes have.",
-    "Timed out|timed out|failed to start": (
+    "Timed out|timed out": (
         "The way from the workers to the scheduler is closed. Set scheduler_options.interface to a "
         "network that compute nodes are on, or use submit."
     ),
@@ -47,7 +47,7 @@ class Supervisor(Adaptive, SchedulerPlugin):
         self.fault: InputError | RunError | None = None
         self.failed_starts = 0
         self.changed = self._sound = self._unpaused = time.monotonic()
-        self._local: Scheduler = cluster.scheduler
+        self._scheduler: Scheduler = cluster.scheduler
         self._joined: set[str] = set()
         self._last_seen: dict[str, float] = {}
         self._last_log: Path | None = None
@@ -55,7 +55,7 @@ class Supervisor(Adaptive, SchedulerPlugin):
         self._reached_one = self._given_up = False
         self._calls: set[asyncio.Task[None]] = set()
         self._reviewing = asyncio.Lock()
-        self._local.add_plugin(self, name="supervisor")
+        self._scheduler.add_plugin(self, name="supervisor")
         super().__init__(cluster, _TICK, wait_count=round(_IDLE_BEFORE_RELEASE / _TICK), **options)
 
     def add_worker(self, scheduler: Scheduler, worker: str) -> None:
@@ -102,18 +102,18 @@ class Supervisor(Adaptive, SchedulerPlugin):
 
     async def target(self) -> int:
         """A thread for each task, including those that task loops have yet to submit."""
-        tasks = len(self._local.queued) + len(self._local.unrunnable)
-        tasks += sum(len(worker.processing) for worker in self._local.workers.values())
-        tasks = max(tasks, sum(self._local.get_metadata(keys=["backlog"], default={}).values()))
+        tasks = len(self._scheduler.queued) + len(self._scheduler.unrunnable)
+        tasks += sum(len(worker.processing) for worker in self._scheduler.workers.values())
+        tasks = max(tasks, sum(self._scheduler.get_metadata(keys=["backlog"], default={}).values()))
         return math.ceil(tasks * self.maximum / self.site.cores)
 
     @property
     def observed(self) -> set[Any]:
-        attended = set(map(_job_of, self._local.workers.values()))
+        attended = set(map(_job_of, self._scheduler.workers.values()))
         return {name for name, job in self.cluster.workers.items() if job.id in attended}
 
     async def workers_to_close(self, target: int) -> list[Any]:
-        busy = {_job_of(worker) for worker in self._local.workers.values() if worker.processing}
+        busy = {_job_of(worker) for worker in self._scheduler.workers.values() if worker.processing}
         idle = [name for name in sorted(self.observed) if self.cluster.workers[name].id not in busy]
         return idle[: max(len(self.observed) - target, 0)]
 
@@ -121,8 +121,10 @@ class Supervisor(Adaptive, SchedulerPlugin):
         """Give jobs back, unless they hold results that have nowhere to go."""
         for name in workers:
             id = self.cluster.workers[name].id
-            addresses = [at for at, worker in self._local.workers.items() if _job_of(worker) == id]
-            if len(await self._local.retire_workers(addresses)) == len(addresses):
+            addresses = [
+                at for at, worker in self._scheduler.workers.items() if _job_of(worker) == id
+            ]
+            if len(await self._scheduler.retire_workers(addresses)) == len(addresses):
                 await self.cluster.scale_down([name])
                 logger.info("Released worker job %s, which had nothing to do.", id)
 
@@ -134,9 +136,8 @@ class Supervisor(Adaptive, SchedulerPlugin):
         """Take them out of the cluster's plan, so that it starts others."""
         states, observed, now = await self.states(), self.observed, time.monotonic()
         for name, job in list(self.cluster.workers.items()):
-            if name in observed or (
-                states.get(name) == "running" and job.id not in self._last_seen
-            ):
+            has_started = states.get(name) == "running" and job.id not in self._last_seen
+            if has_started or name in observed:
                 self._last_seen[job.id] = now
             elif states.get(name) == "queued":
                 self._last_seen.pop(job.id, None)
@@ -147,21 +148,19 @@ class Supervisor(Adaptive, SchedulerPlugin):
                 logger.info("Worker job %s has ended. Its log is %s", job.id, job.log)
                 self._joined.discard(job.id)
                 self._last_seen.pop(job.id, None)
-                self._last_log, self.failed_starts = (
-                    job.log,
-                    0 if joined else self.failed_starts + 1,
-                )
+                self._last_log = job.log
+                self.failed_starts = 0 if joined else self.failed_starts + 1
                 await self.cluster.scale_down([name])
 
     def _check_health(self) -> None:
-        statuses = {worker.status for worker in self._local.workers.values()}
+        statuses = {worker.status for worker in self._scheduler.workers.values()}
         if self.failed_starts >= ATTEMPTS and not statuses:
-            tail = _log_tail(self._last_log)
-            remedies = (text for signs, text in _REMEDIES.items() if re.search(signs, tail))
+            log = _log_tail(self._last_log, 200) if self.site.queued else ""
+            remedies = (text for signs, text in _REMEDIES.items() if re.search(signs, log))
             raise RunError(
                 f"Workers cannot start on the site {self.site.name}: in {self.failed_starts} "
-                f"attempts, none reached the scheduler. "
-                f"{next(remedies, '') if self.site.queued else ''}\n{tail}"
+                f"attempts, none reached the scheduler. {next(remedies, 'See the log.')}\n"
+                f"{_log_tail(self._last_log)}"
             )
         if self._deaths_since_progress > ATTEMPTS * (self.site.workers + 1):
             raise RunError(
@@ -178,16 +177,18 @@ class Supervisor(Adaptive, SchedulerPlugin):
 
     async def _call_back(self, worker: str) -> None:
         """The scheduler fetches results over connections of its own, which may be barred."""
-        if await self._local.broadcast(msg={"op": "identity"}, workers=[worker], on_error="ignore"):
+        if await self._scheduler.broadcast(
+            msg={"op": "identity"}, workers=[worker], on_error="ignore"
+        ):
             self._reached_one = True
-        elif worker in self._local.workers:
+        elif worker in self._scheduler.workers:
             closed = (
-                f"The way from the scheduler at {self._local.address} to the worker at {worker} is "
-                "closed, though the other way is open."
+                f"The way from the scheduler at {self._scheduler.address} to the worker at "
+                f"{worker} is closed, though the other way is open."
             )
             if self._reached_one:
                 logger.warning("%s Going on without that worker.", closed)
-                await self._local.remove_worker(worker, stimulus_id="unreachable")
+                await self._scheduler.remove_worker(worker, stimulus_id="unreachable")
             else:
                 self.fault = RunError(
                     f"{closed} Set interface to a network that this host is on too, or use submit, "

@@ -13,10 +13,18 @@ from distributed.core import Status
 from distributed.deploy import ProcessInterface
 
 from texture_dask.errors import InputError, RunError
-from texture_dask.sites import queues
 from texture_dask.sites.jobqueue import CLUSTERS, CONFIG_NAME
 from texture_dask.sites.profiles import QueueSite
-from texture_dask.sites.queues import COMMAND_TIMEOUT, JOB_ID, QUEUES, Job, refusal, shell_line
+from texture_dask.sites.queues import (
+    COMMAND_TIMEOUT,
+    JOB_ID,
+    LONGEST_POLL,
+    QUEUES,
+    USUAL_WAIT,
+    Job,
+    refusal,
+    shell_line,
+)
 from texture_dask.sites.scripts import log_folder
 from texture_dask.sites.site_folder import SiteFolder
 from texture_dask.sites.supervisor import Supervisor
@@ -32,7 +40,15 @@ class _RecordedJob(ProcessInterface):
     id: str | None = None
     refusal: InputError | RunError | None = None
 
-    def __init__(self, *arguments: Any, site: QueueSite, folder: SiteFolder, **options: Any):
+    def __init__(
+        self,
+        *arguments: Any,
+        site: QueueSite,
+        folder: SiteFolder,
+        turns: asyncio.Semaphore,
+        **options: Any,
+    ):
+        self._turns = turns
         self._site, self._folder, self._logs = site, folder, log_folder(site, folder)
         super().__init__(*arguments, **options)
         queue = QUEUES[site.scheduler]
@@ -62,7 +78,8 @@ class _RecordedJob(ProcessInterface):
 
     async def close(self) -> None:
         try:
-            await asyncio.wait_for(super().close(), COMMAND_TIMEOUT)
+            async with self._turns:
+                await asyncio.wait_for(super().close(), COMMAND_TIMEOUT)
         except TimeoutError:
             logger.warning("Worker job %s may be left: the scheduler did not answer.", self.id)
         await ProcessInterface.close(self)
@@ -76,6 +93,7 @@ def job_cluster(
         job_cls=type(cluster.job_cls.__name__, (_RecordedJob, cluster.job_cls), {}),
         site=site,
         folder=folder,
+        turns=asyncio.Semaphore(8),  # A cluster closes all its jobs at once, each with a command.
         cores=site.nodes * site.node_cores,
         memory=site.nodes * site.memory,
         processes=1,  # So that the cluster counts jobs, not workers.
@@ -119,7 +137,7 @@ class JobSupervisor(Supervisor):
         if not self._refusals:
             logger.warning("%s Going on with %d worker jobs for now.", refusal, len(self.plan))
         self._refusals += 1
-        self._retry_at = time.monotonic() + min(2 * self._refusals, queues.LONGEST_POLL)
+        self._retry_at = time.monotonic() + min(2 * self._refusals, LONGEST_POLL)
 
     async def states(self) -> dict[Any, str]:
         now = time.monotonic()
@@ -127,7 +145,7 @@ class JobSupervisor(Supervisor):
         if names or not self._refusals:
             self._had_jobs = now
         # The scheduler is shared, so ask it less often the longer nothing has changed.
-        if not names or now - self._polled < min(1 + (now - self.changed) / 4, queues.LONGEST_POLL):
+        if not names or now - self._polled < min(1 + (now - self.changed) / 4, LONGEST_POLL):
             return {}
         self._polled = now
         queue = QUEUES[self.site.scheduler]
@@ -149,7 +167,7 @@ class JobSupervisor(Supervisor):
             self._told = ""
         elif (job := jobs[0]).remedy:
             raise RunError(f"Worker job {job.id} can never start ({job.reason}). {job.remedy}")
-        elif time.monotonic() - self.changed > queues.USUAL_WAIT:
+        elif time.monotonic() - self.changed > USUAL_WAIT:
             reason = job.reason or "no reason given"
             if reason != self._told:
                 logger.warning("Worker jobs are waiting in the queue (%s).", reason)
