@@ -4,66 +4,43 @@ The names here are the whole public interface. Each is imported when it is first
 the package loads no heavy library.
 """
 
-import importlib
-from typing import Any
+import lazy_loader
 
 __version__ = "0.1.0"
 
-_PUBLIC = {
-    "DataWarning": "errors.DataWarning",
-    "InputError": "errors.InputError",
-    "RunError": "errors.RunError",
-    "convert": "survey.convert.convert",
-    "open_seismic": "survey.opening.open_seismic",
-    "gain": "attributes.amplitudes.gain",
-    "dip": "attributes.dips.dip",
-    "glcm": "attributes.texture.glcm",
-    "dip_angles": "attributes.dip_units.dip_angles",
-    "import_dip": "attributes.dip_units.import_dip",
-    "anisotropy": "attributes.anisotropies.anisotropy",
-    "semblance": "attributes.faults.semblance",
-    "ant_track": "attributes.faults.ant_track",
-    "envelope": "attributes.analytic.envelope",
-    "cosine_of_phase": "attributes.analytic.cosine_of_phase",
-    "sweep": "domains.sweeping.sweep",
-    "Sweep": "domains.results.Sweep",
-    "survey_scales": "domains.presets.survey_scales",
-    "cell_measures": "domains.presets.cell_measures",
-    "pool": "domains.presets.pool",
-    "facies": "domains.presets.facies",
-    "units": "domains.presets.units",
-    "relative_time": "attributes.relative_time.relative_time",
-    "mode_filter": "domains.filtering.mode_filter",
-    "export": "survey.export.export",
-    "plot": "views.plot.",
-    "view": "views.viewer.view",
-    "preview": "pipeline.preview.preview",
-    "site": "sites.clients.open_site",
-    "run": "pipeline.job.run",
-    "open_run": "pipeline.runs.open_run",
-    "Run": "pipeline.runs.Run",
-    "plan": "pipeline.plan.plan",
-    "check_site": "jobs.site_check.check_site",
-    "submit": "jobs.queueing.submit",
-    "status": "jobs.queueing.status",
-    "cancel": "jobs.queueing.cancel",
-    "tie_wells": "wells.job.tie_wells",
-    "bodies": "mapping.bodies.bodies",
-    "invert_mt": "mt.job.invert_mt",
-    "score": "teaching.agreement.score",
-    "consensus": "teaching.salt_job.consensus",
-    "label": "teaching.label_job.label",
-}
-__all__ = list(_PUBLIC)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _PUBLIC:
-        raise AttributeError(f"module 'texture_dask' has no attribute '{name}'")
-    module, _, member = _PUBLIC[name].rpartition(".")
-    imported = importlib.import_module(f"{__name__}.{module}")
-    return getattr(imported, member) if member else imported
-
-
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+__getattr__, __dir__, __all__ = lazy_loader.attach(
+    __name__,
+    submod_attrs={
+        "errors": ["DataWarning", "InputError", "RunError"],
+        "survey.convert": ["convert"],
+        "survey.opening": ["open_seismic"],
+        "attributes.amplitudes": ["gain"],
+        "attributes.dips": ["dip"],
+        "attributes.texture": ["glcm"],
+        "attributes.dip_units": ["dip_angles", "import_dip"],
+        "attributes.anisotropies": ["anisotropy"],
+        "attributes.faults": ["semblance", "ant_track"],
+        "attributes.analytic": ["envelope", "cosine_of_phase"],
+        "domains.sweeping": ["sweep"],
+        "domains.results": ["Sweep"],
+        "domains.presets": ["survey_scales", "cell_measures", "pool", "facies", "units"],
+        "attributes.relative_time": ["relative_time"],
+        "domains.filtering": ["mode_filter"],
+        "survey.export": ["export"],
+        "views": ["plot"],
+        "views.viewer": ["view"],
+        "pipeline.preview": ["preview"],
+        "sites.clients": ["site"],
+        "pipeline.job": ["run"],
+        "pipeline.runs": ["open_run", "Run"],
+        "pipeline.plan": ["plan"],
+        "jobs.site_check": ["check_site"],
+        "jobs.queueing": ["submit", "status", "cancel"],
+        "wells.job": ["tie_wells"],
+        "mapping.bodies": ["bodies"],
+        "mt.job": ["invert_mt"],
+        "teaching.agreement": ["score"],
+        "teaching.salt_job": ["consensus"],
+        "teaching.label_job": ["label"],
+    },
+)

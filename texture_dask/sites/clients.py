@@ -147,3 +147,6 @@ def _quiet_dask() -> Iterator[None]:
     finally:
         for each, state in zip(loggers, before, strict=True):
             each.handlers, each.propagate = state
+
+
+site = open_site  # Its public name.
