@@ -13,7 +13,6 @@ from support.runs import (
     command,
     flags,
     journalled,
-    last_attempt,
     wait_for_blocks,
 )
 from support.slurm import live_jobs, slurm, wait_until, write_site  # noqa: F401
@@ -91,7 +90,9 @@ def test_a_driver_that_reaches_its_wall_time_hands_over(many_blocks, tmp_path):
     finished = journalled(folder, ATTRIBUTES)
 
     assert ending(folder)["state"] == "done"
-    assert last_attempt(folder)["attributes"] == 80 - finished
+    # On a busy machine the successor runs out of time too, so its attempt may not be the last.
+    successor = (folder / "run.log").read_text().split("INFO texture-dask ")[2]
+    assert f"attributes: {80 - finished} of 80 to do" in successor
     assert_same_results(folder, many_blocks[1])
 
 
