@@ -75,7 +75,7 @@ def test_zooming_into_a_strided_plane_shows_every_sample(run):
     panel.figure._trigger_event(RangesUpdate(panel.figure, x0=2015, x1=2025, y0=130, y1=90))
     panel.figure._trigger_event(MouseMove(panel.figure, x=2021, y=105))
     value = float(run.volume("amplitude")[12].sel(crossline=2021, depth=105))
-    assert panel.readout.text == f"crossline 2021, depth 105: amplitude {value:.5g}"
+    assert panel.readout.text == f"crossline 2021, depth 105 m: amplitude {value:.5g}"
 
 
 def test_the_preview_computes_what_the_run_does(run):

@@ -39,6 +39,8 @@ for command in (
     wells.wells,
     mapping.bodies,
     mt.mt,
+    teaching.teach,
+    teaching.split,
     teaching.consensus,
     teaching.label,
     teaching.score,

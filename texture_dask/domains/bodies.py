@@ -65,7 +65,7 @@ class _Piece:
     @classmethod
     def of(cls, labels: xr.Variable, block: Block, domain: int, min_voxels: int) -> "_Piece":
         wide = tuple(slice(traces.start, traces.stop + 1) for traces in block.traces)
-        return cls(labels[wide], block, domain, min_voxels)
+        return cls(labels[wide[1 - labels.ndim :]], block, domain, min_voxels)
 
     @property
     def core(self) -> tuple[int, ...]:
@@ -73,7 +73,7 @@ class _Piece:
 
     def parts(self) -> tuple[np.ndarray, int]:
         """Number the parts, without those that are both too small and wholly within the block."""
-        parts, count = ndimage.label(self.labels.values == self.domain)
+        parts, count = ndimage.label(np.array(self.labels.values == self.domain, ndmin=3))
         kept = np.bincount(parts.ravel(), minlength=count + 1) >= self.min_voxels
         kept[parts[[0, -1]]] = kept[parts[:, [0, -1]]] = True
         kept[0] = False
@@ -145,6 +145,14 @@ def _measure(piece: _Piece) -> tuple:
                 face = parts.take(-onward, axis)
                 faces[axis, onward] = face[face > 0]
     return moments, low, high, faces
+
+
+def body_numbers(
+    labels: xr.Variable, domain: int, min_voxels: int, ranks: np.ndarray, block: Block
+) -> np.ndarray:
+    """Return the body of each voxel in a block, from the block's entry in `Bodies.numbers`."""
+    piece = _Piece.of(labels, block, domain, min_voxels)
+    return np.append(0, ranks).astype(np.int32)[piece.parts()[0][: piece.core[0], : piece.core[1]]]
 
 
 def body_surfaces(

@@ -48,7 +48,7 @@ class Export:
 
     @property
     def is_labels(self) -> bool:
-        return self.volume.dtype == np.uint8 and self.name in ("domain", "label")
+        return self.volume.dtype == np.uint8 and self.name in ("domain", "label", "classes")
 
     @property
     def domain_names(self) -> dict[int, str]:

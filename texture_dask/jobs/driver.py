@@ -152,7 +152,9 @@ class Driver:
 
 
 @contextmanager
-def drive(folder: RunFolder, kind: str, site: Site | None, progress: bool) -> Iterator[Driver]:
+def drive(
+    folder: RunFolder, kind: str, site: Site | None, progress: bool | Progress
+) -> Iterator[Driver]:
     """Claim and lock a folder, and record how the job in it goes and ends."""
     record = Heartbeat("running")
     with _explaining_a_full_disk(folder):

@@ -61,13 +61,15 @@ def duration(seconds: float) -> str:
 
 
 @contextmanager
-def show_progress(shown: bool = True) -> Iterator[Progress | None]:
-    """Yield a callback that shows each step on standard error."""
+def show_progress(shown: bool | Progress = True) -> Iterator[Progress | None]:
+    """Yield a callback that shows each step on standard error, or else the one given."""
     import rich.console
 
     console = rich.console.Console(stderr=True)
     if not shown:
         yield None
+    elif callable(shown):
+        yield shown
     elif console.is_jupyter:
         yield _NotebookBars()
     elif console.is_terminal:

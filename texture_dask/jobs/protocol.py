@@ -10,7 +10,7 @@ from texture_dask.jobs.driver import Driver, drive
 from texture_dask.jobs.folder import RunFolder
 from texture_dask.jobs.logs import give_warnings
 from texture_dask.jobs.workflow_files import JobWorkflow
-from texture_dask.parallel.tasks import current_client
+from texture_dask.parallel.tasks import Progress, current_client
 from texture_dask.sites.profiles import Site, load_site
 
 Result = TypeVar("Result")
@@ -35,7 +35,7 @@ class Job(ABC, Generic[Result]):
     def work(self, driver: Driver) -> Result:
         """Do what is left to do. It is called again if it meets a damaged shard."""
 
-    def run(self, progress: bool = True) -> Result:
+    def run(self, progress: bool | Progress = True) -> Result:
         self.check()
         with drive(self.folder, self.KIND, self.site, progress) as driver:
             result = driver.mending(partial(self.work, driver))

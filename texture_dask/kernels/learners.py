@@ -1,4 +1,4 @@
-"""Votes by the nearest centroid, and boosted trees. Points are (features, count)."""
+"""Votes by the nearest centroid, and by trees. Points are (features, count)."""
 
 import numpy as np
 
@@ -46,3 +46,29 @@ def sum_of_trees(
             for n in range(size):
                 totals[first + n] += leaves[tree, nodes[n] - inner]
     return totals
+
+
+@kernel
+def forest_votes(
+    points: np.ndarray,
+    roots: np.ndarray,
+    nodes: np.ndarray,
+    thresholds: np.ndarray,
+    leaves: np.ndarray,
+) -> np.ndarray:
+    """Return the (count, classes) mean of the leaves that the points reach.
+
+    A row of `nodes` is a feature, the next node up to the threshold, and the next above it. A
+    leaf's is -1, and then its row of `leaves`.
+    """
+    count = points.shape[1]
+    votes = np.zeros((count, leaves.shape[1]), np.float32)
+    for first in range(0, count, 4 * _BATCH):
+        for root in roots:
+            for n in range(first, min(first + 4 * _BATCH, count)):
+                node = root
+                while nodes[node, 0] >= 0:
+                    node = nodes[node, 1 + (points[nodes[node, 0], n] > thresholds[node])]
+                for label in range(leaves.shape[1]):
+                    votes[n, label] += leaves[nodes[node, 1], label]
+    return votes / np.float32(len(roots))

@@ -1,6 +1,7 @@
 """Reading a finished run."""
 
 import os
+import shlex
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,25 +13,31 @@ import xarray as xr
 from texture_dask.domains.fitting import Fit
 from texture_dask.domains.results import Sweep, roman
 from texture_dask.errors import InputError, suggest
-from texture_dask.files import read_json
+from texture_dask.files import key_of, read_json
 from texture_dask.formats.segy.headers import decode_text
 from texture_dask.jobs.folder import RunFolder
+from texture_dask.pipeline.legends import Legend
 from texture_dask.pipeline.settings import MODEL_VERSION
 from texture_dask.settings_files import read_settings
 from texture_dask.store.derived import derived_volume, from_cells
 from texture_dask.store.stores import Store
 from texture_dask.survey.opening import LiveAmplitude
 from texture_dask.views.palette import Palette
-from texture_dask.views.results import chosen_k
+from texture_dask.views.results import CLASSES, chosen_k
 
 if TYPE_CHECKING:
     from texture_dask.attributes.scales import Scales
 
 KIND = "domains"
+EDITED = "edited"
+CLASS_CONFIDENCE = "class_confidence"
 
 
 def open_run(folder: str | os.PathLike[str]) -> "Run":
-    """Open a finished run, without reading its volumes."""
+    """Open a finished run, or its `classes` or `edited` folder, without reading its volumes."""
+    found = RunFolder.existing(folder)
+    if (kind := found.manifest()["kind"]) in (CLASSES, EDITED):
+        return Relabelled(open_run(found.path.parent), found.path, kind)
     return Run(Path(folder))
 
 
@@ -42,6 +49,8 @@ class Run:
     Attributes
     ----------
     folder : pathlib.Path
+    key : str
+        It changes whenever the run is redone with other data or settings.
     warnings : list of str
         Warnings about the data and the settings.
     """
@@ -56,7 +65,11 @@ class Run:
                 f"The run in {folder} is not finished. See texture-dask status, or repeat the "
                 "command to resume it."
             )
-        self.warnings: list[str] = self._manifest["warnings"]
+        self.key: str = self._manifest["key"]
+        self.warnings: list[str] = list(self._manifest["warnings"])
+        self._classes: Run | None = None
+        if self._taught().get("run_key", self.key) != self.key:
+            self.warnings.append(_out_of_date(self.folder / CLASSES, CLASSES))
 
     @property
     def name(self) -> str:
@@ -153,11 +166,21 @@ class Run:
         return self._chunked("domains", k)
 
     @property
+    def classes(self) -> "Run":
+        """The run with its taught classes in place of its domains, for whatever takes a run."""
+        if not (self.folder / CLASSES / "run.json").exists():
+            raise InputError(f"{self.folder} has no classes yet. Make them with teach.")
+        if self._classes is None or self._classes.key != self._taught().get("key"):
+            self._classes = Relabelled(self, self.folder / CLASSES, CLASSES)
+        return self._classes
+
+    @property
     def volume_names(self) -> list[str]:
         """The names that `volume` and `export` take."""
         stored = [name for name in self._indexed if name != "domain"]
         mapped = ["map_node"] if self._model["nodes"] else []
-        return ["amplitude", *mapped, *stored, "confidence", "domains"]
+        taught = [CLASSES, CLASS_CONFIDENCE] if self._taught().get("run_key") == self.key else []
+        return ["amplitude", *mapped, *stored, "confidence", "domains", *taught]
 
     def volume(self, name: str, k: int | None = None) -> xr.DataArray:
         """Return a volume that is not chunked, and reads only the part that is indexed."""
@@ -167,6 +190,8 @@ class Run:
             return self._labels(chosen_k(self, k))
         if name in self._indexed:
             return self._indexed[name]
+        if name in (CLASSES, CLASS_CONFIDENCE):
+            return self.classes.volume(name)
         if name not in self.volume_names:
             raise InputError(f"{self.folder} holds no '{name}'. {suggest(name, self.volume_names)}")
         model = self.sweep._fit.model
@@ -194,6 +219,15 @@ class Run:
         )
         return export(volume, path, headers_from=seismic.path, **options)
 
+    def store(self, name: str) -> Store | None:
+        """For jobs on a run: one of its stores, such as "dip", if it has that one."""
+        return self._store(name) if name in self._own("stores") else None
+
+    @property
+    def scaling(self) -> str:
+        """For jobs on a run: it is the same in runs whose attributes are in the same units."""
+        return key_of(self._model.get("trends") or self._model["settings"]["glcm"])
+
     def __repr__(self) -> str:
         return f"<Run of {self.name} in {self.folder}>"
 
@@ -214,7 +248,13 @@ class Run:
 
     def _chunked(self, name: str, k: int | None) -> xr.DataArray:
         k = chosen_k(self, k) if name == "domains" else k
-        return self._store("domains").in_blocks(self.volume(name, k), f"{name}{k}{self.palette}")
+        token = f"{self.key}{name}{k}{self.palette}"
+        return self._store("domains").in_blocks(self.volume(name, k), token)
+
+    def _taught(self) -> dict[str, Any]:
+        """Read afresh, since classes can be taught while a run is open."""
+        folder = RunFolder(self.folder / CLASSES)
+        return folder.manifest() if folder.is_ours else {}
 
     @cached_property
     def _model(self) -> dict[str, Any]:
@@ -262,6 +302,86 @@ class Run:
             for name in self._model["attributes"]:
                 volumes[name] = from_cells(volumes[name], scales["cell"], live)
         return volumes
+
+
+class Relabelled(Run):
+    """A run whose domains give way to taught classes or to edited domains, as its only k.
+
+    Its folder lies in that of its `parent`, whose survey and attributes it shares.
+    """
+
+    def __init__(self, parent: Run, folder: Path, kind: str) -> None:
+        self.parent, self.folder, self.kind = parent, folder, kind
+        self._manifest = RunFolder(folder).manifest()
+        if "key" not in self._manifest:
+            raise InputError(f"{folder} is not finished. Repeat the command that began it.")
+        if self._manifest["run_key"] != parent.key:
+            raise InputError(_out_of_date(folder, kind))
+        self.key, self.warnings = self._manifest["key"], self._manifest["warnings"]
+        self._legend = Legend.from_json(self._manifest["legend"])
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        return self.parent.settings
+
+    @cached_property
+    def sweep(self) -> Any:
+        return self._legend
+
+    @cached_property
+    def palette(self) -> Palette:
+        return self._legend.palette
+
+    @property
+    def attributes(self) -> xr.Dataset:
+        return self.parent.attributes
+
+    @property
+    def classes(self) -> Run:
+        return self if self.kind == CLASSES else self.parent.classes
+
+    @property
+    def volume_names(self) -> list[str]:
+        return ["amplitude", *(n for n in self._indexed if n != "domain"), "domains"]
+
+    def volume(self, name: str, k: int | None = None) -> xr.DataArray:
+        if name == CLASSES == self.kind:
+            return self._labels(self.ks[0]).rename(name)
+        return super().volume(name, k)
+
+    def __repr__(self) -> str:
+        return f"<Run of {self.name} with {', '.join(self._legend.names)} in {self.folder}>"
+
+    def _repr_html_(self) -> Any:
+        return None
+
+    def _own(self, name: str) -> Any:
+        return self.parent._own(name)
+
+    def _store(self, name: str) -> Store:
+        return self.parent._store(name)
+
+    @cached_property
+    def _model(self) -> dict[str, Any]:
+        return self.parent._model
+
+    @cached_property
+    def _indexed(self) -> dict[str, xr.DataArray]:
+        store = Store.open(self.folder / f"{self.kind}.zarr")
+        if store.key != self.key:
+            raise InputError(f"{self.folder} has changed since it was opened. Open it again.")
+        own = _with_attrs(store.dataset(chunked=False))
+        shared = {n: v for n, v in self.parent._indexed.items() if n != CLASS_CONFIDENCE}
+        return shared | own
+
+
+def _out_of_date(folder: Path, kind: str) -> str:
+    remedy = "Split its domain again."
+    if kind == CLASSES:
+        picks = folder / "picks.csv"
+        teacher = ("--picks", picks) if picks.exists() else ("--model", folder / "model.npz")
+        remedy = f"Renew it: texture-dask teach {shlex.join(map(str, (folder.parent, *teacher)))}"
+    return f"{folder} is out of date, since the run has been redone. {remedy}"
 
 
 def _with_attrs(dataset: xr.Dataset) -> dict[str, xr.DataArray]:

@@ -18,16 +18,20 @@ from texture_dask.pipeline.followups import RunLike, as_run
 from texture_dask.store.fingerprint import existing_paths
 from texture_dask.survey.horizons import horizon_at_traces
 from texture_dask.survey.interpretations import placed_labels
+from texture_dask.teaching.picks import Picks, read_picks
+from texture_dask.teaching.points import has_classes
 
 File = str | os.PathLike[str]
 
 MOST_CLASSES = 255
 """Classes are numbered below this. It, negative numbers and NaN all mean unlabelled."""
 
+_ARRAYS = (".npy", ".npz")
+
 
 def score(
     run: RunLike,
-    labels: File | np.ndarray | xr.DataArray | None = None,
+    labels: File | np.ndarray | xr.DataArray | pd.DataFrame | None = None,
     *,
     horizons: File | Sequence[File | float] = (),
 ) -> pd.DataFrame:
@@ -36,10 +40,10 @@ def score(
     Parameters
     ----------
     run : Run or path
-    labels : path or array
+    labels : path, array or pandas.DataFrame
         Class numbers from 0 to 254: an array or .npy of the survey's shape, or an .npz of `labels`
-        with the coordinates of its sections. NaN, 255 and negative numbers are unlabelled. Any
-        other file is read as one horizon.
+        with the coordinates of its sections. NaN, 255 and negative numbers are unlabelled. Or a
+        table of picks, as for `teach`, with the heading "class". Any other file is one horizon.
     horizons : list of paths
         In place of `labels`. The classes are the intervals above, between and below them.
 
@@ -55,12 +59,14 @@ def score(
     horizons = [horizons] if isinstance(horizons, str | os.PathLike) else list(horizons)
     if (labels is None) == (not horizons):
         raise InputError("Give either labels or horizons to score against.")
-    if isinstance(labels, str | os.PathLike) and Path(labels).suffix.lower() not in (
-        ".npy",
-        ".npz",
-    ):
-        labels, horizons = None, [labels]
-    classes = _between(horizons, frame) if labels is None else _from_labels(labels, frame)
+    if labels is None:
+        classes = _between(horizons, frame)
+    elif _is_picks(labels):
+        classes = partial(_picked, read_picks(labels, frame), shape[2])  # type: ignore[arg-type]
+    elif isinstance(labels, str | os.PathLike) and Path(labels).suffix.lower() not in _ARRAYS:
+        classes = _between([labels], frame)
+    else:
+        classes = _from_labels(labels, frame)
 
     labelled = ((block, classes(block.traces)) for block in BlockGrid.of(shape))
     blocks = ((block, found) for block, found in labelled if (found < MOST_CLASSES).any())
@@ -74,6 +80,22 @@ def score(
     rows = [[index(table) for table in pair for index in (_nmi, _ari)] for pair in counts]
     columns = ["nmi", "ari", "nmi_depth_bands", "ari_depth_bands"]
     return pd.DataFrame(rows, pd.Index(run.ks, name="k"), columns)
+
+
+def _is_picks(labels: object) -> bool:
+    if isinstance(labels, str | os.PathLike) and Path(labels).suffix.lower() not in _ARRAYS:
+        return has_classes(existing_paths(Path(labels))[0])
+    return isinstance(labels, pd.DataFrame)
+
+
+def _picked(picks: Picks, samples: int, tile: Tile) -> np.ndarray:
+    if len(picks.classes) >= MOST_CLASSES:
+        raise InputError(f"The picks have {len(picks.classes)} classes. Keep to 254 or fewer.")
+    classes = np.full((*(part.stop - part.start for part in tile), samples), MOST_CLASSES, np.uint8)
+    own = picks.voxels - [tile[0].start, tile[1].start, 0]
+    inside = ((own >= 0) & (own < classes.shape)).all(axis=1)
+    classes[*own[inside].T] = picks.labels[inside]
+    return classes
 
 
 def _between(horizons: Iterable[File | float], frame: xr.Dataset) -> Callable[[Tile], np.ndarray]:

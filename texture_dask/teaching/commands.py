@@ -9,11 +9,15 @@ import texture_dask as td
 from texture_dask.errors import InputError
 from texture_dask.jobs.arguments import (
     Changes,
+    Datum,
     Folder,
+    K,
     Output,
     SiteName,
     Submit,
+    Velocity,
     job_arguments,
+    print_facts,
     print_summary,
     queue,
 )
@@ -24,6 +28,78 @@ Source = Annotated[
 Model = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Apply an earlier model.json; train nothing.")
 ]
+
+
+def _files(flag: str, holds: str) -> Any:
+    return typer.Option(flag, metavar="FILE", help=holds)
+
+
+def teach(
+    folder: Folder,
+    picks: Annotated[
+        Path | None,
+        _files(
+            "--picks",
+            "Points (inline, crossline, z, class), an .npz of labelled sections, or intervals down "
+            "holes. By default, the viewer's strokes.",
+        ),
+    ] = None,
+    model: Annotated[Path | None, _files("--model", "Another run's classes/model.npz.")] = None,
+    position: Annotated[
+        bool, typer.Option(help="Use relative time or depth, as well as texture.")
+    ] = True,
+    column: Annotated[
+        str | None, typer.Option(metavar="HEADING", help="The column that holds the classes.")
+    ] = None,
+    collars: Annotated[list[Path] | None, _files("--collars", "Hole, x, y and z.")] = None,
+    surveys: Annotated[list[Path] | None, _files("--surveys", "Hole, depth, azimuth, dip.")] = None,
+    tracks: Annotated[list[Path] | None, _files("--track", "A well's x, y, depth and MD.")] = None,
+    time_depth: Annotated[list[Path] | None, _files("--time-depth", "MD and two-way time.")] = None,
+    velocity: Velocity = None,
+    datum: Datum = None,
+    site: SiteName = None,
+) -> None:
+    """Learn your classes from picks, and give one to every voxel of a finished run."""
+    taught = td.teach(
+        folder,
+        picks,
+        model=model,
+        position=position,
+        column=column,
+        collars=collars or (),
+        surveys=surveys or (),
+        tracks=tracks or (),
+        time_depth=time_depth or (),
+        velocity=velocity,
+        datum=datum,
+        site=site,
+    ).classes
+    _print_labels(taught)
+    print(f"Report: {taught.folder / 'report.html'}")
+
+
+def split(
+    folder: Folder,
+    domain: Annotated[
+        str, typer.Option("--domain", metavar="DOMAIN", help="Its number or its name.")
+    ],
+    into: Annotated[int | None, typer.Option(help="The number of parts; by default, 2.")] = None,
+    body: Annotated[
+        int | None, typer.Option(help="Take out this connected body instead; 1 is the largest.")
+    ] = None,
+    name: Annotated[list[str] | None, typer.Option(help="A name for each new domain.")] = None,
+    k: K = None,
+    site: SiteName = None,
+) -> None:
+    """Split one domain by its texture, or make one of its connected bodies a domain."""
+    _print_labels(td.split(folder, domain, into=into, body=body, names=name or (), k=k, site=site))
+
+
+def _print_labels(run: Any) -> None:
+    (k,) = run.ks
+    rows = zip(run.palette.names[k], run.sweep.shares(k).items(), strict=True)
+    print_facts({f"{number} {name}": f"{share:.1%}" for name, (number, share) in rows})
+    print(f"Give other commands this folder, in place of the run's: {run.folder}")
 
 
 def consensus(
@@ -95,7 +171,7 @@ def score(
         list[Path],
         typer.Option(
             metavar="FILE",
-            help="An .npy or .npz of labels, or a horizon; repeat for more horizons.",
+            help="A table of picks, an .npy or .npz of labels, or a horizon; repeat for more.",
         ),
     ],
 ) -> None:

@@ -73,6 +73,18 @@ class Palette:
         """Return the number that each domain goes by: the lowest of those with its name."""
         return [self.names[k].index(name) + 1 for name in self.names[k]]
 
+    def number_of(self, domain: int | str, k: int) -> int:
+        """Return the number that a domain goes by, from its name or its own number."""
+        names = self.names[k]
+        if domain in names:
+            return names.index(domain) + 1
+        if str(domain) in map(str, range(1, k + 1)):
+            return self.merged(k)[int(domain) - 1]
+        raise InputError(
+            f"There is no domain '{domain}' at k = {k}. Give a number from 1 to {k}, "
+            f"or one of {', '.join(dict.fromkeys(names))}."
+        )
+
     def to_json(self) -> dict[str, Any]:
         return {str(k): {"names": self.names[k], "colours": self.colours[k]} for k in self.names}
 

@@ -12,8 +12,8 @@ from bokeh.layouts import column, row
 from matplotlib.colors import to_hex
 
 from texture_dask.errors import InputError, RunError
-from texture_dask.views.planes import Plane, as_shown
-from texture_dask.views.results import AMPLITUDE, DOMAINS, Results, shown_centroids
+from texture_dask.views.planes import Plane, as_shown, units_of
+from texture_dask.views.results import AMPLITUDE, CLASSES, DOMAINS, Results, shown_centroids
 from texture_dask.views.sections import scale_of
 from texture_dask.views.shading import Scale, paint_domains, spelled
 from texture_dask.views.words import percent
@@ -21,6 +21,13 @@ from texture_dask.views.words import percent
 SIDE_WIDTH = 270
 
 _HIDDEN = (0.93, 0.93, 0.93, 1.0)
+_FAULT = {
+    "color": "#a01010",
+    "background": "#fdecea",
+    "border-left": "4px solid",
+    "padding": "3px 8px",
+    "overflow-wrap": "anywhere",
+}
 _TEMPLATE = """
 {% block preamble %}
 <meta name="referrer" content="no-referrer"><link rel="icon" href="data:,">
@@ -65,17 +72,56 @@ def when_changed(action: Callable[[], None], *controls: Any) -> None:
         control.on_change(watched, lambda attr, old, new: action())
 
 
+def say(line: models.Div, text: str, fault: bool = False) -> None:
+    line.update(text=text, styles=dict(_FAULT) if fault else {})
+
+
 @contextmanager
 def faults_shown(line: models.Div) -> Iterator[None]:
     try:
         yield
     except (InputError, RunError, OSError) as error:
-        line.text = str(error)
+        say(line, str(error), fault=True)
+
+
+def warning_lines(warnings: Sequence[str]) -> list[models.Div]:
+    styles = _FAULT | {"color": "#222222", "background": "#fff6e0", "border-color": "#e69f00"}
+    return [text_line("warning", text=warning, styles=styles) for warning in warnings]
+
+
+def swatches(colours: Sequence[str]) -> str:
+    """Return the style sheet that puts a colour beside each label of a group of boxes."""
+    return "".join(
+        f"label:nth-of-type({n}) span {{border-left: 14px solid {colour}; padding-left: 5px}}"
+        for n, colour in enumerate(colours, 1)
+    )
+
+
+def image_data(plane: Plane, image: np.ndarray) -> dict[str, list[Any]]:
+    """Place RGBA that is in the order of `Plane.read`."""
+    # Bokeh puts an image's first row and column at the lower ends of its ranges.
+    across, upright = plane.rulers
+    rows, columns = (1 if ruler.stop > ruler.start else -1 for ruler in (upright, across))
+    return {
+        "image": [packed(as_shown(plane, image)[::rows, ::columns])],
+        "x": [min(across.start, across.stop)],
+        "y": [min(upright.start, upright.stop)],
+        "dw": [abs(across.stop - across.start)],
+        "dh": [abs(upright.stop - upright.start)],
+    }
 
 
 def packed(image: np.ndarray) -> np.ndarray:
     """Return uint8 RGBA as Bokeh wants it."""
     return np.ascontiguousarray(image).view(np.uint32)[..., 0]
+
+
+def labels_title(run: Results, k: int) -> str:
+    return "Classes" if _is_classes(run) else f"Domains at k = {k}"
+
+
+def _is_classes(run: Results) -> bool:
+    return getattr(run, "kind", None) == CLASSES
 
 
 class DomainList:
@@ -101,13 +147,9 @@ class DomainList:
         self.diagram.x_range.update(start=-0.3, end=len(places) - 0.7)
         self.diagram.xaxis.ticker = places
         self.diagram.xaxis.major_label_overrides = dict(enumerate(map(spelled, centroids.columns)))
-        swatches = "".join(
-            f"label:nth-of-type({n}) span {{border-left: 14px solid {colour}; padding-left: 5px}}"
-            for n, colour in enumerate(colours, 1)
-        )
         names = zip(run.palette.names[k], run.sweep.shares(k), strict=True)
         labels = [f"{name} ({percent(share)})" for name, share in names]
-        self.boxes.update(labels=labels, stylesheets=[swatches], active=list(range(k)))
+        self.boxes.update(labels=labels, stylesheets=[swatches(colours)], active=list(range(k)))
 
 
 class SectionPanel:
@@ -132,6 +174,7 @@ class SectionPanel:
         self.figure.on_event(events.RangesUpdate, self._zoom)
         self._plane: Plane | None = None
         self._scales: dict[str, Scale] = {}
+        self.watchers: list[Callable[[Plane], None]] = []
 
     def show(self, plane: Plane, name: str, k: int, shown: list[int], phase: bool = True) -> None:
         """Show a plane. The zoom and the colour scale stay as they were for the one before."""
@@ -173,18 +216,11 @@ class SectionPanel:
             self._bar.title = scale.label
         self._plane, self._values = plane, as_shown(plane, values)
         self._bar.visible = name != DOMAINS
-        # Bokeh puts an image's first row and column at the lower ends of its ranges.
-        across, upright = plane.rulers
-        rows, columns = (1 if ruler.stop > ruler.start else -1 for ruler in (upright, across))
-        self._source.data = {
-            "image": [packed(as_shown(plane, image)[::rows, ::columns])],
-            "x": [min(across.start, across.stop)],
-            "y": [min(upright.start, upright.stop)],
-            "dw": [abs(across.stop - across.start)],
-            "dh": [abs(upright.stop - upright.start)],
-        }
-        what = f"Domains at k = {k}" if name == DOMAINS else spelled(name)
-        self.status.text = ", ".join(filter(None, (what, plane.title.lower())))
+        self._source.data, self.readout.text = image_data(plane, image), ""
+        what = labels_title(plane.run, k) if name == DOMAINS else spelled(name)
+        say(self.status, ", ".join(filter(None, (what, plane.title.lower()))))
+        for watcher in self.watchers:
+            watcher(plane)
 
     def _point(self, event: Any) -> None:
         if self._plane is None or event.x is None or event.y is None:
@@ -197,11 +233,14 @@ class SectionPanel:
         place = tuple(int(share * n) for share, n in zip(shares, self._values.shape, strict=True))
         value, dims = self._values[place], plane.shown_dims[::-1]
         if name == DOMAINS:
-            what = f"domain {plane.run.palette.names[k][value - 1]}" if value else "no data"
+            kind = "class" if _is_classes(plane.run) else "domain"
+            what = f"{kind} {plane.run.palette.names[k][value - 1]}" if value else "no data"
         else:
-            what = f"{name} {value:.5g}" if np.isfinite(value) else "no data"
+            unit = plane.run.volume(name, k).attrs.get("units", "")
+            what = f"{name} {value:.5g} {unit}".strip() if np.isfinite(value) else "no data"
         where = [
-            f"{dim} {plane.frame[dim].values[n]:g}" for dim, n in zip(dims, place, strict=True)
+            f"{dim} {plane.frame[dim].values[n]:g} {units_of(plane.frame, dim)}".strip()
+            for dim, n in zip(dims, place, strict=True)
         ]
         self.readout.text = f"{where[1]}, {where[0]}: {what}"
 

@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from texture_dask.attributes.analytic import cosine_of_phase_at, cosine_of_phase_of
@@ -69,6 +72,33 @@ class Plane:
     @cached_property
     def rulers(self) -> list["Ruler"]:
         return [Ruler.along(self._survey, dim, self._parts[dim]) for dim in self.shown_dims]
+
+    def places(self, axis: int, values: np.ndarray) -> np.ndarray:
+        """Return where coordinates lie across its picture (axis 0) or up it (axis 1)."""
+        whole, dim = replace(self, window={}, most_pixels=2**62), self.shown_dims[axis]
+        ruler, own = whole.rulers[axis], pd.Index(self._survey[dim].values)
+        indices = pd.Series(range(len(own)), own)[~own.duplicated()].reindex(values).to_numpy()
+        return ruler.start + (indices + 0.5) / len(own) * (ruler.stop - ruler.start)
+
+    def voxels(self, points: np.ndarray) -> np.ndarray:
+        """Return the three indices of the voxels under a path of (across, up) points."""
+        whole, sizes = replace(self, window={}, most_pixels=2**62), self._survey.sizes
+        counts = np.array([sizes[dim] for dim in self.shown_dims])
+        path = np.column_stack([r.share(p) for r, p in zip(whole.rulers, points.T, strict=True)])
+        path = path.clip(-1, 2) * counts
+        legs = (np.linspace(a, b, int(np.abs(b - a).max()) + 2) for a, b in pairwise(path))
+        steps = np.floor(np.concatenate([path[:1], *legs])).astype(np.int64)
+        steps = np.unique(steps[((steps >= 0) & (steps < counts)).all(axis=1)], axis=0)
+        found = dict(zip(self.shown_dims, steps.T, strict=True))
+        dims = (None, *survey_dims(self._survey))[-3:]
+        return np.column_stack([found.get(str(d), np.full(len(steps), self.index)) for d in dims])
+
+    @property
+    def indices(self) -> list[range]:
+        """The inlines, crosslines and samples that it shows."""
+        dims = (None, *survey_dims(self._survey))[-3:]
+        own = {dim: range(part.start, part.stop, part.step) for dim, part in self._parts.items()}
+        return [own.get(str(dim), range(self.index, self.index + 1)) for dim in dims]
 
     @property
     def is_slice(self) -> bool:
@@ -176,7 +206,7 @@ class Ruler:
         step = (values[-1] - values[0]) / (len(values) - 1) if len(values) > 1 else 1.0
         return cls(label, values[0] - step / 2, values[-1] + step / 2)
 
-    def share(self, value: float) -> float:
+    def share(self, value: Any) -> Any:
         """Return how far along the axis a value lies, from 0 to 1."""
         return (value - self.start) / (self.stop - self.start)
 

@@ -1,5 +1,6 @@
 """The report of a run. It reads a bounded part of the survey, so its cost is bounded too."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import xarray as xr
 import yaml
 from matplotlib.figure import Figure
 
+from texture_dask.files import write_text
 from texture_dask.geometry.axes import is_line, survey_dims, vertical_dim
 from texture_dask.views import diagrams, words
 from texture_dask.views.camera import Face, Faces, as_picture
@@ -17,7 +19,7 @@ from texture_dask.views.canvas import literal
 from texture_dask.views.pages import Page, Picture, fill
 from texture_dask.views.planes import Plane, central_window, crossing_planes, units_of
 from texture_dask.views.regions import region_figure
-from texture_dask.views.results import AMPLITUDE, DOMAINS, FinishedRun, Results, chosen_k
+from texture_dask.views.results import AMPLITUDE, CLASSES, DOMAINS, FinishedRun, Results, chosen_k
 from texture_dask.views.scenes import Scene, draw_key
 from texture_dask.views.sections import domains_image, draw_map, has_map, map_size
 from texture_dask.views.shading import spelled
@@ -31,6 +33,7 @@ SHOWN_LINE_TRACES = 2**16
 RENDERED_VOXELS = 2**27
 
 _PLANE_PIXELS = 1200
+_CLASSES = re.compile(r'\s*<section id="classes">.*?</section>', re.DOTALL)
 
 
 def write_report(
@@ -45,9 +48,11 @@ def write_report(
     window = central_window(survey, SHOWN_LINE_TRACES if line else SHOWN_TRACES)
     planes = crossing_planes(run, {}, window, _PLANE_PIXELS)
     ks = sorted(sorted(run.ks, key=lambda k: abs(k - first_k))[:MOST_KS])
-    names = [name for name in run.volume_names if name != DOMAINS and not name.endswith("_near")][
-        :MOST_VOLUMES
-    ]
+    names = [
+        name
+        for name in run.volume_names
+        if name not in (DOMAINS, CLASSES) and not name.endswith("_near")
+    ][:MOST_VOLUMES]
     with matplotlib.style.context("default"):
         spread = Spread(planes)
         pictures = {
@@ -83,6 +88,13 @@ def write_report(
         text_header=run.text_header,
         **pictures,
     )
+
+
+def add_classes(folder: Path, **gist: Any) -> None:
+    """Put taught classes in a run's report, in place of any earlier ones."""
+    if (path := folder / "report.html").exists():
+        text = _CLASSES.sub("", path.read_text(encoding="utf-8"))
+        write_text(path, text.replace("<section>", fill("taught.html", **gist) + "<section>", 1))
 
 
 def write_comparison(run: FinishedRun) -> Path:

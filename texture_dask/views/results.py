@@ -14,6 +14,7 @@ from texture_dask.errors import InputError, suggest
 from texture_dask.views.palette import Palette
 
 DOMAINS = "domains"
+CLASSES = "classes"
 AMPLITUDE = "amplitude"
 
 

@@ -21,7 +21,7 @@ from tornado.httpserver import HTTPServer
 from tornado.httputil import HTTPServerRequest
 from tornado.ioloop import IOLoop
 from tornado.netutil import bind_sockets
-from tornado.web import ErrorHandler
+from tornado.web import ErrorHandler, RedirectHandler
 
 from texture_dask.errors import InputError
 
@@ -41,9 +41,12 @@ class _Guarded(BokehTornado):
         self._token = token.encode()
 
     def find_handler(self, request: HTTPServerRequest, **options: Any) -> Any:
-        token, _, rest = request.path.removeprefix("/").partition("/")
+        token, slash, rest = request.path.removeprefix("/").partition("/")
         if not secrets.compare_digest(token.encode(), self._token):
             return self.get_handler_delegate(request, ErrorHandler, {"status_code": 403})
+        if not slash:
+            onward = {"url": f"{token}/", "permanent": False}
+            return self.get_handler_delegate(request, RedirectHandler, onward)
         request.path = f"/{rest}"
         return super().find_handler(request, **options)
 

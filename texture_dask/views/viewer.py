@@ -1,7 +1,9 @@
 """The viewer: any section, slice or 3D view of a run, reading only what is shown."""
 
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from bokeh import events, models
@@ -14,12 +16,15 @@ from texture_dask.views.panels import (
     SectionPanel,
     blank_figure,
     faults_shown,
+    labels_title,
     lay_out,
     packed,
+    say,
+    warning_lines,
     when_changed,
 )
-from texture_dask.views.planes import Plane
-from texture_dask.views.results import AMPLITUDE, DOMAINS, Results, chosen_k
+from texture_dask.views.planes import Plane, index_of
+from texture_dask.views.results import AMPLITUDE, CLASSES, DOMAINS, Results, chosen_k
 from texture_dask.views.scenes import AZIMUTH, ELEVATION, STYLES, Scene, box_edges
 from texture_dask.views.server import Viewer
 
@@ -27,112 +32,151 @@ _SCENE_PIXELS = 900
 _DEGREES_PER_PIXEL = 0.4
 
 
-def view(run: Results, *, port: int = 0) -> Viewer:
-    """Start the viewer of a run. As a notebook cell's last value, it appears in the notebook.
+class Tool(Protocol):
+    """What a job adds to the viewer. It is made from the page, and its controls go at the side."""
 
-    Parameters
-    ----------
-    run : Run
-    port : int
-        On loopback. By default, any free one.
+    controls: list[Any]
 
-    Returns
-    -------
-    Viewer
-        With `url` and `close`.
-    """
+
+def open_viewer(run: Results, port: int, tools: Sequence[Callable[["Page"], Tool]] = ()) -> Viewer:
     chosen_k(run)  # A run that cannot be shown is refused here, and not in the browser.
-    return Viewer(partial(_build, run), port)
+    last: dict[str, Any] = {}
+
+    def build(document: Document) -> None:
+        page = Page(run, document, last)
+        added = [control for tool in tools for control in tool(page).controls]
+        page.update()
+        warnings = warning_lines(getattr(run, "warnings", []))
+        lay_out(document, run.name, [*page.choices, *added, *page.key, *warnings], page.main)
+
+    return Viewer(build, port)
 
 
-def _build(run: Results, document: Document) -> None:
-    page = _Page(run)
-    lay_out(document, run.name, page.side, page.main)
+class Page:
+    """One browser tab's controls and pictures. It opens where the `last` one was left."""
 
-
-class _Page:
-    """One browser tab's controls and pictures."""
-
-    def __init__(self, run: Results) -> None:
-        self._run, self._survey = run, run.volume(AMPLITUDE)
+    def __init__(self, run: Results, document: Document, last: dict[str, Any]) -> None:
+        self.run, self.document, self.last = run, document, last
+        self._survey = run.volume(AMPLITUDE)
         self._dims = () if is_line(self._survey) else survey_dims(self._survey)
         names: list[Any] = list(run.volume_names)
-        self._name = models.Select(title="Show", options=names, value=DOMAINS)
+        name = last["name"] if last.get("name") in names else DOMAINS
+        self._name = models.Select(title="Show", options=names, value=name)
         self._k = models.Select(
-            title="Number of domains", options=[str(k) for k in run.ks], value=str(chosen_k(run))
+            title="Number of domains",
+            options=[str(k) for k in run.ks],
+            value=last.get("k", str(chosen_k(run))),
         )
         self._phase = models.CheckboxGroup(labels=["Shade by phase"], active=[0])
-        self._domains, self._section = DomainList(), SectionPanel()
-        self._domains.show(run, chosen_k(run))
+        self._domains, self.section = DomainList(), SectionPanel()
         self._direction = models.RadioButtonGroup(
-            labels=[*(dim.capitalize() for dim in self._dims), "3D"], active=0
+            labels=[*(dim.capitalize() for dim in self._dims), "3D"],
+            active=last.get("direction", 0),
         )
         self._places = {dim: self._place_control(dim) for dim in self._dims}
-        self._solid = _ScenePanel(Scene(run), self._update) if self._dims else None
-        self._listing = False
+        self._solid = _ScenePanel(self.update) if self._dims else None
+        self._listed: tuple[Results, int] | None = None
+        self._quiet = False
 
-        self.side = [self._name, self._k, self._phase, self._domains.boxes, self._domains.diagram]
-        self.main = [self._section.status, self._section.figure, self._section.readout]
+        self.choices = [self._name, self._k, self._phase]
+        self.key = [self._domains.boxes, self._domains.diagram]
+        self.main = [self.section.status, self.section.figure, self.section.readout]
         if self._solid:
             places = row(*self._places.values(), sizing_mode="stretch_width")
-            self.main[:1] = [row(self._direction, self._section.status), places, self._solid.layout]
-        when_changed(self._update, self._name, self._phase, self._direction, self._domains.boxes)
-        when_changed(self._change_k, self._k)
-        self._update()
+            self.main[:1] = [row(self._direction, self.section.status), places, self._solid.layout]
+        when_changed(self.update, *self.choices, self._direction, self._domains.boxes)
+
+    def show(self, name: str | None = None, **position: float) -> None:
+        """Go to another volume, which may be a new one, or to another plane."""
+        with self._quietly():
+            self._name.update(options=self.run.volume_names, value=name or self._name.value)
+            for dim, value in position.items():
+                self._direction.active = self._dims.index(dim)
+                self._places[dim].children[0].value = value
+        self.update()
+
+    def update(self) -> None:
+        if self._quiet:
+            return
+        position = {dim: place.children[1].value for dim, place in self._places.items()}
+        solid = self._solid is not None and self._direction.active == len(self._dims)
+        along = self._dims if solid else self._dims[self._direction.active :][:1]
+        for dim, place in self._places.items():
+            place.visible = dim in along
+        self.section.figure.visible = self.section.readout.visible = not solid
+        self._phase.disabled = solid
+        name = self._name.value
+        self.last |= position | {"name": name, "k": self._k.value}
+        self.last["direction"] = self._direction.active
+        with faults_shown(self.section.status):
+            run, k = self._labelling()
+            for part in self.key:
+                part.visible = solid or name in (DOMAINS, CLASSES)
+            if self._solid:
+                self._solid.layout.visible = solid
+            if solid:
+                say(self.section.status, "Rendering…")
+                self.document.add_next_tick_callback(partial(self._render, run, k, position))
+            else:
+                plane = Plane.at(run, {dim: position[dim] for dim in along})
+                name = DOMAINS if name == CLASSES else name
+                self.section.show(plane, name, k, self._domains.shown, bool(self._phase.active))
+
+    def _labelling(self) -> tuple[Results, int]:
+        """Return the run whose domains are shown, and list them if they are new."""
+        run, k = self.run, int(self._k.value)
+        self._k.disabled = self._name.value == CLASSES
+        if self._name.value == CLASSES:
+            run = run.classes  # type: ignore[attr-defined]
+            k = chosen_k(run)
+        if not (self._listed and self._listed[0] is run and self._listed[1] == k):
+            with self._quietly():
+                self._domains.show(run, k)
+            self._listed = run, k
+        return run, k
+
+    def _render(self, run: Results, k: int, position: dict[str, float]) -> None:
+        if self._solid and self._solid.layout.visible:
+            with faults_shown(self.section.status):
+                say(self.section.status, self._solid.show(run, k, self._domains.shown, position))
+
+    @contextmanager
+    def _quietly(self) -> Iterator[None]:
+        self._quiet = True
+        try:
+            yield
+        finally:
+            self._quiet = False
 
     def _place_control(self, dim: str) -> Any:
         """Return a slider, and a box in which to type or step the same number."""
         values = self._survey[dim].values.astype(float)
-        low, middle, high = values.min(), values[len(values) // 2], values.max()
+        low, high = values.min(), values.max()
         step = np.abs(np.diff(values)).min() if len(values) > 1 else 1
-        common: dict[str, Any] = {"value": middle, "step": step, "disabled": bool(low == high)}
+        first = self.last.get(dim, values[len(values) // 2])
+        common: dict[str, Any] = {"value": first, "step": step, "disabled": bool(low == high)}
         slider = models.Slider(
             start=low, end=max(high, low + step), show_value=False, align="end", **common
         )
         slider.update(sizing_mode="stretch_width", margin=(5, 15, 12, 10))
         box = models.Spinner(title=dim.capitalize(), width=95, css_classes=[dim], **common)
         slider.on_change("value_throttled", lambda attr, old, new: box.update(value=new))
-        box.on_change(
-            "value", lambda attr, old, new: self._move(slider, old if new is None else new)
-        )
+        box.on_change("value", lambda attr, old, new: self._move(dim, old if new is None else new))
         return row(box, slider, sizing_mode="stretch_width")
 
-    def _move(self, slider: Any, value: float) -> None:
-        slider.value = float(np.clip(value, slider.start, slider.end))
-        self._update()
-
-    def _change_k(self) -> None:
-        self._listing = True
-        self._domains.show(self._run, int(self._k.value))
-        self._listing = False
-        self._update()
-
-    def _update(self) -> None:
-        if self._listing:
-            return
-        k, shown = int(self._k.value), self._domains.shown
-        position = {dim: place.children[1].value for dim, place in self._places.items()}
-        solid = self._solid is not None and self._direction.active == len(self._dims)
-        along = self._dims if solid else self._dims[self._direction.active :][:1]
-        for dim, place in self._places.items():
-            place.visible = dim in along
-        self._section.figure.visible = self._section.readout.visible = not solid
-        self._name.disabled = self._phase.disabled = solid
-        with faults_shown(self._section.status):
-            if self._solid:
-                self._solid.layout.visible = solid
-            if self._solid and solid:
-                self._section.status.text = self._solid.show(k, shown, position)
-            else:
-                plane = Plane.at(self._run, {dim: position[dim] for dim in along})
-                self._section.show(plane, self._name.value, k, shown, bool(self._phase.active))
+    def _move(self, dim: str, value: float) -> None:
+        with faults_shown(self.section.status):
+            index_of(self._survey, dim, value)
+            self._places[dim].children[1].value = float(value)
+            self.update()
 
 
 class _ScenePanel:
     """The 3D view. It is rendered on the server, and turned by dragging."""
 
-    def __init__(self, scene: Scene, update: Any) -> None:
-        self._scene, self._update = scene, update
+    def __init__(self, update: Callable[[], None]) -> None:
+        self._update = update
+        self._scene: Any = None
         self._style = models.Select(title="Style", options=list(STYLES), value=STYLES[0])
         slider = partial(models.Slider, sizing_mode="stretch_width", margin=(5, 15))
         self._azimuth = slider(title="Azimuth", start=0, end=360, value=AZIMUTH)
@@ -158,8 +202,10 @@ class _ScenePanel:
             row(*controls, sizing_mode="stretch_width"), figure, sizing_mode="stretch_both"
         )
 
-    def show(self, k: int, shown: list[int], position: dict[str, float]) -> str:
+    def show(self, run: Results, k: int, shown: list[int], position: dict[str, float]) -> str:
         """Render, and return a description of the picture."""
+        if self._scene is None or self._scene.run is not run:
+            self._scene = Scene(run)
         camera = self._scene.camera(_SCENE_PIXELS, self._azimuth.value, self._elevation.value)
         style, opacity = self._style.value, self._opacity.value
         picture = self._scene.render(camera, style, k, shown, position, opacity)
@@ -170,12 +216,14 @@ class _ScenePanel:
         texts, places, _, angles = zip(*self._scene.labels(camera), strict=True)
         x, y = np.array(places).T.tolist()
         self._labels.data = {"x": x, "y": y, "text": list(texts), "angle": np.radians(angles)}
-        return f"Domains at k = {k}, {style} from azimuth {camera.azimuth:.0f}. Drag to turn."
+        return f"{labels_title(run, k)}, {style} from azimuth {camera.azimuth:.0f}. Drag to turn."
 
     def _grab(self, event: Any) -> None:
         self._grabbed = (event.sx, event.sy)
 
     def _turn(self, event: Any) -> None:
+        if self._scene is None:
+            return
         right, down = _DEGREES_PER_PIXEL * np.subtract((event.sx, event.sy), self._grabbed)
         right *= -1 if self._scene.camera(_SCENE_PIXELS).mirrored else 1
         self._azimuth.value = round(self._azimuth.value - right) % 360

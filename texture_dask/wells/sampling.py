@@ -79,7 +79,7 @@ def sample_holes(
 
     table = pd.concat(parts, ignore_index=True)
     logs = {column: name for column, name in logs.items() if column in table}
-    read = pd.DataFrame(_read_voxels(volumes, np.concatenate(voxels)))
+    read = pd.DataFrame(read_voxels(volumes, np.concatenate(voxels)))
     return Samples(
         pd.concat([table.drop(columns=list(logs)), read, table[list(logs)]], axis=1), step, logs
     )
@@ -139,7 +139,7 @@ def _name_misses(
         warn_about(*fault)
 
 
-def _read_voxels(volumes: Mapping[str, xr.DataArray], voxels: np.ndarray) -> dict[str, np.ndarray]:
+def read_voxels(volumes: Mapping[str, xr.DataArray], voxels: np.ndarray) -> dict[str, np.ndarray]:
     """Read a small box round the voxels of each tile, so that no volume is ever loaded."""
     found = {name: np.zeros(len(voxels), volume.dtype) for name, volume in volumes.items()}
     tiles = pd.DataFrame(voxels[:, :2] // _TILE_TRACES).groupby([0, 1]).indices

@@ -1,0 +1,134 @@
+"""Extremely randomised trees (Geurts et al., 2006), kept as plain arrays."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.lib.npyio import NpzFile
+
+from texture_dask.errors import InputError
+from texture_dask.files import check_format_version, whole_file
+from texture_dask.formats.pictures import reading
+from texture_dask.kernels.learners import forest_votes
+
+FORMAT_VERSION = 1
+TREES = 64
+
+_MOST_ROWS = 8000
+"""Of all classes together. More rows are mostly neighbours of these, and only cost time."""
+_SHARE_TRIED = 0.3
+_LEAST_LEAF = 2
+
+
+@dataclass(frozen=True)
+class Forest:
+    """See `forest_votes` for the arrays."""
+
+    roots: np.ndarray
+    nodes: np.ndarray
+    thresholds: np.ndarray
+    leaves: np.ndarray
+
+    @classmethod
+    def fit(cls, points: np.ndarray, labels: np.ndarray, count: int) -> "Forest":
+        """Fit (features, rows) to labels below `count`. How much of a class was picked is no guide
+        to how common it is, so the classes weigh the same.
+        """
+        from sklearn.ensemble import ExtraTreesClassifier
+
+        order = np.random.default_rng(0).permutation(len(labels))
+        rows = np.concatenate(
+            [order[labels[order] == n][: _MOST_ROWS // count] for n in range(count)]
+        )
+        trees = ExtraTreesClassifier(
+            TREES,
+            max_features=_SHARE_TRIED,
+            min_samples_leaf=_LEAST_LEAF if np.bincount(labels)[labels].min() > 10 else 1,
+            class_weight="balanced",
+            random_state=0,
+        )
+        return cls.of(trees.fit(points.T[rows], labels[rows]), count)
+
+    @classmethod
+    def of(cls, fitted: Any, count: int) -> "Forest":
+        """Copy a forest of scikit-learn's."""
+        trees = [one.tree_ for one in fitted.estimators_]
+        roots = np.cumsum([0, *(tree.node_count for tree in trees[:-1])])
+        nodes = np.concatenate(
+            [
+                np.column_stack([t.feature, t.children_left + root, t.children_right + root])
+                for t, root in zip(trees, roots, strict=True)
+            ]
+        )
+        is_leaf = nodes[:, 0] < 0
+        nodes[is_leaf] = -1
+        nodes[is_leaf, 1] = np.arange(is_leaf.sum())
+        leaves = np.zeros((is_leaf.sum(), count), np.float32)
+        leaves[:, fitted.classes_] = np.concatenate([tree.value[:, 0] for tree in trees])[is_leaf]
+        thresholds = np.concatenate([tree.threshold for tree in trees])
+        return cls(roots.astype(np.int32), nodes.astype(np.int32), thresholds, leaves)
+
+    def votes(self, features: np.ndarray) -> np.ndarray:
+        """Turn (features, ...) into (..., classes), which add up to 1, or to 0 for no data."""
+        live = ~np.isnan(features).any(axis=0)
+        votes = np.zeros((*live.shape, self.leaves.shape[1]), np.float32)
+        points = np.ascontiguousarray(features[:, live], np.float32)
+        votes[live] = forest_votes(points, self.roots, self.nodes, self.thresholds, self.leaves)
+        return votes
+
+    def is_sound(self, features: int, classes: int) -> bool:
+        """The kernel checks no index, and would follow a loop for ever."""
+        count = len(self.thresholds)
+        shapes = self.nodes.shape, self.thresholds.shape, self.leaves.shape[1:], self.roots.ndim
+        if shapes != ((count, 3), (count,), (classes,), 1) or not len(self.roots):
+            return False
+        inner = self.nodes[:, 0] >= 0
+        onward, rows = self.nodes[inner, 1:], self.nodes[~inner, 1]
+        return bool(
+            (self.nodes[:, 0] < features).all()
+            and ((onward > np.flatnonzero(inner)[:, np.newaxis]) & (onward < count)).all()
+            and ((rows >= 0) & (rows < len(self.leaves))).all()
+            and ((self.roots >= 0) & (self.roots < count)).all()
+            and np.isfinite(self.leaves).all()
+        )
+
+
+@dataclass(frozen=True)
+class Classifier:
+    """A forest, with the names of what goes in and comes out.
+
+    `scaling` tells whether another run's features are in the same units.
+    """
+
+    forest: Forest
+    features: tuple[str, ...]
+    classes: tuple[str, ...]
+    scaling: str
+
+    def save(self, path: Path) -> None:
+        about = {"format_version": FORMAT_VERSION} | vars(self)
+        del about["forest"]
+        with whole_file(path) as partial, partial.open("wb") as stream:
+            np.savez_compressed(stream, about=json.dumps(about), **vars(self.forest))
+
+    @classmethod
+    def load(cls, path: Path) -> "Classifier":
+        damaged = f"{path} is damaged, or teach did not write it. Name a classes/model.npz."
+        with reading(path, "the model.npz that teach wrote"), NpzFile(path) as archive:
+            arrays = dict(archive)
+        try:
+            about = json.loads(str(arrays["about"]))
+            check_format_version(path, about["format_version"], FORMAT_VERSION)
+            kinds = {"roots": "i4", "nodes": "i4", "thresholds": "f8", "leaves": "f4"}
+            forest = Forest(*(np.ascontiguousarray(arrays[n], kind) for n, kind in kinds.items()))
+            features, classes = (tuple(map(str, about[n])) for n in ("features", "classes"))
+            found = cls(forest, features, classes, about["scaling"])
+        except InputError:
+            raise
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(damaged) from error
+        if not forest.is_sound(len(features), len(classes)):
+            raise InputError(damaged)
+        return found

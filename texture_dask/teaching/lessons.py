@@ -1,0 +1,83 @@
+"""Picks with their features: what a classifier is fitted to, and scored on stroke by stroke."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, spatial
+
+from texture_dask.errors import warn_about
+from texture_dask.teaching.cells import Cells
+from texture_dask.teaching.forest import Classifier, Forest
+from texture_dask.teaching.picks import Picks, check_classes
+
+FOLDS = 5
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """One pick for each cell and class, and its column of `points`."""
+
+    cells: Cells
+    picks: Picks
+    points: np.ndarray
+
+    @classmethod
+    def of(
+        cls, cells: Cells, picks: Picks, read: Callable[[np.ndarray], np.ndarray] | None = None
+    ) -> "Lesson":
+        """`read` stands in for `cells.at`."""
+        places = picks.voxels // cells.scales.cell
+        codes = np.ravel_multi_index((*places.T, picks.labels), (*cells.shape, len(picks.classes)))
+        first = np.sort(np.unique(codes, return_index=True)[1])
+        points = (read or cells.at)(places[first])
+        live = ~np.isnan(points).any(axis=0)
+        kept = picks.only(first[live])
+        lost = [name for n, name in enumerate(picks.classes) if n not in kept.labels]
+        warn_about("Some classes have no pick on live data", lost, "They are left out.")
+        check_classes(kept := kept.without_empty_classes())
+        return cls(cells, kept, points[:, live])
+
+    def classifier(self) -> Classifier:
+        forest = Forest.fit(self.points, self.picks.labels, len(self.picks.classes))
+        return Classifier(forest, self.cells.names, self.picks.classes, self.cells.scaling)
+
+    def with_strokes(self) -> "Lesson":
+        """Sort by class, and number the strokes in that order.
+
+        Where the source names none, picks of a class in cells that touch are one stroke.
+        """
+        order = np.argsort(self.picks.labels, kind="stable")
+        picks = self.picks.only(order)
+        if (strokes := picks.strokes) is None:
+            places = np.column_stack([picks.voxels // self.cells.scales.cell, 2 * picks.labels])
+            pairs = spatial.KDTree(places).query_pairs(1, p=np.inf, output_type="ndarray")
+            graph = sparse.coo_array((np.ones(len(pairs)), tuple(pairs.T)), (len(places),) * 2)
+            strokes = sparse.csgraph.connected_components(graph, directed=False)[1]
+        picks = replace(picks, strokes=pd.factorize(strokes)[0])
+        return Lesson(self.cells, picks, self.points[:, order])
+
+    def left_out(self) -> pd.DataFrame:
+        """Classify each stroke by trees that never saw it, and by trees that know only its depth.
+
+        A class's only stroke cannot be left out, and gets no row.
+        """
+        picks, count = self.picks, len(self.picks.classes)
+        assert picks.strokes is not None
+        numbers, first, stroke = np.unique(picks.strokes, return_index=True, return_inverse=True)
+        labels = picks.labels[first]
+        folds = np.argsort(np.argsort(labels, kind="stable")) % FOLDS
+        folds[np.bincount(labels)[labels] < 2] = -1
+        names = np.array(picks.classes, object)
+        table = pd.DataFrame({"stroke": numbers + 1, "class": names[labels]})
+        table["cells"] = np.bincount(stroke)
+        depths = picks.voxels[np.newaxis, :, 2].astype(np.float32)
+        for heading, points in (("found", self.points), ("found_by_depth", depths)):
+            votes = np.zeros((len(numbers), count))
+            for fold in np.unique(folds[folds >= 0]):
+                out = folds[stroke] == fold
+                forest = Forest.fit(points[:, ~out], picks.labels[~out], count)
+                np.add.at(votes, stroke[out], forest.votes(points[:, out]))
+            table[heading] = names[votes.argmax(axis=1)]
+        return table[folds >= 0]

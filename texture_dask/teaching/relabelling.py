@@ -1,0 +1,143 @@
+"""What teaching and splitting share: from a forest's votes on cells to stored labels of voxels."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from texture_dask.geometry.axes import as_cube, frame_of, lateral_dims, survey_dims
+from texture_dask.jobs.driver import Driver
+from texture_dask.parallel.blocks import Block, Tile
+from texture_dask.parallel.cells import cell_counts, cell_frame, cells_around, interpolated
+from texture_dask.pipeline.followups import FollowUp
+from texture_dask.pipeline.legends import Legend
+from texture_dask.pipeline.runs import Run, open_run
+from texture_dask.store.layout import Variable
+from texture_dask.store.stores import Computed, Store
+from texture_dask.teaching.cells import Cells
+from texture_dask.teaching.forest import Forest
+
+_STEPS_OF_CONFIDENCE = 256
+"""Finer steps mean nothing, and do not compress."""
+
+
+def read_tile(volume: xr.DataArray, tile: Tile) -> np.ndarray:
+    dims = lateral_dims(volume)
+    return as_cube(volume.isel(dict(zip(dims, tile[-len(dims) :], strict=True))))
+
+
+@dataclass(frozen=True)
+class Voted:
+    """Reads stored votes, and gives each voxel the winner, from 1, and its share of the votes."""
+
+    cells: Cells
+    votes: Store
+
+    def __call__(self, traces: Tile, samples: int) -> tuple[np.ndarray, np.ndarray]:
+        cell, grid = self.cells.scales.cell, self.votes.grid
+        near = cells_around(traces, cell, grid.shape, 1)
+        wide, core = grid.with_halo(near, self.cells.halo)
+        stored = np.stack([self.votes.read(name, *wide) for name in self.votes.arrays], axis=-1)
+        votes = self.cells.smoothed(stored.astype(np.float32), *wide)[core]
+        rows, columns = (
+            slice(part.start - own.start * side, part.stop - own.start * side)
+            for part, own, side in zip(traces, near, cell, strict=False)
+        )
+        shape = rows.stop - rows.start, columns.stop - columns.start, samples
+        winner, (most, total) = np.ones(shape, np.uint8), np.zeros((2, *shape), np.float32)
+        for label, own in enumerate(np.moveaxis(votes, -1, 0), 1):
+            share = interpolated(own, cell, (rows, columns), samples)
+            np.putmask(winner, share > most, label)
+            np.maximum(most, share, out=most)
+            total += share
+        steps = np.rint(_STEPS_OF_CONFIDENCE * most / total.clip(1e-9))
+        return winner, steps / _STEPS_OF_CONFIDENCE
+
+
+def _vote(cells: Cells, forest: Forest, block: Block) -> Computed:
+    votes = forest.votes(cells.features(*block.traces))
+    return Computed({f"votes_{n}": own for n, own in enumerate(np.moveaxis(votes, -1, 0))})
+
+
+def _described(
+    cells: Cells, count: int, label: Callable[[Block], Mapping[str, np.ndarray]], block: Block
+) -> Computed:
+    """Note each label's voxels, and the moments of its features in the block's middle inline."""
+    values = dict(label(block))
+    labels, cell = values["domain"], cells.scales.cell
+    row = (block.inlines.start + block.inlines.stop) // 2
+    tile = cells_around((slice(row, row + 1), block.crosslines), cell, cells.shape)
+    features = cells.features(*tile)[: len(cells.attributes.arrays), 0]
+    columns = np.arange(block.crosslines.start, block.crosslines.stop) // cell[1] - tile[1].start
+    section, points = labels[row - block.inlines.start, :, :: cell[2]], features[:, columns]
+    live = (section > 0) & ~np.isnan(points).any(axis=0)
+    rows = points[:, live].astype(np.float64)
+    terms = (np.ones(live.sum()), *rows, *rows**2)
+    note = {
+        "voxels": np.bincount(labels.ravel(), minlength=count + 1)[1:].tolist(),
+        "moments": [np.bincount(section[live], t, count + 1)[1:].tolist() for t in terms],
+    }
+    return Computed(values | {"domain": labels[np.newaxis]}, note)
+
+
+@dataclass
+class Relabelling(FollowUp[Run]):
+    """A job whose folder opens as a run with other labels."""
+
+    def vote(self, driver: Driver, cells: Cells, forest: Forest, key: str) -> Voted:
+        frame = cell_frame(self._frame, cells.scales.cell)
+        names = (f"votes_{n}" for n in range(forest.leaves.shape[1]))
+        variables = dict.fromkeys(names, Variable(survey_dims(frame), "float16"))
+        chunks = cell_counts((*cells.attributes.grid.chunk_traces, 1), cells.averaged)[:2]
+        path = self.folder.work / "votes.zarr"
+        store = Store.prepare(path, frame, variables, key=key, chunk_traces=chunks)
+        store.fill(partial(_vote, cells, forest), step="votes", progress=driver.progress)
+        return Voted(cells, store)
+
+    def fill(
+        self,
+        driver: Driver,
+        cells: Cells,
+        key: str,
+        label: Callable[[Block], Mapping[str, np.ndarray]],
+        names: Sequence[str],
+        colours: Sequence[str],
+        further: Sequence[str] = (),
+    ) -> Legend:
+        """Store the "domain" that `label` returns for each block, and any `further` volumes."""
+        frame, domains = self._frame, self.source.store("domains")
+        assert domains
+        dims, count = survey_dims(frame), len(names)
+        variables = {"domain": Variable(("k", *dims), "uint8")}
+        store = Store.prepare(
+            self.folder.path / f"{self.KIND}.zarr",
+            frame.assign_coords(k=[count]),
+            variables | dict.fromkeys(further, Variable(dims, "float32")),
+            key=key,
+            chunk_traces=domains.grid.chunk_traces,
+        )
+        work = partial(_described, cells, count, label)
+        store.fill(work, step=self.KIND, progress=driver.progress)
+        voxels, moments = (
+            np.sum([n[part] for n in store.notes()], 0) for part in ("voxels", "moments")
+        )
+        sums, squares = np.split(moments[1:], 2)
+        mean, square = (
+            one.sum(1, keepdims=True) / max(moments[0].sum(), 1) for one in (sums, squares)
+        )
+        spread = np.sqrt((square - mean**2).clip(1e-24))
+        means = ((sums - mean * moments[0]) / moments[0].clip(1) / spread).round(4).tolist()
+        return Legend(names, colours, voxels.tolist(), dict(zip(cells.names, means, strict=False)))
+
+    def finish(self, key: str, legend: Legend, **more: Any) -> Run:
+        stores = {self.KIND: {"path": f"{self.KIND}.zarr", "key": key}}
+        made = {"key": key, "run_key": self.source.key, "stores": stores, "legend": asdict(legend)}
+        self.folder.write_manifest(self.KIND, warnings=self.warnings, **made, **more)
+        return open_run(self.folder.path)
+
+    @property
+    def _frame(self) -> xr.Dataset:
+        return frame_of(self.source.volume("amplitude"))

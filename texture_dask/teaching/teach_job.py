@@ -1,0 +1,213 @@
+"""Teaching a finished run an interpreter's classes."""
+
+import hashlib
+import os
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from texture_dask.errors import DataWarning, InputError, listed
+from texture_dask.files import key_of
+from texture_dask.formats.csv import write_table
+from texture_dask.geometry.axes import frame_of
+from texture_dask.geometry.space import Space
+from texture_dask.jobs.driver import Driver
+from texture_dask.jobs.logs import collecting_warnings
+from texture_dask.parallel.blocks import Block
+from texture_dask.pipeline.followups import RunLike, as_run
+from texture_dask.pipeline.runs import CLASS_CONFIDENCE, Relabelled, Run
+from texture_dask.store.fingerprint import existing_paths
+from texture_dask.teaching.cells import POSITION, Cells
+from texture_dask.teaching.class_report import write_class_report
+from texture_dask.teaching.forest import Classifier
+from texture_dask.teaching.lessons import Lesson
+from texture_dask.teaching.picks import Given, Picks, check_classes, picks_down_holes, read_picks
+from texture_dask.teaching.relabelling import Relabelling, Voted, read_tile
+from texture_dask.teaching.strokes import STROKES
+from texture_dask.views.palette import nth_colour
+from texture_dask.views.results import AMPLITUDE, CLASSES, DOMAINS
+from texture_dask.wells.loading import HoleFiles
+from texture_dask.wells.sampling import read_voxels
+
+File = str | os.PathLike[str]
+Files = File | Iterable[File]
+
+
+def teach(
+    folder: RunLike,
+    picks: Given | None = None,
+    *,
+    model: File | None = None,
+    position: bool = True,
+    column: str | None = None,
+    collars: Files = (),
+    surveys: Files = (),
+    tracks: Files = (),
+    time_depth: Files = (),
+    velocity: float | None = None,
+    datum: float | None = None,
+    site: str | Path | None = None,
+    progress: bool = True,
+) -> Run:
+    """Learn classes from picks, and give every voxel of a finished run one of them.
+
+    Parameters
+    ----------
+    folder : Run or path
+    picks : path or pandas.DataFrame, optional
+        A table of inline, crossline, z and class, or of cdp, z and class; an .npz of labelled
+        sections; or, with `collars` or `tracks`, a table of intervals down holes. By default, the
+        strokes that were painted in the viewer.
+    model : path, optional
+        In place of picks: another run's ``classes/model.npz``.
+    position : bool
+        Use relative geological time among beds, or else depth, as well as texture.
+    column : str, optional
+        The heading of the classes. Rows in which it is blank are passed over.
+    collars, surveys, tracks, time_depth, velocity, datum
+        Where the holes go, as in `tie_wells`.
+    site : str or path, optional
+        By default, the current dask client or else threads.
+    progress : bool
+
+    Returns
+    -------
+    Run
+        With the volumes "classes", numbered from 1 in the order first named, and
+        "class_confidence". Its `classes` goes wherever a run does.
+
+    References
+    ----------
+    Geurts, Ernst and Wehenkel (2006), Extremely randomized trees, Machine Learning 63, 3-42.
+    """
+    run = as_run(folder)
+    while isinstance(run, Relabelled):
+        run = run.parent
+    survey = run.volume(AMPLITUDE)
+    if model is not None:
+        if picks is not None:
+            raise InputError("Give either picks or an earlier model, and not both.")
+        (path,) = existing_paths(Path(model).expanduser())
+        teacher: Callable[[], Picks | Classifier] = partial(Classifier.load, path)
+    elif picks is None and not (run.folder / STROKES).exists():
+        raise InputError(
+            f"There is nothing to learn from in {run.folder}. Give --picks or --model, or paint "
+            "strokes in the viewer."
+        )
+    elif collars or tracks:
+        if not isinstance(picks, str | os.PathLike):
+            raise InputError("With holes, give the file of their intervals as the picks.")
+        space = Space.of(survey, datum, velocity)
+        files = HoleFiles(
+            *map(_paths, (collars, surveys, tracks, picks)),  # type: ignore[arg-type]
+            time_depth=_paths(time_depth),
+            metres=space.height_metres,
+            map_metres=space.map_metres,
+        )
+        teacher = partial(picks_down_holes, files, space, column)
+    elif surveys or time_depth:
+        raise InputError("The holes have no place on the map. Give --collars or --track too.")
+    else:
+        given = run.folder / STROKES if picks is None else picks
+        teacher = partial(read_picks, given, frame_of(survey), column)
+    return TeachJob(run, site, teacher, position).run(progress)
+
+
+def _paths(files: Files) -> list[Path]:
+    listed = [files] if isinstance(files, str | os.PathLike) else files
+    return [Path(path).expanduser() for path in listed]
+
+
+@dataclass
+class TeachJob(Relabelling):
+    KIND = CLASSES
+
+    teacher: Callable[[], Picks | Classifier]
+    position: bool
+
+    def check(self) -> None:
+        self._cells = Cells.of(self.source)
+        with collecting_warnings() as found:
+            self._taught = self.teacher()
+            if isinstance(self._taught, Picks):
+                self._taught = _on_live_data(self._taught, self.source)
+            else:
+                _check_model(self._taught, self._cells, self.source)
+                self.position = POSITION in self._taught.features
+        self.warnings = list(found)
+
+    def work(self, driver: Driver) -> Run:
+        run, cells, folder = self.source, self._cells, self.folder
+        cells = cells.with_position(run, driver.progress) if self.position else cells
+        tables: dict[str, pd.DataFrame] = {}
+        if isinstance(classifier := self._taught, Picks):
+            with collecting_warnings() as found:
+                lesson = Lesson.of(cells, classifier).with_strokes()
+            self.warnings += found
+            classifier = lesson.classifier()
+            tables = {"picks": lesson.picks.table(self._frame), "left-out": lesson.left_out()}
+        folder.write_manifest(self.KIND)
+        classifier.save(folder.path / "model.npz")
+        for name in ("picks", "left-out"):
+            if name in tables:
+                write_table(folder.path / f"{name}.csv", tables[name])
+            else:
+                (folder.path / f"{name}.csv").unlink(missing_ok=True)
+
+        forest, names = classifier.forest, classifier.classes
+        trees = hashlib.sha256(b"".join(part.tobytes() for part in vars(forest).values()))
+        key = key_of(run.key, trees.hexdigest(), classifier.features, names)
+        label = partial(_label, self.vote(driver, cells, forest, key), run.volume(DOMAINS))
+        colours = list(map(nth_colour, range(len(names))))
+        legend = self.fill(driver, cells, key, label, names, colours, [CLASS_CONFIDENCE])
+        driver.release_workers()
+        taught = self.finish(key, legend)
+        write_class_report(taught, tables.get("picks"), tables.get("left-out"))
+        return Run(run.folder)
+
+
+def _label(voted: Voted, domains: xr.DataArray, block: Block) -> dict[str, np.ndarray]:
+    live = read_tile(domains, block.traces) > 0
+    winner, confidence = voted(block.traces, live.shape[2])
+    return {
+        "domain": winner * live,
+        CLASS_CONFIDENCE: np.where(live, confidence, np.float32("nan")),
+    }
+
+
+def _on_live_data(picks: Picks, run: Run) -> Picks:
+    check_classes(picks)
+    live = read_voxels({DOMAINS: run.volume(DOMAINS)}, picks.voxels)[DOMAINS] > 0
+    if not live.all():
+        warnings.warn(
+            f"{np.sum(~live):,} of the {len(live):,} picks lie where there is no data, and are "
+            "skipped.",
+            DataWarning,
+            stacklevel=2,
+        )
+    check_classes(picks.only(live).without_empty_classes())
+    return picks.only(live)
+
+
+def _check_model(classifier: Classifier, cells: Cells, run: Run) -> None:
+    needed = tuple(name for name in classifier.features if name != POSITION)
+    if needed != cells.names:
+        odd = sorted(set(needed) ^ set(cells.names)) or ["their order"]
+        raise InputError(
+            f"The model was taught on other features than {run.folder} has; they differ in "
+            f"{listed(odd)}. Run this survey with domains.model set to the model.json of the run "
+            "that was taught."
+        )
+    if classifier.scaling != cells.scaling:
+        warnings.warn(
+            "This run scaled its features by itself, so they may not mean what they did where the "
+            "model was taught. Run it with domains.model set to that run's model.json.",
+            DataWarning,
+            stacklevel=2,
+        )
