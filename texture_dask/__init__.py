@@ -38,6 +38,7 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
         "wells.job": ["tie_wells"],
         "mapping.bodies": ["bodies"],
         "mt.job": ["invert_mt"],
+        "cli.examples": ["example"],
         "teaching.painting": ["view"],
         "teaching.teach_job": ["teach"],
         "teaching.splitting": ["split"],

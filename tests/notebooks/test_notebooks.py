@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import nbformat
@@ -22,6 +23,11 @@ def test_notebooks_are_stored_without_outputs():
     assert not any(cell.get("outputs") for cell in cells)
 
 
+def test_notebooks_import_only_public_names():
+    for path in FOLDER.glob("*.ipynb"):
+        assert not re.search(r"(from|import) texture_dask\.", path.read_text()), path
+
+
 @pytest.mark.slow
 def test_first_survey(tmp_path):
     pictures, html = execute("1-first-survey.ipynb", tmp_path)
@@ -43,3 +49,11 @@ def test_magnetotellurics(tmp_path):
     pictures, html = execute("6-magnetotellurics.ipynb", tmp_path)
     assert pictures == 2
     assert "control_start_ratio" in html
+
+
+@pytest.mark.slow
+@pytest.mark.long
+def test_teaching_to_a_map(tmp_path):
+    pictures, html = execute("7-teaching-to-a-map.ipynb", tmp_path)
+    assert pictures == 3
+    assert all(part in html for part in ("chaotic", "<iframe"))

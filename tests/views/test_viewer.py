@@ -1,6 +1,7 @@
 import asyncio
 import http.client
 import re
+import shlex
 import signal
 import subprocess
 
@@ -18,6 +19,7 @@ from texture_dask.pipeline.preview import SectionTrial
 from texture_dask.pipeline.settings import Workflow
 from texture_dask.views.panels import SectionPanel
 from texture_dask.views.planes import Plane
+from texture_dask.views.tuner import _windows
 
 
 @pytest.fixture
@@ -45,6 +47,8 @@ def test_nothing_is_served_without_the_token(viewer):
     for path in ("/", "/static/js/bokeh.min.js", "/metadata"):
         assert status(viewer.port, f"/{token}{path}") == 200
         assert status(viewer.port, path) == status(viewer.port, f"/{token[:-1]}{path}") == 403
+
+    assert status(viewer.port, f"/{token}") == 302
 
     async def connect():
         await tornado.websocket.websocket_connect(f"ws://127.0.0.1:{viewer.port}/ws")
@@ -83,6 +87,29 @@ def test_the_preview_computes_what_the_run_does(run):
     found, _ = trial.section({"glcm.limits": run.limits}, 3, 1002)
     for name in run.attributes:
         np.testing.assert_array_equal(found.volume(name)[0], run.volume(name).sel(inline=1002))
+
+
+@pytest.mark.parametrize(
+    "text", ["5x5x9", "5,5,9", "5\N{MULTIPLICATION SIGN}5\N{MULTIPLICATION SIGN}9", " [5, 5, 9]"]
+)
+def test_a_window_is_read_however_it_is_written(text):
+    assert _windows(text) == [["5", "5", "9"]]
+    assert _windows(f"{text} + 7 x 7 x 15") == _windows("[[5, 5, 9], [7, 7, 15]]")
+
+
+@pytest.mark.slow
+def test_the_preview_follows_the_workflow_or_says_so_and_its_advice_works(run, cli, tmp_path):
+    settings = QUICK | {"compare": {"glcm.levels": [8, 16]}, "domains.pca": 1, "domains.k": 2}
+    trial = SectionTrial(Workflow.load(run.settings["source"], settings))
+    found, notes = trial.section({}, 3)
+    assert "the run will compare glcm.levels" in notes[-1]
+    centroids = found.sweep.centroids(3)
+    assert np.linalg.matrix_rank(centroids - centroids.mean(), tol=1e-4) == 1
+    advice = [trial.save({"glcm.levels": "12"}, tmp_path / "a b.yaml") for _ in range(2)]
+    with pytest.raises(td.InputError, match="Nothing was saved"):
+        trial.save({}, tmp_path / "a b.yaml")
+    assert cli(*shlex.split(advice[1].partition("texture-dask ")[2]))[0] == 0
+    assert td.open_run(tmp_path / "a b").settings["glcm"]["levels"] == 12
 
 
 @pytest.mark.browser
@@ -125,6 +152,12 @@ def work_the_viewer(run, page, markup):
     stored = run.volume("contrast").sel(inline=inline, crossline=crossline, depth=155)
     assert value == pytest.approx(float(stored), rel=1e-4)
 
+    page.reload()
+    expect(line).to_contain_text("Contrast, depth 155 m")
+    enter(page.locator(".depth input"), 9000)
+    expect(line).to_contain_text("depth 9000 is outside the survey")
+    expect(page.locator(".warning").first).to_contain_text(run.warnings[0])
+
     page.get_by_role("button", name="3D").click()
     expect(line).to_contain_text("cutaway from azimuth 32")
     page.get_by_label("Style").select_option("bodies")
@@ -146,7 +179,10 @@ def test_the_preview_follows_its_settings_and_saves_them(run, page, tmp_path):
         before = share_of_colour(picture, "#e69f00")
         enter(page.get_by_label("Window"), "4x4x9")
         expect(message).to_contain_text("no centre")
-        enter(page.get_by_label("Window"), "7x7x15")
+        expect(message).to_have_css("color", "rgb(160, 16, 16)")
+        enter(page.get_by_label("Window"), "[7, 7, 15]")
+        enter(page.get_by_label("Number of domains"), 100)
+        expect(message).to_contain_text("k must be from 2")
         enter(page.get_by_label("Levels"), 16)
         page.get_by_label("Steer by dip").uncheck()
         page.get_by_role("button", name=re.compile("Remove item.*energy")).click()
@@ -155,10 +191,17 @@ def test_the_preview_follows_its_settings_and_saves_them(run, page, tmp_path):
         eventually(lambda: share_of_colour(picture, "#e69f00") != before)
 
         enter(page.get_by_label("Workflow file"), tmp_path / "tuned.yaml")
-        for outcome in ("Saved", "Nothing was saved"):
-            page.get_by_role("button", name="Save workflow").click()
-            expect(message).to_contain_text(outcome)
+        page.get_by_role("button", name="Save workflow").dblclick()
+        expect(message).to_contain_text("Saved. Run it with")
         page.goto("about:blank")
     saved = Workflow.load(tmp_path / "tuned.yaml")
     assert (saved.glcm.window, saved.glcm.levels, saved.dip.method) == (((7, 7, 15),), 16, "none")
     assert set(saved.glcm.attributes) == {"entropy", "homogeneity", "contrast"}
+
+
+@pytest.mark.browser
+def test_the_preview_opens_with_local_scaling(run, page):
+    with td.preview(run.settings["source"], settings=QUICK | {"glcm.scaling": "local"}) as preview:
+        page.goto(preview.url)
+        expect(page.locator(".message")).to_contain_text("5 domains in")
+        page.goto("about:blank")

@@ -77,7 +77,9 @@ def suggest_k(scores: pd.DataFrame) -> Suggestion:
         votes["the inertia levels off"] = _elbow(scores["inertia"])
     k = statistics.median_high(votes.values())
     findings = ", ".join(f"{finding} at k = {vote}" for finding, vote in votes.items())
-    reason = f"{findings}. The middle of these is {k}."
+    tied = k != statistics.median_low(votes.values())
+    middle = "Of the middle two, the larger" if tied else "The middle of these"
+    reason = f"{findings}. {middle} is {k}."
     if scores["stability"][k] < _STABLE:
         reason += (
             f" Restarts agree poorly there ({scores['stability'][k]:.2f}), so its boundaries are"

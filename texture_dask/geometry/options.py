@@ -96,10 +96,10 @@ def option(name: str, value: object = None) -> str:
     """Name a reading option in a message, for the command line and for workflows alike."""
     flag = "--" + name.replace("_", "-")
     if value is None:
-        return f"{flag} (segy.{name} in a workflow)"
+        return f"{flag} (for a run, --set segy.{name}=VALUE)"
     if value is True:
-        return f"{flag} (segy.{name}=true in a workflow)"
-    return f"{flag} {value} (segy.{name}={value} in a workflow)"
+        return f"{flag} (for a run, --set segy.{name}=true)"
+    return f"{flag} {value} (for a run, --set segy.{name}={value})"
 
 
 def validated(model: type[BaseModel], values: dict[str, Any]) -> Any:

@@ -11,7 +11,7 @@ import xarray as xr
 
 from texture_dask.files import write_text
 from texture_dask.formats.csv import write_table
-from texture_dask.jobs.demo_folders import keep_domains_report, show_in_front
+from texture_dask.jobs.demo_folders import keep_domains_report, show_in_front, write_survey
 from texture_dask.jobs.driver import Driver
 from texture_dask.jobs.folder import RunFolder
 from texture_dask.mt.bridge import Bridge, majority
@@ -21,7 +21,7 @@ from texture_dask.mt.modem_data import data_text
 from texture_dask.mt.synthetic import NOISE, Earth, measured, stations
 from texture_dask.pipeline.demo import domain_synthetic
 from texture_dask.pipeline.runs import Run
-from texture_dask.synthetic.hard_rock import UNIT_NAMES
+from texture_dask.synthetic.hard_rock import UNIT_NAMES, hard_rock_survey
 
 _STATIONS = np.linspace(-1000, 1000, 21)
 _PERIODS = np.geomspace(1e-4, 1, 9)
@@ -30,6 +30,19 @@ _HOLE_Y, _HOLE_METRES = 150.0, 950.0
 
 def mt_demo(folder: RunFolder, changes: Mapping[str, Any], site: str | None) -> dict[str, Any]:
     return sound_and_score(*domain_synthetic(folder, changes, site), site)
+
+
+def mt_example(folder: Path) -> dict[str, Any]:
+    """Write a small survey, and a short profile of soundings over the same geology."""
+    truth, path = hard_rock_survey((12, 96, 128)), folder / "profile.dat"
+    earth = Earth.of(truth, seed=0)
+    if not path.exists():
+        array = stations(np.zeros(1), np.linspace(-500, 500, 11), np.geomspace(1e-4, 0.1, 5))
+        fine = design_mesh(array, 2, cell=20, growth=1.05)
+        data = measured(fine, earth.on(fine), array, seed=0)
+        write_text(path, data_text(replace(data, azimuth=earth.frame.azimuth)))
+    origin = [earth.frame.east, earth.frame.north]
+    return {"source": write_survey(folder, truth), "data": {"files": path, "origin": origin}}
 
 
 def sound_and_score(run: Run, truth: xr.Dataset, site: str | None, seed: int = 0) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The main job on a synthetic survey, scored against its known geology."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -30,6 +31,10 @@ def domain_synthetic(
     claim_for_demo(folder, KIND)
     write_survey(folder.path, truth := hard_rock_survey())
     return run(settings, folder.path, settings=changes, site=site), truth
+
+
+def domains_example(folder: Path) -> dict[str, Any]:
+    return {"source": write_survey(folder, hard_rock_survey((48, 96, 128)))}
 
 
 def domains_demo(folder: RunFolder, changes: Mapping[str, Any], site: str | None) -> dict[str, Any]:

@@ -1,8 +1,10 @@
 """Trying settings on one section, in seconds, before the whole survey goes to the queue."""
 
+import shlex
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ import xarray as xr
 from texture_dask.attributes.amplitudes import Gain, amplitude_limits, passes_over
 from texture_dask.attributes.dips import dip
 from texture_dask.domains.filtering import mode_filter
+from texture_dask.domains.options import parse_ks
 from texture_dask.domains.presets import facies, measures_of, pool, survey_scales, units
 from texture_dask.domains.results import Sweep
 from texture_dask.domains.sweeping import sweep
@@ -95,6 +98,7 @@ class SectionTrial:
         )
         self.name = workflow.source[0].name
         self.settings = workflow.model_dump(mode="json") | {WRITTEN_FOR: workflow.preset}
+        self._saved: dict[Path, str] = {}
         self.inlines = [] if is_line(self._frame) else self._frame["inline"].values.tolist()
 
     def section(
@@ -102,7 +106,9 @@ class SectionTrial:
     ) -> tuple[ArrayResults, list[str]]:
         """Return one section's volumes and domains, and the warnings that arose."""
         with collecting_warnings() as warnings:
-            workflow = Workflow.load(self.settings, changes)
+            workflow = self._changed(changes)
+            # Each k hands its colours on to the next, as in the run.
+            ks = sorted({*(n for n in workflow.domains.k if n < k), *parse_ks(k)})
             resolved, amplitudes = Resolved.of(workflow, self._frame), self._amplitudes
             block, frame = self._locate(inline)
             amplitude = on_grid_of(amplitudes(*block.traces), frame)
@@ -111,25 +117,40 @@ class SectionTrial:
                 amplitudes = replace(amplitudes, gain=gain)
                 amplitude = on_grid_of(amplitudes(*block.traces), frame)
             if workflow.is_pooled:
-                return _pooled(resolved, amplitude, k, self.name), warnings
-            limits = workflow.glcm.limits or amplitude_limits(passes_over(amplitude))
-            work = AttributeWork(amplitudes, resolved.dip, resolved.stencils(limits))
-            attributes = {name: on_grid_of(v, frame) for name, v in work(block).values.items()}
-            options = workflow.domains.model_dump(include={"seed", "scaling"})
-            found = sweep(xr.Dataset(attributes), k, restarts=_RESTARTS, **options)
-            volumes = {AMPLITUDE: amplitude, **attributes, DOMAINS: _labels(found, resolved)}
-        return ArrayResults(found, volumes, self.name), warnings
+                result = _pooled(resolved, amplitude, ks, self.name)
+            else:
+                limits = workflow.glcm.limits or amplitude_limits(passes_over(amplitude))
+                work = AttributeWork(amplitudes, resolved.dip, resolved.stencils(limits))
+                attributes = {name: on_grid_of(v, frame) for name, v in work(block).values.items()}
+                found = _sweep(xr.Dataset(attributes), ks, workflow)
+                volumes = {AMPLITUDE: amplitude, **attributes, DOMAINS: _labels(found, resolved)}
+                result = ArrayResults(found, volumes, self.name)
+        return result, [*warnings, *_differences(workflow, len(self.inlines) > 1)]
 
-    def save(self, changes: Mapping[str, Any], path: Path) -> Path:
-        """Write the workflow, with the changes, to a new file."""
-        workflow, path = Workflow.load(self.settings, changes), path.expanduser().absolute()
+    def save(self, changes: Mapping[str, Any], path: Path) -> str:
+        """Write the workflow, with the changes, to a new file, and say how to run it."""
+        workflow, path = self._changed(changes), path.expanduser().absolute()
         Resolved.of(workflow, self._frame)
-        if path.exists() or not is_workflow_file(path) or not path.parent.is_dir():
-            raise InputError(
-                f"Nothing was saved. {path} must be a new .yaml file, in a folder that exists."
-            )
-        write_text(path, workflow.to_yaml(path.parent))
-        return path
+        text = workflow.to_yaml(path.parent)
+        if self._saved.get(path) != text or not path.exists():
+            if path.exists() or not is_workflow_file(path) or not path.parent.is_dir():
+                raise InputError(
+                    f"Nothing was saved. {path} must be a new .yaml file, in a folder that exists."
+                )
+            write_text(path, text)
+            self._saved[path] = text
+        command = shlex.join(map(str, ["texture-dask", "run", path, "-o", path.with_suffix("")]))
+        return f"Saved. Run it with: {command}"
+
+    def _changed(self, changes: Mapping[str, Any]) -> Workflow:
+        """A setting that has been tuned is no longer compared, which would override it."""
+        first, tuned = (Workflow.load(self.settings, one) for one in ({}, changes))
+        kept = {
+            key: values
+            for key, values in self.settings["compare"].items()
+            if key not in changes or attrgetter(key)(first) == attrgetter(key)(tuned)
+        }
+        return Workflow.load(self.settings | {"compare": kept}, changes)
 
     def _locate(self, inline: float | None) -> tuple[Block, xr.Dataset]:
         inlines, total, samples = cube_shape(self._frame)
@@ -142,7 +163,7 @@ class SectionTrial:
         )
 
 
-def _pooled(resolved: Resolved, section: xr.DataArray, k: int, name: str) -> ArrayResults:
+def _pooled(resolved: Resolved, section: xr.DataArray, ks: list[int], name: str) -> ArrayResults:
     """A preset on the section alone, as if it were a 2D line."""
     workflow = resolved.workflow
     scales = survey_scales(section, **workflow.pooling.model_dump())
@@ -153,18 +174,35 @@ def _pooled(resolved: Resolved, section: xr.DataArray, k: int, name: str) -> Arr
     )
     measures = measures_of(section, dips, scales, workflow.glcm).compute()
     features = pool(measures, thin=workflow.preset == "units").compute()
-    found = sweep(
-        features, k, restarts=_RESTARTS, **workflow.domains.model_dump(include={"seed", "scaling"})
-    )
+    found, k = _sweep(features, ks, workflow), ks[-1]
     if workflow.preset == "units":
         labels = units(features, measures, section, k).squeeze("k")
     else:
-        labels = facies(found, features, measures, section)
+        labels = facies(found, features, measures, section, k)
     return ArrayResults(found, {AMPLITUDE: section, DOMAINS: labels.compute()}, name)
 
 
+def _sweep(features: xr.Dataset, ks: list[int], workflow: Workflow) -> Sweep:
+    options = workflow.domains.model_dump(include={"seed", "scaling", "method", "fuzziness", "pca"})
+    return sweep(features, ks, restarts=_RESTARTS, **options)
+
+
+def _differences(workflow: Workflow, is_cube: bool) -> list[str]:
+    """Say what the run will do and the preview does not."""
+    pooled, domains = workflow.is_pooled, workflow.domains
+    further = {
+        "start from domains.picks": domains.picks,
+        "apply domains.model": domains.model,
+        f"compare {', '.join(workflow.compare)}": workflow.compare,
+        "measure and pool across inlines too": pooled and is_cube,
+        "add its further features": pooled and workflow.features,
+    }
+    steps = [step for step, applies in further.items() if applies]
+    return [f"Unlike this preview, the run will {'; '.join(steps)}."] if steps else []
+
+
 def _labels(found: Sweep, resolved: Resolved) -> xr.DataArray:
-    labels = found.labels()
+    labels = found.labels(found.ks[-1])
     if resolved.mode_filter:
         labels = mode_filter(labels, window=resolved.workflow.domains.mode_filter)
     return labels.compute()

@@ -10,11 +10,11 @@ import pandas as pd
 import xarray as xr
 
 from texture_dask.attributes.cell_measures import STEERING
-from texture_dask.attributes.pooling import steering
+from texture_dask.attributes.pooling import Steps, steering
 from texture_dask.attributes.relative_time import MOST_CELLS, integrate_dips
 from texture_dask.attributes.scales import Scales
 from texture_dask.attributes.trends import line_starts
-from texture_dask.domains.regularising import neighbourhood, smoothed
+from texture_dask.domains.regularising import smoothed
 from texture_dask.files import key_of, whole_file
 from texture_dask.geometry.axes import cube_shape, frame_of, vertical_dim
 from texture_dask.parallel.blocks import INNER_TRACES
@@ -35,6 +35,7 @@ POSITION = "position"
 """The last feature: relative geological time among beds, and otherwise the time or depth."""
 
 _PUBLISHED_SIDE = 4
+_FEW_CELLS = 32
 _ALL = slice(None)
 
 
@@ -78,7 +79,7 @@ class Cells:
 
     @property
     def halo(self) -> tuple[int, int]:
-        return neighbourhood(self.scales).halo(self.scales)
+        return self._steps.halo(self.scales)
 
     def with_position(self, run: Run, progress: Progress | None = None) -> "Cells":
         """Add that feature. Relative time is solved once, and kept with the run."""
@@ -131,8 +132,13 @@ class Cells:
         steered = self.scales.layered and self.steering
         dips = np.nan_to_num(self.dips(*box)) if steered else np.zeros((2, *live.shape), "f4")
         shifts = steering(np.where(live, dips, np.float32(np.nan)), self.scales)
-        spread = smoothed(votes, shifts, neighbourhood(self.scales))
+        spread = smoothed(votes, shifts, self._steps)
         return np.where(live[..., np.newaxis], spread, np.float32(0))
+
+    @property
+    def _steps(self) -> Steps:
+        """Votes are spread no further than it takes to remove speckle, or small bodies vanish."""
+        return Steps(1 if max(self.shape[:2]) < _FEW_CELLS else 2, (1,))
 
     @property
     def _coarser(self) -> Cell:

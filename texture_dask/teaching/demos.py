@@ -20,6 +20,7 @@ from texture_dask.teaching import salt_job as salt
 _INLINES = (1, 5)
 _POINTS_PER_SECTION = 6
 _PATCH = 25
+_SMALL = (8, 128, 80)
 
 
 def salt_demo(folder: RunFolder, changes: Mapping[str, Any], site: str | None) -> dict[str, Any]:
@@ -37,6 +38,26 @@ def labelling_demo(
     settings = write_labelling_inputs(folder.path, basin_survey())
     settings["labelling"] = {"patch": _PATCH}
     return labels.label(settings, folder.path, settings=changes, site=site).summary
+
+
+def salt_example(folder: Path) -> dict[str, Any]:
+    return write_salt_inputs(folder, basin_survey(_SMALL))
+
+
+def labelling_example(folder: Path) -> dict[str, Any]:
+    return write_labelling_inputs(folder, basin_survey(_SMALL))
+
+
+def teaching_example(folder: Path) -> dict[str, Any]:
+    """Write a basin, and picks of beds, chaotic deposits and salt down some traces."""
+    survey, picks = basin_survey((40, 160, 96)), folder / "picks.csv"
+    if not picks.exists():
+        traces = survey["structure"].isel(inline=[8, 30], crossline=slice(6, None, 12))
+        table = traces.to_dataframe().reset_index().rename(columns={"time": "z"})
+        names = pd.Series(CLASS_NAMES).where(lambda name: name.isin(["salt", "chaotic"]), "beds")
+        table["class"] = table["structure"].map(names)
+        write_table(picks, table[["inline", "crossline", "z", "class"]])
+    return {"source": write_survey(folder, survey), "picks": picks}
 
 
 def write_salt_inputs(folder: Path, survey: xr.Dataset) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from texture_dask.domains.results import Sweep, roman
 from texture_dask.errors import InputError
 
 # Okabe and Ito's seven, and three more that stay apart from them under each colour blindness.
-_SAFE = "#56b4e9 #e69f00 #009e73 #cc79a7 #f0e442 #0072b2 #d55e00 #332288 #882255 #d9d9d9"
+_SAFE = "#56b4e9 #e69f00 #009e73 #cc79a7 #f0e442 #0072b2 #d55e00 #332288 #882255 #aa0000"
 _FURTHER = "#99dd88 #8a5a2b #aa66ee #1b5e20 #ffb3b8 #00e0d0 #8f9a1b #ee2277 #5f6b73 #c4b5ff"
 _COLOURS = (*_SAFE.split(), *_FURTHER.split())
 _GOLDEN_RATIO = 0.618034

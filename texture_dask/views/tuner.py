@@ -1,6 +1,7 @@
 """The page of the live preview: settings on the left, and one section's domains on the right."""
 
 import asyncio
+import re
 import time
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,12 +13,13 @@ from bokeh.events import DocumentReady
 from bokeh.layouts import row
 
 from texture_dask.attributes.measures import MEASURES
-from texture_dask.domains.options import MOST_DOMAINS
+from texture_dask.attributes.options import LOCAL_ATTRIBUTES
 from texture_dask.views.panels import (
     DomainList,
     SectionPanel,
     faults_shown,
     lay_out,
+    say,
     text_line,
     when_changed,
 )
@@ -38,7 +40,7 @@ class Trial(Protocol):
         self, changes: Mapping[str, Any], k: int, inline: float | None
     ) -> tuple[Results, list[str]]: ...
 
-    def save(self, changes: Mapping[str, Any], path: Path) -> Path: ...
+    def save(self, changes: Mapping[str, Any], path: Path) -> str: ...
 
 
 class Tuner:
@@ -52,12 +54,11 @@ class Tuner:
         self._levels = models.TextInput(title="Levels", value=str(glcm["levels"]))
         steered = trial.settings["dip"]["method"] != "none"
         self._steered = models.CheckboxGroup(labels=["Steer by dip"], active=[0] * steered)
+        offered = list(LOCAL_ATTRIBUTES if glcm["scaling"] == "local" else MEASURES)
         self._attributes = models.MultiChoice(
-            title="Attributes", options=list(MEASURES), value=glcm["attributes"]
+            title="Attributes", options=offered, value=glcm["attributes"]
         )
-        self._k = models.Spinner(
-            title="Number of domains", low=2, high=MOST_DOMAINS, value=_FIRST_K, mode="int"
-        )
+        self._k = models.Spinner(title="Number of domains", value=_FIRST_K, mode="int")
         self._inline = models.Spinner(
             title="Inline",
             value=inlines[len(inlines) // 2] if inlines else None,
@@ -82,20 +83,18 @@ class Tuner:
     def _changes(self) -> dict[str, Any]:
         method = self._trial.settings["dip"]["method"].replace("none", "structure_tensor")
         return {
-            "glcm.window": [
-                one.strip().split("x") for one in self._window.value.split("+") if one.strip()
-            ],
+            "glcm.window": _windows(self._window.value),
             "glcm.levels": self._levels.value,
             "glcm.attributes": list(self._attributes.value),
             "dip.method": method if self._steered.active else "none",
         }
 
     def _announce(self) -> None:
-        self._message.text = "Computing…"
+        say(self._message, "Computing…")
         self._document.add_next_tick_callback(self._compute)
 
     async def _compute(self) -> None:
-        started, k = time.monotonic(), int(self._k.value or _FIRST_K)
+        started, k = time.monotonic(), int(self._k.value or 0)
         with faults_shown(self._message):
             result, warnings = await asyncio.to_thread(
                 self._trial.section, self._changes(), k, self._inline.value
@@ -109,14 +108,19 @@ class Tuner:
             self._result = result
             self._draw()
             done = f"{k} domains in {time.monotonic() - started:.1f} s."
-            self._message.text = " ".join([done, *warnings])
+            say(self._message, " ".join([done, *warnings]))
 
     def _draw(self) -> None:
         if self._result:
-            plane, k = Plane.at(self._result, {}), self._result.ks[0]
+            plane, k = Plane.at(self._result, {}), self._result.ks[-1]
             self._section.show(plane, self._name.value, k, self._domains.shown)
 
     def _save(self) -> None:
         with faults_shown(self._message):
-            path = self._trial.save(self._changes(), Path(self._path.value))
-            self._message.text = f"Saved {path}. Queue it with texture-dask submit."
+            say(self._message, self._trial.save(self._changes(), Path(self._path.value)))
+
+
+def _windows(text: str) -> list[list[str]]:
+    """Read 5x5x9, 5,5,9 or [5, 5, 9], and several of them joined by + or in a list."""
+    parts = (part.strip("[]() ") for part in re.split(r"\+|]\s*,", text.replace("auto", "")))
+    return [re.split("[xX\N{MULTIPLICATION SIGN}*, ]+", part) for part in parts if part]

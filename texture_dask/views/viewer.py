@@ -104,8 +104,8 @@ class Page:
         for dim, place in self._places.items():
             place.visible = dim in along
         self.section.figure.visible = self.section.readout.visible = not solid
-        self._phase.disabled = solid
         name = self._name.value
+        self._phase.disabled = solid or name not in (DOMAINS, CLASSES)
         self.last |= position | {"name": name, "k": self._k.value}
         self.last["direction"] = self._direction.active
         with faults_shown(self.section.status):
