@@ -32,7 +32,7 @@ $(VENV)/%.installed: pyproject.toml | $(BIN)/python
 	@touch $@
 
 demo: $(VENV)/core.installed
-	$(BIN)/texture-dask demo -o demo
+	$(BIN)/texture-dask demo -o demo --preset facies
 
 test: $(VENV)/dev.installed
 	$(PYTEST) -m "not (long or $(HEAVY))"

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from support.runs import cli, client, no_report  # noqa: F401
+from support.runs import cli, client, no_report, no_site  # noqa: F401
 
 
 def pytest_configure():

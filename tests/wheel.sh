@@ -11,7 +11,7 @@ cd "$scratch"
 pip=(env/bin/pip --quiet --disable-pip-version-check)
 "${pip[@]}" wheel --no-deps --wheel-dir dist "$project"
 "${pip[@]}" install --no-compile dist/*.whl
-env/bin/texture-dask demo -o demo
+env/bin/texture-dask demo -o demo --preset facies
 
 grep -q "<img" demo/report.html
 env/bin/python -c 'import json, sys; assert json.load(sys.stdin)["adjusted_rand"] >= 0.7' <demo/summary.json

@@ -5,12 +5,7 @@ import texture_dask as td
 from support.runs import assert_same_results
 from texture_dask.synthetic.basin import basin_survey
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_report")]
-
-
-@pytest.fixture(autouse=True)
-def _on_threads(monkeypatch):
-    monkeypatch.setattr("texture_dask.jobs.protocol.load_site", lambda name: None)
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_report", "no_site")]
 
 
 @pytest.fixture(scope="module")

@@ -52,7 +52,7 @@ def test_a_dipping_contact_between_cells_is_carried_to_the_voxels_without_steps(
     dips = np.stack([np.full((3, 5, 40), dip, "f4") for dip in (-0.25, 0.5)])
     live = RANDOM.random(shape) < 0.9
 
-    (found,) = expand_labels(labels, dips, cell, np.zeros(2, int), live)
+    (found,) = expand_labels(labels, dips, cell, np.zeros(2, int), live, False)
 
     truth = 1 + below(*np.indices(shape))
     clear = ndimage.minimum_filter1d(truth, 3) == ndimage.maximum_filter1d(truth, 3)

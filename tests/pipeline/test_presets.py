@@ -15,16 +15,11 @@ from texture_dask.synthetic.basin import basin_survey
 from texture_dask.synthetic.fabrics import fabric_survey
 
 pytestmark = [
-    pytest.mark.usefixtures("no_report"),
+    pytest.mark.usefixtures("no_report", "no_site"),
     pytest.mark.filterwarnings("ignore::texture_dask.errors.DataWarning"),
 ]
 
 QUICK = {"segy.vertical": "depth", "domains.k": "2-5", "domains.restarts": 2}
-
-
-@pytest.fixture(autouse=True)
-def _on_threads(monkeypatch):
-    monkeypatch.setattr("texture_dask.jobs.protocol.load_site", lambda name: None)
 
 
 def run(source, folder, preset, **changes):

@@ -34,6 +34,12 @@ def no_report(monkeypatch):
     monkeypatch.setattr("texture_dask.pipeline.job._report", lambda *arguments: None)
 
 
+@pytest.fixture
+def no_site(monkeypatch):
+    """Compute on threads, which start at once."""
+    monkeypatch.setattr("texture_dask.jobs.protocol.load_site", lambda name: None)
+
+
 def flags(settings):
     return [part for key, value in settings.items() for part in ("--set", f"{key}={value}")]
 
@@ -59,7 +65,8 @@ def cli(capsys):
 def last_attempt(folder):
     """The number of blocks that each step of the newest driver found left to do."""
     log = (folder / "run.log").read_text().split("INFO texture-dask ")[-1]
-    return {step: int(left) for step, left in re.findall(r"INFO (.+): (\d+) of \d+ to do", log)}
+    steps = re.findall(r"INFO (?!check )(.+): (\d+) of \d+ to do", log)
+    return {step: int(left) for step, left in steps}
 
 
 def worked_steps(folder):

@@ -1,11 +1,12 @@
 """Survey-wide facts about amplitudes: the limits of the grey levels, and gain correction."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
-from texture_dask.attributes.options import GainOptions, from_arguments
+from texture_dask.attributes.options import GainOptions, GlcmOptions, from_arguments
 from texture_dask.errors import InputError
 from texture_dask.parallel.halo import Patch, apply_stencil, lazy_cube
 from texture_dask.parallel.passes import Passes
@@ -36,6 +37,21 @@ def limits_of(sample: np.ndarray, least: float, greatest: float) -> tuple[float,
         high = np.percentile(np.abs(values), 99)
         low = -high
     return (float(low), float(high)) if low < high else (float(least), float(greatest))
+
+
+def check_limits(options: GlcmOptions, sections: Sequence[np.ndarray]) -> None:
+    """Refuse limits under which some sections of varied amplitudes are all one grey level."""
+    values = np.concatenate([section[~np.isnan(section)] for section in sections] or [[]])
+    if options.limits and values.size and np.ptp(values):
+        (low, high), ends = options.limits, np.array([values.min(), values.max()], float)
+        if not np.ptp(
+            np.floor((ends - low) / (high - low) * options.levels).clip(0, options.levels - 1)
+        ):
+            raise InputError(
+                f"glcm.limits are {low:g} to {high:g}, and the amplitudes run from about "
+                f"{ends[0]:.3g} to {ends[1]:.3g}, so all would be one grey level. "
+                "Mend the limits, or drop them."
+            )
 
 
 def passes_over(volume: xr.DataArray) -> Passes:

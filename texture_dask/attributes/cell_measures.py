@@ -23,6 +23,15 @@ BANDS = ("band_1", "band_2", "band_3", "band_4", "band_5")
 FABRIC = ("inline_fabric", "crossline_fabric")
 STEERING = ("steering_inline", "steering_crossline")
 """Each cell's dips in samples a trace. They come last, and are NaN only in an empty cell."""
+OWN_MEASURES = (
+    "rms_amplitude",
+    *BANDS,
+    "discontinuity",
+    "dip_scatter",
+    "steepness",
+    *FABRIC,
+    *STEERING,
+)
 
 _BAND_SIGMAS = (0.1, 0.2, 0.4, 0.8)
 """In wavelengths."""

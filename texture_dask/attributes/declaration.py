@@ -58,7 +58,9 @@ class Attribute:
     """Finds what the stencil needs to know of the whole survey, once."""
     is_in_model: bool = False
     """Whether that belongs to the model, and goes with it to other surveys."""
+    version: Any = None
+    """Whatever else, as JSON, makes its results stale when it changes."""
     nanoseconds: float = 330
     """About what a voxel costs one core, for `plan`."""
     weight: float = 1.0
-    """Of each of its volumes, beside the other features of a preset."""
+    """Of each of its volumes, beside the other features."""

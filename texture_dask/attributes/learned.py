@@ -199,5 +199,4 @@ ATTRIBUTE = Attribute(
     prepare=_fit,
     is_in_model=True,
     nanoseconds=4000,
-    weight=0.7,
 )

@@ -95,10 +95,9 @@ class RelativeTime:
     halo = (0, 0)
 
     def __call__(self, patch: Patch) -> np.ndarray:
-        values = patch.values[patch.core]
-        times = interpolated(self.times, self.cell, patch.tile, values.shape[2])
+        times = interpolated(self.times, self.cell, patch.tile, patch.values.shape[2])
         samples = (times + 0.5) * self.cell[2] - 0.5
-        return np.where(np.isnan(values), np.float32(np.nan), samples)[np.newaxis]
+        return patch.where_live(samples)[np.newaxis]
 
 
 def time_cell(shape: tuple[int, int, int]) -> Cell:

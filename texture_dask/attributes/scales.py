@@ -126,16 +126,17 @@ def _likeness(sections: Sequence[np.ndarray], wavelength: float) -> np.ndarray:
     for section in sections:
         whole = slice(0, 1), slice(0, len(section))
         dips = structure_tensor_dip(section[np.newaxis], whole, (1, 9, 15), 8.0)[1, 0]
-        traces, samples = np.indices(section.shape, np.float32)
-        shift, patch = dips, (64, round(6 * wavelength))
+        # Every second trace and sample is plenty.
+        shift, patch = dips[::2, ::2], (32, round(3 * wavelength))
+        traces, samples = 2 * np.indices(shift.shape, np.float32)
         for lag, correlations in zip(_LAGS, found, strict=True):
-            there = [traces + lag, samples + shift]
+            there = np.array([traces + lag, samples + shift])
             other = ndimage.map_coordinates(section, there, order=1)
-            here = section * (other != 0)
+            here = section[::2, ::2] * (other != 0)
             both, ours, theirs = (_sums(p, patch) for p in (here * other, here**2, other**2))
             enough = ours > 0.25 * ours.max()
             correlations.append(both[enough] / np.sqrt(ours * theirs)[enough])
-            shift = shift + ndimage.map_coordinates(shift, there, order=1)
+            shift = shift + ndimage.map_coordinates(shift, there / 2, order=1)
     joined = (np.concatenate(correlations) for correlations in found)
     return np.array([np.median(one) if one.size else 0.0 for one in joined])
 

@@ -33,12 +33,14 @@ def demo(
     ] = "domains",
     changes: Changes = None,
     site: SiteName = None,
+    preset: Preset = None,
 ) -> None:
     """Make a synthetic survey with known truth, run a job on it, and score the result."""
     from texture_dask.cli.demos import run_demo
-    from texture_dask.jobs.workflow_files import parse_changes
+    from texture_dask.jobs.workflow_files import parse_changes, with_changes
 
-    print_summary(run_demo(name, output, parse_changes(changes), site), output)
+    settings = with_changes(parse_changes(changes), preset=preset)
+    print_summary(run_demo(name, output, settings, site), output)
 
 
 def run(
@@ -75,6 +77,7 @@ def plan(
     found = td.plan(**job_arguments(source, output, changes, site, {"preset": preset}))
     if as_json:
         return print_json(found)
+    kept = found["replaced_disk"] and in_units(found["replaced_disk"])
     disk = sum(found["disk"].values())
     offered = (
         found["memory_per_worker"] and f"; the site gives {in_units(found['memory_per_worker'])}"
@@ -89,6 +92,7 @@ def plan(
             "memory per worker": in_units(found["worker_memory"]) + (offered or ""),
             "disk": f"{in_units(disk)}; {in_units(found['free_disk'])} is free",
             **{f"  {name}": in_units(size) for name, size in found["disk"].items()},
+            "earlier results": f"{kept} more, until the new ones are whole" if kept else None,
             "files and folders": f"{found['files'] + found['folders']:,}",
             "core-hours": f"{found['core_hours']:.2g}"
             if found["core_hours"] < 10

@@ -75,15 +75,17 @@ def fit_domains(
     options: SweepOptions,
     progress: Progress | None = None,
     picked: np.ndarray | None = None,
+    weights: Mapping[str, float] | None = None,
 ) -> Fit:
     """Fit every k on a sample, and refine it on all voxels.
 
     `picked` holds the (attributes, picks) values that the domains start from, and keep the order
-    of.
+    of. `weights` multiply attributes once they are scaled.
     """
     wanted = sys.maxsize if options.sample == "all" else options.sample or _SAMPLE_SIZE
     sample = _shuffled_sample(passes, options.seed, min(wanted, _SAMPLE_SIZE))
     scaling = Scaling.fit(options.scaling, sample)
+    scaling = scaling.weighted([(weights or {}).get(name, 1) for name in attributes])
     rows = scaling.apply(sample.values)
     with one_blas_thread():
         project = _projection(rows, options.pca)

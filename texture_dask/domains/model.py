@@ -51,6 +51,10 @@ class Scaling:
         unit = np.ones(len(values), np.float32)
         return cls(0 * unit, unit, values.min(axis=1), values.max(axis=1))
 
+    def weighted(self, weights: Sequence[float]) -> "Scaling":
+        by = np.array(weights, np.float32)
+        return Scaling(self.offset, self.scale * by, self.least * by, self.most * by)
+
     def apply(self, values: np.ndarray, clip: bool = True) -> np.ndarray:
         """Scale (attributes, voxels), exactly as the kernels do."""
         offset, scale, least, most = self.table[:, :, np.newaxis]

@@ -171,7 +171,7 @@ def units(
     starts = line_starts(frame_of(features))
     found = Units.find(coarse_means(stack, coarser), scales, coarser, options.k, starts)
     labels, dips = da.from_array(found.labels), da.from_array(found.dips)
-    return _expanded(labels, dips, found.cell, seismic, options.k)
+    return _expanded(labels, dips, found.cell, seismic, options.k, nested=True)
 
 
 def _scales(measures: xr.Dataset) -> Scales:
@@ -190,7 +190,12 @@ def _dataset(names: Iterable[str], stack: Any, frame: xr.Dataset, scales: Scales
 
 
 def _expanded(
-    labels: Any, dips: Any, cell: Cell, seismic: xr.DataArray, ks: Iterable[int]
+    labels: Any,
+    dips: Any,
+    cell: Cell,
+    seismic: xr.DataArray,
+    ks: Iterable[int],
+    nested: bool = False,
 ) -> xr.DataArray:
     live = ~da.isnan(lazy_cube(seismic))
     if cell_counts(live.shape, cell) != labels.shape[1:]:
@@ -200,7 +205,7 @@ def _expanded(
     def part(traces: Tile) -> Any:
         cells, here = cells_around(traces, cell, labels.shape[1:], 1), live[traces]
         carry = dask.delayed(on_voxels)(
-            labels[:, *cells], dips[:, *cells], cell, cells, traces, here
+            labels[:, *cells], dips[:, *cells], cell, cells, traces, here, nested
         )
         return da.from_delayed(carry, (len(labels), *here.shape), np.uint8)
 

@@ -69,7 +69,13 @@ def one_hot(labels: np.ndarray, count: int) -> np.ndarray:
 
 
 def on_voxels(
-    labels: np.ndarray, dips: np.ndarray, cell: Cell, cells: Tile, traces: Tile, live: np.ndarray
+    labels: np.ndarray,
+    dips: np.ndarray,
+    cell: Cell,
+    cells: Tile,
+    traces: Tile,
+    live: np.ndarray,
+    nested: bool = False,
 ) -> np.ndarray:
     """Carry the (ks, ...) labels of a tile of `cells` along their dips to some live `traces`."""
     first = [one.start - part.start * n for one, part, n in zip(traces, cells, cell, strict=False)]
@@ -79,4 +85,5 @@ def on_voxels(
         np.array(cell),
         np.array(first),
         np.ascontiguousarray(live),
+        nested,
     )

@@ -90,7 +90,7 @@ class Sweep:
 
     @cached_property
     def _suggestion(self) -> Suggestion:
-        return suggest_k(self.scores)
+        return suggest_k(self.scores, self._fit)
 
     def _checked(self, k: int | None) -> int:
         if k is not None and k not in self.ks:

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from texture_dask.attributes.pooling import NEAR
 from texture_dask.domains.fitting import Fit
 from texture_dask.kernels.nearest import join_squares
 from texture_dask.parallel.passes import Totals
 
 _STABLE = 0.8
+_NEARLY_BEST = 1.1
 
 
 def score_table(fit: Fit, measured: Totals) -> pd.DataFrame:
@@ -63,7 +65,7 @@ class Suggestion:
     reason: str
 
 
-def suggest_k(scores: pd.DataFrame) -> Suggestion:
+def suggest_k(scores: pd.DataFrame, fit: Fit) -> Suggestion:
     """Let each index name its best k, and take the middle one; between two, the larger."""
     if len(scores) == 1:
         k = int(scores.index[0])
@@ -75,17 +77,22 @@ def suggest_k(scores: pd.DataFrame) -> Suggestion:
     }
     if len(scores) > 2:
         votes["the inertia levels off"] = _elbow(scores["inertia"])
-    k = statistics.median_high(votes.values())
     findings = ", ".join(f"{finding} at k = {vote}" for finding, vote in votes.items())
-    tied = k != statistics.median_low(votes.values())
-    middle = "Of the middle two, the larger" if tied else "The middle of these"
-    reason = f"{findings}. {middle} is {k}."
+    if any(name.endswith(NEAR) for name in fit.model.attributes):
+        # Pooled features part well at many k, and merging is easier than splitting.
+        index = scores["davies_bouldin"]
+        k = int(index.index[index <= _NEARLY_BEST * index.min()].max())
+        reason = f"{findings}. The most domains with nearly the lowest Davies-Bouldin are {k}."
+    else:
+        k, low = statistics.median_high(votes.values()), statistics.median_low(votes.values())
+        middle = "The middle of these" if k == low else "Of the middle two, the larger"
+        reason = f"{findings}. {middle} is {k}."
     if scores["stability"][k] < _STABLE:
         reason += (
             f" Restarts agree poorly there ({scores['stability'][k]:.2f}), so its boundaries are"
             " uncertain."
         )
-    return Suggestion(k, min(votes.values()), max(votes.values()), reason)
+    return Suggestion(k, min(k, *votes.values()), max(k, *votes.values()), reason)
 
 
 def _elbow(inertia: pd.Series) -> int:

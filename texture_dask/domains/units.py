@@ -19,7 +19,7 @@ from texture_dask.parallel.cells import Cell
 GUIDES = ("rms_amplitude", "discontinuity", "steering_inline", "steering_crossline")
 """The measures that units need unpooled."""
 
-_TIME_WEIGHT = 3.0
+_TIME_WEIGHT = 1.5
 """The spread of relative geological time, beside that of all the features together."""
 _REFLECTOR_BARRIER = 2.0
 _BED_BOND = 1.0
@@ -68,7 +68,7 @@ def _units(
         times = integrate_dips(guides[-2:], scales.cell, semblance)
         weighted = times * _TIME_WEIGHT / max(times[live].std(), 1e-12)
         features = np.concatenate([features, weighted[np.newaxis]])
-        beds, side = (times - times.min()).astype(int), 2 * side
+        beds, side = (times - times.min()).astype(int), 4 * side
         barriers = beds, -_BED_BOND * semblance, _REFLECTOR_BARRIER * _standing_out(guides[0])
     else:
         beds, side = depth // 4, max(side // 3, 2)

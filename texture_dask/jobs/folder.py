@@ -1,6 +1,7 @@
 """The run folder: what is where, whose it is, and who may write to it."""
 
 import errno
+import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -54,15 +55,26 @@ class RunFolder:
 
     @property
     def is_ours(self) -> bool:
+        return self._mentions_us("run.json") or (
+            self.work.is_dir() and self._mentions_us("run.log")
+        )
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether it holds a main job's results."""
+        return self.is_ours and not {"stores", "variants"}.isdisjoint(self.manifest())
+
+    def _mentions_us(self, name: str) -> bool:
         try:
-            return "texture-dask" in (self.path / "run.json").read_text(encoding="utf-8")
-        except (OSError, ValueError):
+            with (self.path / name).open("rb") as stream:
+                return b"texture-dask" in stream.read(4096)
+        except OSError:
             return False
 
     def check_usable(self, kind: str) -> None:
         """Refuse a folder that holds anything but a job of this kind."""
         if self.is_ours:
-            if (found := self.manifest()["kind"]) != kind:
+            if (found := self.manifest()["kind"]) not in (kind, None):
                 raise InputError(
                     f"{self.path} holds the results of {found}, not of {kind}. "
                     "Choose another folder."
@@ -82,7 +94,7 @@ class RunFolder:
         self.check_usable(kind)
         try:
             self.path.mkdir(parents=True, exist_ok=True)
-            if not self.is_ours:
+            if not self.is_ours or self.manifest()["kind"] is None:
                 self.write_manifest(kind)
             self.work.mkdir(exist_ok=True)
         except OSError as error:
@@ -93,6 +105,11 @@ class RunFolder:
             ) from error
 
     def manifest(self) -> dict[str, Any]:
+        """A lost or cut manifest says nothing, so the job is taken as unfinished."""
+        try:
+            json.loads((self.path / "run.json").read_bytes())
+        except (FileNotFoundError, ValueError):
+            return {"kind": None}
         return read_json(self.path / "run.json", FORMAT_VERSION)
 
     def write_manifest(self, kind: str, **content: Any) -> None:

@@ -63,5 +63,8 @@ class WorkflowJob(Job[Result], Generic[Settings, Result]):
         folder = RunFolder.at(self.default_output(source) if output is None else output)
         super().__init__(folder, None if here else load_site(site or self.workflow.site))
 
+    def check_queueable(self) -> None:
+        """Refuse what only this process could run."""
+
     def default_output(self, source: Any) -> str | Path:
         return self.KIND

@@ -61,6 +61,7 @@ def submit(
     )
     folder, where = asked.folder, load_site(asked.workflow.site)
     asked.site = where
+    asked.check_queueable()
     asked.check()
     command = driver_command(job, folder) + [f"--step={step}"] * bool(step)
     return _queue(folder, kind.KIND, where, command, asked.workflow.to_yaml(folder.work))

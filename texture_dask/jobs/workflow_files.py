@@ -1,9 +1,9 @@
 """What every job's workflow shares: it is read from a file and `--set`, and written back."""
 
-import copy
 import os
 import re
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
@@ -20,6 +20,7 @@ from texture_dask.sites.profiles import load_site
 FORMAT_VERSION = 1
 SURVEY_PATHS = ("source", "region.top", "region.base", "region.polygon")
 
+_WRITTEN_IN = "written_in"
 _SUFFIXES = (".yaml", ".yml")
 
 
@@ -49,13 +50,15 @@ class JobWorkflow(Options):
         """
         origin, lines = "the settings", Lines()
         if isinstance(source, Mapping):
-            settings = copy.deepcopy(dict(source))
+            settings = _copied(source)
+            settings.pop(_WRITTEN_IN, None)
         elif is_workflow_file(source):
             path = Path(source).expanduser()
             origin, (settings, lines) = str(source), read_settings(path)
             if isinstance(version := settings.get("format_version"), int):
                 check_format_version(path, version, FORMAT_VERSION)
-            cls._change_paths(settings, lambda named: _absolute(named, path.parent))
+            moved = partial(_if_moved, settings.pop(_WRITTEN_IN, None), path.parent)
+            cls._change_paths(settings, lambda named: moved(_absolute(named, path.parent)))
         else:
             assign(settings := {}, cls.PATHS[0], source)
         cls._before_changes(settings, {normal_key(k): v for k, v in (changes or {}).items()})
@@ -78,6 +81,7 @@ class JobWorkflow(Options):
         if len(settings.get("source", ())) == 1:
             (settings["source"],) = settings["source"]
         self._change_paths(settings, lambda path: _relative_if_inside(path, folder))
+        settings[_WRITTEN_IN] = str(folder)
         return yaml.dump(settings, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=100)
 
     @classmethod
@@ -141,9 +145,22 @@ def assign(settings: dict[str, Any], dotted: str, value: Any) -> tuple[str, ...]
     return key
 
 
+def _copied(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Copy the sections, but not the values, which may be whole volumes."""
+    return {key: _copied(v) if isinstance(v, Mapping) else v for key, v in settings.items()}
+
+
 def _absolute(path: Any, folder: Path) -> Any:
     is_path = isinstance(path, str | os.PathLike)
     return os.path.abspath(folder / Path(path).expanduser()) if is_path else path
+
+
+def _if_moved(written_in: Any, folder: Path, path: Any) -> Any:
+    """Look for a file that has gone where it would be had it moved along with the workflow."""
+    if not (isinstance(path, str) and isinstance(written_in, str)) or os.path.exists(path):
+        return path
+    beside = os.path.abspath(folder / os.path.relpath(path, written_in))
+    return beside if os.path.exists(beside) else path
 
 
 def _relative_if_inside(path: str, folder: Path) -> str:

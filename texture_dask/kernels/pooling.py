@@ -81,12 +81,18 @@ def pool_step(
 
 @kernel
 def expand_labels(
-    labels: np.ndarray, dips: np.ndarray, cell: np.ndarray, first: np.ndarray, live: np.ndarray
+    labels: np.ndarray,
+    dips: np.ndarray,
+    cell: np.ndarray,
+    first: np.ndarray,
+    live: np.ndarray,
+    nested: bool,
 ) -> np.ndarray:
     """Carry (inlines, crosslines, cells, ks) labels along their dips to (ks, ...) live voxels.
 
     The four columns of cells around a trace vote, the nearest most. `dips` is in samples a trace,
-    and `first` is the first trace of `live`, counted from that of the first cell.
+    and `first` is the first trace of `live`, counted from that of the first cell. If the ks are
+    `nested`, the last one's vote decides for all, so that they stay so.
     """
     rows, columns, cells, ks = labels.shape
     expanded = np.zeros((ks, *live.shape), np.uint8)
@@ -114,8 +120,11 @@ def expand_labels(
                     eastern if corner & 1 else 1 - eastern
                 )
                 voters += 1
-            for k in range(ks if voters else 0):
-                expanded[k, i, x, z] = _winner(labels, at, weights, voters, k)
+            won = 0
+            for k in range(ks - 1 if voters else -1, -1, -1):
+                if k == ks - 1 or not nested:
+                    won = _winner(labels, at, weights, voters, k)
+                expanded[k, i, x, z] = labels[at[won, 0], at[won, 1], at[won, 2], k]
     return expanded
 
 
@@ -137,7 +146,7 @@ def _winner(labels: np.ndarray, at: np.ndarray, weights: np.ndarray, voters: int
         for other in range(one, voters):
             votes += weights[other] * (labels[at[other, 0], at[other, 1], at[other, 2], k] == label)
         if votes > most:
-            best, most = label, votes
+            best, most = one, votes
         if most > 0.5:
             break
     return best

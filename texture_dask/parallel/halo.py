@@ -51,6 +51,11 @@ class Patch:
         )
         return inlines, crosslines
 
+    def where_live(self, results: np.ndarray) -> np.ndarray:
+        """Blank the core's results where they are not finite, or where it has no data."""
+        usable = np.isfinite(results) & ~np.isnan(self.values[self.core])
+        return np.where(usable, results, np.float32(np.nan))
+
 
 class Stencil(Protocol):
     """A computation in which each trace's result depends only on the traces near it.

@@ -1,14 +1,16 @@
 """Samples of a survey that do not depend on how its voxels are chunked."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from texture_dask.parallel.blocks import BlockGrid
+from texture_dask.parallel.blocks import BlockGrid, Tile
 from texture_dask.parallel.passes import Passes, Totals
 
+_GOLDEN_RATIO = 0.6180339887
 _PROBES = 8
 _PROBE_VOXELS = 2**17
 
@@ -98,20 +100,23 @@ def hash_positions(positions: np.ndarray, seed: int) -> np.ndarray:
     return ((state ^ state >> np.uint64(31)) >> np.uint64(1)).astype(np.int64)
 
 
+def probe_tiles(shape: tuple[int, int, int]) -> Iterator[Tile]:
+    """Yield all of a survey as pieces of section, each far from those before it."""
+    inlines, crosslines, samples = shape
+    length = min(max(_PROBE_VOXELS // samples, 256), 1024)
+    strips = BlockGrid.of(shape, (1, length) if crosslines >= min(inlines, length) else (length, 1))
+    order = np.argsort((np.arange(len(strips)) * _GOLDEN_RATIO + 0.5) % 1)
+    return (strips[int(number)].traces for number in order)
+
+
 def probe_sections(passes: Passes) -> list[np.ndarray]:
     """Return a few (variables, traces, samples) pieces of section, from all over a survey.
 
     Where the first few hold no data, further ones are tried, until the whole survey has been.
     """
-    inlines, crosslines, samples = passes.shape
-    length = min(max(_PROBE_VOXELS // samples, 256), 1024)
-    sides = (1, length) if crosslines >= min(inlines, length) else (length, 1)
-    strips = BlockGrid.of(passes.shape, sides)
-    # Each step of the golden ratio lands far from all before it.
-    order = np.argsort((np.arange(len(strips)) * 0.6180339887 + 0.5) % 1)
     found: list[np.ndarray] = []
-    for first in range(0, len(strips), _PROBES):
-        tiles = [strips[number].traces for number in order[first : first + _PROBES].tolist()]
+    waiting = probe_tiles(passes.shape)
+    while tiles := list(itertools.islice(waiting, _PROBES)):
         found += passes.gather(_live_sections, tiles).compute()
         if len(found) >= _PROBES // 2:
             break

@@ -84,5 +84,5 @@ def label_units(read: Reader, share: tuple[Block, Units]) -> Computed:
     block, units = share
     cells = slice(units.first[0], None), slice(units.first[1], None)
     live = ~np.isnan(read(*block.traces))
-    labels = on_voxels(units.labels, units.dips, units.cell, cells, block.traces, live)
+    labels = on_voxels(units.labels, units.dips, units.cell, cells, block.traces, live, nested=True)
     return Computed({"domain": labels})

@@ -11,16 +11,16 @@ _STAGE = "doubts"  # Released run folders keep the source's warnings under this 
 
 def convert_survey(driver: Driver, survey: Survey, warnings: list[str]) -> list[str]:
     """Make or mend the seismic store, and return the warnings that its source has ever raised."""
-    stored, grid = Store.find(survey.path, survey.key), survey.grid
+    stored, grid = Store.find(survey.place, survey.key), survey.grid
     if stored and stored.grid != grid:
-        remove_store(survey.path)
-    elif stored and stored.finished and not stored.missing_blocks():
+        remove_store(survey.place)
+    elif stored and stored.finished and not stored.missing_blocks(driver.progress):
         driver.progress("convert", len(grid), len(grid))
         return driver.stage(_STAGE, survey.key, lambda: warnings)["result"]
     with collecting_warnings() as more:
         write_seismic(
             survey.source,
-            survey.path,
+            survey.place,
             key=survey.key,
             chunk_traces=grid.chunk_traces,
             progress=driver.progress,

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from texture_dask.attributes.catalogue import ATTRIBUTES
 from texture_dask.errors import InputError
 from texture_dask.geometry.axes import lateral_dims
 from texture_dask.jobs.site_check import measured_rates
@@ -94,7 +93,7 @@ def _character(survey: Survey) -> tuple[float, float]:
     if survey.stored and survey.is_converted:
         notes = survey.stored.notes()
         live = sum(note["live_traces"] for note in notes) / math.prod(survey.grid.shape[:2])
-        return live, _size_of(survey.path) / max(live * math.prod(survey.grid.shape), 1)
+        return live, _size_of(survey.stored.path) / max(live * math.prod(survey.grid.shape), 1)
     traces = survey.source.peek()
     samples = traces[~np.isnan(traces)]
     present = survey.source.describe()["traces"] / math.prod(survey.grid.shape[:2])
@@ -115,7 +114,11 @@ def _cost(stage: str, resolved: Resolved) -> tuple[float, int, float]:
         )
     if stage == "overlays":
         count = len(resolved.overlays)
-        return count * 4 * _STORED_SHARE["float32"], count, _feature_cost(resolved.overlays)
+        return (
+            count * 4 * _STORED_SHARE["float32"],
+            count,
+            _feature_cost(resolved, resolved.overlays),
+        )
     if workflow.is_pooled:
         return _pooled_cost(stage, resolved)
     if stage == "attributes":
@@ -128,7 +131,7 @@ def _cost(stage: str, resolved: Resolved) -> tuple[float, int, float]:
             len(names),
             pairs * rates["pair"]
             + fused
-            + _feature_cost(workflow.features)
+            + _feature_cost(resolved, workflow.feature_names)
             + len(names) * rates["variable"] / 2,
         )
     sweep = len(names) * (sum(workflow.domains.k) * rates["centroid"] + rates["variable"])
@@ -142,7 +145,7 @@ def _pooled_cost(stage: str, resolved: Resolved) -> tuple[float, int, float]:
     cell, measures = _CELL_VOXELS[line], _OWN_MEASURES + len(resolved.attributes)
     if stage == "measures":
         fused = rates["dip"] if resolved.dip and "dip" not in resolved.stores else 0
-        further = _feature_cost(workflow.features) / (1 if line else 4)
+        further = _feature_cost(resolved, workflow.feature_names) / (1 if line else 4)
         return (
             (measures + 2) * 4 / cell,
             measures + 2,
@@ -159,8 +162,8 @@ def _pooled_cost(stage: str, resolved: Resolved) -> tuple[float, int, float]:
     )
 
 
-def _feature_cost(names: Sequence[str]) -> float:
-    declared = {ATTRIBUTES[name] for name in names}
+def _feature_cost(resolved: Resolved, names: Sequence[str]) -> float:
+    declared = {resolved.declared[name] for name in names}
     return sum(attribute.nanoseconds for attribute in declared)
 
 
@@ -189,9 +192,10 @@ def obstacles(survey: Survey, site: Site | None, cost: Estimate) -> list[str]:
     keys[survey.path] = survey.key
     needed = 0
     for name, size in cost.disk.items():
-        store = Store.find(root / name, keys[root / name])
+        place = survey.places[root / name]
+        store = Store.find(place, keys[root / name])
         if not (store and store.finished):
-            needed += max(size - _size_of(root / name), 0)
+            needed += max(size - _size_of(place), 0)
     free = free_bytes(root)
     if needed > free:
         found.append(
@@ -208,6 +212,11 @@ def obstacles(survey: Survey, site: Site | None, cost: Estimate) -> list[str]:
             f"set chunk_traces below {list(survey.grid.chunk_traces)}."
         )
     return found
+
+
+def replaced_bytes(survey: Survey) -> int:
+    """Return the size of the stores that stay on the disk until their successors are whole."""
+    return sum(_size_of(path) for path, place in survey.places.items() if path != place)
 
 
 def check_fits(survey: Survey, site: Site | None) -> None:

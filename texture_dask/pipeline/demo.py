@@ -14,14 +14,14 @@ from texture_dask.pipeline.runs import KIND, Run
 from texture_dask.pipeline.settings import Workflow
 from texture_dask.synthetic.hard_rock import UNIT_NAMES, hard_rock_survey
 
-_SETTINGS = {"segy": {"vertical": "depth"}, "domains": {"mode_filter": [5, 5, 7]}}
-
 
 def domain_synthetic(
     folder: RunFolder, changes: Mapping[str, Any], site: str | None
 ) -> tuple[Run, xr.Dataset]:
     """Write the synthetic survey as SEG-Y in a run folder, and domain it. Returns the truth too."""
-    settings = _SETTINGS | {"source": folder.path / SURVEY}
+    settings: dict[str, Any] = {"source": folder.path / SURVEY, "segy": {"vertical": "depth"}}
+    if not Workflow.load(settings, changes).is_pooled:
+        settings["domains"] = {"mode_filter": [5, 5, 7]}
     workflow = Workflow.load(settings, changes)
     if workflow.compare or len(UNIT_NAMES) not in workflow.stored_ks:
         raise InputError(

@@ -1,6 +1,6 @@
 """The stencils of a workflow's `features` and `overlays`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -39,20 +39,29 @@ def context_of(
     return Context(frame, limits, workflow.dip.method != "none", workflow.dip.velocity, sections)
 
 
+def declarations(workflow: Workflow) -> dict[str, Attribute]:
+    """Return what makes each volume that the workflow's features and overlays name."""
+    known = ATTRIBUTES | {one.name: one.attribute() for one in workflow.features if one.is_own}
+    names = (*workflow.feature_names, *workflow.overlays)
+    for name in names:
+        if name not in known:
+            raise InputError(f"'{name}' cannot be a feature or an overlay. {suggest(name, known)}")
+    return {volume: known[name] for name in names for volume in (name, *known[name].names)}
+
+
 def feature_stencils(
-    names: Sequence[str], workflow: Workflow, frame: xr.Dataset, limits: Limits, prepared: Prepared
+    names: Mapping[str, Attribute],
+    workflow: Workflow,
+    frame: xr.Dataset,
+    limits: Limits,
+    prepared: Prepared,
 ) -> list[Stencil | Chained]:
     """Return the stencils that give just these attributes, each computed once."""
-    for name in names:
-        if name not in ATTRIBUTES:
-            raise InputError(
-                f"'{name}' cannot be a feature or an overlay. {suggest(name, ATTRIBUTES)}"
-            )
     stencils: list[Stencil | Chained] = []
-    for attribute in dict.fromkeys(ATTRIBUTES[name] for name in names):
+    for attribute in dict.fromkeys(names.values()):
         context = context_of(attribute, workflow, frame, limits)
         stencil = attribute.stencil(replace(context, prepared=prepared.get(attribute)))
-        wanted = tuple(name for name in names if ATTRIBUTES[name] is attribute)
+        wanted = tuple(name for name in names if names[name] is attribute)
         wanted = attribute.names if attribute.group in wanted else wanted
         if absent := [name for name in wanted if name not in stencil.names]:
             raise InputError(

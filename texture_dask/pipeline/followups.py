@@ -8,6 +8,7 @@ from texture_dask.errors import InputError
 from texture_dask.jobs.folder import RunFolder
 from texture_dask.jobs.protocol import Job, Result
 from texture_dask.pipeline.runs import Run, open_run
+from texture_dask.pipeline.staleness import record_origin
 from texture_dask.sites.profiles import load_site
 
 RunLike = Run | str | os.PathLike[str]
@@ -32,3 +33,8 @@ class FollowUp(Job[Result]):
     def __post_init__(self) -> None:
         folder = RunFolder(self.source.folder / self.KIND)
         super().__init__(folder, load_site(self.where) if self.where else None)
+
+    def run(self, progress: bool = True) -> Result:
+        result = super().run(progress)
+        record_origin(self.folder, self.source.folder)
+        return result

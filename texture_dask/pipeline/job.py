@@ -1,16 +1,17 @@
 """The main job: from a survey to domains and a report, or whatever is left of that."""
 
 import logging
-import shutil
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 
+from texture_dask.attributes.resampling import store_array
 from texture_dask.errors import InputError
-from texture_dask.files import key_of, write_text
+from texture_dask.files import key_of, write_json, write_text
 from texture_dask.jobs.driver import Driver
 from texture_dask.jobs.folder import RunFolder
 from texture_dask.jobs.logs import collecting_warnings
@@ -21,17 +22,17 @@ from texture_dask.pipeline.conversion import convert_survey
 from texture_dask.pipeline.costs import check_fits
 from texture_dask.pipeline.pooled_stages import PooledStages
 from texture_dask.pipeline.preflight import Survey, Variant, is_large
+from texture_dask.pipeline.replacing import clear_unfinished, put_in_place
 from texture_dask.pipeline.resolved import STORES, seismic_key
 from texture_dask.pipeline.runs import KIND, Run
 from texture_dask.pipeline.settings import Workflow
-from texture_dask.pipeline.stages import Stages
-from texture_dask.store.stores import Store, is_store, remove_store
+from texture_dask.pipeline.stages import Outcome, Stages
+from texture_dask.pipeline.staleness import domains_key, mark_stale_folders
+from texture_dask.store.stores import Store
 from texture_dask.survey.opening import LiveAmplitude
 from texture_dask.survey.regions import region_files
 
 logger = logging.getLogger(__name__)
-
-_RESULT_FILES = ("model.json", "scores.csv", "comparison.csv", "report.html")
 
 
 def run(
@@ -85,6 +86,7 @@ class DomainJob(WorkflowJob[Workflow, Run]):
             raise InputError(
                 f"{self.folder.path} is a variant of a larger run. Choose another output folder."
             )
+        self._store_held_arrays()
         if is_large(self.workflow):
             seismic_key(self.workflow)  # Every file that the workflow names is there.
         else:
@@ -94,30 +96,59 @@ class DomainJob(WorkflowJob[Workflow, Run]):
         survey, folder = self._checked_survey(driver), self.folder
         variants = survey.variants
         key = key_of([(variant.name, variant.keys["results"]) for variant in variants])
-        if folder.manifest().get("key") != key:
-            folder.write_manifest(KIND)
-            _rearrange(folder.path, variants)
-            driver.start_workers()
+        is_new = folder.manifest().get("key") != key
         frozen = survey.workflow.model_copy(update={"chunk_traces": survey.grid.chunk_traces})
-        write_text(folder.workflow, frozen.to_yaml(folder.path))
+        if not folder.is_finished:
+            write_text(folder.workflow, frozen.to_yaml(folder.path))
+        if is_new:
+            driver.start_workers()
 
         convert = partial(convert_survey, driver, survey, self._about_source)
         converted = driver.stage("convert", survey.key, convert, always=True)
-        live = LiveAmplitude(Store.open(survey.path), survey.workflow.region, cache=folder.work)
+        live = LiveAmplitude(Store.open(survey.place), survey.workflow.region, cache=folder.work)
         stages = PooledStages if survey.workflow.is_pooled else Stages
-        results = driver.side_by_side([stages(driver, v, live, survey.frame).run for v in variants])
+        outcomes = driver.side_by_side(
+            [stages(driver, v, live, survey.frame).run for v in variants]
+        )
         clear_passes(folder.work)
 
-        for variant, result in zip(variants, results, strict=True):
-            result["timings"] = {"convert": converted["seconds"]} | result["timings"]
-            result["warnings"] = [*converted["result"], *self._about_settings, *result["warnings"]]
-            _record(folder, variant, result | {"key": key}, live, frozen)
+        earlier = {variant.folder: domains_key(variant.folder) for variant in variants}
+        if is_new or any(path != place for path, place in survey.places.items()):
+            _replace(survey)
+        clear_unfinished(folder)
+        write_text(folder.workflow, frozen.to_yaml(folder.path))
+        for variant, outcome in zip(variants, outcomes, strict=True):
+            found = outcome.manifest
+            found["timings"] = {"convert": converted["seconds"]} | found["timings"]
+            found["warnings"] = [*converted["result"], *self._about_settings, *found["warnings"]]
+            _record(folder, variant, outcome, key, live, frozen)
+        stale = [text for run, was in earlier.items() for text in mark_stale_folders(run, was)]
         if survey.workflow.compare:
             _compare(folder, variants, key)
         driver.release_workers()
         _report(driver, Run(folder.path), survey)
-        self.warnings = (finished := Run(folder.path)).warnings
+        self.warnings = (finished := Run(folder.path)).warnings + stale
         return finished
+
+    def _store_held_arrays(self) -> None:
+        """A feature that was given as an array goes into the folder, for workers to read."""
+        features = list(self.workflow.features)
+        for n, feature in enumerate(features):
+            if isinstance(feature.held, xr.DataArray):
+                self.folder.claim(KIND)
+                path = store_array(feature.name, feature.held, self.folder.path / "features")
+                features[n] = feature.model_copy(update={"source": path, "held": None})
+        self.workflow = self.workflow.model_copy(update={"features": tuple(features)})
+
+    def check_queueable(self) -> None:
+        for feature in (feature for feature in self.workflow.features if feature.function):
+            if str(feature.function).startswith("__main__") or feature.imported() is not (
+                feature.held or feature.imported()
+            ):
+                raise InputError(
+                    f"The function of the feature {feature.name} exists only in this process, so a "
+                    "queued job could not find it. Put it in a module."
+                )
 
     def _checked_survey(self, driver: Driver | None) -> Survey:
         if self._survey is None:
@@ -131,38 +162,28 @@ class DomainJob(WorkflowJob[Workflow, Run]):
         return self._survey
 
 
-def _rearrange(root: Path, variants: list[Variant]) -> None:
-    """Move the stores that are still good to where they now belong, and clear what is out of date.
-
-    The folders of variants that are no longer asked for are left as they are.
-    """
-    wanted = {path: v.keys[stage] for v in variants for stage, path in v.stores.items()}
-    folders = {root, *(variant.folder for variant in variants)}
-    spare = [
-        path
-        for path in (*(root / f"{stage}.zarr" for stage in STORES), *root.glob("variants/*/*.zarr"))
-        if is_store(path) and not Store.find(path, wanted.get(path, ""))
-    ]
-    for folder in folders:
-        if folder != root:
-            RunFolder(folder).path.mkdir(parents=True, exist_ok=True)
-            RunFolder(folder).write_manifest(KIND, variant_of="../..")
-        for name in _RESULT_FILES:
-            (folder / name).unlink(missing_ok=True)
-    for path, key in wanted.items():
-        found = next((old for old in spare if Store.find(old, key)), None)
-        if found and not Store.find(path, key):
-            remove_store(path)
-            shutil.move(found, path)
-    for path in spare:
-        if path.parent in folders and path not in wanted:
-            remove_store(path)
+def _replace(survey: Survey) -> None:
+    """For these few renamings the folder is unfinished, and the same command would finish it."""
+    root, variants = survey.folder, survey.variants
+    owners = [root.path, *(variant.folder for variant in variants if variant.name)]
+    root.write_manifest(KIND)
+    for owner in owners[1:]:
+        owner.mkdir(parents=True, exist_ok=True)
+        RunFolder(owner).write_manifest(KIND, variant_of="../..")
+    put_in_place(root, survey.places, owners, ("seismic", *STORES))
 
 
 def _record(
-    root: RunFolder, variant: Variant, result: dict[str, Any], live: LiveAmplitude, frozen: Workflow
+    root: RunFolder,
+    variant: Variant,
+    outcome: Outcome,
+    key: str,
+    live: LiveAmplitude,
+    frozen: Workflow,
 ) -> None:
-    folder = RunFolder(variant.folder)
+    folder, result = RunFolder(variant.folder), outcome.manifest | {"key": key}
+    write_json(folder.path / "model.json", outcome.model)
+    write_text(folder.path / "scores.csv", outcome.scores.to_csv(lineterminator="\n"))
     if variant.name:
         result["variant_of"] = "../.."
         own = variant.resolved.workflow.model_copy(update={"chunk_traces": frozen.chunk_traces})

@@ -7,7 +7,7 @@ from typing import Any
 
 from texture_dask.jobs.queueing import driver_command
 from texture_dask.jobs.workflow_files import with_changes
-from texture_dask.pipeline.costs import disk_hours, estimate, free_bytes, obstacles
+from texture_dask.pipeline.costs import disk_hours, estimate, free_bytes, obstacles, replaced_bytes
 from texture_dask.pipeline.job import DomainJob
 from texture_dask.pipeline.preflight import Survey
 from texture_dask.sites.jobs import job_scripts
@@ -27,7 +27,8 @@ def plan(
     Returns
     -------
     dict
-        The blocks; `disk` by store, `free_disk` and `worker_memory` in bytes; `files` and
+        The blocks; `disk` by store, `replaced_disk` (what a finished run keeps until the new one is
+        whole), `free_disk` and `worker_memory` in bytes; `files` and
         `folders`; `core_hours`; `disk_hours`, once `check_site` has measured the file system; the
         job `scripts`; and `obstacles`, for which `run` would refuse.
     """
@@ -44,6 +45,7 @@ def plan(
         "chunks": len(survey.grid),
         "variants": [variant.name for variant in survey.variants if variant.name],
         **asdict(cost),
+        "replaced_disk": replaced_bytes(survey),
         "free_disk": free_bytes(folder.path),
         "disk_hours": disk_hours(survey, where, cost),
         "site": where.name,

@@ -1,6 +1,7 @@
 """The stages in which the presets `facies` and `units` differ from the published method."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from io import StringIO
@@ -147,8 +148,10 @@ class PooledStages(Stages):
         scores = pd.read_csv(StringIO(found["scores"]), index_col="k", float_precision="round_trip")
         return Fit.from_json(found["fit"]), scores
 
-    def _unstored_sections(self, fit: Fit, ks: list[int]) -> list[np.ndarray]:
-        return []
+    def _labelled_sections(self, fit: Fit) -> dict[int, Sequence[np.ndarray]]:
+        passes = self._passes(partial(self._stores["domains"].read, "domain"), "domains")
+        labels = zip(*probe_sections(passes), strict=True)
+        return dict(zip(self._workflow.stored_ks, labels, strict=True))
 
     def _cell_frame(self) -> Any:
         return self._cells.assign_attrs(

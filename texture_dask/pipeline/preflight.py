@@ -14,6 +14,7 @@ from texture_dask.geometry.traces import blank_outside
 from texture_dask.jobs.folder import RunFolder
 from texture_dask.parallel.blocks import BlockGrid, choose_chunk_traces
 from texture_dask.parallel.tasks import Progress
+from texture_dask.pipeline.replacing import place_to_build, waiting_place
 from texture_dask.pipeline.resolved import Resolved, seismic_key
 from texture_dask.pipeline.settings import Workflow
 from texture_dask.store.fingerprint import fingerprint, probed_fingerprint
@@ -41,6 +42,8 @@ class Variant:
     folder: Path
     keys: dict[str, str]
     stores: dict[str, Path]
+    places: dict[str, Path]
+    """Where each store is built, which is elsewhere while it replaces a finished run's."""
 
 
 class Survey:
@@ -55,7 +58,17 @@ class Survey:
         kept = released and region_is_unchanged(released, workflow.region, folder.work)
         self.fingerprint = probed_fingerprint if kept else fingerprint
         self.key = seismic_key(workflow, self.fingerprint)
-        self.stored = Store.find(self.path, self.key)
+        self.place = place_to_build(folder, self.path, self.key)
+        self.stored = Store.find(self.place, self.key)
+        asked = workflow.chunk_traces
+        if (
+            self.stored
+            and asked
+            and self.place == self.path
+            and folder.is_finished
+            and self.stored.grid != BlockGrid.of(self.stored.grid.shape, (asked[0], asked[-1]))
+        ):
+            self.place = waiting_place(folder, self.path)
         self._progress = progress
         for source in workflow.source:
             if source.resolve().is_relative_to(self.path) or folder.path.is_relative_to(
@@ -118,6 +131,9 @@ class Survey:
             )
             return folder / f"{stage}.zarr"
 
+        def place(name: str, stage: str) -> Path:
+            return place_to_build(self.folder, home(name, stage), keys[name][stage])
+
         return [
             Variant(
                 name,
@@ -125,9 +141,16 @@ class Survey:
                 folders[name],
                 keys[name],
                 {stage: home(name, stage) for stage in resolved.stores},
+                {stage: place(name, stage) for stage in resolved.stores},
             )
             for name, resolved in self.resolved.items()
         ]
+
+    @property
+    def places(self) -> dict[Path, Path]:
+        """Where each store is built, by where it belongs."""
+        own = {v.stores[stage]: place for v in self.variants for stage, place in v.places.items()}
+        return own | {self.path: self.place}
 
     def check(self) -> None:
         """Refuse settings that do not fit the survey, and a survey with no texture."""

@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 from pydantic import BaseModel
 
-from texture_dask.attributes.catalogue import ATTRIBUTES
+from texture_dask.attributes.declaration import Attribute
 from texture_dask.attributes.dips import METHODS, Dip
 from texture_dask.attributes.measures import UNBOUNDED
 from texture_dask.attributes.texture import NO_LIMITS, Glcm, GlcmWindow
@@ -18,7 +18,7 @@ from texture_dask.domains.options import SweepOptions
 from texture_dask.domains.picks import pick_indices
 from texture_dask.files import key_of
 from texture_dask.parallel.halo import Chained, Stencil, widest_halo
-from texture_dask.pipeline.features import Limits, Prepared, feature_stencils
+from texture_dask.pipeline.features import Limits, Prepared, declarations, feature_stencils
 from texture_dask.pipeline.foreign_dip import DipFiles
 from texture_dask.pipeline.model_file import EarlierModel
 from texture_dask.pipeline.settings import Workflow
@@ -95,20 +95,39 @@ class Resolved:
 
         Only values depend on `limits` and `prepared`.
         """
-        workflow, names = self.workflow, self.workflow.features
+        workflow, names = self.workflow, self.workflow.feature_names
         if stage == "overlays":
             names = tuple(name for name in workflow.overlays if name not in names)
         glcms = Glcm.each_of(self.windows, limits) if stage == "attributes" else []
-        return [*glcms, *feature_stencils(names, workflow, self.frame, limits, prepared or {})]
+        return [
+            *glcms,
+            *feature_stencils(
+                {name: self.declared[name] for name in names},
+                workflow,
+                self.frame,
+                limits,
+                prepared or {},
+            ),
+        ]
 
     @cached_property
     def attributes(self) -> tuple[str, ...]:
         """The GLCM's attributes and the features. A preset has its own measures too."""
         return tuple(name for stencil in self.stencils() for name in stencil.names)
 
+    @cached_property
+    def declared(self) -> dict[str, Attribute]:
+        return declarations(self.workflow)
+
     @property
     def weights(self) -> dict[str, float]:
-        return {name: ATTRIBUTES[name].weight for name in self.attributes if name in ATTRIBUTES}
+        """Those of the features' volumes, beside 1 for each of the GLCM's."""
+        weights = {}
+        for feature in self.workflow.features:
+            attribute = self.declared[feature.name]
+            names = attribute.names if feature.name == attribute.group else [feature.name]
+            weights |= dict.fromkeys(names, feature.weight * attribute.weight)
+        return weights
 
     @cached_property
     def overlays(self) -> tuple[str, ...]:
@@ -133,7 +152,9 @@ class Resolved:
     def attribute_dtype(self, name: str) -> str:
         """What can pass float16's greatest number, or has the amplitudes' scale, stays float32."""
         fits = (
-            ATTRIBUTES[name].fits_float16 if name in ATTRIBUTES else not name.startswith(UNBOUNDED)
+            self.declared[name].fits_float16
+            if name in self.declared
+            else not name.startswith(UNBOUNDED)
         )
         return self.workflow.storage.attributes if fits else "float32"
 
@@ -147,30 +168,31 @@ class Resolved:
         dip = _changed(workflow.dip, exclude={"files", "velocity"})
         keys["dip"] = key_of(keys["amplitude"], "dip", dip, files)
         texture = _changed(workflow.glcm), workflow.storage.attributes
-        keys["attributes"] = key_of(keys["dip"], texture, self._features_key(workflow.features))
+        keys["attributes"] = key_of(
+            keys["dip"], texture, self._features_key(workflow.feature_names)
+        )
         earlier = self.earlier and self.earlier.key
         if self.earlier and self.earlier.prepared:
             keys["attributes"] = key_of(keys["attributes"], earlier)
+        weights = [self.weights] if set(self.weights.values()) - {1} else []
         if workflow.is_pooled:
             keys["scales"] = key_of(keys["amplitude"], _changed(workflow.pooling), earlier)
             keys["measures"] = key_of(keys["attributes"], keys["scales"], POOLED_VERSION)
-            keys["attributes"] = key_of(keys["measures"], workflow.preset)
+            keys["attributes"] = key_of(keys["measures"], workflow.preset, *weights)
         keys["overlays"] = key_of(
             keys["dip"],
             "pooled" if workflow.is_pooled else workflow.glcm.limits,
             self._features_key(self.overlays),
         )
         sweep = _changed(workflow.domains, include=set(SweepOptions.model_fields))
-        keys["sweep"] = key_of(keys["attributes"], "sweep", sweep, earlier)
+        keys["sweep"] = key_of(keys["attributes"], "sweep", sweep, earlier, *weights)
         keys["domains"] = key_of(keys["sweep"], workflow.domains.mode_filter, workflow.stored_ks)
         legends = _changed(workflow, include={"legend"}), self.earlier and self.earlier.legend
         keys["results"] = key_of(keys["domains"], legends, keys["overlays"], self.stores)
         return keys
 
     def _features_key(self, names: tuple[str, ...]) -> list[Any]:
-        sections = {section for name in names for section in ATTRIBUTES[name].sections}
-        return (
-            [names, _changed(self.workflow, include=sections), self.workflow.dip.velocity]
-            if names
-            else []
-        )
+        sections = {section for name in names for section in self.declared[name].sections}
+        versions = [self.declared[name].version for name in names if self.declared[name].version]
+        settings = _changed(self.workflow, include=sections), self.workflow.dip.velocity
+        return [names, *settings, *versions] if names else []

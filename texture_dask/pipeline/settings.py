@@ -3,13 +3,16 @@
 import itertools
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, create_model, model_validator
+from pydantic import BeforeValidator, Field, create_model, field_serializer, model_validator
 
 from texture_dask.attributes.catalogue import ATTRIBUTES, SECTIONS
+from texture_dask.attributes.cell_measures import OWN_MEASURES
+from texture_dask.attributes.dips import dip_names
+from texture_dask.attributes.measures import MEASURES
 from texture_dask.attributes.options import (
     DipOptions,
     GainOptions,
@@ -18,8 +21,12 @@ from texture_dask.attributes.options import (
     Options,
     Paths,
     WindowSetting,
+    as_list,
+    as_names,
     or_none,
 )
+from texture_dask.attributes.own import Feature
+from texture_dask.attributes.pooling import NEAR
 from texture_dask.attributes.scales import PoolingOptions
 from texture_dask.domains.options import MODE_WINDOW, Ks, SweepOptions
 from texture_dask.errors import InputError
@@ -52,6 +59,13 @@ _MAY_DIFFER = (
     "anisotropy.velocity",
 )
 _COMPARABLE = (*ATTRIBUTE_SECTIONS[1:], "domains")
+
+
+def _entries(features: Any) -> Any:
+    if isinstance(features, str):
+        return as_names(features)
+    listed = list(features) if isinstance(features, list | tuple) else [features]
+    return as_names(listed) if all(isinstance(one, str) for one in listed) else listed
 
 
 def _switch(on: Any) -> BeforeValidator:
@@ -117,7 +131,7 @@ class Workflow(_WithSections):
     dip: DipOptions = DipOptions()
     glcm: GlcmOptions = GlcmOptions()
     pooling: PoolingOptions = PoolingOptions()
-    features: Names = ()
+    features: Annotated[tuple[Feature, ...], BeforeValidator(_entries)] = ()
     overlays: Names = ()
     domains: DomainOptions = DomainOptions()
     legend: dict[int, dict[int, LegendEntry]] = Field(default={})
@@ -136,7 +150,10 @@ class Workflow(_WithSections):
                 raise InputError(
                     f"legend.{k} must be a k of domains.k, and number its domains from 1 to {k}"
                 )
-        for name in self.features:
+        for feature in self.features:
+            name = feature.name
+            if feature.is_own and (_is_taken(name) or self.feature_names.count(name) > 1):
+                raise InputError(f"the name {name} is taken. Give your feature another")
             if name in ATTRIBUTES and name in ATTRIBUTES[name].angles:
                 raise InputError(
                     f"{name} is an angle, which cannot be clustered. List it under overlays"
@@ -156,6 +173,30 @@ class Workflow(_WithSections):
                 "units are merged from one survey's own cells, so domains takes no model, method, "
                 "picks, pca or sample. Drop those, or use the preset facies"
             )
+
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        return tuple(feature.name for feature in self.features)
+
+    @field_serializer("features")
+    def _names_where_they_say_all(self, features: tuple[Feature, ...]) -> list[Any]:
+        entries = (feature.model_dump(mode="json", exclude_defaults=True) for feature in features)
+        return [entry if len(entry) > 1 else entry["name"] for entry in entries]
+
+    @classmethod
+    def _change_paths(cls, settings: dict[str, Any], change: Callable[[Any], Any]) -> None:
+        super()._change_paths(settings, change)
+        if not isinstance(entries := settings.get("features"), list | tuple | dict):
+            return
+        settings["features"] = [dict(e) if isinstance(e, dict) else e for e in as_list(entries)]
+        for entry in (entry for entry in settings["features"] if isinstance(entry, dict)):
+            if entry.get("function") is not None:
+                entry.setdefault("folder", ".")
+            entry |= {
+                key: change(entry[key])
+                for key in ("source", "folder")
+                if entry.get(key) is not None
+            }
 
     @property
     def is_pooled(self) -> bool:
@@ -183,6 +224,7 @@ class Workflow(_WithSections):
         for values in itertools.product(*self.compare.values()):
             changes = dict(zip(self.compare, values, strict=True))
             settings: dict[str, Any] = self.model_dump(mode="json") | {"compare": {}}
+            settings["features"] = list(self.features)  # With any that are held in memory.
             for key, value in changes.items():
                 assign(settings, key, value)
             variant = validate(Workflow, settings, origin)
@@ -214,6 +256,13 @@ class Workflow(_WithSections):
         return {name: settings[name] for name in sorted(settings, key=last.__contains__)}
 
 
+def _is_taken(name: str) -> bool:
+    volumes = ("amplitude", "confidence", "domain", "domains", "map_node", "k", "classes", "dip")
+    axes = ("inline", "crossline", "cdp", "cdp_x", "cdp_y", "line", "time", "depth")
+    others = (*OWN_MEASURES, *dip_names(False), *volumes, *axes)
+    return name in (*ATTRIBUTES, *MEASURES, *others) or name.endswith(NEAR)
+
+
 def _with_settings_of(model: Path, workflow: Workflow) -> Workflow:
     """Make the attributes as the model's were made, and refuse a setting that says otherwise."""
     made_by = read_json(model, MODEL_VERSION).get("settings")
@@ -227,6 +276,16 @@ def _with_settings_of(model: Path, workflow: Workflow) -> Workflow:
         )
     given = workflow.model_dump(mode="json", exclude_unset=True)
     settings: dict[str, Any] = made_by | given
+    if own := [e for e in made_by.get("features", ()) if _is_own(e)]:
+        # Their files belong to the other survey, and a model must never bring code with it.
+        if _weights(given.get("features", ())) != _weights(made_by.pop("features")) or not all(
+            any(f.is_own and f.name == entry["name"] for f in workflow.features) for entry in own
+        ):
+            raise InputError(
+                f"{model} was made with your own feature {own[0]['name']}. List the same features "
+                "and weights under features, each with its source or function for this survey."
+            )
+        settings["features"] = list(workflow.features)
     for section, theirs in made_by.items():
         ours: Any = given.get(section, theirs)
         if isinstance(theirs, dict):
@@ -243,10 +302,18 @@ def _with_settings_of(model: Path, workflow: Workflow) -> Workflow:
     return validate(Workflow, with_preset(settings), str(model))
 
 
+def _is_own(entry: Any) -> bool:
+    return isinstance(entry, dict) and bool(set(entry) - {"name", "weight"})
+
+
+def _weights(entries: Iterable[Any]) -> list[tuple[str, float]]:
+    return [(e, 1) if isinstance(e, str) else (e.get("name"), e.get("weight", 1)) for e in entries]
+
+
 def _variant_name(changes: Mapping[str, Any]) -> str:
     def spelled(value: Any) -> str:
         if not isinstance(value, list | tuple):
-            return str(value)
+            return str(value.get("name") if isinstance(value, dict) else value)
         return ("x" if all(isinstance(part, int) for part in value) else "+").join(
             map(spelled, value)
         )

@@ -1,8 +1,8 @@
 """The stages of the main job, for one variant. Each does only what its key has not yet had done."""
 
 import os
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from texture_dask.attributes.amplitudes import Gain, amplitude_limits
-from texture_dask.attributes.catalogue import ATTRIBUTES
+from texture_dask.attributes.amplitudes import Gain, amplitude_limits, check_limits
 from texture_dask.attributes.declaration import Attribute, Context, Readers
 from texture_dask.attributes.dips import DIP_UNITS, dip_names
 from texture_dask.domains.coherence import coherence
@@ -20,7 +19,7 @@ from texture_dask.domains.fitting import Fit, apply_fit, fit_domains
 from texture_dask.domains.picks import picked_values
 from texture_dask.domains.results import Sweep
 from texture_dask.domains.scores import score_table
-from texture_dask.files import key_of, write_json, write_text
+from texture_dask.files import key_of
 from texture_dask.geometry.axes import is_line, survey_dims
 from texture_dask.jobs.driver import Driver
 from texture_dask.parallel.blocks import Block, BlockGrid, Reader
@@ -37,6 +36,7 @@ from texture_dask.pipeline.blockwork import (
 from texture_dask.pipeline.features import context_of
 from texture_dask.pipeline.foreign_dip import read_dips
 from texture_dask.pipeline.model_file import sampling_of
+from texture_dask.pipeline.numbering import Numbering
 from texture_dask.pipeline.preflight import Variant
 from texture_dask.pipeline.settings import ATTRIBUTE_SECTIONS, MODEL_VERSION
 from texture_dask.pipeline.warnings import run_warnings
@@ -44,6 +44,15 @@ from texture_dask.store.layout import Variable
 from texture_dask.store.stores import Computed, Store
 from texture_dask.survey.opening import LiveAmplitude
 from texture_dask.views.palette import Palette
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What goes into a variant's model.json, scores.csv and run.json."""
+
+    model: dict[str, Any]
+    scores: pd.DataFrame
+    manifest: dict[str, Any]
 
 
 class Stages:
@@ -64,8 +73,7 @@ class Stages:
         self._model: dict[str, Any] = {}
         self._prepared: dict[Attribute, Totals] = {}
 
-    def run(self) -> dict[str, Any]:
-        """Return what the variant's `run.json` records."""
+    def run(self) -> Outcome:
         amplitudes = self._condition()
         limits = self._limits(amplitudes)
         dip = self._dip(amplitudes)
@@ -75,19 +83,21 @@ class Stages:
         fit, scores = self._find_domains(amplitudes, dip, limits)
         scores["coherence"] = self._coherence(fit)
 
-        folder, stores = self._variant.folder, self._stores
+        workflow, variant, stores = self._workflow, self._variant, self._stores
+        numbering = Numbering.of(workflow.legend, variant.folder, stores["domains"])
+        earlier = self._resolved.earlier
+        palette = Palette.from_json(earlier.legend) if earlier else Palette.of(Sweep(fit, scores))
         model = {"format_version": MODEL_VERSION, **fit.to_json(), "limits": limits, **self._model}
         model["sampling"] = sampling_of(self._frame)
-        model["legend"] = self._palette(fit, scores).to_json()
+        model["legend"] = numbering.applied(workflow.legend, palette).to_json()
         model["settings"] = self._made_by(*ATTRIBUTE_SECTIONS, "domains")
-        write_json(folder / "model.json", model)
-        write_text(folder / "scores.csv", scores.to_csv(lineterminator="\n"))
         steered = dip or stores.get("measures") or stores["attributes"]
         clipped = _share_clipped(steered.notes()) if self._resolved.dip else None
-        return {
+        paths = variant.stores | {"seismic": self._driver.folder.path / "seismic.zarr"}
+        manifest = {
             "stores": {
                 name: {
-                    "path": Path(os.path.relpath(store.path, folder)).as_posix(),
+                    "path": Path(os.path.relpath(paths[name], variant.folder)).as_posix(),
                     "key": store.key,
                 }
                 for name, store in stores.items()
@@ -95,8 +105,10 @@ class Stages:
             "limits": limits,
             "dip_clipped": clipped,
             "timings": self._timings,
-            "warnings": run_warnings(self._resolved, fit, scores, clipped),
+            "legend_numbers": numbering.numbers,
+            "warnings": run_warnings(self._resolved, fit, scores, clipped) + numbering.warnings,
         }
+        return Outcome(model, scores, manifest)
 
     def _find_domains(
         self, amplitudes: Amplitudes, dip: Store | None, limits: tuple[float, float]
@@ -111,10 +123,10 @@ class Stages:
         self, amplitudes: Amplitudes, dip: Store | None, limits: tuple[float, float]
     ) -> None:
         """Let the attributes that must look at the whole survey first do so."""
-        resolved, names = self._resolved, (*self._workflow.features, *self._workflow.overlays)
+        resolved, names = self._resolved, (*self._workflow.feature_names, *self._workflow.overlays)
         dips = Dips(AttributeWork(amplitudes, dip or resolved.dip, []))
         survey = Readers(amplitudes, dips, amplitudes.grid, self._progress)
-        for attribute in dict.fromkeys(ATTRIBUTES[name] for name in names):
+        for attribute in dict.fromkeys(resolved.declared[name] for name in names):
             if attribute.prepare:
                 name, context = (
                     attribute.names[0],
@@ -131,24 +143,18 @@ class Stages:
                     self._model.setdefault("prepared", {})[name] = found
 
     def _coherence(self, fit: Fit) -> list[float]:
-        stored = self._workflow.stored_ks
-        others = [k for k in fit.model.centroids if k not in stored]
-
         def measure() -> Any:
-            labels = self._passes(partial(self._stores["domains"].read, "domain"), "domains")
-            sections = dict(zip(stored, zip(*probe_sections(labels), strict=True), strict=False))
-            if others:
-                unstored = zip(*self._unstored_sections(fit, others), strict=True)
-                sections |= dict(zip(others, unstored, strict=False))
+            sections = self._labelled_sections(fit)
+            # As text, since JSON has no NaN.
             return [str(coherence(sections.get(k, ()))) for k in fit.model.centroids]
 
         kept = self._driver.stage("coherence", self._variant.keys["domains"], measure)
         return [float(value) for value in kept["result"]]
 
-    def _unstored_sections(self, fit: Fit, ks: list[int]) -> list[np.ndarray]:
-        model = fit.model.with_centroids({k: fit.model.centroids[k] for k in ks})
+    def _labelled_sections(self, fit: Fit) -> dict[int, Sequence[np.ndarray]]:
         passes = self._passes(Variables(self._stores["attributes"]), "sweep")
-        return [model.label(section) for section in probe_sections(passes)]
+        labels = zip(*map(fit.model.label, probe_sections(passes)), strict=True)
+        return dict(zip(fit.model.centroids, labels, strict=True))
 
     def _condition(self) -> Amplitudes:
         options, plain = (
@@ -167,6 +173,8 @@ class Stages:
 
     def _limits(self, amplitudes: Amplitudes) -> tuple[float, float]:
         passes = self._passes(amplitudes, "amplitude")
+        if self._workflow.glcm.limits:
+            check_limits(self._workflow.glcm, probe_sections(passes))
         low, high = self._workflow.glcm.limits or self._stage(
             "limits", "amplitude", lambda: amplitude_limits(passes)
         )
@@ -209,7 +217,9 @@ class Stages:
                 return apply_fit(passes, self._resolved.earlier.at_gain(limits), options).to_json()
             stored = attributes.dataset(chunked=False)
             picked = picked_values({name: stored[name] for name in names}, options.picks)
-            return fit_domains(passes, names, options, self._progress, picked).to_json()
+            return fit_domains(
+                passes, names, options, self._progress, picked, self._resolved.weights
+            ).to_json()
 
         return Fit.from_json(self._stage("sweep", "sweep", fit))
 
@@ -222,16 +232,6 @@ class Stages:
         frame = frame.assign_attrs(self._made_by(*ATTRIBUTE_SECTIONS, "domains"))
         return self._fill("domains", frame, {"domain": variable}, work, describe)
 
-    def _palette(self, fit: Fit, scores: pd.DataFrame) -> Palette:
-        """The earlier model's names and colours, or new ones, with the workflow's own over them."""
-        earlier = self._resolved.earlier
-        palette = Palette.from_json(earlier.legend) if earlier else Palette.of(Sweep(fit, scores))
-        for k, entries in self._workflow.legend.items():
-            names = {domain: entry.name for domain, entry in entries.items() if entry.name}
-            colours = {domain: entry.colour for domain, entry in entries.items() if entry.colour}
-            palette = palette.changed(k, names=names, colours=colours)
-        return palette
-
     def _fill(
         self,
         stage: str,
@@ -241,7 +241,7 @@ class Stages:
         describe: Callable[[Block], Any] | None = None,
         chunks: tuple[int, int] | None = None,
     ) -> Store:
-        path, key = self._variant.stores[stage], self._variant.keys[stage]
+        path, key = self._variant.places[stage], self._variant.keys[stage]
         chunks = chunks or self._live.store.grid.chunk_traces
 
         def fill() -> None:

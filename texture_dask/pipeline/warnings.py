@@ -14,11 +14,11 @@ _MUCH_CLIPPING = 0.02
 def run_warnings(
     resolved: Resolved, fit: Fit, scores: pd.DataFrame, clipped: float | None
 ) -> list[str]:
-    workflow, k, found = resolved.workflow, suggest_k(scores).k, list[str]()
+    workflow, k, found = resolved.workflow, suggest_k(scores, fit).k, list[str]()
     # The presets take absorption out, so their bands are beds.
     if not workflow.is_pooled:
         found += filter(None, [depth_warning(fit, k)])
-        if (coherence := scores["coherence"][k]) < SPECKLE:
+        if (coherence := scores["coherence"][k]) < SPECKLE and not workflow.domains.mode_filter:
             found.append(
                 f"The domains are speckle: their coherence is {coherence:.2f} at k = {k}. "
                 "For kinds of texture add --preset facies, or for connected bodies --preset units."

@@ -36,15 +36,15 @@ def fingerprint(paths: Paths) -> str:
     A small file or folder is known by its whole content, whatever its times. A large file is known
     by its size, its time and 16 probes, and a large folder by its files' names, sizes and times.
     """
-    return _digest(paths, HASHED_WHOLE_BYTES)
+    return _digest(paths, HASHED_WHOLE_BYTES, 10**9)  # Many copies keep only whole seconds.
 
 
 def probed_fingerprint(paths: Paths) -> str:
     """Take every source as large, as release 0.1.0 did for the keys that it stored."""
-    return _digest(paths, -1)
+    return _digest(paths, -1, 1000)
 
 
-def _digest(paths: Paths, hashed_whole: int) -> str:
+def _digest(paths: Paths, hashed_whole: int, nanoseconds: int) -> str:
     digest = hashlib.sha256()
     for path in existing_paths(paths):
         members = sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]
@@ -56,9 +56,11 @@ def _digest(paths: Paths, hashed_whole: int) -> str:
             continue
         if path.is_dir():
             for member in members:
-                digest.update(os.fsencode(member.relative_to(path)) + _size_and_time(member))
+                digest.update(
+                    os.fsencode(member.relative_to(path)) + _size_and_time(member, nanoseconds)
+                )
             continue
-        digest.update(_size_and_time(path))
+        digest.update(_size_and_time(path, nanoseconds))
         last = max(path.stat().st_size - _PROBE_BYTES, 0)
         with path.open("rb") as stream:
             for probe in range(_PROBES):
@@ -67,7 +69,6 @@ def _digest(paths: Paths, hashed_whole: int) -> str:
     return digest.hexdigest()[:16]
 
 
-def _size_and_time(path: Path) -> bytes:
+def _size_and_time(path: Path, nanoseconds: int) -> bytes:
     status = path.stat()
-    # Microseconds are as much as a move between the usual file systems keeps.
-    return b"%d %d;" % (status.st_size, status.st_mtime_ns // 1000)
+    return b"%d %d;" % (status.st_size, status.st_mtime_ns // nanoseconds)

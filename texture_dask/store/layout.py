@@ -17,6 +17,7 @@ from texture_dask import __version__
 from texture_dask.files import PARTIAL_SUFFIX
 from texture_dask.geometry.axes import VERTICAL_DIMS, lateral_dims
 from texture_dask.parallel.blocks import INNER_TRACES, BlockGrid
+from texture_dask.store.inventory import write_inventory
 from texture_dask.store.shards import ShardedArray
 
 FORMAT_VERSION = 1
@@ -84,6 +85,7 @@ def create(
         for name, variable in variables.items():
             _create_array(group, _lay_out(path / name, variable, frame, grid), variable, frame)
         zarr.consolidate_metadata(staging)
+    write_inventory(staging)
     (staging / "zarr.json").rename(staging / UNFINISHED)
     staging.rename(path)
 

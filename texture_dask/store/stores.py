@@ -22,7 +22,7 @@ from texture_dask.geometry.axes import cube_shape
 from texture_dask.parallel.blocks import Block, BlockGrid
 from texture_dask.parallel.journal import Journal
 from texture_dask.parallel.tasks import Progress, run_tasks
-from texture_dask.store import layout
+from texture_dask.store import inventory, layout
 from texture_dask.store.layout import Variable
 from texture_dask.store.shards import DamagedShard, ShardedArray
 
@@ -73,6 +73,8 @@ class Store:
         found = cls.find(path, key)
         if found:
             return found
+        if is_store(path) and (damaged := inventory.damaged_file(path)):
+            logger.warning("%s is missing or damaged, so its store will be made again", damaged)
         remove_store(path)
         grid = BlockGrid.of(cube_shape(frame), chunk_traces)
         layout.create(path, frame, variables, grid, key)
@@ -82,13 +84,20 @@ class Store:
     def find(cls, path: Path, key: str) -> "Store | None":
         """Return the store at `path`, finished or not, if it was made under `key`."""
         description = _description(path)
-        return cls._load(path) if description and description["key"] == key else None
+        is_good = description and description["key"] == key and not inventory.damaged_file(path)
+        return cls._load(path) if is_good else None
 
     @classmethod
     def open(cls, path: Path) -> "Store":
         """Open a finished store."""
         if not is_store(path):
             raise InputError(f"{path} is not a texture-dask store. Check the path.")
+        if (
+            damaged := path / _FINISHED
+            if _description(path) is None
+            else inventory.damaged_file(path)
+        ):
+            raise InputError(f"{damaged} is missing or damaged. Repeat the command that made it.")
         store = cls._load(path)
         if not store.finished:
             raise InputError(f"{path} is unfinished. Repeat the command that began it, to resume.")
@@ -161,7 +170,7 @@ class Store:
         `compute` runs on a worker. It gets the block or, with `describe`, whatever that returns for
         the block: it runs in the caller, so a task can be sent just its share of a large table.
         """
-        missing = self.missing_blocks()
+        missing = self.missing_blocks(progress)
         if missing and self.finished:
             (self.path / _FINISHED).replace(self.path / layout.UNFINISHED)
         blocks = (self.grid[number] for number in missing)
@@ -191,30 +200,56 @@ class Store:
         notes = {number: record["note"] for number, record in self._journal.records()}
         return [notes[number] for number in sorted(notes)]
 
-    def missing_blocks(self) -> list[int]:
-        """List the blocks that were never finished, or whose shards have changed since."""
-        shards = {number: record["shards"] for number, record in self._journal.records()}
-        return [
-            block.number
-            for block in self.grid
-            if block.number not in shards
-            or not all(self._is_intact(block, *entry) for entry in shards[block.number].items())
-        ]
+    def missing_blocks(self, progress: Progress | None = None) -> list[int]:
+        """List the blocks that were never finished, or whose shards have been damaged since.
 
-    def _is_intact(self, block: Block, name: str, entry: list[int]) -> bool:
-        """Trust an unchanged size and time, since every later read checks its own bytes."""
-        size, modified, checksum = entry
-        array, shard = self.arrays[name], self._shard_of(name, block)
+        An unchanged size and time are trusted, since every read checks its own bytes. The workers
+        check the others, such as a copy's, and the journal then has their new times.
+        """
+        records = dict(self._journal.records())
+        changed = [item for item in records.items() if not self._looks_unchanged(*item)]
+        if changed:
+            step = f"check {self.path.stem}"
+            checks = run_tasks(
+                self._checked, changed, step=step, total=len(changed), progress=progress
+            )
+            with self._journal.appending() as append:
+                for (number, _), found in checks:
+                    if isinstance(found, Path):
+                        logger.warning(
+                            "%s is missing or damaged, and will be computed again", found
+                        )
+                        del records[number]
+                    else:
+                        append(number, found)
+        return [number for number in range(len(self.grid)) if number not in records]
+
+    def _looks_unchanged(self, number: int, record: dict[str, Any]) -> bool:
         try:
-            status = array.path_of(shard).stat()
-            if (status.st_size, status.st_ctime_ns) == (size, modified):
-                return True
-            if array.checksum_of(shard) == checksum:
-                return True
-        except (FileNotFoundError, DamagedShard):
-            pass
-        logger.warning("%s is missing or damaged, and will be computed again", array.path_of(shard))
-        return False
+            return all(
+                self._size_and_time(name, self.grid[number]) == entry[:2]
+                for name, entry in record["shards"].items()
+            )
+        except FileNotFoundError:
+            return False
+
+    def _checked(self, item: tuple[int, dict[str, Any]]) -> dict[str, Any] | Path:
+        """Return a block's record with its shards' present times, or else a damaged shard."""
+        block, record, shards = self.grid[item[0]], item[1], {}
+        for name, (*_, checksum) in record["shards"].items():
+            array, shard = self.arrays[name], self._shard_of(name, block)
+            try:
+                if array.checksum_of(shard) != checksum:
+                    return array.path_of(shard)
+            except DamagedShard:
+                return array.path_of(shard)
+            shards[name] = [*self._size_and_time(name, block), checksum]
+        return record | {"shards": shards}
+
+    def _size_and_time(self, name: str, block: Block) -> list[int]:
+        status = self.arrays[name].path_of(self._shard_of(name, block)).stat()
+        # On Windows st_ctime is the creation. Elsewhere it also shows an edit that kept the time.
+        return [status.st_size, max(status.st_mtime_ns, status.st_ctime_ns)]
 
     def _compute_block(
         self, compute: Callable[[Any], Computed], item: tuple[Block, Any]
@@ -228,8 +263,7 @@ class Store:
                 values = values.squeeze(self._lateral_axis(name))
             shard = self._shard_of(name, block)
             checksum = array.write_shard(shard, values)
-            status = array.path_of(shard).stat()
-            shards[name] = [status.st_size, status.st_ctime_ns, checksum]
+            shards[name] = [*self._size_and_time(name, block), checksum]
         return {"shards": shards, "note": computed.note}
 
     def _shard_of(self, name: str, block: Block) -> tuple[int, ...]:
@@ -247,7 +281,7 @@ class Store:
 
 def is_store(path: Path) -> bool:
     """Tell whether `path` is one of our stores, finished or not."""
-    return _description(path) is not None
+    return _description(path) is not None or (path / layout.JOURNAL).exists()
 
 
 def remove_store(path: Path) -> None:

@@ -95,7 +95,7 @@ def describe_method(settings: Mapping[str, Any], sweep: Sweep, line: bool) -> st
         steering = "followed imported dip"
     elif dip["method"] != "none":
         steering = f"followed the local dip, found by the {dip['method'].replace('_', ' ')} method"
-    attributes = [*glcm["attributes"], *settings.get("features", ())]
+    attributes = [*glcm["attributes"], *_features(settings)]
     sentences = [
         gain in gains and f"Amplitudes were balanced by {gains[gain]}.",
         f"Grey-level co-occurrence matrices (Haralick et al., 1973) with {glcm['levels']} levels"
@@ -115,7 +115,7 @@ def describe_method(settings: Mapping[str, Any], sweep: Sweep, line: bool) -> st
 
 def describe_preset(settings: Mapping[str, Any], sweep: Sweep, scales: Any, line: bool) -> str:
     """The same, for `facies` and `units`."""
-    glcm, features = settings["glcm"], settings.get("features", ())
+    glcm, features = settings["glcm"], _features(settings)
     measures = [
         "amplitude, its shares in five octave bands, semblance, dip and its scatter",
         *(name.replace("_", " ") for name in features),
@@ -158,6 +158,10 @@ def _clustering(domains: Mapping[str, Any], sweep: Sweep, what: str = "Voxels") 
         "som": f"The nodes of a self-organising map were grouped by {start}.",
         "gtm": f"The nodes of a generative topographic map were grouped by {start}.",
     }[domains["method"]]
+
+
+def _features(settings: Mapping[str, Any]) -> list[str]:
+    return [one["name"] if isinstance(one, dict) else one for one in settings.get("features", ())]
 
 
 def _window(sizes: list[Any], line: bool) -> str:

@@ -1,0 +1,63 @@
+"""Our coding of shards beside zarr's own pipeline and that of zarrs, at one codec and chunking.
+
+Run: python benchmarks/shards.py
+"""
+
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import zarr
+from harness import cube, local_site, race, watch, write_segy
+
+import texture_dask as td
+from texture_dask.pipeline.runs import Run
+
+PIPELINES = {
+    "zarr": "zarr.core.codec_pipeline.BatchedCodecPipeline",
+    "zarrs": "zarrs.ZarrsCodecPipeline",
+}
+TRAFFIC = {
+    # A store's variable, and how many like it a published run writes and reads.
+    ("seismic", "amplitude"): (1, 3),
+    ("dip", "inline_dip"): (2, 2),
+    ("attributes", "entropy"): (4, 16),
+    ("domains", "domain"): (1, 0),
+}
+
+
+def seconds_of_one_volume(run: Run, stage: str, name: str) -> dict[str, np.ndarray]:
+    """Return each coder's CPU seconds to write and to read a variable, judged from one shard."""
+    ours = run._store(stage).arrays[name]
+    region = tuple(slice(0, min(pair)) for pair in zip(ours.shard_shape, ours.shape, strict=True))
+    values, first = ours[region], (0,) * ours.ndim
+    calls = {("ours", "write"): partial(ours.write_shard, first, values)}
+    calls["ours", "read"] = partial(ours.read, region)
+    for coder, pipeline in PIPELINES.items():
+        with zarr.config.set({"codec_pipeline.path": pipeline, "threading.max_workers": 1}):
+            theirs = zarr.open_array(ours.folder, mode="r+")
+        calls[coder, "write"] = partial(theirs.__setitem__, region, values)
+        calls[coder, "read"] = partial(theirs.__getitem__, region)
+    best, shards = race(calls, 3), np.prod(ours.shape) / values.size
+    coders = ("ours", *PIPELINES)
+    return {one: shards * np.array([best[one, "write"], best[one, "read"]]) for one in coders}
+
+
+def main() -> None:
+    values = cube()
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        source = write_segy(folder / "survey.sgy", values, values.shape)
+        job = ("run", source, "-o", folder / "run", "--site", local_site(folder, 2))
+        watch(*job, "--set", "region.inline=[1,16]")  # Compiles.
+        whole, run = watch(*job).cpu, td.open_run(folder / "run")
+        costs = [(seconds_of_one_volume(run, *key), times) for key, times in TRAFFIC.items()]
+    totals = {coder: sum(one[coder] @ times for one, times in costs) for coder in costs[0][0]}
+    print(f"The whole run takes {whole:.0f} s of CPU.")
+    for coder, total in totals.items():
+        print(f"{coder:<8}{total:6.1f} s, which adds {(total - totals['ours']) / whole:.0%}")
+
+
+if __name__ == "__main__":
+    main()

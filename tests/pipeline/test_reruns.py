@@ -1,0 +1,124 @@
+"""A rerun loses nothing that was finished, and leaves nothing that misleads."""
+
+import os
+import shutil
+
+import numpy as np
+import pytest
+
+import texture_dask as td
+from support.runs import QUICK, assert_same_results, worked_steps, write_survey
+from texture_dask.pipeline import stages
+
+pytestmark = [
+    pytest.mark.usefixtures("no_report", "no_site"),
+    pytest.mark.filterwarnings("ignore::texture_dask.errors.DataWarning"),
+]
+
+
+def run(folder, **changes):
+    return td.run(folder.parent / "s.sgy", folder, settings=QUICK | changes, progress=False)
+
+
+@pytest.fixture(scope="module")
+def first(tmp_path_factory):
+    return write_survey(tmp_path_factory.mktemp("first") / "s.sgy", (12, 40, 60)).parent / "run"
+
+
+@pytest.fixture
+def folder(first, tmp_path):
+    """A copy of a finished run, beside a copy of its survey."""
+    if not first.exists():
+        run(first)
+    shutil.copytree(first.parent, tmp_path / "copy")
+    return tmp_path / "copy/run"
+
+
+def test_mistaken_limits_are_named_and_destroy_nothing(first, folder):
+    with pytest.raises(td.InputError, match=r"glcm\.limits are 1e\+06"):
+        run(folder, **{"glcm.limits": [1e6, 2e6]})
+    assert td.open_run(folder).settings["glcm"]["limits"] is None
+    assert_same_results(first, folder)
+
+
+@pytest.mark.parametrize(
+    "changes", [{"glcm.levels": 8}, {"region.inline": [1001, 1008]}, {"chunk_traces": [5, 9]}]
+)
+def test_a_rerun_that_fails_late_keeps_the_old_results_and_its_own_work(
+    first, folder, monkeypatch, changes
+):
+    source = folder.parent / "s.sgy"
+    assert td.plan(source, folder, settings=QUICK | changes)["replaced_disk"] > 0
+    with monkeypatch.context() as patch:
+        patch.setattr(stages, "run_warnings", lambda *_: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            run(folder, **changes)
+    assert_same_results(first, folder)
+    np.testing.assert_array_equal(td.open_run(folder).seismic, td.open_run(first).seismic)
+
+    run(folder, **changes)
+    assert not worked_steps(folder)
+    assert not (folder / "work/next").exists()
+    run(folder.parent / "fresh", **changes)
+    assert_same_results(folder.parent / "fresh", folder)
+
+
+def test_names_follow_their_domains_when_the_numbers_change(folder):
+    legend = {"legend": {3: {1: "quiet"}}}
+    quiet = run(folder, **legend).domains(3).values == 1
+    reordered = legend | {"glcm.attributes": ["entropy", "energy", "homogeneity", "contrast"]}
+
+    for _ in range(2):
+        again = run(folder, **reordered)
+        number = again.palette.names[3].index("quiet") + 1
+        assert number != 1
+        assert ((again.domains(3) == number) == quiet).mean() > 0.98
+        assert any(f"entry 1 is now domain {number}" in text for text in again.warnings)
+
+    unlike = run(folder, **legend, **{"glcm.attributes": ["mean"]})
+    assert "quiet" not in unlike.palette.names[3]
+    assert any("entry 1 matches none" in text for text in unlike.warnings)
+
+
+def test_what_was_made_from_other_domains_is_marked_until_it_is_made_again(folder):
+    td.bodies(folder, 1, k=2, meshes=0, progress=False)
+    mark = folder / "bodies/OUT_OF_DATE.txt"
+    run(folder, overlays=["envelope"])
+    assert not mark.exists()
+
+    with pytest.warns(td.DataWarning, match="bodies/ is out of date"):
+        run(folder, **{"glcm.levels": 8})
+    assert mark.exists()
+    td.bodies(folder, 1, k=2, meshes=0, progress=False)
+    assert not mark.exists()
+
+
+@pytest.mark.parametrize(
+    "damage", [os.remove, lambda path: os.truncate(path, 9)], ids=["lost", "cut"]
+)
+@pytest.mark.parametrize(
+    "name",
+    ["run.json", "seismic.zarr/inline/c/0", "attributes.zarr/zarr.json"],
+)
+def test_a_lost_or_cut_small_file_is_refused_on_reading_and_mended(first, folder, name, damage):
+    damage(folder / name)
+    with pytest.raises(td.InputError, match=r"[Rr]epeat the command"):
+        [td.open_run(folder).volume(volume) for volume in ("amplitude", "domains")]
+
+    mended = run(folder)
+    assert_same_results(first, folder)
+    assert mended.seismic.identical(td.open_run(first).seismic)
+    assert mended.domains(2).identical(td.open_run(first).domains(2))
+
+
+def test_a_run_that_moves_with_its_survey_runs_and_is_checked_only_once(folder, tmp_path):
+    run(folder)
+    moved = shutil.move(folder.parent, tmp_path / "moved") / "run"
+    for path in moved.parent.rglob("*"):
+        os.utime(path, (1e9, 1e9))
+
+    for _ in range(2):
+        td.run(moved / "workflow.yaml", progress=False)
+        assert not worked_steps(moved)
+    attempts = (moved / "run.log").read_text().split("INFO texture-dask ")[-2:]
+    assert [attempt.count("INFO check ") for attempt in attempts] == [4, 0]
