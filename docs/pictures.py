@@ -3,14 +3,18 @@
     texture-dask demo -o demo
     python docs/pictures.py demo
 
-The viewer's picture needs Chromium on PATH.
+The viewer's picture needs Chromium on PATH, and that of the presets TEXTURE_DASK_TEST_DATA.
 """
 
 import io
+import os
 import shutil
 import sys
+import tempfile
 from pathlib import Path
 
+import numpy as np
+import xarray as xr
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 from PIL import Image
@@ -96,6 +100,22 @@ def fabric(run: td.Run) -> Figure:
     return figure
 
 
+def presets(data: Path, folder: Path) -> Figure:
+    with np.load(data / "facies/f3_intervals.npz") as f3:
+        axes = {"cdp": f3["crossline"], "time": f3["time_ms"]}
+        td.export(xr.DataArray(f3["amplitude"][2].T.astype("f4"), axes), folder / "f3.sgy")
+    kevitsa = data / "lines/E5_MIG_DMO_FINAL_DEPTH.sgy"
+    figure, rows = pyplot.subplots(2, 3, figsize=(13, 8.5), layout="constrained", sharey="row")
+    surveys = (folder / "f3.sgy", "time", 8), (kevitsa, "depth", 5)
+    for row, (source, vertical, k) in zip(rows, surveys, strict=True):
+        for ax, preset in zip(row, ("published", "facies", "units"), strict=True):
+            settings = {"segy.vertical": vertical, "domains.k": k}
+            run = td.run(source, folder / vertical, preset=preset, settings=settings)
+            td.plot.section(run, ax=ax).set_title(f"{preset}, k = {k}", loc="left")
+            ax.get_legend().remove()
+    return figure
+
+
 def viewer(run: td.Run) -> bytes:
     with td.view(run) as served, sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
@@ -115,3 +135,5 @@ if __name__ == "__main__":
     save(attributes(demo), "attributes")
     save(fabric(demo), "fabric")
     keep(viewer(demo), "viewer")
+    with tempfile.TemporaryDirectory() as name:
+        save(presets(Path(os.environ["TEXTURE_DASK_TEST_DATA"]), Path(name)), "presets")

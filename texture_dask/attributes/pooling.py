@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -36,11 +37,13 @@ class Steps:
     """A smoothing in levels. Level n steps 2^n cells across, and `down[n]` cells down.
 
     `edges` are the root-mean-square differences, across and down, that halve a neighbour's weight.
+    Each step leaves the share `kept` of a cell's own values as they are.
     """
 
     across: int
     down: tuple[int, ...]
     edges: tuple[float, float] = (math.inf, math.inf)
+    kept: float = 0
 
     def halo(self, scales: Scales) -> tuple[int, int]:
         reach = 2**self.across - 1 + _DIP_REACH
@@ -55,11 +58,18 @@ class Steps:
             across, down = np.multiply(self.edges, _TIGHTENING**level * math.sqrt(values.shape[3]))
             for axis in (0, 1):
                 if level < self.across and live.shape[axis] > 1:
-                    values = pool_step(values, live, shifts[axis], axis, 2**level, across)
+                    values = self._step(values, live, shifts[axis], axis, 2**level, across)
                     shifts[axis] = doubled_shifts(shifts[axis], axis, 2**level)
             if level < len(self.down):
-                values = pool_step(values, live, shifts[0], 2, self.down[level], down)
+                values = self._step(values, live, shifts[0], 2, self.down[level], down)
             yield values
+
+    def _step(self, values: np.ndarray, *arguments: Any) -> np.ndarray:
+        pooled = pool_step(values, *arguments)
+        if self.kept:
+            pooled += np.float32(self.kept / (1 - self.kept)) * values
+            pooled *= np.float32(1 - self.kept)
+        return pooled
 
 
 def steering(dips: np.ndarray, scales: Scales) -> np.ndarray:

@@ -18,8 +18,11 @@ _LEAST_LIKENESS = 0.05
 
 
 def neighbourhood(scales: Scales) -> Steps:
-    """The cells that have a say in a cell's label."""
-    return Steps(3, (1, 1)) if scales.layered else Steps(3, (1, 2, 4))
+    """The cells that have a say in a cell's label.
+
+    Its own counts double, or else at a survey's edge a far one could outvote it.
+    """
+    return Steps(3, (1, 1) if scales.layered else (1, 2, 4), kept=0.25)
 
 
 def smoothed(votes: np.ndarray, dips: np.ndarray, steps: Steps) -> np.ndarray:

@@ -79,7 +79,7 @@ def _units(
     # The steps between the first regions are smoothed away before the last merges are made, so
     # that every unit is still one piece.
     rough = groups_at(merge_regions(regions, features, barriers), 2 * MOST_DOMAINS)[regions] + 1
-    steps = Steps(3, ()) if scales.layered else Steps(3, (1, 2, 4))
+    steps = Steps(3, () if scales.layered else (1, 2, 4), kept=0.25)
     tidy = _most_common(rough * live, steering(guides[-2:], scales), steps)
     pieces = connected_regions(tidy, live)
     regions = (
