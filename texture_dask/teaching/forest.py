@@ -18,7 +18,6 @@ TREES = 64
 
 _MOST_ROWS = 8000
 """Of all classes together. More rows are mostly neighbours of these, and only cost time."""
-_SHARE_TRIED = 0.3
 _LEAST_LEAF = 2
 
 
@@ -44,7 +43,6 @@ class Forest:
         )
         trees = ExtraTreesClassifier(
             TREES,
-            max_features=_SHARE_TRIED,
             min_samples_leaf=_LEAST_LEAF if np.bincount(labels)[labels].min() > 10 else 1,
             class_weight="balanced",
             random_state=0,
