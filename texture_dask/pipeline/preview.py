@@ -97,7 +97,9 @@ class SectionTrial:
             partial(_read_source, source, ranges), BlockGrid.of(cube_shape(self._frame))
         )
         self.name = workflow.source[0].name
-        self.settings = workflow.model_dump(mode="json") | {WRITTEN_FOR: workflow.preset}
+        self.settings: dict[str, Any] = workflow.model_dump(mode="json") | {
+            WRITTEN_FOR: workflow.preset
+        }
         self._saved: dict[Path, str] = {}
         self.inlines = [] if is_line(self._frame) else self._frame["inline"].values.tolist()
 

@@ -35,7 +35,7 @@ CLASS_CONFIDENCE = "class_confidence"
 
 def open_run(folder: str | os.PathLike[str]) -> "Run":
     """Open a finished run, or its `classes` or `edited` folder, without reading its volumes."""
-    found = RunFolder.existing(folder)
+    found = RunFolder.existing(Path(folder))
     if (kind := found.manifest()["kind"]) in (CLASSES, EDITED):
         return Relabelled(open_run(found.path.parent), found.path, kind)
     return Run(Path(folder))

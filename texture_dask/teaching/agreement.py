@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -62,7 +63,7 @@ def score(
     if labels is None:
         classes = _between(horizons, frame)
     elif _is_picks(labels):
-        classes = partial(_picked, read_picks(labels, frame), shape[2])  # type: ignore[arg-type]
+        classes = partial(_picked, read_picks(labels, frame), shape[2])
     elif isinstance(labels, str | os.PathLike) and Path(labels).suffix.lower() not in _ARRAYS:
         classes = _between([labels], frame)
     else:
@@ -110,9 +111,7 @@ def _between(horizons: Iterable[File | float], frame: xr.Dataset) -> Callable[[T
     return classes
 
 
-def _from_labels(
-    labels: File | np.ndarray | xr.DataArray, frame: xr.Dataset
-) -> Callable[[Tile], np.ndarray]:
+def _from_labels(labels: Any, frame: xr.Dataset) -> Callable[[Tile], np.ndarray]:
     name, shape = "The array of labels", cube_shape(frame)
     if isinstance(labels, xr.DataArray):
         labels = as_cube(labels.reindex_like(frame.drop_vars(set(frame.coords) - set(frame.dims))))

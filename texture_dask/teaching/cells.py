@@ -100,7 +100,7 @@ class Cells:
         )
         if not self.position:
             return found
-        places = np.arange(self.shape[2], dtype=np.float32)
+        places: np.ndarray = np.arange(self.shape[2], dtype=np.float32)
         if self.times:
             coarser, times = self._coarser, np.load(self.times, mmap_mode="r")
             places = interpolated(times, coarser, (inlines, crosslines), self.shape[2])
@@ -128,7 +128,7 @@ class Cells:
 
     def smoothed(self, votes: np.ndarray, *box: slice) -> np.ndarray:
         """Spread a box's (..., classes) votes along dip, alike along inlines and crosslines."""
-        live = votes.any(axis=-1)
+        live = votes.sum(axis=-1) > 0
         steered = self.scales.layered and self.steering
         dips = np.nan_to_num(self.dips(*box)) if steered else np.zeros((2, *live.shape), "f4")
         shifts = steering(np.where(live, dips, np.float32(np.nan)), self.scales)

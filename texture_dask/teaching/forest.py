@@ -114,8 +114,8 @@ class Classifier:
     @classmethod
     def load(cls, path: Path) -> "Classifier":
         damaged = f"{path} is damaged, or teach did not write it. Name a classes/model.npz."
-        with reading(path, "the model.npz that teach wrote"), NpzFile(path) as archive:
-            arrays = dict(archive)
+        with reading(path, "the model.npz that teach wrote"), path.open("rb") as stream:
+            arrays = dict(NpzFile(stream))
         try:
             about = json.loads(str(arrays["about"]))
             check_format_version(path, about["format_version"], FORMAT_VERSION)

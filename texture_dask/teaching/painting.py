@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from bokeh import events, models
-from bokeh.layouts import column, row
+from bokeh.layouts import column
 
 from texture_dask.errors import InputError, RunError
 from texture_dask.geometry.axes import frame_of, survey_dims
@@ -105,7 +105,7 @@ class Painter:
         self._apply = models.Button(label="Apply to the survey", button_type="primary", **wide)
         self._go = models.Button(visible=False, css_classes=["next"], **wide)
         self._message, self._applied = text_line("teaching", **wide), text_line("applied", **wide)
-        parts = [self._name, self._known, self._position, row(undo, self._apply, spacing=6, **wide)]
+        parts = [self._name, self._known, self._position, undo, self._apply]
         self._panel = column(*parts, self._message, self._go, margin=(0, 5))
         self.controls = [self._mode, self._panel, self._applied]
 
@@ -129,7 +129,7 @@ class Painter:
         self._name.on_change("value_input", lambda attr, old, new: self._name_as(new))
         undo.on_click(partial(self._change, self._strokes.undo))
         self._apply.on_click(self._start_applying)
-        self._go.on_click(lambda: page.show(**self._next))
+        self._go.on_click(lambda: page.show(None, **self._next))
         self._arm()
 
     def _arm(self) -> None:

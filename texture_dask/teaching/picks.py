@@ -2,9 +2,11 @@
 
 import os
 import tempfile
+import zipfile
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -24,7 +26,7 @@ from texture_dask.wells.sampling import sample_holes
 
 UNLABELLED = 255
 
-Given = str | os.PathLike[str] | pd.DataFrame
+Given: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ class Picks:
             strokes = pd.factorize(pd.Series(list(zip(strokes, labels, strict=True))))[0]
         return cls(tuple(spellings.values()), voxels, labels, strokes).only(labels >= 0)
 
-    def only(self, kept: np.ndarray) -> "Picks":
+    def only(self, kept: Any) -> "Picks":
         strokes = None if self.strokes is None else self.strokes[kept]
         return Picks(self.classes, self.voxels[kept], self.labels[kept], strokes)
 
@@ -105,8 +107,8 @@ def read_picks(given: Given, frame: xr.Dataset, column: str | None = None) -> Pi
 
 
 def _from_sections(path: Path, frame: xr.Dataset) -> Picks:
-    with reading(path, "an .npz file"), np.lib.npyio.NpzFile(path) as archive:
-        is_named = "class_names" in archive
+    with reading(path, "an .npz file"), zipfile.ZipFile(path) as archive:
+        is_named = "class_names.npy" in archive.namelist()
     found = (read_classes if is_named else placed_labels)(path, frame)
     voxels, numbers = [np.empty((0, 3), np.int64)], [np.empty(0, np.float32)]
     for inline in np.flatnonzero(found.places[0] >= 0):

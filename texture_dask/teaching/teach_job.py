@@ -105,7 +105,10 @@ def teach(
             raise InputError("With holes, give the file of their intervals as the picks.")
         space = Space.of(survey, datum, velocity)
         files = HoleFiles(
-            *map(_paths, (collars, surveys, tracks, picks)),  # type: ignore[arg-type]
+            _paths(collars),
+            _paths(surveys),
+            _paths(tracks),
+            _paths(picks),
             time_depth=_paths(time_depth),
             metres=space.height_metres,
             map_metres=space.map_metres,

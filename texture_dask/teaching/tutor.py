@@ -1,7 +1,6 @@
 """Quick answers while an interpreter paints: one section's classes, and where to paint next."""
 
 import functools
-import importlib
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from texture_dask.geometry.axes import frame_of, survey_dims
 from texture_dask.pipeline.runs import Run
 from texture_dask.teaching.cells import Cells
-from texture_dask.teaching.forest import Classifier
+from texture_dask.teaching.forest import Classifier, Forest
 from texture_dask.teaching.lessons import Lesson
 from texture_dask.teaching.picks import Picks
 
@@ -30,7 +29,11 @@ class Tutor:
         self._known: dict[tuple[int, ...], np.ndarray] = {}
         self._tried: dict[Box, np.ndarray] = {}
         self._features = functools.lru_cache(2)(self._read)
-        importlib.import_module("sklearn.ensemble")  # Or the first answer would wait for it.
+        # Load the libraries and kernels now, or the first answer would wait for them.
+        corner = ((0, 1),) * 3
+        points = np.eye(len(self._cells.names), 2, dtype=np.float32)
+        votes = Forest.fit(points, np.arange(2), 2).votes(self._read(corner))
+        self._cells.smoothed(votes, *(slice(*ends) for ends in corner))
 
     def look_at(self, indices: Sequence[range]) -> None:
         """Read a plane's features before they are needed."""
