@@ -29,6 +29,7 @@ METHODS = {
     "published": {},
     "facies": {"preset": "facies"},
     "learned": {"preset": "facies", "features": ["learned"]},
+    "tile place": {"preset": "facies"},
     "units": {"preset": "units"},
 }
 HARD_ROCK_SEEDS = (11, 12, 13)
@@ -60,6 +61,15 @@ def labelled_sets(data, folder):
     return sets
 
 
+def places_in_tiles(sources):
+    """The control for `learned`: twelve features that know only their place in its tiles."""
+    seismic = td.open_seismic(sources)
+    indices = np.indices(seismic.shape, np.float32)
+    phases = [2 * np.pi * indices[-1] / 84, 2 * np.pi * indices[-2] / 168]
+    waves = [wave(n * phase) for phase in phases for n in (1, 2, 3) for wave in (np.sin, np.cos)]
+    return [{"name": f"place_{n}", "source": seismic.copy(data=w)} for n, w in enumerate(waves)]
+
+
 def agreement(name, surveys, method, folder):
     """Return the scores at the set's k, with the suggested k and the scores there."""
     k = len(np.setdiff1d([labels for _, labels in surveys], 255)) + 2
@@ -70,7 +80,8 @@ def agreement(name, surveys, method, folder):
         gap = np.full((GAP_TRACES, labels[0].shape[-1]), 255)
         joined = np.concatenate([part for one in labels for part in (gap, one)][1:])
         output = folder / f"{sources[0].stem}-{len(sources)}"
-        run = td.run(list(sources), output, settings=METHODS[method], progress=False)
+        more = {"features": places_in_tiles(list(sources))} if method == "tile place" else {}
+        run = td.run(list(sources), output, settings=METHODS[method] | more, progress=False)
         scores, suggested = td.score(run, joined), run.sweep.suggested_k
         rows.append(
             {
@@ -93,7 +104,8 @@ def main():
         folder = Path(name)
         sets = labelled_sets(Path(os.environ["TEXTURE_DASK_TEST_DATA"]), folder)
         for method in sys.argv[1:] or METHODS:
-            table = {name: agreement(name, one, method, folder) for name, one in sets.items()}
+            names = SECTIONS if method in ("learned", "tile place") else sets
+            table = {name: agreement(name, sets[name], method, folder) for name in names}
             print(f"\n{method}\n{pd.DataFrame(table).round(3).to_string()}", flush=True)
 
 

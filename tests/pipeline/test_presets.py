@@ -62,6 +62,7 @@ def test_the_published_method_says_when_its_domains_are_speckle(rock, tmp_path):
 
 
 @pytest.mark.parametrize("layered", [True, False])
+@pytest.mark.slow
 def test_units_are_connected_nested_and_numbered_from_the_top(tmp_path, layered):
     td.export(basin_survey((6, 160, 120))["amplitude"], tmp_path / "s.sgy")
     found = td.run(
@@ -81,6 +82,7 @@ def test_units_are_connected_nested_and_numbered_from_the_top(tmp_path, layered)
 
 
 @pytest.mark.parametrize(("preset", "layered"), [("facies", True), ("units", False)])
+@pytest.mark.slow
 def test_chunks_change_no_bit_and_the_functions_on_arrays_agree(tmp_path, preset, layered):
     source, same = write_survey(tmp_path / "s.sgy", (38, 70, 48)), {"pooling.layered": layered}
     whole = run(source, tmp_path / "a", preset, **same, chunk_traces=[38, 70])
@@ -100,6 +102,7 @@ def test_chunks_change_no_bit_and_the_functions_on_arrays_agree(tmp_path, preset
     np.testing.assert_array_equal(labels, exact.domains(4))
 
 
+@pytest.mark.slow
 def test_absorption_a_mute_and_dead_traces_make_no_domains(tmp_path, monkeypatch):
     monkeypatch.setattr("texture_dask.synthetic.fabrics.ROCKS", {"one": (3.0, 0.3, 1.0, 1.0)})
     truth = fabric_survey((1, 500, 400))
@@ -112,6 +115,7 @@ def test_absorption_a_mute_and_dead_traces_make_no_domains(tmp_path, monkeypatch
     assert not labels[[100, 101, 250, 333]].any()
 
 
+@pytest.mark.slow
 def test_a_model_carries_to_a_louder_survey_and_other_presets_reuse_the_measures(rock, tmp_path):
     first = run(rock[0], tmp_path / "a", "facies")
     td.export(7 * first.seismic.fillna(0), tmp_path / "loud.sgy")
@@ -128,6 +132,7 @@ def test_a_model_carries_to_a_louder_survey_and_other_presets_reuse_the_measures
         td.run(tmp_path / "loud.sgy", tmp_path / "c", settings=settings)
 
 
+@pytest.mark.slow
 def test_features_add_to_a_presets_own(tmp_path):
     source = write_survey(tmp_path / "s.sgy")
     added = ["envelope", "ant_track", "relative_time"]
@@ -175,6 +180,7 @@ def test_settings_that_do_not_suit_a_preset_are_refused(settings, message):
 
 
 @pytest.mark.parametrize("preset", ["facies", "units"])
+@pytest.mark.slow
 def test_a_preset_is_planned_and_previewed(rock, cli, tmp_path, preset):
     from texture_dask.pipeline.preview import SectionTrial
 

@@ -29,7 +29,7 @@ def write_wells_report(
     tables: Mapping[str, pd.DataFrame],
     striped: Mapping[str, str],
     units: Mapping[str, str],
-    doubts: Sequence[str],
+    warnings: Sequence[str],
 ) -> list[str]:
     """Write report.html, and return the PNGs kept. `striped` gives holes' file names."""
     page, table = Page(folder), samples.table
@@ -66,7 +66,7 @@ def write_wells_report(
         "wells.html",
         title=f"Holes and shells in {run.name}",
         k=k,
-        doubts=doubts,
+        warnings=warnings,
         holes=table["hole"].nunique(),
         step=samples.step,
         association=ranked.drop(columns="k")
