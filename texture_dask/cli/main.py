@@ -37,6 +37,7 @@ for command in (
     runs.cancel,
     surveys.export,
     wells.wells,
+    mapping.map_,
     mapping.bodies,
     mt.mt,
     teaching.teach,
@@ -47,7 +48,7 @@ for command in (
     view.view,
     view.preview,
 ):
-    app.command()(command)
+    app.command(command.__name__.strip("_").replace("_", "-"))(command)
 
 
 def _show_version(asked: bool) -> None:

@@ -1,11 +1,42 @@
 """The commands that take maps and bodies from a finished run."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import texture_dask as td
 from texture_dask.jobs.arguments import Datum, Folder, K, SiteName, Velocity, print_top
+
+
+def map_(
+    folder: Folder,
+    top: Annotated[
+        str | None, typer.Option(metavar="HORIZON", help="A file, or a constant time or depth.")
+    ] = None,
+    base: Annotated[
+        str | None, typer.Option(metavar="HORIZON", help="Without it, a slice along the top.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FOLDER", help="By default, DIR/maps.")
+    ] = None,
+    k: K = None,
+    attribute: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Average and slice this volume too.")
+    ] = None,
+    slices: Annotated[int, typer.Option(help="Proportional slices between top and base.")] = 3,
+    formats: Annotated[
+        list[str] | None,
+        typer.Option("--format", metavar="png|geotiff|zmap|csv", help="By default, all."),
+    ] = None,
+    site: SiteName = None,
+) -> None:
+    """Map the domains between two horizons, and slice along them."""
+    options = {"k": k, "attributes": attribute or (), "slices": slices, "site": site}
+    found = td.maps(
+        folder, top, base, output, **options | ({"formats": formats} if formats else {})
+    )
+    print(f"Maps: {found.attrs['path']}")
 
 
 def bodies(

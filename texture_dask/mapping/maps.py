@@ -1,0 +1,192 @@
+"""A run's maps between two horizons, and its slices along them."""
+
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from texture_dask.domains.intervals import interval_maps
+from texture_dask.errors import InputError, suggest
+from texture_dask.formats.geotiff import epsg_code
+from texture_dask.geometry.axes import cube_shape, frame_of, is_line, vertical_dim
+from texture_dask.geometry.frames import georeference, sample_interval
+from texture_dask.jobs.driver import Driver
+from texture_dask.jobs.folder import RunFolder
+from texture_dask.jobs.protocol import Job
+from texture_dask.mapping.map_files import GRID_FORMATS, WRITERS, write_legend
+from texture_dask.pipeline.followups import FollowUp, RunLike, as_run
+from texture_dask.sites.profiles import load_site
+from texture_dask.survey.horizons import horizon_at_traces
+from texture_dask.views.maps import Atlas
+from texture_dask.views.results import AMPLITUDE, CLASSES, DOMAINS, chosen_k
+
+Horizon = str | os.PathLike[str] | float
+
+MOST_SLICES = 99
+
+
+def maps(
+    run: RunLike,
+    top: Horizon | None = None,
+    base: Horizon | None = None,
+    output: str | os.PathLike[str] | None = None,
+    *,
+    k: int | None = None,
+    attributes: str | Sequence[str] = (),
+    slices: int = 3,
+    formats: str | Sequence[str] = tuple(WRITERS),
+    site: str | Path | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Map the domains between two horizons, slice along them, and write the maps to a folder.
+
+    Parameters
+    ----------
+    run : Run or path
+        For taught classes, `run.classes` or the run's folder `classes`.
+    top, base : path or float, optional
+        A horizon's file, or a constant time or depth. One alone gives the slice along it. With
+        neither, they are the run's own `region.top` and `region.base`, or else its ends.
+    output : path, optional
+        By default, `maps` in the run's folder. It holds one set of maps at a time.
+    k : int, optional
+        By default, the suggested one.
+    attributes : str or list of str
+        Volumes of the run to average and slice, as well as the amplitude.
+    slices : int
+        How many proportional slices lie between those along the top and the base.
+    formats : str or list of str
+        Any of "png", "geotiff", "zmap" and "csv"; by default, all.
+    site : str or path, optional
+        By default, the current dask client or else threads.
+    progress : bool
+
+    Returns
+    -------
+    xarray.Dataset
+        `top`, `base`, `dominant` and `mean_NAME`; `share` and `thickness` by `domain`; and
+        `slice_domains` and `slice_NAME` by `fraction`. `attrs["path"]` is the folder.
+    """
+    run = as_run(run)
+    names, kinds = ([v] if isinstance(v, str) else list(v) for v in (attributes, formats))
+    return MapsJob(run, site, output, top, base, chosen_k(run, k), names, slices, kinds).run(
+        progress
+    )
+
+
+@dataclass
+class MapsJob(FollowUp[xr.Dataset]):
+    KIND = "maps"
+
+    output: str | os.PathLike[str] | None
+    top: Horizon | None
+    base: Horizon | None
+    k: int
+    attributes: list[str]
+    slices: int
+    formats: list[str]
+
+    def __post_init__(self) -> None:
+        folder = RunFolder.at(Path(self.output or self.source.folder / self.KIND))
+        Job.__init__(self, folder, load_site(self.where) if self.where else None)
+
+    def check(self) -> None:
+        for kind in self.formats:
+            if kind not in WRITERS:
+                raise InputError(f"There is no map format '{kind}'. {suggest(kind, WRITERS)}")
+        if self.slices not in range(MOST_SLICES + 1):
+            raise InputError(f"{self.slices} slices cannot be made. Ask for 0 to {MOST_SLICES}.")
+        if CLASSES in self.attributes:
+            raise InputError(
+                f"Classes are no attribute. To map them, name {self.source.classes.folder} as the "
+                "run, or in Python pass run.classes."
+            )
+        names = [n for n in (AMPLITUDE, *self.attributes) if n not in (DOMAINS, "domain")]
+        self._volumes = {name: self.source.volume(name, self.k) for name in names}
+        self._frame = frame_of(self._volumes[AMPLITUDE])
+        self._top, self._base = self._horizons()
+
+    def work(self, driver: Driver) -> xr.Dataset:
+        run, folder = self.source, self.folder.path
+        numbers = sorted(set(run.palette.merged(self.k)))
+        fractions = np.linspace(0, 1, int(self.slices) + 2).tolist()
+        labels, between = run.volume(DOMAINS, self.k), (self._top, self._base)
+        found = interval_maps(labels, numbers, self._volumes, *between, fractions, driver.progress)
+        if not (found["slice_domains"].any() or np.any(found.get("dominant", 0))):
+            raise InputError(
+                f"{run.folder} has no data there: its traces are dead or outside its region. "
+                "Choose other horizons."
+            )
+        if "domain" in found.dims:
+            found.coords["name"] = ("domain", [run.palette.names[self.k][n - 1] for n in numbers])
+        noun = "class" if getattr(run, "kind", None) == CLASSES else "domain"
+        atlas = Atlas(found, run.palette, self.k, noun)
+        written, kinds = [write_legend(atlas, folder)], self._possible_formats(atlas)
+        for done, kind in enumerate(kinds):
+            driver.show("files", done, len(kinds))
+            written += WRITERS[kind](atlas, folder)
+        driver.show("files", len(kinds), len(kinds))
+        self.folder.keep_only(self.KIND, [path.name for path in written])
+        found.attrs = georeference(self._frame) | {"path": str(folder)}
+        return found
+
+    def _possible_formats(self, atlas: Atlas) -> list[str]:
+        kinds, crs = list(dict.fromkeys(self.formats)), georeference(self._frame).get("crs")
+        if not atlas.grid and set(kinds) & set(GRID_FORMATS):
+            lack = "is a 2D line" if is_line(self._frame) else "has no map coordinates"
+            self.warnings.append(f"{self.source.name} {lack}, so there is no GeoTIFF or ZMAP+.")
+            return [kind for kind in kinds if kind not in GRID_FORMATS]
+        if "geotiff" in kinds and crs and not epsg_code(crs):
+            self.warnings.append(
+                "segy.crs is no EPSG code, so the GeoTIFF files name no coordinate system. Assign "
+                "it when you load them."
+            )
+        return kinds
+
+    def _horizons(self) -> tuple[np.ndarray, np.ndarray | None]:
+        top, base, frame = self.top, self.base, self._frame
+        levels, half = frame[vertical_dim(frame)].values, (sample_interval(frame) or 1.0) / 2
+        first, last = float(levels[0]) - half, float(levels[-1]) + half
+        if top is None and base is None:
+            region = self.source.settings["region"]
+            top = self.source.folder / region["top"] if region.get("top") else first
+            base = self.source.folder / region["base"] if region.get("base") else last
+        unit = georeference(frame)["vertical_units"]
+        extent = f"{self.source.name} runs from {levels[0]:g} to {levels[-1]:g} {unit} in this run"
+        given = [horizon for horizon in (top, base) if horizon is not None]
+        tables = [_at_traces(horizon, frame) for horizon in given]
+        upper, lower = tables[0], tables[-1]
+        if len(given) == 2 and not (upper < lower).any():
+            raise InputError(
+                f"The top, {top}, is nowhere above the base, {base}. Check which is on top, and "
+                "that both cover the same traces."
+            )
+        if not ((upper <= last) & (lower >= first)).any():
+            asked = " to ".join(map(str, given))
+            raise InputError(f"{asked} is outside the data: {extent}. Give {unit} in that range.")
+        if crossed := int((upper > lower).sum()):
+            self.warnings.append(f"The top is below the base at {crossed:,} traces, left blank.")
+        if cut := int(((upper < first - half) | (lower > last + half)).sum()):
+            self.warnings.append(
+                f"The horizons leave the data at {cut:,} traces: {extent}. Only what lies within "
+                "is mapped."
+            )
+        return upper, lower if len(given) == 2 else None
+
+
+def _at_traces(horizon: Horizon, frame: xr.Dataset) -> np.ndarray:
+    if isinstance(horizon, str) and not Path(horizon).exists():
+        with suppress(ValueError):
+            horizon = float(horizon)
+    if not isinstance(horizon, str | os.PathLike | int | float | np.number):
+        raise InputError(f"A horizon is a file or a number, and not a {type(horizon).__name__}.")
+    table = horizon_at_traces(horizon, frame).reshape(cube_shape(frame)[:2])
+    if not np.isfinite(table).any():
+        raise InputError(
+            f"The horizon {horizon} reaches none of the run's traces. Check its extent."
+        )
+    return table
