@@ -6,7 +6,7 @@ from pathlib import Path
 
 from texture_dask.errors import InputError, RunError
 from texture_dask.sites.profiles import QueueSite, Site
-from texture_dask.sites.queues import Job
+from texture_dask.sites.queues import QueuedJob
 from texture_dask.sites.scripts import driver_script, log_folder, worker_scripts
 from texture_dask.sites.site_folder import ROLES, Entry, Outcome, SiteFolder
 
@@ -94,7 +94,7 @@ def cancel_jobs(path: Path) -> list[str]:
     return list(cancelled)
 
 
-def _outcome(folder: SiteFolder, driver: Entry, job: Job | None) -> Outcome:
+def _outcome(folder: SiteFolder, driver: Entry, job: QueuedJob | None) -> Outcome:
     recorded = folder.outcome(driver.id)
     if job and job.live and (job.state == "queued" or not recorded):
         return Outcome(job.state, f"{job.reason}. {job.remedy}" if job.remedy else job.reason)

@@ -30,7 +30,7 @@ _HOPELESS = {
 
 
 @dataclass(frozen=True)
-class Job:
+class QueuedJob:
     """A job as the scheduler lists it: queued, running, done, failed or cancelled."""
 
     id: str
@@ -57,7 +57,7 @@ class Queue(ABC):
         """The command that queues a script, to start once the job `after` has ended."""
 
     @abstractmethod
-    def jobs(self, names: Collection[str], ids: Collection[str]) -> list[Job]:
+    def jobs(self, names: Collection[str], ids: Collection[str]) -> list[QueuedJob]:
         """The jobs with these names that the scheduler remembers. `ids` are those known of."""
 
     def submit(self, script: str, name: str, cwd: Path, after: str | None) -> str:
@@ -78,7 +78,7 @@ class Slurm(Queue):
         dependency = [f"--dependency=afterany:{after}"] if after else []
         return ["sbatch", "--parsable", f"--job-name={name}", *dependency]
 
-    def jobs(self, names: Collection[str], ids: Collection[str]) -> list[Job]:
+    def jobs(self, names: Collection[str], ids: Collection[str]) -> list[QueuedJob]:
         selection = [f"--user={os.getuid()}", f"--name={','.join(names)}", "--states=all", "--all"]
         result = _run(["squeue", "--noheader", "--format=%i|%j|%T|%P|%D|%r", *selection])
         if result.returncode:
@@ -87,14 +87,16 @@ class Slurm(Queue):
         return [self._job(*row) for row in rows]
 
     @staticmethod
-    def _job(id: str, name: str, state: str, partition: str, nodes: str, reason: str) -> Job:
+    def _job(id: str, name: str, state: str, partition: str, nodes: str, reason: str) -> QueuedJob:
         if reason == "PartitionNodeLimit":  # Either too many are asked for, or some are down.
             reason += _beyond_partition(partition, int(nodes))
         if re.match("FAILED|TIMEOUT|NODE_FAIL|BOOT_FAIL|OUT_OF_MEMORY|DEADLINE|PREEMPTED", state):
-            return Job(id, name, "failed", state)
+            return QueuedJob(id, name, "failed", state)
         if re.match("PENDING|CONFIGURING|REQUEUE|RESV_DEL_HOLD|SPECIAL_EXIT", state):
-            return Job(id, name, "queued", "" if reason == "None" else reason)
-        return Job(id, name, {"COMPLETED": "done", "CANCELLED": "cancelled"}.get(state, "running"))
+            return QueuedJob(id, name, "queued", "" if reason == "None" else reason)
+        return QueuedJob(
+            id, name, {"COMPLETED": "done", "CANCELLED": "cancelled"}.get(state, "running")
+        )
 
 
 def _beyond_partition(partition: str, nodes: int) -> str:
@@ -112,7 +114,7 @@ class Pbs(Queue):
     def submit_command(self, name: str, after: str | None) -> list[str]:
         return ["qsub", "-N", name, *(["-W", f"depend=afterany:{after}"] if after else [])]
 
-    def jobs(self, names: Collection[str], ids: Collection[str]) -> list[Job]:
+    def jobs(self, names: Collection[str], ids: Collection[str]) -> list[QueuedJob]:
         if not ids:
             return []
         # qstat's exit status is no guide: one finished or forgotten job makes it fail.
@@ -133,11 +135,11 @@ class Pbs(Queue):
         return jobs
 
     @staticmethod
-    def _job(id: str, fields: dict[str, str]) -> Job:
+    def _job(id: str, fields: dict[str, str]) -> QueuedJob:
         name, state = fields["Job_Name"], fields["job_state"]
         if state in "QHWTM":
-            return Job(id, name, "queued", fields.get("comment", ""))
-        return Job(id, name, "done" if state in "FXC" else "running")
+            return QueuedJob(id, name, "queued", fields.get("comment", ""))
+        return QueuedJob(id, name, "done" if state in "FXC" else "running")
 
 
 QUEUES: dict[str, Queue] = {"slurm": Slurm(), "pbs": Pbs()}

@@ -18,7 +18,7 @@ from typing import Any, Literal
 
 from texture_dask.errors import InputError, RunError
 from texture_dask.files import read_json, whole_file, write_json
-from texture_dask.sites.queues import LONGEST_POLL, QUEUES, USUAL_WAIT, Job
+from texture_dask.sites.queues import LONGEST_POLL, QUEUES, USUAL_WAIT, QueuedJob
 
 logger = logging.getLogger(__name__)
 
@@ -113,7 +113,9 @@ class SiteFolder:
         ours = (Entry(**record) for record in records if record["name"] == self.name(role))
         return sorted(ours, key=lambda entry: entry.submitted)
 
-    def listed(self, roles: tuple[Role, ...] = ROLES, scheduler: str | None = None) -> list[Job]:
+    def listed(
+        self, roles: tuple[Role, ...] = ROLES, scheduler: str | None = None
+    ) -> list[QueuedJob]:
         """What the schedulers say of this folder's jobs."""
         return [job for jobs in self._listed(roles, scheduler).values() for job in jobs]
 
@@ -184,7 +186,7 @@ class SiteFolder:
         self.clear_outcome(id)
         (self._records / f"{id}.job").unlink(missing_ok=True)
 
-    def _listed(self, roles: tuple[Role, ...], scheduler: str | None) -> dict[str, list[Job]]:
+    def _listed(self, roles: tuple[Role, ...], scheduler: str | None) -> dict[str, list[QueuedJob]]:
         ids: dict[str, list[str]] = {scheduler: []} if scheduler else {}
         for entry in (entry for role in roles for entry in self.entries(role)):
             ids.setdefault(entry.scheduler, []).append(entry.id)

@@ -21,7 +21,7 @@ from texture_dask.sites.queues import (
     LONGEST_POLL,
     QUEUES,
     USUAL_WAIT,
-    Job,
+    QueuedJob,
     refusal,
     shell_line,
 )
@@ -162,7 +162,7 @@ class JobSupervisor(Supervisor):
         self._explain_wait(list(live.values()))
         return {name: live[id].state if id in live else "ended" for id, name in names.items()}
 
-    def _explain_wait(self, jobs: list[Job]) -> None:
+    def _explain_wait(self, jobs: list[QueuedJob]) -> None:
         if {job.state for job in jobs} != {"queued"}:
             self._told = ""
         elif (job := jobs[0]).remedy:
