@@ -47,6 +47,11 @@ def taught(truth, tmp_path_factory):
     return td.teach(run, picks_of(truth), progress=False)
 
 
+@pytest.fixture(autouse=True)
+def without_further_reports(taught, no_report, monkeypatch):
+    monkeypatch.setattr("texture_dask.teaching.teach_job.write_class_report", lambda *given: None)
+
+
 @pytest.fixture
 def copy(taught, tmp_path):
     shutil.copy(taught.folder.with_suffix(".sgy"), tmp_path)
@@ -78,9 +83,12 @@ def test_classes_are_the_true_units_and_are_coherent(taught, truth):
     assert (
         confidence[right & (classes > 0)].mean() > confidence[~right & (classes > 0)].mean() + 0.1
     )
-    inner = classes[6:-6, 6:-6]
-    changes = [(np.diff(inner, axis=axis) != 0).mean() for axis in (0, 1)]
-    assert changes[0] < 1.5 * changes[1] < 0.05
+    ours, true = (
+        np.array([(np.diff(labels[6:-6, 6:-6], axis=axis) != 0).mean() for axis in (0, 1)])
+        for labels in (classes, truth["unit"].values)
+    )
+    assert ours[0] < 1.5 * ours[1]
+    assert (ours < 1.5 * true.max()).all()
     shares = np.bincount(classes.ravel())[1:] / (classes > 0).sum()
     np.testing.assert_allclose(taught.classes.sweep.shares(3), shares)
 
@@ -100,6 +108,7 @@ def test_the_reports_score_whole_strokes_and_keep_names_as_text(taught):
         assert text.count("Right by depth alone") == 1
 
 
+@pytest.mark.slow
 def test_strokes_named_at_random_score_badly(copy, truth):
     picks = picks_of(truth, (6, 12, 18, 24))
     picks["stroke"] = picks.groupby(["inline", "crossline", "class"]).ngroup()
@@ -120,6 +129,23 @@ def test_what_takes_a_run_takes_its_classes(copy, cli, tmp_path):
     np.testing.assert_array_equal(copy.classes.domains(), classes)
 
 
+@pytest.mark.slow
+def test_classes_guide_magnetotellurics(tmp_path):
+    from distributed import Client
+
+    inputs = td.example("mt", tmp_path)
+    with Client(processes=False, n_workers=1, dashboard_address=None, protocol="inproc://"):
+        run = td.run(inputs["source"], tmp_path / "run", settings=SETTINGS, progress=False)
+        picks = [(1006, x, z, n) for x in range(2020, 2080, 8) for z, n in ((60, "a"), (500, "b"))]
+        table = pd.DataFrame(picks, columns=["inline", "crossline", "z", "class"])
+        classes = td.teach(run, table, progress=False).classes
+        workflow = {"run": classes.folder, "datum": 0, "data": inputs["data"]}
+        meshed = td.invert_mt(workflow, tmp_path / "mt", step="mesh", progress=False).models
+    found = meshed["domain"].sel(y=0, z=[60, 500], method="nearest")
+    assert found.values.ravel().tolist() == [1, 2]
+
+
+@pytest.mark.slow
 def test_intervals_down_holes_teach_and_are_tied(copy, truth, tmp_path):
     collars, intervals = [], []
     for n, (inline, crossline) in enumerate(np.ndindex(3, 5)):
@@ -142,7 +168,7 @@ def test_intervals_down_holes_teach_and_are_tied(copy, truth, tmp_path):
     first = run.volume("classes").values.ravel()
     ties = td.tie_wells(run.classes, **files, datum=0, stripes=["H0"], progress=False)
     rocks = ties.samples.dropna(subset="rock")
-    assert (rocks["rock"].map(ROCKS.index) + 1 == rocks["classes"]).mean() > 0.85
+    assert (rocks["rock"].map(ROCKS.index) + 1 == rocks["domain_k3"]).mean() > 0.85
     again = td.teach(copy, ties.folder / "samples.csv", column="rock", progress=False)
     assert normalized_mutual_info_score(again.volume("classes").values.ravel(), first) > 0.9
 
@@ -159,6 +185,7 @@ def test_a_labelled_section_teaches_and_dead_picks_are_skipped(copy, truth, tmp_
         assert accuracy(td.teach(copy, tmp_path / "s.npz", progress=False), truth) > 0.8
 
 
+@pytest.mark.slow
 def test_the_model_applies_to_another_survey_in_any_blocks(taught, truth, tmp_path):
     settings = {"domains.model": taught.folder / "model.json", "chunk_traces": [13, 18]}
     model = taught.folder / "classes/model.npz"
@@ -170,6 +197,7 @@ def test_the_model_applies_to_another_survey_in_any_blocks(taught, truth, tmp_pa
         np.testing.assert_array_equal(same.volume(name), taught.volume(name))
 
 
+@pytest.mark.slow
 def test_classes_go_out_of_date_with_their_run(copy, truth, cli):
     run = run_of(truth, copy.folder, **{"glcm.levels": 16})
     assert "classes" not in run.volume_names

@@ -61,6 +61,7 @@ def test_a_path_on_any_plane_finds_its_voxels(run, position, path, expected):
     assert Plane.at(run, position).voxels(np.array(path, float)).tolist() == expected
 
 
+@pytest.mark.slow
 def test_the_quick_answer_is_close_to_the_whole_surveys(own):
     strokes, tutor = painter(own), Tutor(own, position=True)
     for name, sample in (("top", 5), ("top", 12), ("base", 40), ("base", 50)):

@@ -14,7 +14,7 @@ from texture_dask.formats.pictures import reading
 from texture_dask.kernels.learners import forest_votes
 
 FORMAT_VERSION = 1
-TREES = 64
+TREES = 128
 
 _MOST_ROWS = 8000
 """Of all classes together. More rows are mostly neighbours of these, and only cost time."""
