@@ -118,7 +118,7 @@ def test_strokes_named_at_random_score_badly(copy, truth):
     assert (left_out["found"] == left_out["class"]).mean() < 0.55
 
 
-def test_what_takes_a_run_takes_its_classes(copy, cli, tmp_path):
+def test_what_takes_a_run_takes_its_classes(copy, truth, cli, tmp_path):
     classes = copy.volume("classes").values
     assert cli("export", copy.folder, "classes", tmp_path / "c.csv")[0] == 0
     counts = pd.read_csv(tmp_path / "c.csv")["name"].value_counts()
@@ -127,6 +127,8 @@ def test_what_takes_a_run_takes_its_classes(copy, cli, tmp_path):
     largest = np.bincount(ndimage.label(classes == 3)[0].ravel())[1:].max()
     assert pd.read_csv(next(copy.folder.glob("classes/bodies/*.csv")))["voxels"][0] == largest
     np.testing.assert_array_equal(copy.classes.domains(), classes)
+    with pytest.warns(td.DataWarning, match="bodies/ is out of date"):
+        td.teach(copy, picks_of(truth, [15]), progress=False)
 
 
 @pytest.mark.slow

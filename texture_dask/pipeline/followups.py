@@ -7,6 +7,7 @@ from pathlib import Path
 from texture_dask.errors import InputError
 from texture_dask.jobs.folder import RunFolder
 from texture_dask.jobs.protocol import Job, Result
+from texture_dask.parallel.tasks import Progress
 from texture_dask.pipeline.runs import Run, open_run
 from texture_dask.pipeline.staleness import record_origin
 from texture_dask.sites.profiles import load_site
@@ -34,7 +35,7 @@ class FollowUp(Job[Result]):
         folder = RunFolder(self.source.folder / self.KIND)
         super().__init__(folder, load_site(self.where) if self.where else None)
 
-    def run(self, progress: bool = True) -> Result:
+    def run(self, progress: bool | Progress = True) -> Result:
         result = super().run(progress)
         record_origin(self.folder, self.source.folder)
         return result

@@ -20,9 +20,11 @@ _REASON = "Out of date: the run's domains, or their names, have changed since th
 def domains_key(run: Path) -> str | None:
     """Name a finished run's domains, with their names and merges."""
     with suppress(InputError, OSError, ValueError, KeyError):
+        if "run_key" in (manifest := RunFolder(run).manifest()):  # Taught or edited labels.
+            return manifest["key"]
         legend = json.loads((run / "model.json").read_bytes())["legend"]
         names = {k: entry["names"] for k, entry in legend.items()}
-        return key_of(RunFolder(run).manifest()["stores"]["domains"]["key"], names)
+        return key_of(manifest["stores"]["domains"]["key"], names)
     return None
 
 

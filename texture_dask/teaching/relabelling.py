@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -15,6 +14,7 @@ from texture_dask.parallel.cells import cell_counts, cell_frame, cells_around, i
 from texture_dask.pipeline.followups import FollowUp
 from texture_dask.pipeline.legends import Legend
 from texture_dask.pipeline.runs import Run, open_run
+from texture_dask.pipeline.staleness import mark_stale_folders
 from texture_dask.store.layout import Variable
 from texture_dask.store.stores import Computed, Store
 from texture_dask.teaching.cells import Cells
@@ -132,10 +132,11 @@ class Relabelling(FollowUp[Run]):
         means = ((sums - mean * moments[0]) / moments[0].clip(1) / spread).round(4).tolist()
         return Legend(names, colours, voxels.tolist(), dict(zip(cells.names, means, strict=False)))
 
-    def finish(self, key: str, legend: Legend, **more: Any) -> Run:
+    def finish(self, key: str, legend: Legend) -> Run:
         stores = {self.KIND: {"path": f"{self.KIND}.zarr", "key": key}}
         made = {"key": key, "run_key": self.source.key, "stores": stores, "legend": asdict(legend)}
-        self.folder.write_manifest(self.KIND, warnings=self.warnings, **made, **more)
+        self.folder.write_manifest(self.KIND, warnings=self.warnings, **made)
+        self.warnings += mark_stale_folders(self.folder.path, None)
         return open_run(self.folder.path)
 
     @property
