@@ -1,3 +1,6 @@
+import gc
+import weakref
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -30,3 +33,22 @@ def test_each_tile_gets_just_its_own_halo_through_map_overlap(values, halo, chun
             patch.values[..., *patch.core, :], values[..., *block.traces, :]
         )
     assert len(calls) == len(blocks)
+
+
+def test_a_tiles_arrays_are_freed_at_once():
+    grid, seen = BlockGrid.of(VALUES.shape[1:], (4, 4)), []
+
+    def noted(values):
+        seen.append(weakref.ref(values))
+        return values
+
+    def read(i, x):
+        return noted(VALUES[0, i, x].copy())
+
+    gc.disable()
+    try:
+        for block in (grid[0], grid[5], grid[5]):
+            map_tile(lambda patch: noted(noted(patch.values) * 2), (1, 1), read, grid, block.traces)
+        assert not any(reference() is not None for reference in seen[3:])
+    finally:
+        gc.enable()

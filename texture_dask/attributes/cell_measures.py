@@ -150,9 +150,11 @@ class CellMeasures:
         return [np.log(np.maximum(scatter, 0) + 1e-3), *attitude]
 
     def _balanced(self, values: np.ndarray) -> np.ndarray:
-        power = np.square(np.nan_to_num(values))
+        power = np.square(values)
+        power[np.isnan(power)] = 0
         ndimage.uniform_filter1d(power, 2 * self.scales.window[2] - 1, output=power)
-        return values / np.sqrt(np.maximum(power, 1e-4))
+        np.sqrt(np.maximum(power, 1e-4, out=power), out=power)
+        return np.divide(values, power, out=power)
 
 
 def _down(values: np.ndarray, sigma: float) -> np.ndarray:

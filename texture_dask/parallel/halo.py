@@ -1,5 +1,6 @@
 """The one way in which a kernel meets chunks: whole traces, a lateral halo, and no padding."""
 
+import gc
 import itertools
 import uuid
 from collections.abc import Callable, Iterable, Sequence
@@ -209,7 +210,9 @@ def map_tile(
     origin, results = (wide[0].start, wide[1].start), ((1,), *cube.chunks[-3:])
     mapped = _overlap(function, halo, [cube], cores, origin, results, object)
     wanted = mapped.to_delayed(optimize_graph=False)[0, places[0], places[1], 0]
-    return wanted.compute(scheduler="synchronous")
+    result = wanted.compute(scheduler="synchronous")
+    gc.collect(1)  # Dask leaves cycles of frames, which would hold on to every tile's arrays.
+    return result
 
 
 def _overlap(
