@@ -4,8 +4,10 @@ Voxels are connected through their faces. Each block reaches one trace into the 
 are one body exactly if they share a voxel, and the blocks' surfaces meet edge to edge.
 """
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -147,12 +149,69 @@ def _measure(piece: _Piece) -> tuple:
     return moments, low, high, faces
 
 
+@dataclass(frozen=True)
+class BodyBlock:
+    """A block that is not yet read, with the body that each of its parts belongs to."""
+
+    piece: _Piece
+    ranks: np.ndarray
+
+    def numbers(self) -> np.ndarray:
+        """Return the body of each voxel, or 0."""
+        return self.reaching()[: self.piece.core[0], : self.piece.core[1]]
+
+    def reaching(self) -> np.ndarray:
+        """As `numbers`, with the one trace that the block reaches beyond."""
+        return np.append(0, self.ranks).astype(np.int32)[self.piece.parts()[0]]
+
+    def masks(self) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """Yield each body, its voxels in a box with room for a surface, and the box's corner."""
+        piece, numbers = self.piece, self.reaching()
+        # Empty voxels beyond the survey's sides close the surface there.
+        sides = zip(piece.block.origin, piece.core, numbers.shape, strict=False)
+        margins = np.array([*((start == 0, size == core) for start, core, size in sides), (1, 1)])
+        numbers, corner = (
+            np.pad(numbers, margins),
+            np.array([*piece.block.origin, 0]) - margins[:, 0],
+        )
+        for body, box in enumerate(ndimage.find_objects(numbers), 1):
+            if box:
+                box = tuple(slice(max(side.start - 1, 0), side.stop + 1) for side in box)
+                yield body, numbers[box] == body, corner + [side.start for side in box]
+
+
 def body_numbers(
     labels: xr.Variable, domain: int, min_voxels: int, ranks: np.ndarray, block: Block
 ) -> np.ndarray:
     """Return the body of each voxel in a block, from the block's entry in `Bodies.numbers`."""
-    piece = _Piece.of(labels, block, domain, min_voxels)
-    return np.append(0, ranks).astype(np.int32)[piece.parts()[0][: piece.core[0], : piece.core[1]]]
+    return BodyBlock(_Piece.of(labels, block, domain, min_voxels), ranks).numbers()
+
+
+def body_blocks(
+    labels: xr.Variable,
+    domain: int,
+    grid: BlockGrid,
+    min_voxels: int,
+    bodies: Bodies,
+    largest: int | None = None,
+) -> list[BodyBlock]:
+    """List every block, with only the `largest` bodies. The first four arguments found `bodies`."""
+    last = len(bodies.voxels) if largest is None else largest
+    return [
+        BodyBlock(_Piece.of(labels, grid[n], domain, min_voxels), ranks * (ranks <= last))
+        for n, ranks in sorted(bodies.numbers.items())
+    ]
+
+
+def _gathered(
+    function: Callable[[BodyBlock], list[Any]],
+    blocks: list[BodyBlock],
+    step: str,
+    progress: Progress | None,
+) -> Iterator[Any]:
+    jobs = [block for block in blocks if block.ranks.any()]
+    for _, found in run_tasks(function, jobs, step=step, total=len(jobs), progress=progress):
+        yield from found
 
 
 def body_surfaces(
@@ -166,35 +225,62 @@ def body_surfaces(
 ) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
     """Yield patches of the largest bodies' closed surfaces: body, vertices and triangles.
 
-    The first four arguments are those that found `bodies`. Vertices are in voxel indices, and
-    triangles face outward if those are right-handed.
+    Vertices are in voxel indices, and triangles face outward if those are right-handed.
     """
-    wanted = {n: ranks * (ranks <= largest) for n, ranks in sorted(bodies.numbers.items())}
-    jobs = [
-        (_Piece.of(labels, grid[n], domain, min_voxels), ranks)
-        for n, ranks in wanted.items()
-        if ranks.any()
-    ]
-    step = f"meshes of domain {domain}"
-    for _, patches in run_tasks(_patches, jobs, step=step, total=len(jobs), progress=progress):
-        yield from patches
+    blocks = body_blocks(labels, domain, grid, min_voxels, bodies, largest)
+    return _gathered(_patches, blocks, f"meshes of domain {domain}", progress)
 
 
-def _patches(job: tuple[_Piece, np.ndarray]) -> list[tuple[int, np.ndarray, np.ndarray]]:
+def _patches(block: BodyBlock) -> list[tuple[int, np.ndarray, np.ndarray]]:
     measure = import_extra("skimage.measure", "wells", "Meshing bodies")
-    piece, ranks = job
-    numbers = np.append(0, ranks).astype(np.int32)[piece.parts()[0]]
-    # Empty voxels beyond the survey's sides close the surface there.
-    sides = zip(piece.block.origin, piece.core, numbers.shape, strict=False)
-    margins = np.array([*((start == 0, size == core) for start, core, size in sides), (1, 1)])
-    numbers, corner = np.pad(numbers, margins), np.array([*piece.block.origin, 0]) - margins[:, 0]
     patches = []
-    for body, box in enumerate(ndimage.find_objects(numbers), 1):
-        if box:
-            box = tuple(slice(max(side.start - 1, 0), side.stop + 1) for side in box)
-            vertices, triangles, *_ = measure.marching_cubes(
-                numbers[box] == body, _SURFACE_LEVEL, gradient_direction="ascent"
-            )
-            halves = np.rint(2 * vertices.astype(np.float64)) / 2
-            patches.append((body, halves + corner + [side.start for side in box], triangles))
+    for body, mask, corner in block.masks():
+        vertices, triangles, *_ = measure.marching_cubes(
+            mask, _SURFACE_LEVEL, gradient_direction="ascent"
+        )
+        patches.append((body, np.rint(2 * vertices.astype(np.float64)) / 2 + corner, triangles))
     return patches
+
+
+def body_spans(blocks: list[BodyBlock], progress: Progress | None = None) -> dict[int, np.ndarray]:
+    """Return for each body a row for each trace: its two indices, first sample and last sample."""
+    parts = defaultdict(list)
+    for body, rows in _gathered(_spans, blocks, "tops and bases", progress):
+        parts[body].append(rows)
+    return {body: np.unique(np.concatenate(parts[body]), axis=0) for body in sorted(parts)}
+
+
+def _spans(block: BodyBlock) -> list[tuple[int, np.ndarray]]:
+    found = []
+    for body, mask, corner in block.masks():
+        traces = np.nonzero(mask.any(axis=-1))
+        inside = mask[traces]
+        ends = inside.argmax(axis=-1), inside.shape[-1] - 1 - inside[:, ::-1].argmax(axis=-1)
+        found.append((body, np.column_stack([*traces, *ends]) + corner[[0, 1, 2, 2]]))
+    return found
+
+
+def body_outlines(
+    blocks: list[BodyBlock], progress: Progress | None = None
+) -> Iterator[tuple[int, list[np.ndarray]]]:
+    """Yield each of a line's bodies with its rings of (trace, sample), the outer one first."""
+    paths: dict[int, dict[tuple, np.ndarray]] = defaultdict(dict)
+    for body, path in _gathered(_paths, blocks, "outlines", progress):
+        paths[body][tuple(path[0])] = path
+    for body, by_start in sorted(paths.items()):
+        rings = []
+        while by_start:
+            ring = [by_start.pop(min(by_start))]
+            while (onward := by_start.pop(tuple(ring[-1][-1]), None)) is not None:
+                ring.append(onward[1:])
+            rings.append(np.concatenate(ring))
+        yield body, sorted(rings, key=lambda ring: ring[:, 0].min())
+
+
+def _paths(block: BodyBlock) -> list[tuple[int, np.ndarray]]:
+    measure = import_extra("skimage.measure", "wells", "Outlining bodies")
+    return [
+        (body, path + corner[1:])
+        for body, mask, corner in block.masks()
+        for path in measure.find_contours(mask[1], 0.5)
+    ]

@@ -1,24 +1,34 @@
-"""A run's connected bodies, as tables and meshes."""
+"""A run's connected bodies: their table, with meshes, outlines, horizons and a volume."""
 
-from collections.abc import Iterable
-from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
-from texture_dask.domains.bodies import body_surfaces, find_bodies
-from texture_dask.domains.shapes import describe_bodies, has_depth, placed_patch, voxel_axes
-from texture_dask.errors import InputError, suggest
-from texture_dask.files import whole_file
+from texture_dask.domains.bodies import body_blocks, body_surfaces, find_bodies
+from texture_dask.domains.shapes import describe_bodies, describe_line_bodies, has_depth
+from texture_dask.errors import InputError, import_extra, suggest
+from texture_dask.files import key_of
 from texture_dask.formats.csv import write_table
 from texture_dask.formats.meshes import MESH_FILES
 from texture_dask.geometry.axes import cube_shape, is_line
 from texture_dask.geometry.space import Space
 from texture_dask.jobs.driver import Driver
+from texture_dask.mapping.body_files import (
+    VOLUME_FORMATS,
+    write_horizons,
+    write_outlines,
+    write_volume,
+)
+from texture_dask.mapping.body_meshes import Meshing
 from texture_dask.parallel.blocks import BlockGrid
 from texture_dask.pipeline.followups import FollowUp, RunLike, as_run
+from texture_dask.pipeline.staleness import MARK
+from texture_dask.store.stores import remove_store
 from texture_dask.views.results import chosen_k
+
+_SMALLEST_MB = 0.01
+_MOST_PASSES = 200
 
 
 def bodies(
@@ -29,12 +39,18 @@ def bodies(
     min_voxels: int = 100,
     meshes: int = 5,
     mesh_format: str = "obj",
+    smooth: int = 0,
+    max_mb: float | None = None,
+    horizons: int = 0,
+    volume: str | None = None,
     velocity: float | None = None,
     datum: float | None = None,
     site: str | Path | None = None,
     progress: bool = True,
 ) -> pd.DataFrame:
     """Find a domain's connected bodies, and write their table and meshes in the run's `bodies`.
+
+    On a 2D line they get outlines, in DXF and CSV, in place of meshes.
 
     Parameters
     ----------
@@ -47,7 +63,15 @@ def bodies(
         Smaller bodies are left out.
     meshes : int
         How many of the largest get a mesh.
-    mesh_format : {"obj", "stl"}
+    mesh_format : {"obj", "stl", "dxf", "ts"}
+    smooth : int
+        Passes of smoothing that keeps a mesh's volume. 20 take off the voxels' steps.
+    max_mb : float, optional
+        Thin each mesh until its file is no larger, in megabytes.
+    horizons : int
+        How many of the largest get their top and base as horizons.
+    volume : {"zarr", "sgy", "nc", "vts"}, optional
+        Also write each voxel's body number, in this format.
     velocity : float, optional
         In m/s. A survey in time needs it for volumes and attitudes.
     datum : float, optional
@@ -65,11 +89,20 @@ def bodies(
         raise InputError(
             f"There is no mesh format '{mesh_format}'. {suggest(mesh_format, MESH_FILES)}"
         )
-    if min_voxels < 1 or meshes < 0:
-        raise InputError("Give a least size of 1 voxel or more, and 0 meshes or more.")
+    if volume is not None and volume not in VOLUME_FORMATS:
+        raise InputError(f"There is no volume format '{volume}'. {suggest(volume, VOLUME_FORMATS)}")
+    if min_voxels < 1 or meshes < 0 or horizons < 0:
+        raise InputError("Give a least size of 1 voxel or more, and 0 or more meshes and horizons.")
+    if smooth not in range(_MOST_PASSES + 1):
+        raise InputError(f"A mesh cannot be smoothed {smooth} times. Give 0 to {_MOST_PASSES}.")
+    if max_mb is not None and not max_mb >= _SMALLEST_MB:
+        raise InputError(f"No mesh fits in {max_mb:g} MB. Give {_SMALLEST_MB} or more.")
     run = as_run(run)
     space = Space.of(run.volume("amplitude"), datum, velocity)
-    job = BodiesJob(run, site, domain, chosen_k(run, k), space, min_voxels, meshes, mesh_format)
+    meshing = Meshing(meshes, mesh_format, int(smooth), max_mb)
+    job = BodiesJob(
+        run, site, domain, chosen_k(run, k), space, min_voxels, meshing, horizons, volume
+    )
     return job.run(progress)
 
 
@@ -81,59 +114,77 @@ class BodiesJob(FollowUp[pd.DataFrame]):
     k: int
     space: Space
     min_voxels: int
-    meshes: int
-    mesh_format: str
+    meshing: Meshing
+    horizons: int
+    volume: str | None
 
     def check(self) -> None:
-        run = self.source
-        self._number = _number(self.domain, run.palette.names[self.k], self.k)
-        if is_line(run.volume("amplitude")):
-            raise InputError(f"{run.name} is a 2D line, which has no bodies. Use a cube.")
+        run, line = self.source, is_line(self.space.frame)
+        self._number = run.palette.number_of(self.domain, self.k)
+        if line and (self.meshing.smooth or self.meshing.max_mb):
+            raise InputError(
+                f"{run.name} is a 2D line, whose bodies get outlines and no meshes. Leave out "
+                "--smooth and --max-mb."
+            )
+        if self.meshing.max_mb:
+            import_extra("fast_simplification", "wells", "Thinning meshes", load=False)
         if not has_depth(self.space):
             self.warnings.append(
-                f"The survey is in time: {run.name}. Without --velocity there are no volumes or "
-                "attitudes, and z is minus the time."
+                f"The survey is in time: {run.name}. Without --velocity there are no "
+                f"{'areas' if line else 'volumes'} or attitudes, and z is minus the time."
             )
 
     def work(self, driver: Driver) -> pd.DataFrame:
-        volume, space, folder = self.source.volume("domains", self.k), self.space, self.folder
-        grid, stem = BlockGrid.of(cube_shape(volume)), f"k{self.k}-domain{self._number}"
-        search = (volume.variable.transpose(*space.dims), self._number, grid, self.min_voxels)
-        found = find_bodies(*search, driver.progress)
-        table = describe_bodies(found, space)
-        files = [f"{stem}-body{n}.{self.mesh_format}" for n in table["body"][: self.meshes]]
-        patches = body_surfaces(*search, found, self.meshes, driver.progress)
-        _write_meshes(
-            [folder.path / name for name in files], self.mesh_format, patches, space, grid
-        )
-        table["mesh"] = files + [""] * (len(table) - len(files))
-        table.insert(1, "domain", self.source.palette.names[self.k][self._number - 1])
-        write_table(folder.path / f"{stem}.csv", table)
-        written = folder.manifest().get("meshes", {})
-        for name in set(written.get(stem, [])) - set(files):
-            (folder.path / Path(name).name).unlink(missing_ok=True)
-        folder.write_manifest(self.KIND, meshes=written | {stem: files})
+        run, space, progress = self.source, self.space, driver.progress
+        labels, stem = run.volume("domains", self.k), f"k{self.k}-domain{self._number}"
+        grid, start = BlockGrid.of(cube_shape(labels)), self.folder.path / stem
+        if (self.folder.path / MARK).exists():
+            self._forget_all()
+        search = (labels.variable.transpose(*space.dims), self._number, grid, self.min_voxels)
+        found = find_bodies(*search, progress)
+        if is_line(labels):
+            table = describe_line_bodies(found, space)
+            files = write_outlines(start, body_blocks(*search, found), space, progress)
+        else:
+            table, count = describe_bodies(found, space), min(self.meshing.count, len(found.voxels))
+            files = [Path(f"{start}-body{n + 1}.{self.meshing.kind}") for n in range(count)]
+            patches = body_surfaces(*search, found, count, progress)
+            self.warnings += self.meshing.write(files, patches, space, grid)
+            table["mesh"] = [path.name for path in files] + [""] * (len(table) - count)
+        if self.horizons:
+            files += write_horizons(
+                start, body_blocks(*search, found, self.horizons), space, progress
+            )
+        if self.volume:
+            key = key_of(
+                run.key, run.palette.names[self.k], stem, self.min_voxels, grid.chunk_traces
+            )
+            blocks = body_blocks(*search, found)
+            files += write_volume(start, self.volume, blocks, grid, run, key, progress)
+        table.insert(1, "domain", run.palette.names[self.k][self._number - 1])
+        write_table(start.with_suffix(".csv"), table)
+
+        names, written = [path.name for path in files], self._written()
+        for name in set(written.get(stem, [])) - set(names):
+            self._remove(name)
+        self.folder.write_manifest(self.KIND, meshes=written | {stem: names})
         table = table.set_index("body")
-        table.attrs["path"] = folder.path / f"{stem}.csv"
+        table.attrs["path"] = start.with_suffix(".csv")
         return table
 
+    def _written(self) -> dict[str, list[str]]:
+        """For each table in the folder, the files that go with it."""
+        return self.folder.manifest().get("meshes", {})
 
-def _number(domain: int | str, names: tuple[str, ...], k: int) -> int:
-    if domain in names:
-        return names.index(domain) + 1
-    if str(domain) in map(str, range(1, len(names) + 1)):
-        return int(domain)
-    raise InputError(
-        f"There is no domain '{domain}' at k = {k}. Give a number from 1 to {len(names)}, "
-        f"or one of {', '.join(dict.fromkeys(names))}."
-    )
+    def _forget_all(self) -> None:
+        for stem, names in self._written().items():
+            for name in (f"{stem}.csv", *names):
+                self._remove(name)
+        self.folder.write_manifest(self.KIND, meshes={})
 
-
-def _write_meshes(
-    paths: list[Path], kind: str, patches: Iterable[tuple], space: Space, grid: BlockGrid
-) -> None:
-    axes = voxel_axes(space)
-    with ExitStack() as stack:
-        files = [MESH_FILES[kind](stack.enter_context(whole_file(path))) for path in paths]
-        for body, vertices, triangles in patches:
-            files[body - 1].add(*placed_patch(vertices, triangles, axes, grid.chunk_traces))
+    def _remove(self, name: str) -> None:
+        path = self.folder.path / Path(name).name
+        if path.suffix == ".zarr":
+            remove_store(path)
+        else:
+            path.unlink(missing_ok=True)

@@ -47,12 +47,18 @@ def bodies(
     k: K = None,
     min_voxels: Annotated[int, typer.Option(help="Leave out smaller bodies.")] = 100,
     meshes: Annotated[int, typer.Option(help="How many of the largest get a mesh.")] = 5,
-    mesh_format: Annotated[str, typer.Option("--format", metavar="obj|stl")] = "obj",
+    mesh_format: Annotated[str, typer.Option("--format", metavar="obj|stl|dxf|ts")] = "obj",
+    smooth: Annotated[int, typer.Option(help="Passes of smoothing for meshes; try 20.")] = 0,
+    max_mb: Annotated[float | None, typer.Option(help="Thin each mesh to this size.")] = None,
+    horizons: Annotated[int, typer.Option(help="How many of the largest get a top and base.")] = 0,
+    volume: Annotated[
+        str | None, typer.Option(metavar="zarr|sgy|nc|vts", help="Write a volume of body numbers.")
+    ] = None,
     velocity: Velocity = None,
     datum: Datum = None,
     site: SiteName = None,
 ) -> None:
-    """Find a domain's connected bodies, and write their table and meshes."""
+    """Find a domain's connected bodies, and write their table and meshes or outlines."""
     table = td.bodies(
         folder,
         domain,
@@ -60,10 +66,14 @@ def bodies(
         min_voxels=min_voxels,
         meshes=meshes,
         mesh_format=mesh_format,
+        smooth=smooth,
+        max_mb=max_mb,
+        horizons=horizons,
+        volume=volume,
         velocity=velocity,
         datum=datum,
         site=site,
     )
-    shown = ["body", "voxels", "volume_m3", "x", "y", "z", "dip", "dip_direction", "mesh"]
+    shown = ["body", "voxels", "volume_m3", "area_m2", *"xyz", "dip", "dip_direction", "mesh"]
     print_top(table.reset_index().filter(shown), "{:.0f}")
     print(f"Bodies: {len(table):,}, in {table.attrs['path']}")

@@ -13,6 +13,7 @@ from texture_dask.formats.csv import as_text, write_table
 from texture_dask.formats.geotiff import epsg_code, write_geotiff
 from texture_dask.formats.zmap import write_zmap
 from texture_dask.geometry.rasters import NorthUp
+from texture_dask.survey.lines import NO_LINE
 from texture_dask.views.maps import Atlas, Sheet
 from texture_dask.views.pages import DOTS_PER_INCH
 
@@ -66,18 +67,20 @@ def _table(atlas: Atlas, folder: Path) -> Iterator[Path]:
     """One row for each trace that has a top, and one column for each map."""
     top, sheets = atlas.maps["top"], _sheets(atlas)
     names = {"cdp_x": "x", "cdp_y": "y", "line": "line"} | {dim: dim for dim in top.dims}
+    if "line_cdp" in top.coords:
+        names["line_cdp"] = names.pop("cdp")
     places = {
         heading: top[name].broadcast_like(top).transpose(*top.dims).values.ravel()
         for name, heading in names.items()
         if name in top.coords
     }
-    traces = np.flatnonzero(np.isfinite(top.values))
+    traces = np.flatnonzero(np.isfinite(top.values).ravel() & (places.get("line") != NO_LINE))
+    if "line" in places:
+        places["line"] = np.array([as_text(n) for n in top["line"].attrs["names"]])[places["line"]]
     with whole_file(folder / "maps.csv") as partial:
         for start in range(0, len(traces), _ROWS_AT_ONCE):
             rows = traces[start : start + _ROWS_AT_ONCE]
             table = pd.DataFrame({heading: values[rows] for heading, values in places.items()})
-            if "line" in table:
-                table["line"] = table["line"].astype(str).map(as_text)
             columns = {}
             for name, sheet in sheets.items():
                 values = pd.Series(sheet.values.ravel()[rows])
