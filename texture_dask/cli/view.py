@@ -2,6 +2,7 @@
 
 import contextlib
 import socket
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -11,11 +12,14 @@ from texture_dask.cli.runs import Source
 from texture_dask.jobs.arguments import Changes, Folder, Preset, job_arguments
 
 Port = Annotated[int, typer.Option("--port", help="On loopback; by default, any free one.")]
+Horizons = Annotated[
+    list[Path] | None, typer.Option(metavar="FILE", help="Draw it, and slice along it.")
+]
 
 
-def view(folder: Folder, port: Port = 0) -> None:
+def view(folder: Folder, port: Port = 0, horizon: Horizons = None) -> None:
     """Look through a run's sections, slices and 3D views in a browser."""
-    _serve(td.view(td.open_run(folder), port=port))
+    _serve(td.view(td.open_run(folder), port=port, horizons=horizon or ()))
 
 
 def preview(source: Source, changes: Changes = None, port: Port = 0, preset: Preset = None) -> None:

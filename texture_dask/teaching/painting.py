@@ -3,9 +3,10 @@
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from texture_dask.teaching.picks import Picks
 from texture_dask.teaching.strokes import Strokes
 from texture_dask.teaching.teach_job import TeachJob
 from texture_dask.teaching.tutor import Tutor
+from texture_dask.views.horizon_tool import HorizonTool, horizons_to_show
 from texture_dask.views.palette import Palette, nth_colour
 from texture_dask.views.panels import (
     faults_shown,
@@ -34,6 +36,7 @@ from texture_dask.views.results import AMPLITUDE, CLASSES, Results
 from texture_dask.views.server import Viewer
 from texture_dask.views.shading import paint_domains
 from texture_dask.views.viewer import Page, open_viewer
+from texture_dask.wells.landmarks import well_places
 
 logger = logging.getLogger(__name__)
 
@@ -49,7 +52,9 @@ trail.change.emit()
 """
 
 
-def view(run: Results, *, port: int = 0) -> Viewer:
+def view(
+    run: Results, *, port: int = 0, horizons: str | Path | Sequence[str | Path] = ()
+) -> Viewer:
     """Start the viewer of a run. As a notebook cell's last value, it appears in the notebook.
 
     Parameters
@@ -57,6 +62,8 @@ def view(run: Results, *, port: int = 0) -> Viewer:
     run : Run
     port : int
         On loopback. By default, any free one.
+    horizons : path or list of paths
+        Files to draw and to slice along, as well as the run's own top and base.
 
     Returns
     -------
@@ -64,7 +71,10 @@ def view(run: Results, *, port: int = 0) -> Viewer:
         With `url` and `close`.
     """
     teachable = isinstance(run, Run) and not isinstance(run, Relabelled)
-    return open_viewer(run, port, [partial(Painter, Desk(run))] if teachable else [])  # type: ignore[arg-type]
+    tools: list[Any] = [partial(Painter, Desk(run))] if teachable else []  # type: ignore[arg-type]
+    wells = well_places(getattr(run, "parent", run).folder) if isinstance(run, Run) else {}
+    tools.append(partial(HorizonTool, horizons_to_show(run, horizons), wells))
+    return open_viewer(run, port, tools)
 
 
 class Desk:

@@ -178,7 +178,7 @@ class SectionPanel:
 
     def show(self, plane: Plane, name: str, k: int, shown: list[int], phase: bool = True) -> None:
         """Show a plane. The zoom and the colour scale stay as they were for the one before."""
-        old, self._choice = self._plane, (name, k, shown, phase)
+        old, self.choice = self._plane, (name, k, shown, phase)
         if old is None or old.run is not plane.run:
             self._scales = {}
         if old is None or old.dim != plane.dim:
@@ -187,6 +187,10 @@ class SectionPanel:
             plane = replace(plane, window=old.window)
         same = old and old.run is plane.run and (old.dim, old.index) == (plane.dim, plane.index)
         self._draw(old if old and same else plane)
+
+    def clear(self) -> None:
+        """Have the next plane framed and scaled afresh."""
+        self._plane = None
 
     def _frame(self, plane: Plane) -> None:
         across, upright = plane.rulers
@@ -201,7 +205,7 @@ class SectionPanel:
             axis.axis_label = ruler.label
 
     def _draw(self, plane: Plane) -> None:
-        name, k, shown, phase = self._choice
+        name, k, shown, phase = self.choice
         values = plane.read(name, k)
         if name == DOMAINS:
             table = plane.run.palette.table(k)
@@ -225,7 +229,7 @@ class SectionPanel:
     def _point(self, event: Any) -> None:
         if self._plane is None or event.x is None or event.y is None:
             return
-        plane, (name, k, _, _) = self._plane, self._choice
+        plane, (name, k, _, _) = self._plane, self.choice
         shares = plane.rulers[1].share(event.y), plane.rulers[0].share(event.x)
         if not all(0 <= share < 1 for share in shares):
             self.readout.text = ""

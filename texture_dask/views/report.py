@@ -16,6 +16,7 @@ from texture_dask.geometry.axes import is_line, survey_dims, vertical_dim
 from texture_dask.views import diagrams, words
 from texture_dask.views.camera import Face, Faces, as_picture
 from texture_dask.views.canvas import literal
+from texture_dask.views.interval_report import following, map_pictures, region_horizons
 from texture_dask.views.pages import Page, Picture, fill
 from texture_dask.views.planes import Plane, central_window, crossing_planes, units_of
 from texture_dask.views.regions import region_figure
@@ -53,9 +54,11 @@ def write_report(
         for name in run.volume_names
         if name not in (DOMAINS, CLASSES) and not name.endswith("_near")
     ][:MOST_VOLUMES]
+    horizons = {} if line else region_horizons(run, region or {})
     with matplotlib.style.context("default"):
-        spread = Spread(planes)
+        spread = Spread([*planes[:2], following(planes[2], horizons)] if horizons else planes)
         pictures = {
+            "maps": map_pictures(page, run, first_k, horizons, window) if horizons else None,
             "region": _region(page, region, frame) if region and frame is not None else None,
             "by_k": _by_k(page, run, spread, planes, ks),
             "volumes": {
@@ -181,16 +184,15 @@ def _by_k(
         )
     found = {}
     for k in ks:
-        images = [domains_image(plane, k) for plane in planes]
         sections = page.picture(
-            spread.show_domains(images, k),
+            spread.show_domains([domains_image(plane, k) for plane in spread.planes], k),
             f"Domains at k = {k}",
             photo=True,
             keep_as="domains" if k == chosen_k(run) else None,
         )
         figure = Figure((11, 4.8) if len(planes) > 1 else (7, 4.4))
         if len(planes) > 1:
-            picture = as_picture(camera, faces.paint(images))
+            picture = as_picture(camera, faces.paint([domains_image(plane, k) for plane in planes]))
             scene.draw(figure.add_axes((0, 0, 0.6, 1)), camera, picture)
         box = (0.665, 0.16, 0.245, 0.78) if len(planes) > 1 else (0.13, 0.16, 0.72, 0.81)
         draw_key(figure.add_axes(box), run, k)

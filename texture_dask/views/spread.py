@@ -20,7 +20,7 @@ class Spread:
     """
 
     def __init__(self, planes: Sequence[Plane]) -> None:
-        self._planes = planes
+        self.planes = planes
         self._run = planes[0].run
         if len(planes) == 1:
             self.figure = Figure((_WIDTH, 6.2), layout="constrained")
@@ -52,7 +52,7 @@ class Spread:
         return self.figure
 
     def show_volume(self, name: str) -> Figure:
-        values = [plane.read(name) for plane in self._planes]
+        values = [plane.read(name) for plane in self.planes]
         scale = scale_of(self._run, name, values)
         self._show([scale.paint(one) for one in values])
         width = 0.18 * self.figure.dpi / self._key.bbox.width
@@ -63,5 +63,5 @@ class Spread:
         for old in (*self._key.child_axes, self._key.get_legend()):
             if old:
                 old.remove()
-        for drawn, plane, image in zip(self._images, self._planes, images, strict=True):
+        for drawn, plane, image in zip(self._images, self.planes, images, strict=True):
             drawn.set_data(as_shown(plane, image))

@@ -1,0 +1,202 @@
+"""In the viewer: horizons on sections, and a second picture along a horizon or through points."""
+
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from bokeh import events, models
+from bokeh.layouts import column
+
+from texture_dask.errors import DataWarning, InputError, listed
+from texture_dask.geometry.axes import frame_of, is_line, survey_dims
+from texture_dask.survey.horizons import horizon_at_traces
+from texture_dask.views.cuts import ArbitraryLine, HorizonSlice
+from texture_dask.views.interval_report import region_horizons
+from texture_dask.views.panels import SectionPanel, faults_shown, say, when_changed
+from texture_dask.views.planes import Plane, index_of, units_of
+from texture_dask.views.results import AMPLITUDE, Results
+from texture_dask.views.viewer import Page
+
+NOTHING, LINE, ALONG = "Nothing", "Arbitrary line", "Slice along "
+
+
+def horizons_to_show(
+    run: Results, files: str | Path | Sequence[str | Path]
+) -> dict[str, np.ndarray]:
+    """Read the run's own top and base, and further files, by the names to show them under."""
+    frame, found = frame_of(run.volume(AMPLITUDE)), {}
+    try:
+        found = region_horizons(run, getattr(run, "settings", {}).get("region", {}))
+    except InputError as error:
+        warnings.warn(f"The run's top and base are not shown. {error}", DataWarning, stacklevel=2)
+    for path in map(Path, [files] if isinstance(files, str | Path) else files):
+        found[str(path) if path.stem in found else path.stem] = horizon_at_traces(path, frame)
+    return found
+
+
+class HorizonTool:
+    """`horizons` are (inline, crossline) tables, and `wells` have an inline and a crossline."""
+
+    def __init__(
+        self,
+        horizons: Mapping[str, np.ndarray],
+        wells: Mapping[str, tuple[float, float]],
+        page: Page,
+    ) -> None:
+        self._horizons, self._wells, self._page = horizons, wells, page
+        self._survey, self._main = page.run.volume(AMPLITUDE), page.section
+        self._dims, self._plane = survey_dims(self._survey), Plane(page.run)
+        self._panel, self._path = SectionPanel(), np.empty((0, 2))
+        self._panel.figure.css_classes, self._panel.status.css_classes = ["cut"], ["cut-status"]
+        self._on_main, self._on_cut = _Lines(self._main.figure), _Lines(self._panel.figure)
+
+        self._drawn = models.CheckboxGroup(
+            labels=["Draw horizons"], active=[0], visible=bool(horizons)
+        )
+        choices: list[Any] = [NOTHING, LINE, *(ALONG + name for name in horizons)]
+        self._cut = models.Select(title="Second picture", options=choices, value=NOTHING)
+        unit = units_of(self._survey, self._dims[-1])
+        self._shift = models.Spinner(title=f"Below the horizon ({unit})", value=0, visible=False)
+        self._points = models.TextInput(
+            title="Through points or wells",
+            placeholder="inline crossline; well; ...",
+            visible=False,
+        )
+        self._below = column(
+            self._panel.status,
+            self._panel.figure,
+            self._panel.readout,
+            sizing_mode="stretch_both",
+            visible=False,
+        )
+        self.controls: list[Any] = [self._drawn]
+        if not is_line(self._survey):
+            self.controls += [self._cut, self._shift, self._points]
+            page.main.append(self._below)
+        when_changed(self._update, *self.controls)
+        self._main.watchers.append(self._follow)
+        self._main.figure.on_event(events.DoubleTap, self._add_point)
+        self._shown: tuple | None = None
+
+    def _follow(self, plane: Plane) -> None:
+        self._plane = plane
+        self._update()
+
+    def _update(self) -> None:
+        cut, shown = self._cut.value, (self._plane.run, self._main.choice)
+        self._below.visible = cut != NOTHING
+        self._shift.visible, self._points.visible = cut.startswith(ALONG), cut == LINE
+        shown += (cut, self._shift.value, self._points.value, list(self._drawn.active))
+        if cut != NOTHING and shown != self._shown:
+            self._shown, self._path, self._panel.figure.visible = shown, np.empty((0, 2)), False
+            with faults_shown(self._panel.status):
+                self._show_line() if cut == LINE else self._show_slice(cut.removeprefix(ALONG))
+                self._panel.figure.visible = True
+        self._draw_on_main()
+
+    def _show_slice(self, name: str) -> None:
+        shift = self._shift.value or 0
+        caption = f"along {name}" + (
+            f" {shift:+g} {units_of(self._survey, self._dims[-1])}" * bool(shift)
+        )
+        self._panel.clear()
+        self._panel.show(
+            HorizonSlice.of(self._plane.run, self._horizons[name] + shift, caption),
+            *self._main.choice,
+        )
+        self._on_cut.show([])
+
+    def _show_line(self) -> None:
+        names = [name.strip() for name in self._points.value.split(";") if name.strip()]
+        corners = np.array([self._indices(name) for name in names]).reshape(-1, 2)
+        self._path = corners
+        if len(np.unique(corners, axis=0)) < 2:
+            raise InputError(
+                "Give two or more points, as 'inline crossline' or a well's name, with ; between "
+                "them. Or double-click on the picture above."
+            )
+        line = ArbitraryLine(self._plane.run, corners)
+        plane = Plane(line)
+        self._panel.clear()
+        self._panel.show(plane, *self._main.choice)
+        self._panel.figure.xaxis.axis_label = "Trace along the line"
+        say(self._panel.status, f"Line through {listed(names)}: {len(line.traces):,} traces")
+        ends = self._survey[self._dims[-1]].values[[-1, 0]].astype(float)
+        marks = [(name, np.full(2, at), ends) for name, at in zip(names, line.bends, strict=True)]
+        along = np.arange(1.0, len(line.traces) + 1)
+        self._on_cut.show(marks + self._horizon_lines(along, tuple(line.traces.T)))
+
+    def _indices(self, point: str) -> list[int]:
+        try:
+            inline, crossline = self._wells.get(point) or map(float, re.split(r"[\s,/]+", point))
+        except ValueError:
+            known = (
+                f"The wells are {listed([*self._wells])}."
+                if self._wells
+                else "For wells, run texture-dask wells first."
+            )
+            raise InputError(
+                f"'{point}' is neither an inline and a crossline, nor a well. {known}"
+            ) from None
+        return [
+            index_of(self._survey, *at) for at in zip(self._dims, (inline, crossline), strict=False)
+        ]
+
+    def _horizon_lines(self, along: np.ndarray, traces: tuple) -> list[tuple]:
+        wanted = self._horizons if self._drawn.active else {}
+        return [(name, along, levels[traces]) for name, levels in wanted.items()]
+
+    def _draw_on_main(self) -> None:
+        plane = self._plane
+        if plane.is_slice:
+            up, across = (
+                self._survey[d].values[at]
+                for d, at in zip(self._dims, self._path.T.astype(int), strict=False)
+            )
+            course = ("", plane.places(0, across), plane.places(1, up))
+            self._on_main.show([course] * (self._cut.value == LINE))
+        else:
+            along = plane.places(0, self._survey[plane.shown_dims[0]].values)
+            across = plane.dim == self._dims[1]
+            traces = (slice(None), plane.index) if across else (plane.index, slice(None))
+            self._on_main.show(self._horizon_lines(along, traces))
+
+    def _add_point(self, event: Any) -> None:
+        if self._cut.value != LINE or event.x is None or event.y is None:
+            return
+        for voxel in self._plane.voxels(np.array([[event.x, event.y]])):
+            numbers = (
+                self._survey[d].values[at] for d, at in zip(self._dims, voxel[:2], strict=False)
+            )
+            point = " ".join(f"{number:.10g}" for number in numbers)
+            self._points.value = f"{self._points.value}; {point}".lstrip("; ")
+
+
+class _Lines:
+    """Named lines over a picture, edged in white so that they show on any colour."""
+
+    def __init__(self, figure: Any) -> None:
+        self._source = models.ColumnDataSource(
+            {n: [] for n in ("xs", "ys", "x", "y", "text", "anchor")}
+        )
+        for colour, width in (("white", 4), ("black", 2)):
+            figure.multi_line("xs", "ys", color=colour, line_width=width, source=self._source)
+        style = {"text_font_size": "12px", "background_fill_color": "white", "padding": 2}
+        figure.text("x", "y", "text", anchor="anchor", source=self._source, **style)
+
+    def show(self, lines: list[tuple]) -> None:
+        """Each is named at its last point, on the side that faces the picture's middle."""
+        lines = [line for line in lines if np.isfinite(line[2]).any()]
+        ends = [(xs[np.isfinite(ys)][-1], ys[np.isfinite(ys)][-1]) for _, xs, ys in lines]
+        least = min((np.nanmin(xs) for _, xs, _ in lines), default=0)
+        self._source.data = {
+            "text": [name for name, _, _ in lines],
+            "xs": [xs for _, xs, _ in lines],
+            "ys": [ys for _, _, ys in lines],
+            "x": [x for x, _ in ends],
+            "y": [y for _, y in ends],
+            "anchor": ["top_left" if x == least else "top_right" for x, _ in ends],
+        }
