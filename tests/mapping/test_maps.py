@@ -151,3 +151,23 @@ def test_lines_get_a_table_and_profiles(tmp_path):
     table = pd.read_csv(run.folder / "maps" / "maps.csv")
     assert table["line"].tolist() == ["survey0"] * 14 + ["survey1"] * 14
     np.testing.assert_allclose(table["slice-amplitude-horizon"], 130, atol=0.02)
+
+
+@pytest.mark.slow
+def test_taught_classes_are_mapped_as_domains_are(run, tmp_path, cli):
+    picks = [
+        (i, x, z, "upper" if z < 160 else "lower")
+        for i in (11, 16)
+        for x in (204, 220)
+        for z in (108, 124, 192, 208)
+    ]
+    pd.DataFrame(picks, columns=["inline", "crossline", "z", "class"]).to_csv(
+        tmp_path / "picks.csv", index=False
+    )
+    taught = td.teach(run.folder, tmp_path / "picks.csv", progress=False)
+    assert cli("map", run.folder / "classes", "--format", "csv")[0] == 0
+    folder = run.folder / "classes" / "maps"
+    assert pd.read_csv(folder / "legend.csv")["name"].tolist() == ["upper", "lower"]
+    expected = 4 * (taught.volume("classes").values == 2).sum(-1).ravel()
+    assert expected.any()
+    np.testing.assert_allclose(pd.read_csv(folder / "maps.csv")["thickness-2"], expected)

@@ -93,5 +93,6 @@ def test_the_viewer_draws_horizons_slices_along_them_and_cuts_through_wells(boun
             page.keyboard.press("Enter")
             expect(status).to_contain_text(said)
         eventually(lambda: share_of_colour(cut, first) > 0.03)
+        expect(status).to_have_css("border-left-style", "none")
         section.dblclick()
         expect(status).to_contain_text("21 204, 16 2")

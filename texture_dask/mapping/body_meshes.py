@@ -34,7 +34,7 @@ class Meshing:
         self, paths: list[Path], patches: Iterable[tuple], space: Space, grid: BlockGrid
     ) -> list[str]:
         """Write what `body_surfaces` yields, one body to a path, and return any warnings."""
-        axes, warnings = voxel_axes(space), []
+        axes, warnings = voxel_axes(space), list[str]()
         if self.smooth or self.max_mb:
             for body, mesh in _whole(patches):
                 written = self._write_refined(paths[body - 1], mesh, axes)

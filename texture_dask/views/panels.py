@@ -73,7 +73,8 @@ def when_changed(action: Callable[[], None], *controls: Any) -> None:
 
 
 def say(line: models.Div, text: str, fault: bool = False) -> None:
-    line.update(text=text, styles=dict(_FAULT) if fault else {})
+    # The browser keeps a style that is merely left out.
+    line.update(text=text, styles=dict(_FAULT) if fault else dict.fromkeys(_FAULT, "unset"))
 
 
 @contextmanager
