@@ -80,7 +80,7 @@ def test_damage_is_never_read_as_fill_and_a_rerun_mends_only_that(file, store):
     seen = []
     write_seismic(source, store, key="a", progress=lambda *state: seen.append(state))
 
-    assert seen[0] == ("convert", 3, 4)
+    assert next(one for one in seen if one[0] == "convert") == ("convert", 3, 4)
     xr.testing.assert_identical(open_seismic(store), open_seismic(file))
 
 

@@ -66,7 +66,7 @@ class Learned:
                 past = (patch.origin[0] + row) % _INLINE_STEP
                 around = [(row - past, _INLINE_STEP - past), (row - past + _INLINE_STEP, past)]
                 parts = [(section(at), n) for at, n in around if n and at < len(patch.values)]
-                total = sum(np.float32(n) * part for part, n in parts)
+                total = np.sum([np.float32(n) * part for part, n in parts], axis=0)
                 with np.errstate(invalid="ignore"):
                     result[:, place] = np.nan_to_num(total[:-1] / total[-1])
         result[:, np.isnan(values)] = np.nan
@@ -175,7 +175,7 @@ def _fit(context: Context, survey: Readers) -> Totals:
     tokens = np.array([_tokens(name, tile, context.limits) for tile in tiles])
     side = tokens.shape[1]
     live = ~np.isnan(tiles).reshape(len(tiles), side, -1, side, _DOWN[0] // side).any(axis=(2, 4))
-    live |= ~live.any()
+    live = live if live.any() else ~live
     usual = (tokens * live[..., None]).sum(axis=0) + tokens[live].mean(axis=0)
     usual /= live.sum(axis=0)[..., None] + 1
     with one_blas_thread():

@@ -84,11 +84,9 @@ class Feature(Options):
     def attribute(self) -> Attribute:
         """Declare one of the user's own, which is stale when its values or its code change."""
         if self.function:
-            code, version = self._code()
-            stencil = functools.partial(_Function.of, self, code)
-            return Attribute(
-                (self.name,), stencil, fits_float16=False, version=[version, self.halo]
-            )
+            code, text = self._code()
+            applied = functools.partial(_Function.of, self, code)
+            return Attribute((self.name,), applied, fits_float16=False, version=[text, self.halo])
         version = self.source and [fingerprint(self.source), self.segy and self.segy.model_dump()]
         stencil = functools.partial(Resampled.of, (self.name,), self.source or self.held, self.segy)
         return Attribute((self.name,), stencil, fits_float16=False, version=version)

@@ -111,10 +111,10 @@ def _linear(values: np.ndarray, places: np.ndarray, vertical: np.ndarray) -> np.
         return np.where(share > 0, one + (other - one) * share.astype(np.float32), one)
 
     (north, west), (south, east) = np.floor(places).astype(int), np.ceil(places).astype(int)
-    rows = (
+    upper, lower = (
         between(values[i, west], values[i, east], places[1, :, None] % 1) for i in (north, south)
     )
-    traces, z = between(*rows, places[0, :, None] % 1), np.nan_to_num(vertical)
+    traces, z = between(upper, lower, places[0, :, None] % 1), np.nan_to_num(vertical)
     found = between(traces[:, z.astype(int)], traces[:, np.ceil(z).astype(int)], z % 1)
     return np.where(np.isnan(vertical), np.nan, found)
 
@@ -129,10 +129,10 @@ def _places(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
 
 def _affine(ours: xr.Dataset, theirs: xr.Dataset) -> np.ndarray:
     """Match two cubes on the map if both are on it, and otherwise by their line numbers."""
-    maps = [_to_map(one) for one in (ours, theirs)]
-    if maps[0] is None or maps[1] is None:
-        maps = [_to_numbers(one) for one in (ours, theirs)]
-    affine = np.linalg.solve(maps[1], maps[0])[:2]
+    own, other = _to_map(ours), _to_map(theirs)
+    if own is None or other is None:
+        own, other = _to_numbers(ours), _to_numbers(theirs)
+    affine = np.linalg.solve(other, own)[:2]
     # Coordinates are rounded in their headers, so one grid never quite meets itself.
     reach = np.array([ours.sizes["inline"], ours.sizes["crossline"], 1])
     return affine.round() if (abs(affine - affine.round()) @ reach < 0.05).all() else affine

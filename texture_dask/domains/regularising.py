@@ -22,7 +22,7 @@ def neighbourhood(scales: Scales) -> Steps:
 
     Its own counts double, or else at a survey's edge a far one could outvote it.
     """
-    return Steps(3, (1, 1) if scales.layered else (1, 2, 4), kept=0.25)
+    return Steps(min(scales.levels, 3), (1, 1) if scales.layered else (1, 2, 4), kept=0.25)
 
 
 def smoothed(votes: np.ndarray, dips: np.ndarray, steps: Steps) -> np.ndarray:

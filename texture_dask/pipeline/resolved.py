@@ -122,7 +122,7 @@ class Resolved:
     @property
     def weights(self) -> dict[str, float]:
         """Those of the features' volumes, beside 1 for each of the GLCM's."""
-        weights = {}
+        weights: dict[str, float] = {}
         for feature in self.workflow.features:
             attribute = self.declared[feature.name]
             names = attribute.names if feature.name == attribute.group else [feature.name]

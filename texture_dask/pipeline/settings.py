@@ -268,8 +268,7 @@ def _with_settings_of(model: Path, workflow: Workflow) -> Workflow:
     made_by = read_json(model, MODEL_VERSION).get("settings")
     if not isinstance(made_by, dict):
         raise InputError(f"{model} is not a model. Name the model.json of a finished run.")
-    made_by.setdefault("preset", PUBLISHED)
-    if made_by["preset"] == "units":
+    if made_by.setdefault("preset", PUBLISHED) == "units":
         raise InputError(
             f"{model} describes units, which are bodies of their own survey and carry to no other. "
             "Name the model of a run with the preset facies."
