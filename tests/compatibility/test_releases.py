@@ -1,7 +1,7 @@
 """What a release offered still works, and what it stored still opens.
 
 Each run-N.zip is a tiny synthetic run of format version N, and jobs-N.zip holds the other jobs'
-folders. Add them for a new version, and never change an old one.
+folders, and presets-N.zip a run of each preset. Add them for a new version, and never change an old one.
 """
 
 import json
@@ -21,9 +21,10 @@ from texture_dask.mt.modem_models import read_model
 HERE = Path(__file__).parent
 
 
-def test_nothing_public_has_gone_or_changed():
+@pytest.mark.parametrize("pinned", PINNED, ids=lambda path: path.stem)
+def test_nothing_public_has_gone_or_changed(pinned):
     now = surface()
-    for name, parts in json.loads(PINNED.read_text()).items():
+    for name, parts in json.loads(pinned.read_text()).items():
         assert name in now
         assert set(parts) <= set(now[name]), name
 
@@ -56,6 +57,25 @@ def test_a_stored_run_opens_whole_and_its_workflow_and_model_still_work(archive,
     xr.testing.assert_allclose(again.seismic, old.seismic)
     for new in (again, applied):
         assert (new.domains(3) == old.domains(3)).mean() > 0.99
+
+
+@pytest.mark.filterwarnings("ignore::texture_dask.errors.DataWarning")
+@pytest.mark.usefixtures("no_site", "no_report")
+@pytest.mark.parametrize("preset", ["facies", "units"])
+@pytest.mark.parametrize("archive", sorted(HERE.glob("presets-*.zip")), ids=lambda path: path.stem)
+def test_a_stored_run_of_a_preset_opens_whole_and_still_works(archive, preset, tmp_path):
+    with zipfile.ZipFile(archive) as stored:
+        stored.extractall(tmp_path / "old")
+    old = td.open_run(tmp_path / "old" / preset)
+
+    assert old.scales.cell == (1, 4, 2)
+    assert all(np.isfinite(old.volume(name)).any() for name in old.volume_names)
+    new = [td.run(old.folder / "workflow.yaml", tmp_path / "again")]
+    if preset == "facies":
+        settings = {"domains.model": old.folder / "model.json", "segy.vertical": "depth"}
+        new.append(td.run(old.folder / "survey.sgy", tmp_path / "applied", settings=settings))
+        assert set(np.unique(old.volume("classes"))) == {0, 1, 2}
+    assert all((one.domains(3) == old.domains(3)).mean() > 0.95 for one in new)
 
 
 @pytest.fixture(params=sorted(HERE.glob("jobs-*.zip")), ids=lambda path: path.stem)

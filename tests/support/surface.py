@@ -1,8 +1,9 @@
-"""The public surface as plain data. To pin a release: python tests/support/surface.py"""
+"""The public surface as plain data. To pin a release: python tests/support/surface.py NEW.json"""
 
 import dataclasses
 import inspect
 import json
+import sys
 import typing
 from pathlib import Path
 from types import ModuleType
@@ -22,7 +23,7 @@ from texture_dask.views.palette import Palette
 from texture_dask.views.server import Viewer
 from texture_dask.wells.job import WellTies
 
-PINNED = Path(__file__).parents[1] / "compatibility" / "surface.json"
+PINNED = sorted((Path(__file__).parents[1] / "compatibility").glob("surface*.json"))
 SETTINGS = {
     "workflow": Workflow,
     "consensus workflow": SaltWorkflow,
@@ -35,6 +36,7 @@ SETTINGS = {
 RESULTS = (Interpreted, WellTies, MtResults, Palette, Viewer)
 """Classes that functions return, and that have no name in the package."""
 INTERNAL = {f"Palette.{name}" for name in ("of", "merged", "to_json", "from_json", "table")}
+INTERNAL |= {"Run.store", "Run.scaling"}
 
 
 def surface():
@@ -92,4 +94,5 @@ def _settings(prefix, model):
 
 if __name__ == "__main__":
     lines = (f" {json.dumps(name)}: {json.dumps(parts)}" for name, parts in surface().items())
-    PINNED.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    with open(sys.argv[1], "x") as stream:
+        stream.write("{\n" + ",\n".join(lines) + "\n}\n")

@@ -174,8 +174,10 @@ def _fit(context: Context, survey: Readers) -> Totals:
         tiles.append(_cut(section, x - _TILE // 2, z - _DOWN[0] // 2))
     tokens = np.array([_tokens(name, tile, context.limits) for tile in tiles])
     side = tokens.shape[1]
-    live = ~np.isnan(tiles).reshape(len(tiles), side, -1, side, _DOWN[0] // side).any(axis=(2, 4))
-    live = live if live.any() else ~live
+    gaps = np.isnan(tiles).reshape(len(tiles), side, -1, side, _DOWN[0] // side)
+    live = gaps.sum(axis=(2, 4)) == 0
+    if not live.any():
+        live[:] = True
     usual = (tokens * live[..., None]).sum(axis=0) + tokens[live].mean(axis=0)
     usual /= live.sum(axis=0)[..., None] + 1
     with one_blas_thread():

@@ -249,7 +249,8 @@ class Workflow(_WithSections):
         return workflow
 
     def _written(self) -> dict[str, Any]:
-        settings = super()._written() | {WRITTEN_FOR: self.preset}
+        settings = super()._written()
+        settings[WRITTEN_FOR] = self.preset
         if len(settings["glcm"]["window"]) == 1:
             (settings["glcm"]["window"],) = settings["glcm"]["window"]
         last = [name for name in settings if name in SECTIONS or name == "site"]

@@ -55,9 +55,10 @@ class Picks:
             spellings.setdefault(name.casefold(), name)
         numbers = {folded: number for number, folded in enumerate(spellings)}
         labels = np.array([numbers.get(name.casefold(), -1) for name in names], np.int64)
+        numbered = None
         if strokes is not None:
-            strokes = pd.factorize(pd.Series(list(zip(strokes, labels, strict=True))))[0]
-        return cls(tuple(spellings.values()), voxels, labels, strokes).only(labels >= 0)
+            numbered = pd.factorize(pd.Series(list(zip(strokes, labels, strict=True))))[0]
+        return cls(tuple(spellings.values()), voxels, labels, numbered).only(labels >= 0)
 
     def only(self, kept: Any) -> "Picks":
         strokes = None if self.strokes is None else self.strokes[kept]

@@ -86,7 +86,8 @@ class HorizonTool:
         self._update()
 
     def _update(self) -> None:
-        cut, shown = self._cut.value, (self._plane.run, self._main.choice)
+        cut = self._cut.value
+        shown: tuple = (self._plane.run, self._main.choice)
         self._below.visible = cut != NOTHING
         self._shift.visible, self._points.visible = cut.startswith(ALONG), cut == LINE
         shown += (cut, self._shift.value, self._points.value, list(self._drawn.active))
@@ -160,8 +161,8 @@ class HorizonTool:
             self._on_main.show([course] * (self._cut.value == LINE))
         else:
             along = plane.places(0, self._survey[plane.shown_dims[0]].values)
-            across = plane.dim == self._dims[1]
-            traces = (slice(None), plane.index) if across else (plane.index, slice(None))
+            is_across = plane.dim == self._dims[1]
+            traces = (slice(None), plane.index) if is_across else (plane.index, slice(None))
             self._on_main.show(self._horizon_lines(along, traces))
 
     def _add_point(self, event: Any) -> None:
