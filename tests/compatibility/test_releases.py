@@ -1,7 +1,8 @@
 """What a release offered still works, and what it stored still opens.
 
 Each run-N.zip is a tiny synthetic run of format version N, and jobs-N.zip holds the other jobs'
-folders, and presets-N.zip a run of each preset. Add them for a new version, and never change an old one.
+folders, and presets-N.zip a run of each preset. Add them for a new version, and never change an
+old one.
 """
 
 import json
