@@ -24,6 +24,7 @@ def test_semblance_follows_its_definition():
     )
 
 
+@pytest.mark.slow
 def test_ants_find_the_fault_better_than_any_threshold_on_semblance():
     truth = hard_rock_survey().isel(inline=slice(30, 60))
     coherence = td.semblance(truth.amplitude, dip=td.dip(truth.amplitude)).compute()

@@ -98,6 +98,7 @@ def jobs(request, tmp_path, monkeypatch):
         ("label", td.label, "labels", 0),
     ],
 )
+@pytest.mark.slow
 def test_a_stored_guided_job_exports_and_its_workflow_and_model_still_work(
     jobs, cli, tmp_path, name, job, result, tolerance
 ):

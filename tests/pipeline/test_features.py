@@ -6,6 +6,7 @@ import texture_dask as td
 from support.runs import QUICK, worked_steps, write_survey
 
 pytestmark = [
+    pytest.mark.slow,
     pytest.mark.usefixtures("client", "no_report"),
     pytest.mark.filterwarnings("ignore::texture_dask.errors.DataWarning"),
 ]

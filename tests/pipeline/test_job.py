@@ -83,6 +83,7 @@ def test_compact_storage_changes_few_labels(source, tmp_path):
         compact.domains(4)
 
 
+@pytest.mark.slow
 def test_a_change_recomputes_exactly_what_depends_on_it(source, tmp_path):
     source, folder, changes = shutil.copy(source, tmp_path), tmp_path / "run", {}
     run(source, folder)
@@ -170,6 +171,7 @@ def test_a_shard_damaged_during_a_run_is_mended_in_that_run(source, tmp_path, mo
     assert_same_results(tmp_path / "a", tmp_path / "b")
 
 
+@pytest.mark.slow
 def test_variants_share_stages_and_equal_runs_of_their_own(source, tmp_path):
     folder = tmp_path / "run"
     run(source, folder)

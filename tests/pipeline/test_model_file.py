@@ -11,6 +11,7 @@ from support.runs import QUICK, worked_steps
 from texture_dask.synthetic.hard_rock import hard_rock_survey
 
 pytestmark = [
+    pytest.mark.slow,
     pytest.mark.usefixtures("client", "no_report"),
     pytest.mark.filterwarnings("ignore::texture_dask.errors.DataWarning"),
 ]

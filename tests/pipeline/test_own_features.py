@@ -10,6 +10,7 @@ import texture_dask as td
 from support.runs import QUICK, worked_steps, write_survey
 
 pytestmark = [
+    pytest.mark.slow,
     pytest.mark.usefixtures("no_report"),
     pytest.mark.filterwarnings("ignore::texture_dask.errors.DataWarning"),
 ]
@@ -57,7 +58,6 @@ def test_a_volume_is_resampled_from_its_own_grid(source, form):
 
 @pytest.mark.usefixtures("no_site")
 @pytest.mark.parametrize("preset", ["published", "facies"])
-@pytest.mark.slow
 def test_a_heavy_weight_decides_the_domains_and_redoes_no_measure(source, preset):
     seismic = td.open_seismic(source, vertical="depth")
     side = ((seismic["crossline"] > 2016) + xr.zeros_like(seismic)).transpose(*seismic.dims)
@@ -74,7 +74,6 @@ def test_a_heavy_weight_decides_the_domains_and_redoes_no_measure(source, preset
 
 
 @pytest.mark.usefixtures("client")
-@pytest.mark.slow
 def test_a_function_beside_the_workflow_runs_on_workers_and_goes_stale_with_its_file(source):
     folder = source.parent
     entry = {"name": "mine", "function": "my_attributes:loudest", "halo": [2, 1, 4]}

@@ -11,6 +11,7 @@ from support.runs import QUICK, assert_same_results, worked_steps, write_survey
 from texture_dask.pipeline import stages
 
 pytestmark = [
+    pytest.mark.slow,
     pytest.mark.usefixtures("no_report", "no_site"),
     pytest.mark.filterwarnings("ignore::texture_dask.errors.DataWarning"),
 ]
@@ -44,7 +45,6 @@ def test_mistaken_limits_are_named_and_destroy_nothing(first, folder):
 @pytest.mark.parametrize(
     "changes", [{"glcm.levels": 8}, {"region.inline": [1001, 1008]}, {"chunk_traces": [5, 9]}]
 )
-@pytest.mark.slow
 def test_a_rerun_that_fails_late_keeps_the_old_results_and_its_own_work(
     first, folder, monkeypatch, changes
 ):
@@ -64,7 +64,6 @@ def test_a_rerun_that_fails_late_keeps_the_old_results_and_its_own_work(
     assert_same_results(folder.parent / "fresh", folder)
 
 
-@pytest.mark.slow
 def test_names_follow_their_domains_when_the_numbers_change(folder):
     legend = {"legend": {3: {1: "quiet"}}}
     quiet = run(folder, **legend).domains(3).values == 1
@@ -102,7 +101,6 @@ def test_what_was_made_from_other_domains_is_marked_until_it_is_made_again(folde
     "name",
     ["run.json", "seismic.zarr/inline/c/0", "attributes.zarr/zarr.json"],
 )
-@pytest.mark.slow
 def test_a_lost_or_cut_small_file_is_refused_on_reading_and_mended(first, folder, name, damage):
     damage(folder / name)
     with pytest.raises(td.InputError, match=r"[Rr]epeat the command"):
