@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 import xarray as xr
 
 import texture_dask as td
