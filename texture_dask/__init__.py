@@ -2,6 +2,16 @@
 
 The names here are the whole public interface. Each is imported when it is first used, so importing
 the package loads no heavy library.
+
+Examples
+--------
+Every function's example goes on from these lines. They write a synthetic survey of 48 inlines, 96
+crosslines and 128 samples in depth, and split it into 2, 3 and 4 domains.
+
+>>> import texture_dask as td
+>>> source = td.example()["source"]  # domains-example/synthetic.sgy
+>>> seismic = td.open_seismic(source)
+>>> run = td.run(source, "run", settings={"domains.k": "2-4", "domains.mode_filter": True})
 """
 
 import lazy_loader

@@ -5,7 +5,6 @@ A real one needs two nodes of two cores that see pytest's --basetemp and can rea
 
 import json
 import os
-import shlex
 import shutil
 import subprocess
 import sys
@@ -13,6 +12,7 @@ from pathlib import Path
 
 import pytest
 
+from support.pbs import imitate_pbs
 from support.slurm import wait_until, write_site
 from texture_dask.sites.clients import open_site
 from texture_dask.sites.jobs import cancel_jobs, queue_status, submit_driver
@@ -41,11 +41,7 @@ def pbs(request, tmp_path, monkeypatch):
     if request.param == "real" and not shutil.which("pbsdsh"):
         pytest.skip("PBS is not installed: there is no pbsdsh on the PATH")
     if request.param == "imitation":
-        (spool := tmp_path / "spool").mkdir()
-        for name in ("qsub", "qstat", "qdel", "pbsdsh"):
-            command = [sys.executable, ROOT / "tests/support/pbs_commands.py", spool, name]
-            (spool / name).write_text(f'#!/bin/bash\nexec {shlex.join(map(str, command))} "$@"\n')
-            (spool / name).chmod(0o755)
+        spool = imitate_pbs(tmp_path / "spool")
         monkeypatch.setenv("PATH", f"{spool}:{os.environ['PATH']}")
     before = os.umask(0o027)
     network = "lo" if request.param == "imitation" else None

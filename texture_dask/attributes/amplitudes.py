@@ -134,6 +134,12 @@ def gain(seismic: xr.DataArray, method: str = "agc", *, window: int | None = Non
     -------
     xarray.DataArray
         Lazy, with an RMS near 1.
+
+    Examples
+    --------
+    >>> even = td.gain(seismic, "agc", window=51)
+    >>> round(float(even.std()), 1)
+    1.0
     """
     options = from_arguments(GainOptions, "gain", gain=method, window=window)
     if options.gain == "none":

@@ -81,6 +81,12 @@ def envelope(seismic: xr.DataArray) -> xr.DataArray:
     -------
     xarray.DataArray
         Lazy, in the units of `seismic`.
+
+    Examples
+    --------
+    >>> strength = td.envelope(seismic)
+    >>> float(strength.mean()) > float(abs(seismic).mean())
+    True
     """
     return _apply(ENVELOPE, seismic)
 
@@ -97,6 +103,12 @@ def cosine_of_phase(seismic: xr.DataArray) -> xr.DataArray:
     -------
     xarray.DataArray
         Lazy, from -1 to 1.
+
+    Examples
+    --------
+    >>> phase = td.cosine_of_phase(seismic)
+    >>> round(float(phase.min())), round(float(phase.max()))
+    (-1, 1)
     """
     return _apply(COSINE_OF_PHASE, seismic)
 

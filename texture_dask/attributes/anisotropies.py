@@ -250,6 +250,16 @@ def anisotropy(
         `strength` the geometric mean of their ratios between the roughest direction and that one.
         "all" adds `fabric_dip`, the dip of the smoothest direction. Each attribute has its own
         results too: `contrast_min`, `contrast_ratio`, `contrast_max_azimuth` and so on.
+
+    References
+    ----------
+    Eichkitz and others (2015), First Break 33.
+
+    Examples
+    --------
+    >>> fabric = td.anisotropy(seismic, dip=td.dip(seismic))
+    >>> fabric.strike.sel(depth=100).dims
+    ('inline', 'crossline')
     """
     options = from_arguments(
         AnisotropyOptions,

@@ -62,6 +62,12 @@ def dip_angles(dip: xr.Dataset, *, velocity: float | None = None) -> xr.Dataset:
     xarray.Dataset
         Lazy `dip_magnitude`, in degrees or, in time with no velocity, in microseconds per metre;
         and `dip_azimuth`, the direction in which the reflector deepens, clockwise from grid north.
+
+    Examples
+    --------
+    >>> angles = td.dip_angles(td.dip(seismic))
+    >>> 0 < float(angles.dip_magnitude.max()) < 90
+    True
     """
     options = from_arguments(DipOptions, "dip_angles", velocity=velocity)
     grid = next(iter(dip.data_vars.values()))
@@ -113,6 +119,15 @@ def import_dip(*components: xr.DataArray, units: str) -> xr.Dataset:
     -------
     xarray.Dataset
         As from `dip`.
+
+    Examples
+    --------
+    Beds that deepen by 10 m a crossline, on a survey with 5 m samples:
+
+    >>> flat = seismic * 0
+    >>> dip = td.import_dip(flat, flat + 10, units="m/trace")
+    >>> float(dip.crossline_dip.max())
+    2.0
     """
     units = from_arguments(DipOptions, "import_dip", units=units).units or units
     if not components or len(components) != len(survey_dims(components[0])) - 1:

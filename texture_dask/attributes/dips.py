@@ -91,6 +91,17 @@ def dip(
         Lazy `inline_dip` and `crossline_dip`, or `dip` on a line, in samples per trace step and
         positive where the reflector deepens along that dimension. They are 0 where there is no
         signal, and NaN where there is no data.
+
+    References
+    ----------
+    Farid and Simoncelli (2004), for the structure tensor's derivative filters.
+
+    Examples
+    --------
+    >>> dip = td.dip(seismic)
+    >>> list(dip)
+    ['inline_dip', 'crossline_dip']
+    >>> section = dip.crossline_dip.sel(inline=1010).values
     """
     options = from_arguments(DipOptions, "dip", method=method, max=max, window=window)
     if options.method not in METHODS:

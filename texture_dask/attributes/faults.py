@@ -86,6 +86,14 @@ def semblance(
     -------
     xarray.DataArray
         Lazy, from 0 to 1. It is 1 where there is no signal.
+
+    Examples
+    --------
+    Steering follows dipping beds, so they look more alike:
+
+    >>> flat, steered = td.semblance(seismic), td.semblance(seismic, dip=td.dip(seismic))
+    >>> float(steered.mean()) > float(flat.mean())
+    True
     """
     options = from_arguments(SemblanceOptions, "semblance", window=window)
     lazy_cube(seismic)
@@ -147,6 +155,12 @@ def ant_track(
     -------
     xarray.DataArray
         Lazy, from 0 to 1; it is 0.5 where four ants have passed.
+
+    Examples
+    --------
+    >>> faults = td.ant_track(td.semblance(seismic, dip=td.dip(seismic)))
+    >>> faults.sel(depth=100).values.shape
+    (48, 96)
     """
     options = from_arguments(AntOptions, "ant_track", threshold=threshold, length=length, seed=seed)
     result = apply_stencil(Ants(options), coherence)

@@ -118,6 +118,12 @@ def relative_time(dip: xr.Dataset) -> xr.DataArray:
     xarray.DataArray
         Lazy, in samples: roughly the mean depth of the reflector through each voxel. It knows
         nothing of faults' throws, and means little where there are no beds.
+
+    Examples
+    --------
+    >>> age = td.relative_time(td.dip(seismic))
+    >>> float(age.sel(depth=100).mean()) < float(age.sel(depth=200).mean())
+    True
     """
     import dask.array as da
 

@@ -215,6 +215,22 @@ def glcm(
     -------
     xarray.Dataset
         One lazy float32 variable per attribute. `attrs["limits"]` holds the limits that were used.
+
+    References
+    ----------
+    Haralick, Shanmugam and Dinstein (1973), Textural features for image classification, IEEE
+    Transactions on Systems, Man, and Cybernetics 3(6), 610-621.
+
+    Le, Harris and Pethick (2019), Scientific Reports 9:14737.
+
+    The AASPI consortium's manual for glcm3d, for local scaling.
+
+    Examples
+    --------
+    >>> texture = td.glcm(seismic, dip=td.dip(seismic), window=(5, 5, 9))
+    >>> list(texture)
+    ['energy', 'entropy', 'homogeneity', 'contrast']
+    >>> section = texture.entropy.sel(inline=1010).values
     """
     options = from_arguments(
         GlcmOptions,

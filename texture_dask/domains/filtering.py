@@ -47,6 +47,17 @@ def mode_filter(labels: xr.DataArray, window: Sequence[int | str] | None = None)
     xarray.DataArray
         Lazy uint8 labels. A tie keeps the centre's label if it is among the most frequent, and
         otherwise takes the lowest.
+
+    References
+    ----------
+    Le, Harris and Pethick (2019), Scientific Reports 9:14737.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> labels = xr.DataArray([[1, 1, 2, 1, 1]], dims=("cdp", "time"))
+    >>> td.mode_filter(labels, window=(1, 3)).values.tolist()
+    [[1, 1, 1, 1, 1]]
     """
     options = from_arguments(ModeOptions, "mode_filter", window=window)
     if not isinstance(labels, xr.DataArray) or labels.dtype.kind not in "iub":

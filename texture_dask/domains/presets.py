@@ -53,6 +53,14 @@ def survey_scales(
     Returns
     -------
     Scales
+
+    Examples
+    --------
+    >>> scales = td.survey_scales(seismic, length=16)
+    >>> scales.length
+    16
+    >>> 5 < scales.wavelength < 20  # in samples
+    True
     """
     given = {"wavelength": wavelength, "length": length, "layered": layered}
     options = from_arguments(PoolingOptions, "survey_scales", **given)
@@ -78,6 +86,12 @@ def cell_measures(
     xarray.Dataset
         Lazy, on the coordinates of the cells' middles. The next steps read it several times, so
         compute or store it first.
+
+    Examples
+    --------
+    >>> measures = td.cell_measures(seismic).compute()
+    >>> measures.sizes["inline"] < seismic.sizes["inline"]
+    True
     """
     scales, dip = scales or survey_scales(seismic), estimate_dip(seismic) if dip is None else dip
     return measures_of(seismic, dip, scales, GlcmOptions.model_validate(GLCM_SETTINGS))
@@ -105,6 +119,16 @@ def pool(measures: xr.Dataset, *, thin: bool = False) -> xr.Dataset:
     -------
     xarray.Dataset
         Lazy features in standard deviations, for `sweep(features, scaling="none")` or `units`.
+
+    References
+    ----------
+    Dammertz and others (2010), for smoothing in doubling steps that stops at edges.
+
+    Examples
+    --------
+    >>> features = td.pool(td.cell_measures(seismic).compute())
+    >>> td.sweep(features, ks=3, scaling="none").ks
+    [3]
     """
     scales = _scales(measures)
     names = [str(name) for name in measures.data_vars if name not in STEERING]
@@ -137,6 +161,14 @@ def facies(
     -------
     xarray.DataArray
         Lazy uint8 labels on the grid of `seismic`; 0 is no data.
+
+    Examples
+    --------
+    >>> measures = td.cell_measures(seismic).compute()
+    >>> features = td.pool(measures).compute()
+    >>> sweep = td.sweep(features, ks=3, scaling="none")
+    >>> int(td.facies(sweep, features, measures, seismic).max())
+    3
     """
     scales, model, k = _scales(measures), sweep._fit.model, sweep._checked(k)
     dips = _stack(measures, STEERING)
@@ -164,6 +196,13 @@ def units(
     -------
     xarray.DataArray
         Lazy uint8 labels by `k`, numbered from the top down; 0 is no data.
+
+    Examples
+    --------
+    >>> measures = td.cell_measures(seismic).compute()
+    >>> units = td.units(td.pool(measures, thin=True), measures, seismic, ks="2-4")
+    >>> int(units.sel(k=3).max())
+    3
     """
     options, scales = from_arguments(SweepOptions, "units", k=ks), _scales(measures)
     stack = da.concatenate([_stack(features, features.data_vars), _stack(measures, GUIDES)])

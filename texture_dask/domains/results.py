@@ -24,6 +24,24 @@ class Sweep:
         By k: inertia, davies_bouldin and calinski_harabasz on all voxels; silhouette on a sample;
         stability, the mean adjusted Rand index between the best restart and the others; and
         coherence, from 0 for scattered labels to 1 for large bodies.
+
+    References
+    ----------
+    Davies and Bouldin (1979), A cluster separation measure, IEEE Transactions on Pattern Analysis
+    and Machine Intelligence 1(2), 224-227.
+
+    Caliński and Harabasz (1974), A dendrite method for cluster analysis, Communications in
+    Statistics 3(1), 1-27.
+
+    Rousseeuw (1987), Silhouettes, Journal of Computational and Applied Mathematics 20, 53-65.
+
+    Examples
+    --------
+    >>> sweep = run.sweep
+    >>> sweep.centroids(3).shape  # three domains, four attributes
+    (3, 4)
+    >>> round(float(sweep.shares(3).sum()), 3)
+    1.0
     """
 
     def __init__(self, fit: Fit, scores: pd.DataFrame, volumes: Any = None) -> None:

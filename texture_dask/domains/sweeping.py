@@ -72,6 +72,20 @@ def sweep(
     Returns
     -------
     Sweep
+
+    References
+    ----------
+    Le, Harris and Pethick (2019), Scientific Reports 9:14737.
+
+    Sculley (2010), Web-scale k-means clustering, Proceedings of WWW 2010, 1177-1178.
+
+    Examples
+    --------
+    >>> sweep = td.sweep(td.glcm(seismic), ks="2-4", restarts=2)
+    >>> sweep.ks
+    [2, 3, 4]
+    >>> int(sweep.labels(3).max())
+    3
     """
     import dask.array as da
 

@@ -66,6 +66,18 @@ def run(
     Returns
     -------
     Run
+
+    References
+    ----------
+    Le, Harris and Pethick (2019), Scientific Reports 9:14737.
+
+    Examples
+    --------
+    >>> run = td.run(source, "facies", preset="facies", settings={"domains.k": 3})
+    >>> run.ks
+    [3]
+    >>> (run.folder / "report.html").exists()
+    True
     """
     return DomainJob(workflow, output, with_changes(settings, preset=preset), site).run(progress)
 

@@ -31,6 +31,14 @@ def plan(
         whole), `free_disk` and `worker_memory` in bytes; `files` and
         `folders`; `core_hours`; `disk_hours`, once `check_site` has measured the file system; the
         job `scripts`; and `obstacles`, for which `run` would refuse.
+
+    Examples
+    --------
+    >>> needs = td.plan(source, "planned")
+    >>> needs["obstacles"]
+    []
+    >>> sum(needs["disk"].values()) < needs["free_disk"]
+    True
     """
 
     job = DomainJob(workflow, output, with_changes(settings, preset=preset), site)

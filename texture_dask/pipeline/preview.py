@@ -66,6 +66,13 @@ def preview(
     -------
     Viewer
         With `url` and `close`.
+
+    Examples
+    --------
+    >>> page = td.preview(source)
+    >>> page.url  # open this in a browser
+    'http://127.0.0.1:...'
+    >>> page.close()
     """
     trial = SectionTrial(Workflow.load(workflow, with_changes(settings, preset=preset)))
 

@@ -34,7 +34,13 @@ CLASS_CONFIDENCE = "class_confidence"
 
 
 def open_run(folder: str | os.PathLike[str]) -> "Run":
-    """Open a finished run, or its `classes` or `edited` folder, without reading its volumes."""
+    """Open a finished run, or its `classes` or `edited` folder, without reading its volumes.
+
+    Examples
+    --------
+    >>> td.open_run("run").ks
+    [2, 3, 4]
+    """
     found = RunFolder.existing(Path(folder))
     if (kind := found.manifest()["kind"]) in (CLASSES, EDITED):
         return Relabelled(open_run(found.path.parent), found.path, kind)
@@ -53,6 +59,15 @@ class Run:
         It changes whenever the run is redone with other data or settings.
     warnings : list of str
         Warnings about the data and the settings.
+
+    Examples
+    --------
+    >>> run.domains(3).dims
+    ('inline', 'crossline', 'depth')
+    >>> run.volume("entropy").sel(inline=1010).values.shape  # reads only that inline
+    (96, 128)
+    >>> [path.name for path in run.export("domains", "three.sgy", k=3)]
+    ['three.sgy']
     """
 
     def __init__(self, folder: Path) -> None:
