@@ -30,6 +30,12 @@ def example(name: str = "domains", folder: str | os.PathLike[str] | None = None)
     -------
     dict
         The survey as "source"; then "masks", "exemplars" and "truth", "picks", or MT's "data".
+
+    Examples
+    --------
+    >>> inputs = td.example("salt")
+    >>> inputs["source"].name, inputs["masks"].name
+    ('synthetic.sgy', 'mask.npz')
     """
     if name not in EXAMPLES:
         raise InputError(f"There is no example '{name}'. {suggest(name, EXAMPLES)}")

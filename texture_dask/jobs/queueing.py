@@ -50,6 +50,15 @@ def submit(
     job : {"run", "consensus", "label", "mt"}
     step : str, optional
         The last step that "mt" is to take.
+
+    Examples
+    --------
+    With a site file that describes your queue:
+
+    >>> job = td.submit(source, "queued", site="my-site.yaml")
+    >>> td.status("queued")["state"] in ("queued", "running")
+    True
+    >>> stopped = td.cancel("queued")
     """
     if job not in JOBS:
         raise InputError(f"There is no job '{job}'. {suggest(job, JOBS)}")
@@ -101,6 +110,11 @@ def status(folder: str | Path) -> dict[str, Any]:
         `state` is queued, running, done, failed or cancelled, and `message` says why. `steps` has
         each step's `done`, `total` and `seconds_left`. There are also `dashboard`, `log`, and for a
         submitted run `job`, `job_log`, `workers_running` and `workers_queued`.
+
+    Examples
+    --------
+    >>> td.status("run")["state"]
+    'done'
     """
     run = RunFolder.existing(folder)
     record = Heartbeat.read(run) or _without_record(run)
@@ -151,6 +165,13 @@ def cancel(folder: str | Path) -> list[str]:
     """Stop a run's driver and all its jobs, and no others. Returns what was stopped.
 
     Finished blocks are kept, so the same command goes on from there.
+
+    Examples
+    --------
+    >>> job = td.submit(source, "unwanted", site="my-site.yaml")
+    >>> stopped = td.cancel("unwanted")
+    >>> td.status("unwanted")["state"]
+    'cancelled'
     """
     run = RunFolder.existing(folder)
     stopped = [f"job {job}" for job in cancel_jobs(run.site)]

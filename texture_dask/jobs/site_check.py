@@ -47,6 +47,12 @@ def check_site(
     -------
     list of dict
         Each has `check`; `state`, which is ok, note or failed; and `message`.
+
+    Examples
+    --------
+    >>> checks = td.check_site("local")
+    >>> [check["message"] for check in checks if check["state"] == "failed"]
+    []
     """
     chosen = _small(load_site(site))
     try:

@@ -84,6 +84,12 @@ def bodies(
     -------
     pandas.DataFrame
         By body, from the largest down. `attrs["path"]` is its CSV.
+
+    Examples
+    --------
+    >>> table = td.bodies(run, "I", k=3, min_voxels=1000, meshes=1)
+    >>> bool(table["volume_m3"].iloc[0] == table["volume_m3"].max())
+    True
     """
     if mesh_format not in MESH_FILES:
         raise InputError(

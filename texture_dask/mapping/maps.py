@@ -70,6 +70,14 @@ def maps(
     xarray.Dataset
         `top`, `base`, `dominant` and `mean_NAME`; `share` and `thickness` by `domain`; and
         `slice_domains` and `slice_NAME` by `fraction`. `attrs["path"]` is the folder.
+
+    Examples
+    --------
+    The domains' thicknesses between 200 and 400 m add up to the interval:
+
+    >>> maps = td.maps(run, 200, 400, k=3, formats="geotiff")
+    >>> round(float(maps["thickness"].sum("domain").max()))
+    200
     """
     run = as_run(run)
     names, kinds = ([v] if isinstance(v, str) else list(v) for v in (attributes, formats))

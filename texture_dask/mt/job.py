@@ -79,6 +79,20 @@ def invert_mt(
     Returns
     -------
     MtResults
+
+    References
+    ----------
+    Le, Harris and Pethick (2019), Scientific Reports 9:14737.
+
+    Examples
+    --------
+    This stops once the domains are on the mesh. Leave out `step` to invert.
+
+    >>> inputs = td.example("mt")
+    >>> domains = td.run(inputs["source"], "mt-domains", settings={"domains.k": 3})
+    >>> workflow = {"run": "mt-domains", "data": inputs["data"], "datum": 0}
+    >>> int(td.invert_mt(workflow, "inversion", step="mesh").models["domain"].max())
+    3
     """
     return MtJob(workflow, output, settings, site, step).run(progress)
 

@@ -76,8 +76,6 @@ def run(
     >>> run = td.run(source, "facies", preset="facies", settings={"domains.k": 3})
     >>> run.ks
     [3]
-    >>> (run.folder / "report.html").exists()
-    True
     """
     return DomainJob(workflow, output, with_changes(settings, preset=preset), site).run(progress)
 

@@ -44,6 +44,13 @@ def open_site(
     ------
     distributed.Client
         On a queued site it is ready at once, and tasks wait for the first job to start.
+
+    Examples
+    --------
+    >>> with td.site("local"):
+    ...     strength = td.envelope(seismic).compute()
+    >>> strength.shape
+    (48, 96, 128)
     """
     import dask.config
     from distributed import Client

@@ -66,6 +66,12 @@ def export(
     -------
     list of pathlib.Path
         The file, or for a set of 2D lines one file per line, with the line's name added.
+
+    Examples
+    --------
+    >>> files = td.export(td.envelope(seismic), "envelope.sgy")
+    >>> td.open_seismic(files[0]).shape
+    (48, 96, 128)
     """
     path = Path(path).expanduser()
     writer = WRITERS.get(path.suffix.lower())

@@ -52,6 +52,12 @@ def open_seismic(
     xarray.DataArray
         Lazy float32 `amplitude` on (inline, crossline, time or depth), or (cdp, time or depth)
         for a line. NaN means no data. Each chunk holds whole traces.
+
+    Examples
+    --------
+    >>> part = td.open_seismic(source, region={"inline": (1005, 1014)})
+    >>> dict(part.sizes)
+    {'inline': 10, 'crossline': 96, 'depth': 128}
     """
     settings = validated(SegyOptions, options)
     chosen = region if isinstance(region, Region) else validated(Region, dict(region or {}))

@@ -53,6 +53,14 @@ def score(
     pandas.DataFrame
         By k: `nmi`, the normalised mutual information, and `ari`, the adjusted Rand index, over the
         labelled voxels; then the same for k equal bands of depth, which know nothing.
+
+    Examples
+    --------
+    A run's own domains agree with it fully, at their k:
+
+    >>> scores = td.score(run, run.domains(3).values)
+    >>> round(float(scores.loc[3, "nmi"]), 2)
+    1.0
     """
     run = as_run(run)
     volumes = [run.volume("domains", k) for k in run.ks]

@@ -68,6 +68,18 @@ def label(
     -------
     Interpreted
         Its `volume` numbers the classes from 1, as in `attrs["classes"]`; 0 is no data.
+
+    References
+    ----------
+    Long and others (2018), Interpretation 6.
+
+    Examples
+    --------
+    >>> inputs = td.example("labelling")
+    >>> small = {"labelling.patch": 25}
+    >>> found = td.label(inputs["source"], "labels", exemplars=inputs["exemplars"], settings=small)
+    >>> "salt" in found.volume.attrs["classes"]
+    True
     """
     changes = with_changes(settings, exemplars=exemplars, truth=truth, model=model)
     changes = with_changes(changes, **{"labelling.descriptors": descriptors})

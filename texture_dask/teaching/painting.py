@@ -69,6 +69,13 @@ def view(
     -------
     Viewer
         With `url` and `close`.
+
+    Examples
+    --------
+    >>> viewer = td.view(run)
+    >>> viewer.url  # open this in a browser
+    'http://127.0.0.1:...'
+    >>> viewer.close()
     """
     teachable = isinstance(run, Run) and not isinstance(run, Relabelled)
     tools: list[Any] = [partial(Painter, Desk(run))] if teachable else []  # type: ignore[arg-type]

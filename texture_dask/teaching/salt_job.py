@@ -74,6 +74,17 @@ def consensus(
     -------
     Interpreted
         Its `volume` is the confidence, from 0 to 1.
+
+    References
+    ----------
+    Orozco del Castillo and others (2025), for the published method.
+
+    Examples
+    --------
+    >>> inputs = td.example("salt")
+    >>> salt = td.consensus(inputs["source"], "salt", masks=inputs["masks"], method="boosted")
+    >>> float(salt.volume.max()) > 0.9
+    True
     """
     changes = with_changes(settings, masks=masks, method=method, inlines=inlines, model=model)
     return SaltJob(workflow, output, changes, site).run(progress)

@@ -66,6 +66,12 @@ def split(
     -------
     Run
         With the edited domains as its only k. Its folder is `edited`, inside the run's.
+
+    Examples
+    --------
+    >>> edited = td.split(run, "II", k=3, into=2)
+    >>> edited.ks
+    [4]
     """
     if into is not None and body is not None:
         raise InputError("Give either a number of parts or a body, and not both.")

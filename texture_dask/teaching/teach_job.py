@@ -85,6 +85,18 @@ def teach(
     References
     ----------
     Geurts, Ernst and Wehenkel (2006), Extremely randomized trees, Machine Learning 63, 3-42.
+
+    Examples
+    --------
+    Two picks of each class on one inline. A real survey needs more.
+
+    >>> import pandas as pd
+    >>> picks = pd.DataFrame({"inline": 1020, "crossline": [2020, 2070, 2020, 2070]})
+    >>> picks["z"] = [80, 80, 500, 500]
+    >>> picks["class"] = ["cover", "cover", "basement", "basement"]
+    >>> taught = td.teach(run, picks)
+    >>> int(taught.volume("classes").sel(inline=1010, crossline=2020, depth=100))
+    1
     """
     run = as_run(folder)
     while isinstance(run, Relabelled):

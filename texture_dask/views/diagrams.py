@@ -47,6 +47,15 @@ def reference_diagram(run: Results, k: int | None = None, *, ax: Axes | None = N
     k : int, optional
         By default, the suggested one.
     ax : matplotlib.axes.Axes, optional
+
+    References
+    ----------
+    Le, Harris and Pethick (2019), Scientific Reports 9:14737.
+
+    Examples
+    --------
+    >>> ax = td.plot.reference_diagram(run, k=3)
+    >>> ax.figure.savefig("diagram.png")
     """
     centroids, shares = shown_centroids(run.sweep, k), run.sweep.shares(k)
     k, ax = len(centroids), axes_or_new(ax, (6.5, 4.2))
@@ -77,6 +86,15 @@ def dot_matrix(run: Results, k: int | None = None, *, ax: Axes | None = None) ->
 
     A dot's area runs from the attribute's lowest centroid to its highest. The arguments are those
     of `reference_diagram`.
+
+    References
+    ----------
+    Le, Harris and Pethick (2019), Scientific Reports 9:14737.
+
+    Examples
+    --------
+    >>> ax = td.plot.dot_matrix(run, k=4)
+    >>> ax.figure.savefig("dots.png")
     """
     centroids, shares = shown_centroids(run.sweep, k), run.sweep.shares(k)
     k, count = centroids.shape
@@ -105,6 +123,11 @@ def indices(run: Results, *, axes: Any = None) -> list[Axes]:
     ----------
     run : Run
     axes : array of five matplotlib.axes.Axes, optional
+
+    Examples
+    --------
+    >>> axes = td.plot.indices(run)
+    >>> axes[0].figure.savefig("indices.png")
     """
     sweep, panels = run.sweep, grid_or_new(axes, len(INDICES), len(INDICES), (12, 2.7))
     first, last = sweep.suggested_range
@@ -128,6 +151,11 @@ def splits(run: Results, *, ax: Axes | None = None) -> Axes:
     ----------
     run : Run
     ax : matplotlib.axes.Axes, optional
+
+    Examples
+    --------
+    >>> ax = td.plot.splits(run)
+    >>> ax.figure.savefig("splits.png")
     """
     planes, ks = _sampled_planes(run), run.ks
     ax = axes_or_new(ax, (min(2 + 0.9 * len(ks), 14), 4.8))
@@ -176,6 +204,11 @@ def cross_plot(
     k : int, optional
         By default, the suggested one.
     ax : matplotlib.axes.Axes, optional
+
+    Examples
+    --------
+    >>> ax = td.plot.cross_plot(run, "entropy", "contrast", k=3)
+    >>> ax.figure.savefig("cross-plot.png")
     """
     k, planes = chosen_k(run, k), _sampled_planes(run)
     across, up, labels = (_sample(planes, name, k) for name in (x, y, DOMAINS))

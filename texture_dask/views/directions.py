@@ -25,6 +25,11 @@ def rose(strike: xr.DataArray, *, ax: Axes | None = None) -> Axes:
         Azimuths from `anisotropy`: a slice, or a volume, of which an even sample is read.
     ax : matplotlib.axes.Axes, optional
         Polar axes.
+
+    Examples
+    --------
+    >>> strike = td.anisotropy(seismic).strike.sel(depth=100)
+    >>> td.plot.rose(strike).figure.savefig("rose.png")
     """
     polar: Any = ax or plt.figure(figsize=(4.2, 4.4), layout="constrained").add_subplot(polar=True)
     stride = int(np.ceil((strike.size / _MOST_SAMPLES) ** (1 / strike.ndim)))
@@ -58,6 +63,16 @@ def direction_map(strike: xr.DataArray, coherence: xr.DataArray, *, ax: Axes | N
     strike, coherence : xarray.DataArray
         The same slice of a cube, from `anisotropy` and `semblance`.
     ax : matplotlib.axes.Axes, optional
+
+    References
+    ----------
+    Eichkitz and others (2015), First Break 33.
+
+    Examples
+    --------
+    >>> strike = td.anisotropy(seismic).strike.sel(depth=100)
+    >>> coherence = td.semblance(seismic).sel(depth=100)
+    >>> td.plot.direction_map(strike, coherence).figure.savefig("strike.png")
     """
     if set(strike.dims) != set(CUBE_DIMS) or strike.sizes != coherence.sizes:
         raise InputError("direction_map takes one slice of each, such as strike.sel(time=1400).")

@@ -96,6 +96,12 @@ def from_arrays(
         The amplitudes, on the grid of the sweep.
     attributes : xarray.Dataset, optional
         Further volumes to show. Lazy ones are computed again for each figure.
+
+    Examples
+    --------
+    >>> sweep = td.sweep(td.glcm(seismic), ks=3, restarts=2)
+    >>> ax = td.plot.section(td.plot.from_arrays(sweep, seismic))
+    >>> ax.figure.savefig("arrays.png")
     """
     others = {str(name): volume for name, volume in (attributes or xr.Dataset()).items()}
     return ArrayResults(sweep, {AMPLITUDE: seismic} | others)

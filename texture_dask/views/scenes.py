@@ -190,6 +190,11 @@ def render(
         Plain 2D axes. Without, a new figure has the reference diagram beside the picture.
     **position
         `inline`, `crossline` and `time` or `depth` of the cuts; by default, the middle.
+
+    Examples
+    --------
+    >>> ax = td.plot.render(run, "cutaway", k=3, depth=400)
+    >>> ax.figure.savefig("cube.png")
     """
     if style not in STYLES:
         raise InputError(f"There is no style '{style}'. {suggest(style, STYLES)}")

@@ -57,6 +57,11 @@ def section(
     -------
     matplotlib.axes.Axes
         In the survey's coordinates, so that horizons and holes can be plotted over it.
+
+    Examples
+    --------
+    >>> ax = td.plot.section(run, k=3, inline=1010)
+    >>> ax.figure.savefig("inline-1010.pdf")
     """
     plane = Plane.at(run, position)
     if on_map and not (plane.is_slice and has_map(plane)):
@@ -97,6 +102,11 @@ def side_by_side(
         One for each k.
     **position
         As for `section`.
+
+    Examples
+    --------
+    >>> axes = td.plot.side_by_side(run, [2, 4], depth=400)
+    >>> axes[0].figure.savefig("slices.png")
     """
     spread = np.unique(np.linspace(0, len(run.ks) - 1, 6).round().astype(int))
     ks = [chosen_k(run, k) for k in ks or [run.ks[n] for n in spread]]
@@ -122,6 +132,11 @@ def survey_map(run: Results, *, ax: Axes | None = None, **position: float) -> Ax
     **position
         `inline` and `crossline`, by default the middle ones. The outline is that at `time` or
         `depth`.
+
+    Examples
+    --------
+    >>> ax = td.plot.survey_map(run, inline=1010)
+    >>> ax.figure.savefig("map.png")
     """
     planes = crossing_planes(run, position, {})
     if not has_map(planes[-1]):

@@ -99,6 +99,23 @@ def tie_wells(
     Returns
     -------
     WellTies
+
+    References
+    ----------
+    Le, Harris and Pethick (2019), Scientific Reports 9:14737.
+
+    Examples
+    --------
+    One vertical hole in the middle of the survey, with two rocks:
+
+    >>> import pandas as pd
+    >>> x, y = float(seismic.cdp_x.mean()), float(seismic.cdp_y.mean())
+    >>> pd.DataFrame({"hole": ["DH1"], "x": x, "y": y, "z": 0}).to_csv("collars.csv", index=False)
+    >>> rocks = {"hole": "DH1", "from": [0, 250], "to": [250, 600], "rock": ["cover", "basement"]}
+    >>> pd.DataFrame(rocks).to_csv("rocks.csv", index=False)
+    >>> ties = td.tie_wells(run, collars="collars.csv", intervals="rocks.csv", datum=0, k=3)
+    >>> ties.association["log"].unique().tolist()
+    ['rock']
     """
     run = as_run(run)
     k, space = chosen_k(run, k), Space.of(run.volume("amplitude"), datum, velocity)
