@@ -27,6 +27,11 @@ def whole_file(path: Path) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
+def existing_parent(path: Path) -> Path:
+    """Return the nearest folder above `path` that exists."""
+    return next((folder for folder in path.absolute().parents if folder.is_dir()), path)
+
+
 def write_text(path: Path, text: str) -> None:
     """Write a UTF-8 file, whole or not at all."""
     with whole_file(path) as partial:

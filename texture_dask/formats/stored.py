@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from texture_dask.errors import InputError
+from texture_dask.geometry import tiles
 from texture_dask.geometry.axes import vertical_dim
 from texture_dask.geometry.findings import Findings
 from texture_dask.geometry.frames import with_sampling
@@ -49,8 +50,12 @@ class StoreReader:
 
 
 def stored_tables(store: Store) -> xr.Dataset:
-    """Load a store's coordinates and small variables."""
-    return store.dataset(chunked=False).drop_vars(list(store.arrays)).load()
+    """Return a store's coordinates and small variables, loaded unless the traces are very many."""
+    tables = store.dataset(chunked=False).drop_vars(list(store.arrays))
+    inlines, crosslines, _ = store.grid.shape
+    return (
+        tables if inlines > 1 and inlines * crosslines > tiles.MOST_HELD_TRACES else tables.load()
+    )
 
 
 def open_stored(

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from texture_dask.geometry import tiles
 from texture_dask.geometry.axes import is_line, lateral_dims, vertical_dim
 from texture_dask.geometry.findings import Findings
-from texture_dask.geometry.grids import fit_table
+from texture_dask.geometry.grids import BinGrid, fit_table
 from texture_dask.geometry.options import SegyOptions
 
 
@@ -27,16 +28,24 @@ def with_positions(
     elif grid := fit_table(x, y):
         if not known.all():
             x[~known], y[~known] = grid.to_map(*np.nonzero(~known))
-        if grid.misfit > 0.5 * grid.spacing.min():
-            found.warnings.append(
-                f"The coordinates are typically {grid.misfit:.3g} {unit} off a regular grid, so "
-                "distances and azimuths are rough."
-            )
+        note_misfit(grid, unit, found)
+    return assign_positions(frame, x, y, unit)
+
+
+def note_misfit(grid: BinGrid, unit: str, found: Findings) -> None:
+    if grid.misfit > 0.5 * grid.spacing.min():
+        found.warnings.append(
+            f"The coordinates are typically {grid.misfit:.3g} {unit} off a regular grid, so "
+            "distances and azimuths are rough."
+        )
+
+
+def assign_positions(frame: xr.Dataset, x: Any, y: Any, unit: str) -> xr.Dataset:
+    """Add `cdp_x` and `cdp_y` as they are: arrays, or variables that are not read."""
     dims = lateral_dims(frame)
-    return frame.assign_coords(
-        cdp_x=(dims, x, {"long_name": "easting", "units": unit}),
-        cdp_y=(dims, y, {"long_name": "northing", "units": unit}),
-    )
+    x, y = (v if isinstance(v, xr.Variable) else xr.Variable(dims, v) for v in (x, y))
+    x.attrs, y.attrs = ({"long_name": name, "units": unit} for name in ("easting", "northing"))
+    return frame.assign_coords(cdp_x=x, cdp_y=y)
 
 
 def with_options(frame: xr.Dataset, options: SegyOptions, found: Findings) -> xr.Dataset:
@@ -48,9 +57,11 @@ def with_options(frame: xr.Dataset, options: SegyOptions, found: Findings) -> xr
     frame = frame.copy()
     if spacing := options.crossline_spacing or options.inline_spacing:
         shape = [frame.sizes[dim] for dim in lateral_dims(frame)]
-        rows, columns = np.indices([1, *shape][-2:]).reshape(2, *shape)
-        x, y = columns * spacing, rows * (options.inline_spacing or spacing)
-        frame = with_positions(frame, x, y, options.length_unit or "m", found)
+        rows, columns = np.indices([1, *shape][-2:], sparse=True)
+        x, y = np.broadcast_arrays(columns * spacing, rows * (options.inline_spacing or spacing))
+        if len(shape) == 1 or x.size <= tiles.MOST_HELD_TRACES:
+            x, y = (np.array(values, float).reshape(shape) for values in (x, y))
+        frame = assign_positions(frame, x, y, options.length_unit or "m")
         found.detected["coordinates"] = "local, from the given spacing; inlines run east"
 
     vertical = vertical_dim(frame)

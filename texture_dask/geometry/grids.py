@@ -1,9 +1,12 @@
 """Where a survey lies on the map."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
+
+from texture_dask.geometry.tiles import pick_bins, tiles_of
 
 METRES_PER_UNIT = {"m": 1.0, "ft": 0.3048}
 METRES_PER_DEGREE = 111_195.0
@@ -33,7 +36,8 @@ class BinGrid:
         cls, inline: np.ndarray, crossline: np.ndarray, x: np.ndarray, y: np.ndarray
     ) -> "BinGrid | None":
         """Fit by least squares, leaving out wild points; None if the traces span no area."""
-        known = _fitted_traces(x, y)
+        known = np.flatnonzero(_is_known(x, y))
+        known = known[_fitted_among(known.size)]
         if known.size < 3:
             return None
         numbers = np.stack([inline[known], crossline[known]]).astype(np.float64)
@@ -99,33 +103,51 @@ def bin_steps(array: xr.DataArray | xr.Dataset) -> np.ndarray | None:
     if "cdp_x" not in array.coords or "cdp_y" not in array.coords:
         return None
     order = [dim for dim in array.dims if dim in array["cdp_x"].dims]
-    x, y = (np.asarray(array[name].transpose(*order), np.float64) for name in ("cdp_x", "cdp_y"))
+    tables = [array[name].variable.transpose(*order) for name in ("cdp_x", "cdp_y")]
+    if len(order) == 2:
+        rows, columns, (x, y) = known_points(*tables)
+    else:
+        x, y = (np.asarray(table, np.float64) for table in tables)
     if not np.isfinite(x + y).any():
         return None
     unit = array["cdp_x"].attrs.get("units", "m")
     if unit == "degrees":
-        x, y = x * np.cos(np.radians(np.nanmean(y))) * METRES_PER_DEGREE, y * METRES_PER_DEGREE
+        x, y = x * np.cos(np.radians(_mean(tables[1]))) * METRES_PER_DEGREE, y * METRES_PER_DEGREE
     else:
         x, y = x * METRES_PER_UNIT.get(unit, 1.0), y * METRES_PER_UNIT.get(unit, 1.0)
 
-    if x.ndim == 1:
+    if len(order) == 1:
         return _line_step(x, y)
-    grid = fit_table(x, y) if x.ndim == 2 else None
+    grid = BinGrid.fit(rows, columns, x, y) if len(order) == 2 else None
     return None if grid is None else grid.steps
 
 
-def fit_table(x: np.ndarray, y: np.ndarray) -> BinGrid | None:
+def fit_table(x: Any, y: Any) -> BinGrid | None:
     """Fit a grid, in steps of one index, to tables of easting and northing by bin."""
-    known = _fitted_traces(x, y)
-    rows, columns = np.divmod(known, x.shape[1])
-    return BinGrid.fit(rows, columns, x[rows, columns], y[rows, columns])
+    rows, columns, (east, north) = known_points(x, y)
+    return BinGrid.fit(rows, columns, east, north)
 
 
-def _fitted_traces(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    known = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
-    if known.size > MAX_FITTED_TRACES:
-        return np.random.default_rng(0).choice(known, MAX_FITTED_TRACES)
-    return known
+def known_points(x: Any, y: Any) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+    """Return the rows, columns and coordinates of enough bins to fit. The tables may be lazy."""
+    rows, columns, points = pick_bins([x, y], _is_known, _fitted_among)
+    return rows, columns, [values.astype(np.float64) for values in points]
+
+
+def _is_known(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    return np.isfinite(x) & np.isfinite(y)
+
+
+def _fitted_among(count: int) -> np.ndarray:
+    if count > MAX_FITTED_TRACES:
+        return np.random.default_rng(0).choice(count, MAX_FITTED_TRACES)
+    return np.arange(count)
+
+
+def _mean(table: xr.Variable) -> float:
+    parts = (np.asarray(table[tile], np.float64) for tile in tiles_of(table.shape))
+    total, count = np.sum([(np.nansum(part), (part == part).sum()) for part in parts], axis=0)
+    return total / count
 
 
 def _line_step(x: np.ndarray, y: np.ndarray) -> np.ndarray | None:

@@ -3,7 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from texture_dask.geometry.axes import is_line, vertical_dim
+from texture_dask.geometry.axes import CUBE_DIMS, is_line, vertical_dim
+from texture_dask.geometry.tiles import tiles_of
 
 SYSTEMS = {"numbers": "inline and crossline", "map": "x and y", "cdp": "CDP"}
 
@@ -33,8 +34,17 @@ def full_extent(tables: xr.Dataset) -> dict[str, list[list[float]]]:
     """
     if "full_extent" in tables.attrs:
         return tables.attrs["full_extent"]
-    places = trace_places(tables) | {"z": tables[vertical_dim(tables)].values[:, np.newaxis]}
-    return {system: box_of(points).tolist() for system, points in places.items()}
+    parts = [tables]
+    if not is_line(tables):
+        squares = tiles_of([tables.sizes[dim] for dim in CUBE_DIMS])
+        parts = [tables.isel(dict(zip(CUBE_DIMS, tile, strict=True))) for tile in squares]
+    corners: dict[str, list[np.ndarray]] = {}
+    for part in parts:
+        for system, points in trace_places(part).items():
+            known = np.isfinite(points).all(axis=1).any()
+            corners.setdefault(system, []).append(box_of(points) if known else points[:1])
+    corners["z"] = [tables[vertical_dim(tables)].values[:, np.newaxis]]
+    return {system: box_of(np.vstack(boxes)).tolist() for system, boxes in corners.items()}
 
 
 def box_of(points: np.ndarray) -> np.ndarray:

@@ -96,7 +96,7 @@ def _character(survey: Survey) -> tuple[float, float]:
         return live, _size_of(survey.stored.path) / max(live * math.prod(survey.grid.shape), 1)
     traces = survey.source.peek()
     samples = traces[~np.isnan(traces)]
-    present = survey.source.describe()["traces"] / math.prod(survey.grid.shape[:2])
+    present = survey.source.count_traces() / math.prod(survey.grid.shape[:2])
     return present * samples.size / traces.size, 4 * compressed_share(
         samples
     ) if samples.size else 4

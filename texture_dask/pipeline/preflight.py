@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from texture_dask.errors import InputError
+from texture_dask.files import existing_parent
 from texture_dask.geometry.axes import cube_shape, frame_of, is_line
 from texture_dask.geometry.traces import blank_outside
 from texture_dask.jobs.folder import RunFolder
@@ -83,9 +84,10 @@ class Survey:
         workflow = self.workflow
         cache = self.folder.work if self.folder.is_ours else None
         progress = self._progress if is_large(workflow) else None
-        return open_source(workflow.source, workflow.segy, cache=cache, progress=progress).crop(
-            workflow.region
-        )
+        scratch = existing_parent(self.folder.path)
+        return open_source(
+            workflow.source, workflow.segy, cache=cache, scratch=scratch, progress=progress
+        ).crop(workflow.region)
 
     @property
     def is_converted(self) -> bool:

@@ -1,10 +1,13 @@
 """How a store looks to zarr and xarray: its metadata, chunk shapes and lazy variables."""
 
+import math
 import shutil
 import threading
 import warnings
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +18,10 @@ from xarray.core import indexing
 
 from texture_dask import __version__
 from texture_dask.files import PARTIAL_SUFFIX
+from texture_dask.geometry import tiles
 from texture_dask.geometry.axes import VERTICAL_DIMS, lateral_dims
 from texture_dask.parallel.blocks import INNER_TRACES, BlockGrid
+from texture_dask.parallel.tasks import run_tasks
 from texture_dask.store.inventory import write_inventory
 from texture_dask.store.shards import ShardedArray
 
@@ -27,7 +32,6 @@ UNFINISHED = "unfinished.json"
 JOURNAL = "journal/blocks.log"
 
 _INNER_SAMPLES = 64
-_COORDINATE_CHUNK = 1024
 _FILTERING_WARNINGS = threading.Lock()  # The filters are shared by all threads.
 _BOOKKEEPING = (DESCRIPTION, "format_version", "software")
 
@@ -55,6 +59,7 @@ def create(
     path: Path, frame: xr.Dataset, variables: Mapping[str, Variable], grid: BlockGrid, key: str
 ) -> None:
     """Write an unfinished store: its coordinates and metadata, and no shard."""
+    import dask.array as da
     import zarr
 
     lateral = lateral_dims(frame)
@@ -69,25 +74,44 @@ def create(
         {"format_version": FORMAT_VERSION, "software": f"texture-dask {__version__}"},
         **{DESCRIPTION: description},
     )
+    large = {}
     if any(variable.chunks for variable in frame.variables.values()):
-        frame = frame.chunk(
-            dict.fromkeys(frame.dims, -1) | dict.fromkeys(lateral, _COORDINATE_CHUNK)
-        )
+        frame = frame.chunk(dict.fromkeys(frame.dims, -1) | dict.fromkeys(lateral, tiles.TILE_SIDE))
+    elif len(lateral) == 2 and math.prod(grid.shape[:2]) > tiles.MOST_HELD_TRACES:
+        # Xarray would load these whole, so it is shown blanks, and the workers write them.
+        large = {str(name): v for name, v in frame.variables.items() if v.dims == lateral}
+        for name, table in large.items():
+            blank = da.empty(table.shape, chunks=tiles.TILE_SIDE, dtype=table.dtype)
+            frame[name] = table.copy(deep=False, data=blank)
     staging = staging_folder(path)
     shutil.rmtree(staging, ignore_errors=True)
     with _FILTERING_WARNINGS, warnings.catch_warnings():
         # Consolidated metadata and text coordinates are extensions that every xarray reads.
         warnings.filterwarnings("ignore", ".*Zarr (format 3|V3) specification")
         written = frame.to_zarr(staging, zarr_format=3, consolidated=False, compute=False)
-        written.compute(scheduler="synchronous")
+        if not large:
+            written.compute(scheduler="synchronous")
         group = zarr.open_group(staging)
         group.create_group(Path(JOURNAL).parent.name)
         for name, variable in variables.items():
             _create_array(group, _lay_out(path / name, variable, frame, grid), variable, frame)
         zarr.consolidate_metadata(staging)
+    if large:
+        squares = tiles.tiles_of(grid.shape[:2])
+        parts = ((tile, {name: v[tile] for name, v in large.items()}) for tile in squares)
+        write = partial(_write_tile, staging.absolute())
+        deque(run_tasks(write, parts, step="write coordinates", total=len(squares)), maxlen=0)
     write_inventory(staging)
     (staging / "zarr.json").rename(staging / UNFINISHED)
     staging.rename(path)
+
+
+def _write_tile(store: Path, item: tuple[tuple[slice, ...], Mapping[str, xr.Variable]]) -> None:
+    import zarr
+
+    tile, parts = item
+    for name, part in parts.items():
+        zarr.open_array(store / name, mode="r+")[tile] = part.values
 
 
 def _lay_out(folder: Path, variable: Variable, frame: xr.Dataset, grid: BlockGrid) -> ShardedArray:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from texture_dask.errors import DataWarning, InputError
-from texture_dask.files import key_of
+from texture_dask.files import existing_parent, key_of
 from texture_dask.formats.segy.headers import TRACE_HEADER_BYTES
 from texture_dask.geometry.options import SegyOptions, validated
 from texture_dask.geometry.traces import Traces
@@ -66,7 +66,8 @@ def convert(
         )
     if not is_store(path) and path.exists() and (not path.is_dir() or any(path.iterdir())):
         raise InputError(f"{path} exists and texture-dask did not make it. Choose another name.")
-    write_seismic(open_source(file, settings, progress=progress), path, key=key, progress=progress)
+    opened = open_source(file, settings, scratch=existing_parent(path), progress=progress)
+    write_seismic(opened, path, key=key, progress=progress)
     return path
 
 

@@ -22,6 +22,7 @@ from texture_dask.geometry.findings import Findings
 from texture_dask.geometry.frames import sample_interval, with_options
 from texture_dask.geometry.grids import bin_steps
 from texture_dask.geometry.options import Region, SegyOptions
+from texture_dask.geometry.tiles import pick_bins, tiles_of
 from texture_dask.geometry.traces import Reader, Traces, blank_outside
 from texture_dask.parallel.tasks import Progress
 from texture_dask.store.fingerprint import Paths, existing_paths, fingerprint
@@ -95,25 +96,30 @@ class Source:
         if inlines * crosslines <= _PEEKED_PATCHES * _PATCH_TRACES:
             patches = [(slice(0, inlines), slice(0, crosslines))]
         else:
-            bins: Any = inlines * crosslines
-            if "trace_index" in self.tables and (self.tables["trace_index"] >= 0).any():
-                bins = np.flatnonzero(self.tables["trace_index"].values >= 0)
-            chosen = np.unique(np.random.default_rng(0).choice(bins, _PEEKED_PATCHES))
+            chosen = _some_of(inlines * crosslines)
+            if "trace_index" in self.tables:
+                index = self.tables["trace_index"].variable
+                table = index if index.ndim == 2 else np.atleast_2d(index)
+                rows, columns, _ = pick_bins([table], lambda traces: traces >= 0, _some_of)
+                chosen = rows * crosslines + columns if len(rows) else chosen
             patches = [
                 (slice(row, row + 1), slice(column, min(column + _PATCH_TRACES, crosslines)))
-                for row, column in (divmod(int(place), crosslines) for place in chosen)
+                for row, column in (divmod(int(place), crosslines) for place in np.unique(chosen))
             ]
         read = (self.reading(*patch)() for patch in patches)
         return np.concatenate(
             [blank_outside(t.samples, t.live_range).reshape(-1, samples) for t in read]
         )
 
+    def count_traces(self) -> int:
+        if "trace_index" not in self.tables:
+            return math.prod(self.shape[:-1])
+        index = self.tables["trace_index"].variable
+        return sum(int((index[tile].values >= 0).sum()) for tile in tiles_of(index.shape))
+
     def describe(self) -> dict[str, Any]:
         """Return the geometry, the sampling, and what was detected and why, ready for JSON."""
         tables, vertical = self.tables, self.dims[-1]
-        traces = math.prod(self.shape[:-1])
-        if "trace_index" in tables:
-            traces = int((tables["trace_index"] >= 0).sum())
         axes = {dim: _describe_axis(tables[dim]) for dim in self.dims}
         axes[vertical] |= {"step": sample_interval(tables), "units": tables.attrs["vertical_units"]}
         text = tables["text_header"].values.ravel()[:3200] if "text_header" in tables else b""
@@ -122,7 +128,7 @@ class Source:
             "kind": "line" if is_line(tables) else "cube",
             "dims": list(self.dims),
             "shape": list(self.shape),
-            "traces": traces,
+            "traces": self.count_traces(),
             "axes": axes,
             "vertical": tables.attrs["vertical"],
             "datum": tables.attrs.get("datum"),
@@ -139,15 +145,17 @@ def open_source(
     options: SegyOptions | None = None,
     *,
     cache: Path | None = None,
+    scratch: Path | None = None,
     progress: Progress | None = None,
 ) -> Source:
     """Read a survey's headers, or those of several 2D lines that are to be treated as one.
 
-    The header scan of a SEG-Y file is kept in the folder `cache`, if there is one. Whatever is
-    uncertain about the file is a `DataWarning`.
+    The header scan of a SEG-Y file is kept in the folder `cache`, if there is one. The tables
+    of a cube with very many traces stay there too, or else within `scratch` for as long as they are
+    in use, or else in memory. Whatever is uncertain about the file is a `DataWarning`.
     """
     options = options or SegyOptions()
-    sources = [_open_one(path, options, cache, progress) for path in existing_paths(paths)]
+    sources = [_open_one(path, options, cache, scratch, progress) for path in existing_paths(paths)]
     if len(sources) == 1:
         return sources[0]
     found = Findings()
@@ -160,7 +168,11 @@ def open_source(
 
 
 def _open_one(
-    path: Path, options: SegyOptions, cache: Path | None, progress: Progress | None
+    path: Path,
+    options: SegyOptions,
+    cache: Path | None,
+    scratch: Path | None,
+    progress: Progress | None,
 ) -> Source:
     found = Findings()
     path = path.absolute()
@@ -172,7 +184,7 @@ def _open_one(
             tables, reader = open_array(path, options, found)
         else:
             found.detected["format"] = "SEG-Y"
-            tables, reader, options = open_segy(path, options, found, cache, progress)
+            tables, reader, options = open_segy(path, options, found, cache, scratch, progress)
     except OSError as error:
         raise InputError(
             f"{error.filename or path} cannot be used: {error.strerror or error}. "
@@ -186,6 +198,10 @@ def _open_one(
 
 def _source(paths: tuple[Path, ...], tables: xr.Dataset, reader: Reader, found: Findings) -> Source:
     return Source(paths, tables, reader, slice(0, cube_shape(tables)[-1]), found)
+
+
+def _some_of(count: int) -> np.ndarray:
+    return np.random.default_rng(0).choice(count, _PEEKED_PATCHES if count else 0)
 
 
 def _read(reader: Reader, samples: slice) -> Traces:

@@ -1,6 +1,7 @@
 """Which trace header fields hold map coordinates, and whether they bear line numbers out."""
 
 import itertools
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from texture_dask.formats.segy.sample import COORDINATE_PAIRS, HeaderSample, Pai
 from texture_dask.geometry.findings import Findings
 from texture_dask.geometry.grids import BinGrid
 from texture_dask.geometry.options import SegyOptions
+
+_ARC_SECONDS, _DEGREES, _DEGREES_MINUTES_SECONDS = 2, 3, 4
 
 
 def detect_coordinates(
@@ -56,6 +59,62 @@ def coordinates_agree(sample: HeaderSample, numbers: Pair) -> bool | None:
     if any(_follows_grid(sample, numbers, pair) for pair in pairs):
         return True
     return False if any(_follows_path(*sample.points(pair)) for pair in pairs) else None
+
+
+def scaled_points(
+    x: np.ndarray, y: np.ndarray, scalars: np.ndarray, present: np.ndarray, options: SegyOptions
+) -> np.ndarray:
+    """Return eastings and northings from their header fields, NaN where there is no trace."""
+    given = options.coordinate_scalar
+    points = np.array([h.apply_scalar(v, scalars if given is None else given) for v in (x, y)])
+    points[:, ~present] = np.nan
+    return points
+
+
+@dataclass(frozen=True)
+class Spread:
+    """How many traces lie at (0, 0), and where the others are.
+
+    `least` holds their least easting, northing and distance from there.
+    """
+
+    blanks: int
+    least: np.ndarray
+    greatest: np.ndarray
+
+    @classmethod
+    def of(cls, points: np.ndarray, present: np.ndarray) -> "Spread":
+        blank = (points == 0).all(axis=0)
+        x, y = (values[present & ~blank] for values in points)
+        least = [values.min(initial=np.inf) for values in (x, y, np.hypot(x, y))]
+        greatest = [values.max(initial=-np.inf) for values in (x, y)]
+        return cls(int(blank.sum()), np.array(least), np.array(greatest))
+
+    def __add__(self, other: "Spread") -> "Spread":
+        least, greatest = (
+            np.minimum(self.least, other.least),
+            np.maximum(self.greatest, other.greatest),
+        )
+        return Spread(self.blanks + other.blanks, least, greatest)
+
+    @property
+    def lacks_origin(self) -> bool:
+        """(0, 0) is a missing position, unless the survey is laid out from there."""
+        if self.blanks != 1 or self.least[0] > self.greatest[0]:
+            return True
+        return bool(self.least[2] > np.hypot(*(self.greatest - self.least[:2])))
+
+
+def as_degrees(points: np.ndarray, kind: int) -> np.ndarray | None:
+    """Return longitude and latitude if byte 89 says so and the values can be angles."""
+    if kind == _ARC_SECONDS:
+        points = points / 3600
+    elif kind == _DEGREES_MINUTES_SECONDS:
+        degrees, rest = np.divmod(np.abs(points), 10_000)
+        points = np.sign(points) * (degrees + rest // 100 / 60 + rest % 100 / 3600)
+    elif kind != _DEGREES:
+        return None
+    return None if (np.abs(points[0]) > 360).any() or (np.abs(points[1]) > 90).any() else points
 
 
 def _follows_grid(sample: HeaderSample, numbers: Pair, coordinates: Pair) -> bool:

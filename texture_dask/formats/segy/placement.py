@@ -1,5 +1,6 @@
 """From each trace's line numbers to its bin on a regular grid."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from texture_dask.geometry.options import SegyOptions, option
 MAX_BINS_PER_TRACE = 50
 SMALL_GRID_BINS = 10_000
 _FAR_STEPS = 8
+_FEWEST_SQUARES = 0.02
 
 
 @dataclass(frozen=True)
@@ -66,26 +68,59 @@ def is_grid(inlines: np.ndarray, crosslines: np.ndarray) -> bool:
     if len(bins) < 50 or np.mean(moves <= 2) < 0.99:
         return True
     squares = [np.isin(bins + step, bins, assume_unique=True) for step in (1, width, width + 1)]
-    return bool(np.all(squares, axis=0).mean() > 0.02)
+    return bool(np.all(squares, axis=0).mean() > _FEWEST_SQUARES)
+
+
+def is_surely_grid(bins: int, squares: int, lines: int) -> bool:
+    """Tell that `is_grid` holds, given at least so many squares and at most so many lines."""
+    return bins >= lines and squares / bins > _FEWEST_SQUARES
 
 
 def outliers(numbers: np.ndarray) -> np.ndarray:
     """Mark the few numbers that lie far from the rest, or off their step."""
-    few = max(len(numbers) // 100, 1)
-    values, counts = np.unique(numbers, return_counts=True)
-    if len(values) < 2 or len(numbers) < 4:
-        return np.zeros(len(numbers), bool)
+    return np.isin(numbers, stray_values(*np.unique(numbers, return_counts=True)))
+
+
+def stray_values(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Return the outliers among distinct ascending values, which occur so many times each."""
+    total = int(counts.sum())
+    few = max(total // 100, 1)
+    if len(values) < 2 or total < 4:
+        return values[:0]
     values = values.astype(np.int64)
     gaps = np.diff(values)
-    low, high = np.searchsorted(np.cumsum(counts), [few + 1, len(numbers) - few])
+    low, high = np.searchsorted(np.cumsum(counts), [few + 1, total - few])
     step = int(np.percentile(gaps[low:high], 50, method="lower")) if high > low else 1
     far = gaps > max((values[high] - values[low]) / 2, _FAR_STEPS * step)
     groups = np.concatenate([[0], np.cumsum(far)])
     stray = (groups < groups[low]) | (groups > groups[high])
     off_step = (values - values[counts.argmax()]) % step != 0
-    if len(numbers) >= 100 and counts[off_step].sum() <= few:
+    if total >= 100 and counts[off_step].sum() <= few:
         stray |= off_step
-    return np.isin(numbers, values[stray])
+    return values[stray]
+
+
+@dataclass(frozen=True)
+class Strays:
+    """The traces off the grid: how many, how many live, and the first of those with its numbers."""
+
+    count: int = 0
+    live: int = 0
+    first: tuple[int, ...] = ()
+
+    @classmethod
+    def of(
+        cls, traces: np.ndarray, inlines: np.ndarray, crosslines: np.ndarray, live: np.ndarray
+    ) -> "Strays":
+        if not live.any():
+            return cls(len(traces))
+        at = traces[live].argmin()
+        first = tuple(int(values[live][at]) for values in (traces, inlines, crosslines))
+        return cls(len(traces), int(live.sum()), first)
+
+    def __add__(self, other: "Strays") -> "Strays":
+        first = min(filter(None, (self.first, other.first)), default=())
+        return Strays(self.count + other.count, self.live + other.live, first)
 
 
 def drop_strays(
@@ -100,21 +135,33 @@ def drop_strays(
     stray = _strays(inlines, crosslines)
     if options.strays == "keep" or not stray.any() or stray.all():
         return np.arange(len(inlines))
-    live = np.flatnonzero(stray & ~dead)
-    if live.size and options.strays is None:
-        trace = live[0]
-        raise InputError(
-            f"{path}: trace {trace + 1} is numbered inline {inlines[trace]}, crossline "
-            f"{crosslines[trace]}, away from the rest (inlines {Axis.of(inlines[~stray])}, "
-            f"crosslines {Axis.of(crosslines[~stray])}). Leave out such traces, {live.size} in "
-            f"all, with {option('strays', 'drop')}; 'keep' widens the grid instead."
-        )
-    found.warnings.append(f"Traces numbered away from the rest are left out: {stray.sum()}.")
+    strays = Strays.of(np.flatnonzero(stray), inlines[stray], crosslines[stray], ~dead[stray])
+    rest = (inlines[~stray], crosslines[~stray])
+    note_strays(path, strays, lambda: [Axis.of(numbers) for numbers in rest], options, found)
     return np.flatnonzero(~stray)
 
 
+def note_strays(
+    path: Path,
+    strays: Strays,
+    axes: Callable[[], Sequence[Axis]],
+    options: SegyOptions,
+    found: Findings,
+) -> None:
+    """Warn that traces are left out, or refuse to leave out live ones unasked."""
+    if strays.live and options.strays is None:
+        (trace, inline, crossline), (inlines, crosslines) = strays.first, axes()
+        raise InputError(
+            f"{path}: trace {trace + 1} is numbered inline {inline}, crossline "
+            f"{crossline}, away from the rest (inlines {inlines}, "
+            f"crosslines {crosslines}). Leave out such traces, {strays.live} in "
+            f"all, with {option('strays', 'drop')}; 'keep' widens the grid instead."
+        )
+    if strays.count:
+        found.warnings.append(f"Traces numbered away from the rest are left out: {strays.count}.")
+
+
 def _strays(inlines: np.ndarray, crosslines: np.ndarray) -> np.ndarray:
-    """Blank headers are strays however many there are, unless (0, 0) adjoins the survey."""
     blank = (inlines == 0) & (crosslines == 0)
     stray = np.zeros(len(inlines), bool)
     if not blank.all():
@@ -122,14 +169,23 @@ def _strays(inlines: np.ndarray, crosslines: np.ndarray) -> np.ndarray:
     rest = ~(blank | stray)
     if blank.any() and rest.any():
         axes = [Axis.of(numbers[rest]) for numbers in (inlines, crosslines)]
-        stray[blank] = any(a.first % a.step or not -a.size <= a.first / a.step <= 1 for a in axes)
+        stray[blank] = blanks_are_strays(axes)
     return stray
+
+
+def blanks_are_strays(axes: Sequence[Axis]) -> bool:
+    """Blank headers are strays however many there are, unless (0, 0) adjoins the survey."""
+    return any(a.first % a.step or not -a.size <= a.first / a.step <= 1 for a in axes)
+
+
+def is_giant(inlines: Axis, crosslines: Axis, traces: int) -> bool:
+    return inlines.size * crosslines.size > max(MAX_BINS_PER_TRACE * traces, SMALL_GRID_BINS)
 
 
 def refuse_giant_grid(path: Path, inlines: Axis, crosslines: Axis, traces: int) -> None:
     """Refuse a grid that is nearly all holes, before anything of its size is allocated."""
     bins = inlines.size * crosslines.size
-    if bins > max(MAX_BINS_PER_TRACE * traces, SMALL_GRID_BINS):
+    if is_giant(inlines, crosslines, traces):
         raise InputError(
             f"{path}: inlines {inlines} and crosslines {crosslines} make {bins} bins for only "
             f"{traces} traces, and the limit is {MAX_BINS_PER_TRACE} bins a trace. The headers "

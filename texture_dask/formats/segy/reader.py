@@ -1,6 +1,7 @@
 """Reading the traces of a rectangle of bins, wherever they lie in the file."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -18,9 +19,9 @@ class SegyReader:
 
     Attributes
     ----------
-    table : numpy.ndarray
+    table : numpy.ndarray or xarray.Variable
         Each bin's trace in the file, as (inline, crossline, copy). Several copies are averaged.
-    shifts : numpy.ndarray or None
+    shifts : the same, or None
         Where each of those starts on the common vertical axis, if they start apart.
     length : int
         Samples on that axis.
@@ -29,8 +30,8 @@ class SegyReader:
     """
 
     layout: Layout
-    table: np.ndarray
-    shifts: np.ndarray | None
+    table: Any
+    shifts: Any
     length: int
     fields: tuple[h.Field, ...] = ()
     null_value: float | None = None
@@ -56,11 +57,11 @@ class SegyReader:
 
     def _read_copy(self, copy: int) -> Traces:
         layout, shape = self.layout, self.table.shape[:2]
-        traces = self.table[..., copy].ravel()
+        traces = np.asarray(self.table[..., copy]).ravel()
         present = traces != NO_TRACE
         bins = np.flatnonzero(present)
         bins = bins[np.argsort(traces[bins])]
-        shifts = None if self.shifts is None else self.shifts[..., copy].ravel()
+        shifts = None if self.shifts is None else np.asarray(self.shifts[..., copy]).ravel()
 
         samples = np.empty((traces.size, self.length), np.float32)
         samples[~present if shifts is None else ...] = np.nan

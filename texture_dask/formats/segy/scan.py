@@ -39,8 +39,7 @@ def scan_headers(
     if cache is None:
         columns = _scan(layout, fields, progress)
     else:
-        place = (layout.order, layout.start, layout.trace_bytes)
-        path = cache / f"scan-{key_of(FORMAT_VERSION, fingerprint(layout.path), place, fields)}.npz"
+        path = cache / f"scan-{scan_key(layout, fields)}.npz"
         columns = _load(path, fields)
         if not columns:
             columns = _scan(layout, fields, progress)
@@ -48,10 +47,20 @@ def scan_headers(
     return {field: np.broadcast_to(values, layout.count) for field, values in columns.items()}
 
 
+def scan_key(layout: Layout, *choices: object) -> str:
+    """Name a scan of this file, as it is now."""
+    place = (layout.order, layout.start, layout.trace_bytes)
+    return key_of(FORMAT_VERSION, fingerprint(layout.path), place, *choices)
+
+
+def cut(layout: Layout, size: int) -> list[range]:
+    """Cut the traces into shares."""
+    return [range(layout.count)[start : start + size] for start in range(0, layout.count, size)]
+
+
 def _scan(layout: Layout, fields: list[Field], progress: Progress | None) -> Columns:
-    size = max(TASK_BYTES // layout.trace_bytes, 1)
-    shares = [range(layout.count)[start : start + size] for start in range(0, layout.count, size)]
-    read = partial(_read_fields, layout, fields)
+    shares = cut(layout, max(TASK_BYTES // layout.trace_bytes, 1))
+    read = partial(read_fields, layout, fields)
     parts = dict(run_tasks(read, shares, step="scan headers", total=len(shares), progress=progress))
     columns = {}
     for field in fields:
@@ -63,7 +72,8 @@ def _scan(layout: Layout, fields: list[Field], progress: Progress | None) -> Col
     return columns
 
 
-def _read_fields(layout: Layout, fields: list[Field], share: range) -> Columns:
+def read_fields(layout: Layout, fields: list[Field], share: range) -> Columns:
+    """Return the fields' values in a share, or just one of a field that is constant there."""
     columns = read_with_segyio(layout, fields, share)
     columns |= read_directly(layout, [field for field in fields if field not in columns], share)
     return {field: v[:1].copy() if (v == v[0]).all() else v for field, v in columns.items()}

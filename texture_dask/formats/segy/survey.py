@@ -1,25 +1,32 @@
 """Opening a SEG-Y file: from its headers to a frame and a reader."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from texture_dask.formats.segy import headers as h
 from texture_dask.formats.segy import numbering, placement, vertical
-from texture_dask.formats.segy.coordinates import detect_coordinates
+from texture_dask.formats.segy.coordinates import (
+    Spread,
+    as_degrees,
+    detect_coordinates,
+    scaled_points,
+)
 from texture_dask.formats.segy.detection import detect_layout
-from texture_dask.formats.segy.duplicates import fill_bins
+from texture_dask.formats.segy.duplicates import fill_bins, note_crowding
 from texture_dask.formats.segy.floats import note_floats, with_floats
 from texture_dask.formats.segy.inspection import inspect_samples
+from texture_dask.formats.segy.large import LargeCube, place_large_cube
 from texture_dask.formats.segy.layout import Layout, read_bytes
 from texture_dask.formats.segy.placement import Axis
 from texture_dask.formats.segy.reader import NO_TRACE, SegyReader
 from texture_dask.formats.segy.sample import Pair, sample_headers, whole_numbers
 from texture_dask.formats.segy.scan import Columns, scan_headers
 from texture_dask.formats.segy.text import with_stated_options
+from texture_dask.geometry import tiles
 from texture_dask.geometry.findings import Findings
 from texture_dask.geometry.frames import with_positions
 from texture_dask.geometry.options import SegyOptions, option
@@ -29,12 +36,16 @@ _ALWAYS_SCANNED = [
     *(h.CDP, h.SOURCE_POINT, h.TRACE_KIND, h.FOLD, h.OFFSET),
     *(h.COORDINATE_SCALAR, h.DELAY, h.TIME_SCALAR),
 ]
-_ARC_SECONDS, _DEGREES, _DEGREES_MINUTES_SECONDS = 2, 3, 4
 _FEET = 2
 
 
 def open_segy(
-    path: Path, options: SegyOptions, found: Findings, cache: Path | None, progress: Progress | None
+    path: Path,
+    options: SegyOptions,
+    found: Findings,
+    cache: Path | None,
+    scratch: Path | None,
+    progress: Progress | None,
 ) -> tuple[xr.Dataset, SegyReader, SegyOptions]:
     """Return the survey's tables, its reader, and the options with the text header's added."""
     head = read_bytes(path, 0, h.FILE_HEADER_BYTES)
@@ -57,26 +68,37 @@ def open_segy(
     inline, crossline = map(sample.typed, numbers or numbering.STANDARD)
     coordinates = coordinates and (sample.typed(coordinates[0]), sample.typed(coordinates[1]))
     in_use = (inline, crossline, *(coordinates or ()))
-    columns = scan_headers(layout, [*_ALWAYS_SCANNED, *in_use], cache, progress)
-    columns |= {field: whole_numbers(columns[field]) for field in (inline, crossline)}
+    kind = int(np.median(sample[h.COORDINATE_UNIT]))
+    if width := options.traces_per_inline:
+        found.detected["line numbers"] = f"counted from 1, {width} traces to an inline"
+        if layout.count % width:
+            found.warnings.append(f"The last inline has only {layout.count % width} traces.")
 
-    scanned = _Scanned(layout, columns, options, found)
-    tables, table = scanned.place((inline, crossline), numbered=bool(numbers))
+    fields = (inline, crossline)
+    scanned: LargeCube | _Scanned | None = None
+    if layout.count > tiles.MOST_HELD_TRACES and (numbers or width):
+        scanned = place_large_cube(
+            layout, fields, coordinates, kind, options, found, cache, scratch, progress
+        )
+    if scanned is None:
+        columns = scan_headers(layout, [*_ALWAYS_SCANNED, *in_use], cache, progress)
+        columns |= {field: whole_numbers(columns[field]) for field in fields}
+        scanned = _Scanned(layout, columns, fields, bool(numbers), options, found)
+    tables, table = scanned.place()
+    number_fields = tables.attrs.pop("number_fields", fields if numbers else ())
     sampling, datum = scanned.sampling(table, interval)
     unit = _length_unit(int(h.LENGTH_UNIT.read(head, layout.order)), options, found)
     dim, units = ("time", "ms") if options.vertical in (None, "time") else ("depth", unit)
     tables.coords[dim] = (dim, sampling.values, {"units": units})
     if coordinates:
-        kind = int(np.median(sample[h.COORDINATE_UNIT]))
-        x, y, map_unit = scanned.positions(coordinates, tables["trace_index"].values, kind, unit)
-        tables = with_positions(tables, x, y, map_unit, found)
+        tables = scanned.with_positions(tables, coordinates, kind, unit)
 
     file_header = h.big_endian_file(head) if layout.order == "<" else head
     tables["text_header"] = ("text_byte", file_header[: h.TEXT_BYTES])
     tables["binary_header"] = ("binary_byte", file_header[h.TEXT_BYTES :])
     tables["trace_index"].attrs = {
         "long_name": "place in the SEG-Y file, from 0; -1 where there is no trace",
-        "numbers": [list(field) for field in scanned.number_fields],
+        "numbers": [list(field) for field in number_fields],
         "positions": [list(field) for field in coordinates or ()],
         "scalar": options.coordinate_scalar,
     }
@@ -94,24 +116,21 @@ class _Scanned:
 
     layout: Layout
     columns: Columns
+    fields: Pair
+    numbered: bool
     options: SegyOptions
     found: Findings
-    number_fields: Sequence[h.Field] = ()
 
     @property
     def dead(self) -> np.ndarray:
         return self.columns[h.TRACE_KIND] == h.DEAD
 
-    def place(self, fields: Pair, *, numbered: bool) -> tuple[xr.Dataset, np.ndarray]:
+    def place(self) -> tuple[xr.Dataset, Any]:
         """Return the lateral coordinates with the per-trace tables, and the reader's table."""
-        count = self.layout.count
-        self.number_fields = fields if numbered else ()
+        count, fields, numbered = self.layout.count, self.fields, self.numbered
         inlines, crosslines = (self.columns[field] for field in fields)
         if width := self.options.traces_per_inline:
             inlines, crosslines = (places + 1 for places in np.divmod(np.arange(count), width))
-            self.found.detected["line numbers"] = f"counted from 1, {width} traces to an inline"
-            if count % width:
-                self.found.warnings.append(f"The last inline has only {count % width} traces.")
         given = bool(width or self.options.inline_byte or self.options.crossline_byte)
         traces = np.arange(count)
         if numbered:
@@ -139,9 +158,10 @@ class _Scanned:
         rows, columns = axes[0].index(inlines), axes[1].index(crosslines)
         self.found.detected["sorting"] = placement.describe_sorting(rows, columns)
         bins, offsets = rows * axes[1].size + columns, self.columns[h.OFFSET]
-        table = fill_bins(
-            self.layout, axes, traces, bins, self.dead, offsets, self.options, self.found
+        table, crowding = fill_bins(
+            self.layout, axes, traces, bins, self.dead[traces], offsets[traces], self.options
         )
+        note_crowding(self.layout.path, crowding, offsets, self.options, self.found)
         return xr.Dataset(coords={"inline": axes[0].numbers, "crossline": axes[1].numbers}), table
 
     def _line(self, traces: np.ndarray, fields: Pair) -> xr.Dataset:
@@ -159,7 +179,6 @@ class _Scanned:
         choices += [h.CDP, crossline, inline, h.SOURCE_POINT]
         field = next((f for f in choices if _numbers_a_line(self.columns[f][traces])), None)
         numbers = self.columns[field][traces] if field else traces + 1
-        self.number_fields = [field] if field else []
         reason = "as given" if self.options.as_line else "since no two header fields form a grid"
         self.found.detected.pop("line numbers", None)
         self.found.detected["geometry"] = f"a 2D line, {reason}"
@@ -169,6 +188,7 @@ class _Scanned:
             else f"counted from 1; for a cube use {option('traces_per_inline')}"
         )
         tables = xr.Dataset(coords={"cdp": numbers.astype(np.int64)})
+        tables.attrs["number_fields"] = [field] if field else []
         if inlines.any() and crosslines.any():
             tables.coords.update(
                 {"inline_number": ("cdp", inlines), "crossline_number": ("cdp", crosslines)}
@@ -185,39 +205,28 @@ class _Scanned:
         delays, scalars = (
             self.columns[field][table[counted]] for field in (h.DELAY, h.TIME_SCALAR)
         )
-        starts = vertical.detect_starts(delays, scalars, self.options, self.found)
-        datum = self.options.datum
-        if self.options.vertical == "elevation":
-            datum = float(starts.max()) if datum is None else datum
-            if starts.any() or self.options.first_sample is not None:
-                starts = datum - starts
-        sampling = vertical.align(self.layout, starts, interval, self.options)
+        sampling, datum = vertical.common_axis(
+            self.layout, delays, scalars, interval, self.options, self.found
+        )
         if sampling.shifts is None:
             return sampling, datum
         shifts = np.zeros(table.shape, np.int32)
         shifts[counted] = sampling.shifts
         return vertical.Sampling(sampling.first, interval, sampling.length, shifts), datum
 
-    def positions(
-        self, fields: Pair, traces: np.ndarray, kind: int, unit: str
-    ) -> tuple[np.ndarray, np.ndarray, str]:
-        """Return each bin's coordinates, NaN where it has none, and their unit."""
-        scalars = self.options.coordinate_scalar
-        if scalars is None:
-            scalars = self.columns[h.COORDINATE_SCALAR][traces]
-        points = np.empty((2, *traces.shape))
-        for values, field in zip(points, fields, strict=True):
-            values[...] = h.apply_scalar(self.columns[field][traces], scalars)
-        blank = (points == 0).all(axis=0) & (traces != NO_TRACE)
-        # (0, 0) is a missing position, unless the survey is laid out from there.
-        if blank.sum() == 1 and (others := points[:, ~blank & (traces != NO_TRACE)]).size:
-            blank &= np.hypot(*others).min() > np.hypot(*np.ptp(others, axis=1))
-        points[:, blank | (traces == NO_TRACE)] = np.nan
-        degrees = _as_degrees(points, kind)
+    def with_positions(self, tables: xr.Dataset, fields: Pair, kind: int, unit: str) -> xr.Dataset:
+        """Add the map coordinates."""
+        traces = tables["trace_index"].values
+        x, y, scalars = (self.columns[field][traces] for field in (*fields, h.COORDINATE_SCALAR))
+        points = scaled_points(x, y, scalars, traces != NO_TRACE, self.options)
+        blank = (points == 0).all(axis=0)
+        if blank.any() and Spread.of(points, traces != NO_TRACE).lacks_origin:
+            points[:, blank] = np.nan
+        degrees = as_degrees(points, kind)
         if degrees is not None and not self.options.length_unit:
             self.found.detected["coordinate unit"] = f"degrees, since byte 89 holds {kind}"
-            return degrees[0], degrees[1], "degrees"
-        return points[0], points[1], unit
+            points, unit = degrees, "degrees"
+        return with_positions(tables, points[0], points[1], unit, self.found)
 
 
 def _numbers_a_line(numbers: np.ndarray) -> bool:
@@ -225,18 +234,6 @@ def _numbers_a_line(numbers: np.ndarray) -> bool:
     steps = np.sign(np.diff(numbers.astype(np.int64)))
     orderly = len(numbers) < 20 or abs(steps.mean()) > 0.5 or Axis.of(numbers).size < 2 * len(steps)
     return bool(numbers.any() and orderly and len(np.unique(numbers)) == len(numbers))
-
-
-def _as_degrees(points: np.ndarray, kind: int) -> np.ndarray | None:
-    """Return longitude and latitude if byte 89 says so and the values can be angles."""
-    if kind == _ARC_SECONDS:
-        points = points / 3600
-    elif kind == _DEGREES_MINUTES_SECONDS:
-        degrees, rest = np.divmod(np.abs(points), 10_000)
-        points = np.sign(points) * (degrees + rest // 100 / 60 + rest % 100 / 3600)
-    elif kind != _DEGREES:
-        return None
-    return None if (np.abs(points[0]) > 360).any() or (np.abs(points[1]) > 90).any() else points
 
 
 def _length_unit(code: int, options: SegyOptions, found: Findings) -> str:

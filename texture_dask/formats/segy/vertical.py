@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,7 @@ class Sampling:
     first: float
     interval: float
     length: int
-    shifts: np.ndarray | None
+    shifts: Any
 
     @classmethod
     def common(cls, starts: np.ndarray, interval: float, samples: np.ndarray | int) -> "Sampling":
@@ -79,6 +80,23 @@ def detect_interval(
         interval /= 1000
     found.detected["sample interval"] = f"{interval:g}, {reason}"
     return interval
+
+
+def common_axis(
+    layout: Layout,
+    delays: np.ndarray,
+    scalars: np.ndarray,
+    interval: float,
+    options: SegyOptions,
+    found: Findings,
+) -> tuple[Sampling, float | None]:
+    """Return the axis of traces with these delays, and any datum."""
+    starts, datum = detect_starts(delays, scalars, options, found), options.datum
+    if options.vertical == "elevation":
+        datum = float(starts.max()) if datum is None else datum
+        if starts.any() or options.first_sample is not None:
+            starts = datum - starts
+    return align(layout, starts, interval, options), datum
 
 
 def detect_starts(
