@@ -245,7 +245,9 @@ class Stages:
         chunks = chunks or self._live.store.grid.chunk_traces
 
         def fill() -> None:
-            store = Store.prepare(path, frame, variables, key=key, chunk_traces=chunks)
+            store = Store.prepare(
+                path, frame, variables, key=key, chunk_traces=chunks, progress=self._progress
+            )
             store.fill(work, step=stage, progress=self._progress, describe=describe)
 
         self._stage(stage, stage, fill, always=True)

@@ -4,7 +4,6 @@ import math
 import shutil
 import threading
 import warnings
-from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -21,7 +20,7 @@ from texture_dask.files import PARTIAL_SUFFIX
 from texture_dask.geometry import tiles
 from texture_dask.geometry.axes import VERTICAL_DIMS, lateral_dims
 from texture_dask.parallel.blocks import INNER_TRACES, BlockGrid
-from texture_dask.parallel.tasks import run_tasks
+from texture_dask.parallel.tasks import Progress, run_tasks
 from texture_dask.store.inventory import write_inventory
 from texture_dask.store.shards import ShardedArray
 
@@ -56,7 +55,12 @@ def staging_folder(path: Path) -> Path:
 
 
 def create(
-    path: Path, frame: xr.Dataset, variables: Mapping[str, Variable], grid: BlockGrid, key: str
+    path: Path,
+    frame: xr.Dataset,
+    variables: Mapping[str, Variable],
+    grid: BlockGrid,
+    key: str,
+    progress: Progress | None,
 ) -> None:
     """Write an unfinished store: its coordinates and metadata, and no shard."""
     import dask.array as da
@@ -100,7 +104,7 @@ def create(
         squares = tiles.tiles_of(grid.shape[:2])
         parts = ((tile, {name: v[tile] for name, v in large.items()}) for tile in squares)
         write = partial(_write_tile, staging.absolute())
-        deque(run_tasks(write, parts, step="write coordinates", total=len(squares)), maxlen=0)
+        list(run_tasks(write, parts, step="coordinates", total=len(squares), progress=progress))
     write_inventory(staging)
     (staging / "zarr.json").rename(staging / UNFINISHED)
     staging.rename(path)

@@ -64,6 +64,7 @@ class Store:
         *,
         key: str,
         chunk_traces: tuple[int, int] | None = None,
+        progress: Progress | None = None,
     ) -> "Store":
         """Reopen the store at `path` if it was made under `key`; otherwise start it afresh.
 
@@ -77,7 +78,7 @@ class Store:
             logger.warning("%s is missing or damaged, so its store will be made again", damaged)
         remove_store(path)
         grid = BlockGrid.of(cube_shape(frame), chunk_traces)
-        layout.create(path, frame, variables, grid, key)
+        layout.create(path, frame, variables, grid, key, progress)
         return cls._load(path)
 
     @classmethod

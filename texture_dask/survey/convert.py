@@ -98,7 +98,9 @@ def write_seismic(
             {"long_name": "SEG-Y trace header, big-endian"},
             {"header_byte": TRACE_HEADER_BYTES},
         )
-    store = Store.prepare(path, source.tables, variables, key=key, chunk_traces=chunk_traces)
+    store = Store.prepare(
+        path, source.tables, variables, key=key, chunk_traces=chunk_traces, progress=progress
+    )
     if store.fill(
         _convert_block,
         step="convert",

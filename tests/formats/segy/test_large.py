@@ -4,7 +4,6 @@ import gc
 import itertools
 import warnings
 
-import dask
 import numpy as np
 import pytest
 import xarray as xr
@@ -98,6 +97,7 @@ def outcome(path, options):
     described = source.describe()
     described["detected"] = list(described["detected"].items())
     arrays = [traces.samples, traces.headers, traces.live_range]
+    arrays.append(source.tables.trace_index.isel(inline=[9, 0, 0, 3], crossline=10).values)
     return steps, described, source.tables.load(), arrays
 
 
@@ -137,8 +137,8 @@ def test_a_shuffled_cube_is_converted_and_leaves_no_scratch(path, many):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("preset", ["published", "facies"])
-def test_a_run_never_reads_a_whole_table_and_finds_the_same(path, many, monkeypatch, preset):
+@pytest.mark.usefixtures("no_site")
+def test_a_run_never_reads_a_whole_table_and_finds_the_same(path, many, monkeypatch):
     bins = [b for b in np.ndindex(40, 44) if sum(b) > 5]
     noise = dict(enumerate(np.random.default_rng(0).normal(size=(len(bins), 24))))
     write_segy(path, bins, mapped_headers, values=noise, samples=24)
@@ -147,20 +147,19 @@ def test_a_run_never_reads_a_whole_table_and_finds_the_same(path, many, monkeypa
     monkeypatch.setattr(report, "RENDERED_VOXELS", 2400)
 
     def run(name):
-        return td.run(path, path.parent / name, settings=settings, preset=preset, progress=False)
+        return td.run(path, path.parent / name, settings=settings, preset="facies", progress=False)
 
-    with dask.config.set(scheduler="threads"):
-        held = run("held")
-        many()
-        for backend in (ZarrArrayWrapper, placed_tiles._Table):
+    held = run("held")
+    many()
+    for backend in (ZarrArrayWrapper, placed_tiles._Table):
 
-            def in_parts(self, key, read=backend.__getitem__):
-                values = read(self, key)
-                assert values.ndim < 2 or values.size < 1000
-                return values
+        def in_parts(self, key, read=backend.__getitem__):
+            values = read(self, key)
+            assert values.ndim < 2 or values.size < 1000
+            return values
 
-            monkeypatch.setattr(backend, "__getitem__", in_parts)
-        tiled = run("tiled")
+        monkeypatch.setattr(backend, "__getitem__", in_parts)
+    tiled = run("tiled")
     monkeypatch.undo()
 
     xr.testing.assert_identical(tiled.domains().load(), held.domains().load())

@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
 
 from texture_dask.formats.segy import headers as h
 from texture_dask.formats.segy.coordinates import Spread, as_degrees, scaled_points
@@ -20,7 +22,6 @@ from texture_dask.formats.segy.shares import Shares, StrayRule
 from texture_dask.geometry.axes import CUBE_DIMS
 from texture_dask.geometry.grids import BinGrid
 from texture_dask.geometry.options import SegyOptions
-from texture_dask.store.layout import lazily_indexed
 from texture_dask.store.shards import ShardedArray
 
 SIDE = 512
@@ -120,7 +121,7 @@ class Tiles:
         """Return a table that calls `read` for the inlines and crosslines that are indexed."""
         corner = read(slice(1), slice(1))
         table = _Table((*self.shape, *corner.shape[2:]), corner.dtype, read)
-        return xr.Variable((*CUBE_DIMS, "copy")[: corner.ndim], lazily_indexed(table))
+        return xr.Variable((*CUBE_DIMS, "copy")[: corner.ndim], indexing.LazilyIndexedArray(table))
 
     def traces(self, copies: int | slice, *tile: slice) -> np.ndarray:
         return self._array("trace")[*tile, copies] - 1
@@ -178,11 +179,30 @@ def delays_and_scalars(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 @dataclass(frozen=True)
-class _Table:
+class _Table(BackendArray):
     shape: tuple[int, ...]
     dtype: np.dtype
     read: Callable[[slice, slice], np.ndarray]
 
-    def __getitem__(self, key: tuple[Any, ...]) -> np.ndarray:
-        values = self.read(*(k if isinstance(k, slice) else slice(k, k + 1) for k in key[:2]))
-        return values[*(slice(None) if isinstance(k, slice) else 0 for k in key[:2]), *key[2:]]
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
+        support = indexing.IndexingSupport.OUTER
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._outer)
+
+    def _outer(self, key: tuple[Any, ...]) -> np.ndarray:
+        """Scattered lines are read a tile at a time, and not with all that lies between them."""
+        values = np.block([[self._part(i, x) for x in _runs(key[1])] for i in _runs(key[0])])
+        values = np.moveaxis(values, (-2, -1), (0, 1))[..., *key[2:]]
+        return values[*(0 if isinstance(k, int | np.integer) else slice(None) for k in key[:2])]
+
+    def _part(self, rows: tuple[slice, Any], columns: tuple[slice, Any]) -> np.ndarray:
+        values = self.read(rows[0], columns[0])[rows[1]][:, columns[1]]
+        return np.moveaxis(values, (0, 1), (-2, -1))
+
+
+def _runs(index: Any) -> list[tuple[slice, Any]]:
+    """Return the slices to read for a slice or for ascending places, and what to take from each."""
+    if isinstance(index, slice):
+        return [(index, slice(None))]
+    places = np.atleast_1d(index)
+    runs = np.split(places, np.flatnonzero(np.diff(places // SIDE)) + 1)
+    return [(slice(run[0], run[-1] + 1), run - run[0]) for run in runs]
