@@ -1,5 +1,6 @@
 """Horizons and polygons as other programs export them, on a cube of 10 by 10 traces."""
 
+import os
 import struct
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.testing import assert_allclose
 
 from support.properties import seeded
 from texture_dask.errors import DataWarning, InputError
-from texture_dask.survey.horizons import horizon_at_traces
+from texture_dask.survey.horizons import horizon_at_traces, read_horizon
 from texture_dask.survey.polygons import read_polygon
 
 pytestmark = pytest.mark.filterwarnings("error::texture_dask.errors.DataWarning")
@@ -122,6 +123,18 @@ HORIZONS = {
 @pytest.mark.parametrize("form", HORIZONS)
 def test_every_export_gives_the_same_horizon(saved, form):
     assert_allclose(horizon_at_traces(saved(HORIZONS[form]), cube()), PLANE, 1e-6)
+
+
+def test_a_remembered_horizon_is_known_by_its_content_and_not_its_times(saved, monkeypatch):
+    monkeypatch.setattr("texture_dask.survey.horizons._REMEMBERED_BYTES", 0)
+    path = saved(rows(lambda x, y, z: f"{x} {y} 100"))
+    first, before = read_horizon(path, cube()), path.stat()
+    os.utime(path)
+    assert read_horizon(path, cube()) is first
+
+    saved(rows(lambda x, y, z: f"{x} {y} 200"))
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert set(read_horizon(path, cube()).z) == {200}
 
 
 def test_a_constant_is_a_horizon():

@@ -18,6 +18,7 @@ from texture_dask.geometry.findings import Findings
 from texture_dask.geometry.frames import georeference
 from texture_dask.geometry.places import full_extent, trace_places
 from texture_dask.geometry.surfaces import along_lines, over_area
+from texture_dask.store.fingerprint import fingerprint
 from texture_dask.survey.horizon_values import on_vertical_axis, z_column
 from texture_dask.survey.points import Points, is_null
 
@@ -79,9 +80,7 @@ def read_horizon(path: Path, survey: xr.Dataset) -> Picks:
     """
     if not path.is_file() or path.stat().st_size < _REMEMBERED_BYTES:
         return _read_picks(path, survey)
-    status = path.stat()
-    version = str(path.resolve()), status.st_size, status.st_mtime_ns, status.st_ctime_ns
-    key = repr((version, full_extent(survey), georeference(survey)))
+    key = repr((path.resolve(), fingerprint(path), full_extent(survey), georeference(survey)))
     if picks := _remembered.get(key):
         for message in picks.found.warnings:
             warnings.warn(message, DataWarning, stacklevel=2)
