@@ -1,4 +1,5 @@
 PYTHON ?= python3
+NEWEST_PYTHON ?= python3.14
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
@@ -8,7 +9,7 @@ HEAVY := slow or slurm or browser or hub
 # The tests start hundreds of processes, which should not each compile their imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help demo test test-heavy test-long test-wheel check format bench
+.PHONY: help demo test test-heavy test-long test-wheel test-lowest test-newest docs check format bench
 
 help:
 	@echo "demo        domain a synthetic survey, and write demo/report.html"
@@ -16,6 +17,9 @@ help:
 	@echo "test-heavy  faults, SLURM, browser and JupyterHub"
 	@echo "test-long   those that CI has no time for"
 	@echo "test-wheel  build the wheel, and run the demo from it"
+	@echo "test-lowest the same, on the lowest declared versions of the dependencies"
+	@echo "test-newest the same, on NEWEST_PYTHON ($(NEWEST_PYTHON))"
+	@echo "docs        build the manual, as build/docs/index.html"
 	@echo "check       lint, types and the order of imports"
 	@echo "format      format the code"
 	@echo "bench       speed, beside the peers"
@@ -45,6 +49,15 @@ test-long: $(VENV)/dev.installed
 
 test-wheel:
 	PYTHON=$(PYTHON) tests/wheel.sh
+
+test-lowest:
+	PYTHON=$(PYTHON) tests/wheel.sh lowest
+
+test-newest:
+	PYTHON=$(NEWEST_PYTHON) tests/wheel.sh
+
+docs: $(VENV)/docs.installed
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/docs
 
 check: $(VENV)/dev.installed
 	$(BIN)/ruff check .
