@@ -3,7 +3,7 @@
     texture-dask demo -o demo
     python docs/pictures.py demo
 
-The viewer's picture needs Chromium on PATH, and that of the presets TEXTURE_DASK_TEST_DATA.
+The viewer's picture needs Chromium on PATH, and those of real lines TEXTURE_DASK_TEST_DATA.
 """
 
 import io
@@ -116,6 +116,16 @@ def presets(data: Path, folder: Path) -> Figure:
     return figure
 
 
+def tutorial(data: Path, folder: Path) -> Figure:
+    source = data / "lines/E5_MIG_DMO_FINAL_DEPTH.sgy"
+    figure, axes = pyplot.subplots(1, 3, figsize=(13, 4.4), layout="constrained", sharey=True)
+    for ax, preset in zip(axes[1:], ("facies", "units"), strict=True):
+        run = td.run(source, folder / "e5", preset=preset, settings={"segy.vertical": "elevation"})
+        td.plot.section(run, k=5, ax=ax).set_title(preset, loc="left")
+    td.plot.section(run, "amplitude", ax=axes[0]).set_title("amplitude", loc="left")
+    return figure
+
+
 def viewer(run: td.Run) -> bytes:
     with td.view(run) as served, sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
@@ -136,4 +146,6 @@ if __name__ == "__main__":
     save(fabric(demo), "fabric")
     keep(viewer(demo), "viewer")
     with tempfile.TemporaryDirectory() as name:
-        save(presets(Path(os.environ["TEXTURE_DASK_TEST_DATA"]), Path(name)), "presets")
+        data = Path(os.environ["TEXTURE_DASK_TEST_DATA"])
+        save(presets(data, Path(name)), "presets")
+        save(tutorial(data, Path(name)), "tutorial")

@@ -47,6 +47,12 @@ def convert(
     -------
     pathlib.Path
         The store, for `open_seismic` or `xarray.open_zarr`.
+
+    Examples
+    --------
+    >>> store = td.convert(source, "survey.zarr")
+    >>> td.open_seismic(store).shape
+    (48, 96, 128)
     """
     settings = validated(SegyOptions, options)
     path = Path(store).expanduser()
