@@ -99,6 +99,13 @@ def test_given_values_make_the_prior_and_redo_no_blind_inversion(field, tmp_path
     assert 250 in levels(prior__from_logs=True, holes=holes | {"unit": "mS/m"})
     assert not worked_steps(tmp_path / "out")
 
+    results = invert(field, tmp_path / "out", "prior", prior__resistivity={1: 10, 2: 20, 3: 40})
+    labels = td.open_run(field / "domains").domains(3).values
+    agree = np.isclose(results.conductivity("prior"), np.array([0, 0.1, 0.05, 0.025])[labels])
+    assert agree[labels > 0].mean() > 0.6
+    with pytest.raises(td.InputError, match=r"no model 'guided'.*'blind'"):
+        results.conductivity()
+
 
 @pytest.mark.slow
 @pytest.mark.parametrize(

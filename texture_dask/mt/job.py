@@ -24,6 +24,7 @@ from texture_dask.mt.problems import Engine
 from texture_dask.mt.report import Domains, write_mt_report
 from texture_dask.mt.settings import MtWorkflow
 from texture_dask.mt.study import Study
+from texture_dask.mt.volumes import conductivity_volume
 from texture_dask.sites.mpi import clear_jobs
 from texture_dask.sites.profiles import load_site
 
@@ -49,6 +50,35 @@ class MtResults:
     warnings: list[str] = field(repr=False)
     scores: pd.DataFrame = field(repr=False)
     models: xr.Dataset = field(repr=False)
+    _study: Study = field(repr=False)
+
+    def conductivity(self, model: str = "guided", half_space: float | None = None) -> xr.DataArray:
+        """Return a model in S/m on the grid of the run that guided it, for `plot` and `export`.
+
+        Parameters
+        ----------
+        model : {"guided", "blind", "prior", "control"}
+        half_space : float, optional
+            The one that it started from; by default, the first.
+
+        Returns
+        -------
+        xarray.DataArray
+            Each voxel has its cell's value, and is worked out only when it is indexed.
+        """
+        guide = self._study.guide
+        if guide is None:
+            raise InputError("This inversion has no survey. Set run to a finished run's folder.")
+        found = [str(name) for name in self.models if name != "domain"]
+        if model not in found:
+            raise InputError(
+                f"There is no model '{model}'. Choose from {found}, or take a later step."
+            )
+        starts = self.models["half_space"].values.tolist()
+        if half_space not in (None, *starts):
+            raise InputError(f"No inversion began at {half_space} ohm m. Choose from {starts}.")
+        resistivity = self.models[model].sel(half_space=half_space or starts[0]).values
+        return conductivity_volume(resistivity, self._study.layout, guide.space)
 
 
 def invert_mt(
@@ -162,7 +192,7 @@ class MtJob(WorkflowJob[MtWorkflow, MtResults]):
             )
         self.folder.keep_only(KIND, written)
         models = mt_results.as_dataset(layout, self.labels, self.trials, priors)
-        return MtResults(path, verdict(scores), self.warnings, scores, models)
+        return MtResults(path, verdict(scores), self.warnings, scores, models, study)
 
     @contextmanager
     def _noting(self) -> Iterator[None]:

@@ -25,6 +25,7 @@ class Guide:
 
     run: Run
     k: int
+    space: Space
     bridge: Bridge
     given: dict[int, float]
     relaxed: tuple[tuple[int, int], ...]
@@ -81,7 +82,7 @@ class Study:
                 f"{suggest(number, map(str, numbers))}"
             )
         relaxed = tuple(itertools.combinations(numbers, 2)) if prior.relax == "all" else pairs
-        return cls(workflow, layout, Guide(run, k, bridge, given, relaxed), hole)
+        return cls(workflow, layout, Guide(run, k, space, bridge, given, relaxed), hole)
 
     def problem(self, prior: np.ndarray, labels: np.ndarray | None = None) -> Problem:
         """Pose an inversion. Without `labels` it is blind."""

@@ -5,12 +5,14 @@ from texture_dask.views.directions import direction_map, rose
 from texture_dask.views.results import from_arrays
 from texture_dask.views.scenes import render
 from texture_dask.views.sections import section, side_by_side, survey_map
+from texture_dask.views.tracks import hole_tracks
 
 __all__ = [
     "cross_plot",
     "direction_map",
     "dot_matrix",
     "from_arrays",
+    "hole_tracks",
     "indices",
     "reference_diagram",
     "render",

@@ -6,11 +6,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Protocol
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from texture_dask.domains.results import Sweep
 from texture_dask.errors import InputError, suggest
+from texture_dask.geometry.axes import survey_dims
 from texture_dask.views.palette import Palette
 
 DOMAINS = "domains"
@@ -105,6 +107,43 @@ def from_arrays(
     """
     others = {str(name): volume for name, volume in (attributes or xr.Dataset()).items()}
     return ArrayResults(sweep, {AMPLITUDE: seismic} | others)
+
+
+@dataclass(frozen=True)
+class _WithVolumes:
+    run: Results
+    added: Mapping[str, xr.DataArray]
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.run, name)
+
+    def volume(self, name: str, k: int | None = None) -> xr.DataArray:
+        return self.added[name] if name in self.added else self.run.volume(name, k)
+
+
+def with_volumes(run: Results, *volumes: str | xr.DataArray | None) -> tuple[Any, ...]:
+    """Return the run with any arrays among its volumes, and then a name for each of `volumes`."""
+    added: dict[str, xr.DataArray] = {}
+    survey, names = run.volume(AMPLITUDE), []
+    for volume in volumes:
+        if isinstance(volume, xr.DataArray):
+            name, dims = str(volume.name or "volume"), survey_dims(survey)
+            if set(volume.dims) != set(dims) or not all(
+                volume.sizes[dim] == survey.sizes[dim]
+                and (dim not in volume.coords or np.allclose(volume[dim], survey[dim], 0, 1e-3))
+                for dim in dims
+            ):
+                raise InputError(
+                    f"'{name}' is on {dict(volume.sizes)}, which is not the grid of {run.name}, "
+                    f"{dict(survey.sizes)}. Use array.interp_like(run.seismic)."
+                )
+            while name in (*added, AMPLITUDE, DOMAINS) or name in [
+                v for v in volumes if isinstance(v, str)
+            ]:
+                name += " "
+            added[name], volume = volume, name
+        names.append(volume)
+    return _WithVolumes(run, added) if added else run, *names
 
 
 def shown_centroids(sweep: Sweep, k: int | None) -> pd.DataFrame:

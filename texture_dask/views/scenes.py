@@ -1,10 +1,12 @@
-"""Domains in 3D: bodies, a cut-away cube and crossing slices, with no display or GPU."""
+"""A volume in 3D: bodies, a cut-away cube and crossing slices, with no display or GPU."""
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.ticker import MaxNLocator
@@ -15,9 +17,11 @@ from texture_dask.views.camera import CORNERS, Bodies, Camera, Face, Faces, as_p
 from texture_dask.views.canvas import INK, axes_or_new, literal
 from texture_dask.views.decimation import decimate_labels
 from texture_dask.views.diagrams import dot_matrix, reference_diagram
+from texture_dask.views.holes import draw_holes
+from texture_dask.views.looks import Look, values_look, with_overlay
 from texture_dask.views.planes import Plane, Ruler, Window, crossing_planes
-from texture_dask.views.results import AMPLITUDE, DOMAINS, Results, chosen_k
-from texture_dask.views.sections import domains_image
+from texture_dask.views.results import AMPLITUDE, DOMAINS, Results, chosen_k, with_volumes
+from texture_dask.views.sections import add_colour_bar, domains_image, figure_scale
 
 STYLES = ("cutaway", "slices", "bodies")
 AZIMUTH, ELEVATION, HEIGHT = 32.0, 26.0, 0.45
@@ -61,8 +65,25 @@ class Scene:
         opacity: float = 1.0,
     ) -> np.ndarray:
         """Return the picture of the domains in `shown`, as uint8 RGBA whose rows run upwards."""
+        return self.paint(camera, style, self.domains_look(k, shown), position, opacity)
+
+    def domains_look(self, k: int, shown: Iterable[int]) -> Look:
         table = self.run.palette.table(k)
         table[:, 3] = np.isin(np.arange(k + 1), list(shown))
+
+        def face(plane: Plane) -> tuple[np.ndarray, np.ndarray]:
+            return table[plane.read(DOMAINS, k), 3] > 0, domains_image(plane, k)
+
+        return Look(face, lambda: self._decimated(k), table)
+
+    def paint(
+        self,
+        camera: Camera,
+        style: str,
+        look: Look,
+        position: Mapping[str, float] | None,
+        opacity: float,
+    ) -> np.ndarray:
         planes = crossing_planes(self.run, position or {}, self.window, _FACE_PIXELS)
         levels = [self.level(plane) for plane in planes]
         near = camera.direction < 0
@@ -70,18 +91,18 @@ class Scene:
         for plane in {"bodies": [], "slices": planes}.get(
             style, planes + self._sides(planes, near)
         ):
-            axis, live = self.dims.index(str(plane.dim)), table[plane.read(DOMAINS, k), 3] > 0
+            axis, (live, image) = self.dims.index(str(plane.dim)), look.face(plane)
             level = self.level(plane)
             if style == "cutaway":
                 inner = any(plane is one for one in planes)
                 corner = _corner(live.shape, np.delete(levels, axis), np.delete(near, axis))
                 live, level = (live & corner, level) if inner else (live & ~corner, near[axis])
             faces.append(Face(axis, float(level), live))
-            images.append(domains_image(plane, k))
+            images.append(image)
         seen = Faces(camera, faces)
         pixels = seen.paint(images)
         if style != "slices":
-            labels = self._decimated(k)
+            labels, table = look.cells(), look.table.copy()
             if style == "cutaway":
                 labels = np.where(_corner(labels.shape, levels, near), np.uint8(0), labels)
             table[:, 3] *= opacity
@@ -156,6 +177,12 @@ def render(
     *,
     k: int | None = None,
     domains: Iterable[int] | None = None,
+    volume: str | xr.DataArray = DOMAINS,
+    between: tuple[float | None, float | None] | None = None,
+    limits: tuple[float, float] | None = None,
+    overlay: str | xr.DataArray | None = None,
+    holes: pd.DataFrame | None = None,
+    log: str | None = None,
     opacity: float = 1.0,
     azimuth: float = AZIMUTH,
     elevation: float = ELEVATION,
@@ -165,7 +192,7 @@ def render(
     ax: Axes | None = None,
     **position: float,
 ) -> Axes:
-    """Draw a cube's domains in 3D.
+    """Draw a cube's domains, or any other volume, in 3D.
 
     Parameters
     ----------
@@ -176,6 +203,19 @@ def render(
         By default, the suggested one.
     domains : list of int, optional
         The domains to show. By default all, and for "bodies" the smallest.
+    volume : str or xarray.DataArray
+        What to draw in place of the domains: an attribute, or any array on the survey's grid.
+    between : (float, float), optional
+        Show only the voxels of `volume` with such values; None leaves an end open. By default all,
+        and for "bodies" those above the 90th percentile of the three cuts.
+    limits : (float, float), optional
+        The ends of the colour scale. By default, the 1st and 99th percentiles of the three cuts.
+    overlay : str or xarray.DataArray, optional
+        A volume from 0 to 1, such as "ant_track": inked on the cuts, and as bodies from 0.5 up.
+    holes : pandas.DataFrame, optional
+        The `samples` of `tie_wells`, whose holes are drawn on top.
+    log : str, optional
+        A column of `holes`, to draw as a curve along each.
     opacity : float
         That of one voxel, from 0 to 1.
     azimuth, elevation : float
@@ -187,7 +227,7 @@ def render(
     meshes : list of (vertices, triangles), optional
         Surfaces to draw on top, translucent, in the same coordinates.
     ax : matplotlib.axes.Axes, optional
-        Plain 2D axes. Without, a new figure has the reference diagram beside the picture.
+        Plain 2D axes. Without, a new figure has the reference diagram beside domains.
     **position
         `inline`, `crossline` and `time` or `depth` of the cuts; by default, the middle.
 
@@ -200,14 +240,25 @@ def render(
         raise InputError(f"There is no style '{style}'. {suggest(style, STYLES)}")
     if not (0 < opacity <= 1 and height > 0):
         raise InputError("opacity must be above 0 and at most 1, and height above 0.")
-    scene, k = Scene(run), chosen_k(run, k)
-    usual = [int(run.sweep.shares(k).idxmin())] if style == "bodies" else range(1, k + 1)
-    shown = list(usual if domains is None else domains)
-    if not set(shown) <= set(range(1, k + 1)):
-        raise InputError(f"domains={shown} are not all at k = {k}. Number them from 1 to {k}.")
+    run, name, over = with_volumes(run, volume, overlay)
+    if (domains is not None and name != DOMAINS) or ((between or limits) and name == DOMAINS):
+        raise InputError("domains= chooses among domains. between= and limits= go with volume=.")
+    if log and holes is None:
+        raise InputError(f"log='{log}' needs holes=, which is the `samples` of tie_wells.")
+    scene, k, scale = Scene(run), chosen_k(run, k), None
+    if name == DOMAINS:
+        look = scene.domains_look(k, _shown_domains(run, k, style, domains))
+    else:
+        cuts = [plane.read(name, k) for plane in crossing_planes(run, position, {}, _FACE_PIXELS)]
+        scale = figure_scale(run, name, cuts, limits)
+        look = values_look(run, {}, name, k, scale, _shown_values(cuts, style, between))
+    look = with_overlay(look, run, {}, over, k, name) if over else look
     camera = scene.camera(1200, azimuth, elevation, height)
-    picture = scene.render(camera, style, k, shown, position, opacity)
-    if ax is None:
+    picture = scene.paint(camera, style, look, position, opacity)
+    if scale:
+        ax = axes_or_new(ax, (9, 5.4))
+        add_colour_bar(scale, ax, (1, 0.2, 0.02, 0.6))
+    elif ax is None:
         figure = axes_or_new(None, (12, 5.4)).figure
         figure.clear()
         grid = figure.add_gridspec(3, 2, width_ratios=(2.1, 1), height_ratios=(1, 8, 1))
@@ -221,7 +272,29 @@ def render(
         x, y, _ = camera.project(scene.fractions(points)).T
         ax.plot(x, y, color="black", linewidth=1.2, zorder=3)
         ax.text(x[0], y[0], literal(name), ha="center", va="bottom", size=8)
+    if holes is not None:
+        draw_holes(ax, run, holes, log, lambda at: camera.project(scene.fractions(at))[:, :2])
     return ax
+
+
+def _shown_domains(run: Results, k: int, style: str, domains: Iterable[int] | None) -> list[int]:
+    usual = [int(run.sweep.shares(k).idxmin())] if style == "bodies" else range(1, k + 1)
+    shown = list(usual if domains is None else domains)
+    if not set(shown) <= set(range(1, k + 1)):
+        raise InputError(f"domains={shown} are not all at k = {k}. Number them from 1 to {k}.")
+    return shown
+
+
+def _shown_values(
+    cuts: list[np.ndarray], style: str, between: tuple[float | None, float | None] | None
+) -> tuple[float, float]:
+    if between is None:
+        values = np.concatenate([cut[np.isfinite(cut)] for cut in cuts]).astype(np.float32)
+        between = (np.percentile(values, 90) if style == "bodies" and values.size else None, None)
+    if np.shape(between) != (2,) or (None not in between and np.diff(np.array(between)) < 0):
+        raise InputError(f"between={between} is no range. Give the least and the greatest value.")
+    low, high = between
+    return -np.inf if low is None else low, np.inf if high is None else high
 
 
 def draw_key(ax: Axes, run: Results, k: int) -> None:

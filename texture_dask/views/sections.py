@@ -1,32 +1,35 @@
 """Sections, slices and the map of a survey."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.colors import ListedColormap
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
 from texture_dask.errors import InputError
 from texture_dask.geometry.axes import is_line
 from texture_dask.views.canvas import INK, axes_or_new, domain_legend, grid_or_new
+from texture_dask.views.looks import inked, values_image
 from texture_dask.views.planes import Plane, as_shown, crossing_planes
-from texture_dask.views.results import AMPLITUDE, DOMAINS, Results, chosen_k
-from texture_dask.views.shading import Scale, map_colours, paint_domains
+from texture_dask.views.results import AMPLITUDE, DOMAINS, Results, chosen_k, with_volumes
+from texture_dask.views.shading import LOGARITHMIC_UNITS, Scale, map_colours, paint_domains
 
 _MAP_PIXELS = 200
 
 
 def section(
     run: Results,
-    name: str = DOMAINS,
+    name: str | xr.DataArray = DOMAINS,
     *,
     k: int | None = None,
     phase: bool = True,
-    overlay: str | None = None,
+    overlay: str | xr.DataArray | None = None,
     limits: tuple[float, float] | None = None,
     on_map: bool = False,
     ax: Axes | None = None,
@@ -37,13 +40,13 @@ def section(
     Parameters
     ----------
     run : Run
-    name : str
-        "domains", "amplitude", an attribute or a dip.
+    name : str or xarray.DataArray
+        "domains", "amplitude", an attribute or a dip; or any array on the survey's grid.
     k : int, optional
         By default, the suggested one.
     phase : bool
-        Shade domains by the cosine of instantaneous phase, so that reflectors show through.
-    overlay : str, optional
+        Shade all but amplitudes by the cosine of instantaneous phase, so that reflectors show.
+    overlay : str or xarray.DataArray, optional
         A volume from 0 to 1, such as "ant_track", to draw in black, or over amplitudes in red.
     limits : (float, float), optional
         The ends of the colour scale. By default, the picture's 1st and 99th percentiles.
@@ -63,6 +66,7 @@ def section(
     >>> ax = td.plot.section(run, k=3, inline=1010)
     >>> ax.figure.savefig("inline-1010.pdf")
     """
+    run, shown, over = with_volumes(run, name, overlay)
     plane = Plane.at(run, position)
     if on_map and not (plane.is_slice and has_map(plane)):
         raise InputError(
@@ -70,20 +74,16 @@ def section(
             "Give time= or depth=, or leave on_map out."
         )
     k = chosen_k(run, k)
-    values, ax = plane.read(name, k), axes_or_new(ax, map_size(plane, 9) if on_map else (9, 4.5))
-    if name == DOMAINS:
+    values, ax = plane.read(shown, k), axes_or_new(ax, map_size(plane, 9) if on_map else (9, 4.5))
+    if shown == DOMAINS:
         image = paint_domains(values, run.palette.table(k), plane.phase if phase else None)
         domain_legend(ax, run.palette, k)
     else:
-        scale = scale_of(run, name, [values])
-        scale = Scale(scale.label, scale.colours, *limits) if limits else scale
-        image = scale.paint(values)
+        scale = figure_scale(run, shown, [values], limits)
+        image = values_image(plane, shown, values, scale) if phase else scale.paint(values)
         add_colour_bar(scale, ax, (1.025, 0, 0.025, 1))
-    if overlay:
-        # Black would be lost among grey reflectors, and red among the domains' colours.
-        ink = np.array((255, 25, 0) if name == AMPLITUDE else (0, 0, 0))
-        cover = np.nan_to_num(plane.read(overlay, k)).clip(0, 1)[..., np.newaxis]
-        image[..., :3] = image[..., :3] * (1 - cover) + ink * cover
+    if over:
+        inked(image, plane.read(over, k), shown)
     (_draw_on_map if on_map else draw_plane)(ax, plane, image)
     return ax
 
@@ -196,6 +196,16 @@ def scale_of(run: Results, name: str, planes: Iterable[np.ndarray]) -> Scale:
     return Scale.fit(name, planes, run.volume(name).attrs.get("units", ""))
 
 
+def figure_scale(
+    run: Results, name: str, planes: Sequence[np.ndarray], limits: tuple[float, float] | None
+) -> Scale:
+    """A scale between the user's limits, which is logarithmic for conductivity or resistivity."""
+    scale = scale_of(run, name, planes)
+    scale = replace(scale, low=limits[0], high=limits[1]) if limits else scale
+    electrical = run.volume(name).attrs.get("units") in LOGARITHMIC_UNITS
+    return replace(scale, logarithmic=electrical and min(scale.low, scale.high) > 0)
+
+
 def add_colour_bar(scale: Scale, ax: Axes, box: tuple[float, float, float, float]) -> None:
     """Add a bar at left, bottom, width and height, in fractions of the axes."""
     if map_colours()[..., 0].size == scale.colours.N:
@@ -204,7 +214,7 @@ def add_colour_bar(scale: Scale, ax: Axes, box: tuple[float, float, float, float
         key.set(xticks=[], yticks=[])
         key.set_title(scale.label, fontsize="small")
         return
-    mappable = ScalarMappable(Normalize(scale.low, scale.high), scale.colours)
+    mappable = ScalarMappable(scale.norm, scale.colours)
     ax.figure.colorbar(mappable, cax=ax.inset_axes(box), label=scale.label)
 
 

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import matplotlib
 import numpy as np
-from matplotlib.colors import Colormap, ListedColormap
+from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize
 
 from texture_dask.domains.model import MAP_SIDE
 from texture_dask.views.results import AMPLITUDE
 
 MAP_NODE = "map_node"
+LOGARITHMIC_UNITS = ("S/m", "mS/m", "ohm m")
 
 _MAP_CORNERS = np.array(
     [[(0.1, 0.2, 0.6), (0.2, 0.85, 0.85)], [(0.8, 0.1, 0.25), (1.0, 0.95, 0.4)]]
@@ -28,6 +29,7 @@ class Scale:
     colours: Colormap
     low: float
     high: float
+    logarithmic: bool = False
 
     @classmethod
     def fit(cls, name: str, planes: Iterable[np.ndarray], units: str = "") -> "Scale":
@@ -55,10 +57,20 @@ class Scale:
         colours = grey if name == AMPLITUDE else cm.vik if is_dip and low < 0 < high else cm.batlow
         return cls(spelled(name) + (f" ({units})" if units else ""), colours, low, high)
 
+    @property
+    def norm(self) -> Normalize:
+        return (LogNorm if self.logarithmic else Normalize)(self.low, self.high)
+
+    def shares(self, values: np.ndarray) -> np.ndarray:
+        """Return how far values lie from the low end to the high one."""
+        values = values.astype(np.float32)
+        if self.logarithmic:
+            return np.log(np.maximum(values / self.low, 1e-30)) / np.log(self.high / self.low)
+        return (values - self.low) / (self.high - self.low)
+
     def paint(self, values: np.ndarray) -> np.ndarray:
         """Return uint8 RGBA, transparent for no data."""
-        shares = (values.astype(np.float32) - self.low) / (self.high - self.low)
-        return self.colours(shares, bytes=True)
+        return self.colours(self.shares(values), bytes=True)
 
 
 def map_colours() -> np.ndarray:
@@ -72,10 +84,14 @@ def paint_domains(
 ) -> np.ndarray:
     """Return uint8 RGBA from a palette's table, with the cosine of phase as intensity."""
     image = np.rint(255 * table).astype(np.uint8).view(np.uint32)[labels].view(np.uint8)
-    if phase is not None:
-        # Squared, so that most of a cycle keeps the legend's colour and troughs are thin lines.
-        trough = np.nan_to_num((1 - phase) / 2) ** 2
-        image[..., :3] = image[..., :3] * (1 - (1 - _DARKEST) * trough)[..., np.newaxis]
+    return image if phase is None else shade(image, phase)
+
+
+def shade(image: np.ndarray, phase: np.ndarray) -> np.ndarray:
+    """Darken uint8 RGBA, in place, where the cosine of phase is low."""
+    # Squared, so that most of a cycle keeps the legend's colour and troughs are thin lines.
+    trough = np.nan_to_num((1 - phase) / 2) ** 2
+    image[..., :3] = image[..., :3] * (1 - (1 - _DARKEST) * trough)[..., np.newaxis]
     return image
 
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
@@ -19,12 +18,11 @@ from texture_dask.views.planes import Plane, as_shown
 from texture_dask.views.results import AMPLITUDE, Results
 from texture_dask.views.scenes import draw_key, render
 from texture_dask.views.sections import section
+from texture_dask.views.tracks import draw_stripes, rock_colours
 from texture_dask.wells.shells import Shell
 from texture_dask.wells.summaries import domain_column
 
 _HALO: list[Any] = [withStroke(linewidth=3, foreground="white")]
-_EARTHS = "#5c5470 #d8c9a7 #8c4a3f #9aa5ab #5f6b3c #e3b7a8 #3b3b3b #b08d57 #c5d0b5 #7d6b8f"
-_ROCKS = [*_EARTHS.split(), *(f"{colour}80" for colour in _EARTHS.split())]
 _MOST_LABELS = 25
 _NEAR_TRACES = 10
 _CONTOUR_PIXELS = 600
@@ -58,15 +56,15 @@ def stripe_log(
     for ax, (column, label) in zip(axes, tracks.items(), strict=True):
         if column in codes:
             known = list(codes[column])
-            table = _rock_colours(len(known))
+            table = rock_colours(len(known))
             numbers = pd.Categorical(hole[column], known).codes
-            _stripes(ax, table[numbers], extent)
+            draw_stripes(ax, table[numbers], extent)
             ax.set_xticks([])
             shown = pd.unique(numbers[numbers >= 0])
             patches += [Patch(color=table[n], label=literal(f"{label}: {known[n]}")) for n in shown]
         else:
             ax.plot(hole[column], depths, color="black", linewidth=0.9)
-            _stripes(ax, stripes * (1, 1, 1, 0.8), (*ax.get_xlim(), *extent[2:]))
+            draw_stripes(ax, stripes * (1, 1, 1, 0.8), (*ax.get_xlim(), *extent[2:]))
             ax.locator_params(axis="x", nbins=2)
             ax.tick_params(axis="x", labelsize="x-small")
             ax.ticklabel_format(axis="x", scilimits=(-3, 5))
@@ -82,15 +80,6 @@ def stripe_log(
             handles=patches, loc="upper left", frameon=False, fontsize="small", ncols=columns
         )
     return figure
-
-
-def _stripes(ax: Axes, colours: np.ndarray, extent: tuple) -> None:
-    ax.imshow(colours[:, np.newaxis], extent=extent, aspect="auto", interpolation="nearest")
-
-
-def _rock_colours(count: int) -> np.ndarray:
-    """Return muted colours, unlike the domains', and last a clear one for no data."""
-    return to_rgba_array([*(_ROCKS[n % len(_ROCKS)] for n in range(count)), "none"])
 
 
 def association_figure(table: pd.DataFrame, logs: Sequence[str]) -> Figure:
@@ -110,9 +99,17 @@ def association_figure(table: pd.DataFrame, logs: Sequence[str]) -> Figure:
 
 
 def overlay_figures(
-    run: Results, k: int, space: Space, samples: pd.DataFrame, shells: Sequence[Shell]
+    run: Results,
+    k: int,
+    space: Space,
+    samples: pd.DataFrame,
+    shells: Sequence[Shell],
+    log: str | None,
 ) -> dict[str, Figure]:
-    """Draw a section, a slice and the cube, through the holes or else the first shell."""
+    """Draw a section, a slice and the cube, through the holes or else the first shell.
+
+    In the cube, `log` runs along the holes. The table is in metres.
+    """
     survey, vertical = run.volume(AMPLITUDE), space.dims[-1]
     if len(samples):
         middle = {dim: samples[dim].median() for dim in space.dims}
@@ -136,7 +133,7 @@ def overlay_figures(
             _draw_contour(ax, replace(plane, most_pixels=_CONTOUR_PIXELS), space, shell)
         _draw_holes(ax, plane, space, samples)
     if not is_line(survey):
-        figures["cube"] = _cube(run, k, space, samples, shells)
+        figures["cube"] = _cube(run, k, space, samples, shells, log)
     return figures
 
 
@@ -194,13 +191,16 @@ def _in_cube(space: Space, hole: pd.DataFrame) -> np.ndarray:
 
 
 def _cube(
-    run: Results, k: int, space: Space, samples: pd.DataFrame, shells: Sequence[Shell]
+    run: Results,
+    k: int,
+    space: Space,
+    samples: pd.DataFrame,
+    shells: Sequence[Shell],
+    log: str | None,
 ) -> Figure:
-    holes = list(samples.groupby("hole", sort=False)) if len(samples) else []
-    paths = {str(name): _in_cube(space, hole) for name, hole in holes}
-    if len(paths) > _MOST_LABELS:
-        lift = np.full((1, 3), np.nan)
-        paths = {"": np.vstack([part for path in paths.values() for part in (path, lift)])}
+    holes = None
+    if len(samples):
+        holes = samples.assign(x=samples["x"] / space.map_metres, y=samples["y"] / space.map_metres)
     meshes = []
     for shell in shells:
         corners = shell.triangles.reshape(-1, 3)
@@ -209,5 +209,5 @@ def _cube(
         )
         meshes.append((vertices, np.arange(len(vertices)).reshape(-1, 3)))
     figure = Figure((9, 6), layout="constrained")
-    render(run, "slices", k=k, paths=paths, meshes=meshes, ax=figure.add_subplot())
+    render(run, "slices", k=k, holes=holes, log=log, meshes=meshes, ax=figure.add_subplot())
     return figure

@@ -51,7 +51,8 @@ def write_wells_report(
         figure = stripe_log(run, k, hole, samples.step, labels, codes)
         kept.append(f"stripe-{stem}")
         stripes.append(page.picture(figure, f"Stripe log of {name}", keep_as=kept[-1]))
-    overlays = overlay_figures(run, k, space, table, shells)
+    curve = next((log for log in logs if log not in codes and table[log].notna().any()), None)
+    overlays = overlay_figures(run, k, space, table, shells, curve)
     places = [
         page.picture(figure, f"Holes and shells on the {name}", photo=True, keep_as=name)
         for name, figure in overlays.items()
