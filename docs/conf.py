@@ -13,7 +13,6 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
 html_show_sourcelink = False
 myst_heading_anchors = 3
-smartquotes = False  # It would turn the -- of a flag into a dash.
 default_role = "literal"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
