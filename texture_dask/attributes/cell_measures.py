@@ -79,15 +79,18 @@ class CellMeasures:
     def halo(self) -> tuple[int, int]:
         return widest_halo([self._semblance, *self.glcms, *self.further])
 
+    def wanted(self, sides: Sequence[int]) -> np.ndarray:
+        """Return which traces of a core are measured."""
+        wanted = np.zeros(sides[:2], bool)
+        wanted[np.ix_(*map(self._probed, sides[:2], self.scales.cell))] = True
+        return wanted
+
     def __call__(self, patch: Patch) -> np.ndarray:
         scales, (low, high) = self.scales, self.scales.limits
         live = cell_sums(~np.isnan(patch.values[patch.core]), scales.cell) > 0
-        rows, columns = (self._probed(live.shape[axis], scales.cell[axis]) for axis in (0, 1))
         sides = patch.values[patch.core].shape
-        rows, columns = np.minimum(rows, sides[0] - 1), np.minimum(columns, sides[1] - 1)
-        wanted = np.zeros(sides[:2], bool)
-        wanted[np.ix_(rows, columns)] = True
-        patch = replace(patch, wanted=wanted)
+        rows, columns = (self._probed(sides[axis], scales.cell[axis]) for axis in (0, 1))
+        patch = replace(patch, wanted=self.wanted(sides))
         cell = len(rows) // len(live), len(columns) // live.shape[1], scales.cell[2]
 
         def probe(volumes: np.ndarray) -> np.ndarray:
@@ -124,10 +127,10 @@ class CellMeasures:
     def _semblance(self) -> Semblance:
         return Semblance((1 if self._is_line else 3, _SEMBLANCE_TRACES, self.scales.window[2]))
 
-    def _probed(self, cells: int, side: int) -> np.ndarray:
+    def _probed(self, traces: int, side: int) -> np.ndarray:
         """Measures are smooth, so four traces, odd and even, stand for a cell."""
         offsets = range(side) if self._is_line else (side // 4, side - 1 - side // 4)
-        return np.add.outer(side * np.arange(cells), offsets).ravel()
+        return np.minimum(np.add.outer(np.arange(0, traces, side), offsets).ravel(), traces - 1)
 
     def _spectrum(self, traces: np.ndarray, cell: Cell) -> list[np.ndarray]:
         wavelength = self.scales.wavelength

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -62,7 +63,10 @@ class Dip:
         return self.window[0] // 2 + reach, self.window[1] // 2 + reach
 
     def __call__(self, patch: Patch) -> np.ndarray:
-        dips = METHODS[self.method].estimate(patch.values, patch.core, self.window, self.most)
+        estimate = METHODS[self.method].estimate
+        if estimate is structure_tensor_dip:
+            estimate = partial(structure_tensor_dip, wanted=patch.wanted)
+        dips = estimate(patch.values, patch.core, self.window, self.most)
         return dips[-len(self.names) :]
 
 

@@ -162,12 +162,11 @@ class Model:
     def sum_distances(
         self, features: np.ndarray, means: Mapping[int, np.ndarray]
     ) -> tuple[np.ndarray, Totals]:
-        """Return the labels for every k, and the sums of distances to the domains' means."""
-        labels = np.empty((len(self.centroids), math.prod(features.shape[1:])), np.uint8)
-        distances, squares = nearest.sum_distances(
-            *self._arguments(features), _stack(means), self.scaling.distance_unit, labels
-        )
-        return labels.reshape(-1, *features.shape[1:]), {"distances": distances, "squares": squares}
+        """Return the labels for every k, `sum_members`, and the sums of distances to `means`."""
+        units = self.scaling.value_unit, _stack(means), self.scaling.distance_unit
+        labels, *sums = nearest.sum_distances(*self._arguments(features), *units)
+        totals = dict(zip(("sums", "distances", "squares"), sums, strict=True))
+        return labels.reshape(-1, *features.shape[1:]), totals
 
     def by_k(self, rows: np.ndarray) -> dict[int, np.ndarray]:
         """Split an array with one row per centroid of every k."""

@@ -9,37 +9,33 @@ k in turn, padded with zeros to a multiple of `GROUP` attributes; `starts` has t
 k, and then the number of rows. Domains count from 1, and 0 is no data.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy import float32, int32, uint64
 
-from texture_dask.kernels.compiler import kernel
+from texture_dask.kernels.compiler import inlined, kernel
 from texture_dask.kernels.memory import aligned_empty
+from texture_dask.kernels.vectors import full, load, store, total_of, where
 
 GROUP = 4
 FIXED_POINT_BITS = 20
 """With tiles of 1,024 voxels, a sum of such numbers fits into 32 bits."""
 
 _TILE = 1024
+_LANES = 16
 _SPLIT = 25
 
 
-@kernel
 def label_voxels(
     features: np.ndarray, scaling: np.ndarray, centroids: np.ndarray, starts: np.ndarray
 ) -> np.ndarray:
     """Return (ks, voxels) labels."""
     labels = np.empty((len(starts) - 1, features.shape[1]), np.uint8)
-    tile, live, nearest, work = _workspace(centroids)
-    for first in range(0, features.shape[1], _TILE):
-        count = _load(features, first, scaling, tile, live)
-        for k in range(len(labels)):
-            _find_nearest(tile, live, centroids[starts[k] : starts[k + 1]], nearest, work)
-            for j in range(count):
-                labels[k, uint64(first + j)] = nearest[j]
+    _assign(features, scaling, centroids, starts, 0.0, centroids[:0], 0.0, labels)
     return labels
 
 
-@kernel
 def sum_members(
     features: np.ndarray,
     scaling: np.ndarray,
@@ -48,71 +44,75 @@ def sum_members(
     unit: float,
 ) -> np.ndarray:
     """Return, per centroid, its members' scaled features summed in `unit`s, then their count."""
-    sums = np.zeros((len(centroids), centroids.shape[1] + 1), np.int64)
-    tile, live, nearest, work = _workspace(centroids)
-    fixed = aligned_empty(tile.size, np.int32).reshape(tile.shape)
-    for first in range(0, features.shape[1], _TILE):
-        _load(features, first, scaling, tile, live)
-        for f in range(len(tile)):
-            for j in range(_TILE):
-                fixed[f, j] = int32(np.rint(tile[f, j] * float32(1 / unit)))
-        for k in range(len(starts) - 1):
-            _find_nearest(tile, live, centroids[starts[k] : starts[k + 1]], nearest, work)
-            for row in range(starts[k], starts[k + 1]):
-                _add_members(fixed, nearest, int32(row - starts[k] + 1), sums[row])
-    return sums
+    no_labels = np.empty((0, 0), np.uint8)
+    return _assign(features, scaling, centroids, starts, unit, centroids[:0], 0.0, no_labels)[0]
 
 
-@kernel
 def sum_distances(
     features: np.ndarray,
     scaling: np.ndarray,
     centroids: np.ndarray,
     starts: np.ndarray,
-    means: np.ndarray,
     unit: float,
-    labels: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Label the voxels, and sum each one's distance to the mean of its domain, in `unit`s.
+    means: np.ndarray,
+    distance_unit: float,
+) -> tuple[np.ndarray, ...]:
+    """Return the labels, `sum_members`, and sums of each voxel's distance to its domain's mean.
 
-    Returns the sum per centroid, and per k the sum of squares as two parts for `join_squares`.
+    Those are per centroid, and then per k the sum of squares as two parts for `join_squares`.
     """
-    distances = np.zeros(len(centroids), np.int64)
+    labels = np.empty((len(starts) - 1, features.shape[1]), np.uint8)
+    sums, distances, squares = _assign(
+        features, scaling, centroids, starts, unit, means, distance_unit, labels
+    )
+    return labels, sums, distances[:, 0], squares
+
+
+@kernel
+def _assign(
+    features: np.ndarray,
+    scaling: np.ndarray,
+    centroids: np.ndarray,
+    starts: np.ndarray,
+    unit: float,
+    means: np.ndarray,
+    distance_unit: float,
+    labels: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """What has a unit of 0, or no room, is skipped."""
+    count, width = centroids.shape
+    sums, distances = np.zeros((count, width + 1), np.int64), np.zeros((count, 1), np.int64)
     squares = np.zeros((len(starts) - 1, 2), np.int64)
-    tile, live, nearest, work = _workspace(centroids)
-    fixed = aligned_empty(_TILE, np.int32)
+    tile, own = aligned_empty(width * _TILE, np.float32), aligned_empty(_TILE, np.float32)
+    tile.fill(0)
+    tile, fixed = tile.reshape(width, _TILE), aligned_empty((width + 1) * _TILE, np.int32)
+    live, nearest = aligned_empty(_TILE, np.int32), aligned_empty(_TILE, np.int32)
     for first in range(0, features.shape[1], _TILE):
-        count = _load(features, first, scaling, tile, live)
-        for k in range(len(squares)):
-            _find_nearest(tile, live, centroids[starts[k] : starts[k + 1]], nearest, work)
-            for j in range(count):
-                labels[k, uint64(first + j)] = nearest[j]
-            _distance_to_own(tile, nearest, means[starts[k] : starts[k + 1]], work)
-            total = 0
+        voxels = _load(features, first, scaling, tile, live)
+        for f in range(width if unit else 0):
             for j in range(_TILE):
-                fixed[j] = int32(np.rint(np.sqrt(work[0, j]) * float32(1 / unit)))
-                total += fixed[j] * fixed[j]
-            squares[k, 0] += total >> _SPLIT
-            squares[k, 1] += total & (1 << _SPLIT) - 1
-            for row in range(starts[k], starts[k + 1]):
-                domain, own = int32(row - starts[k] + 1), int32(0)
+                fixed[uint64(f * _TILE + j)] = int32(np.rint(tile[f, j] * float32(1 / unit)))
+        for k in range(len(squares)):
+            _find_nearest(tile, live, centroids[starts[k] : starts[k + 1]], nearest)
+            for j in range(voxels if labels.size else 0):
+                labels[k, uint64(first + j)] = nearest[j]
+            if distance_unit:
+                _distance_to_own(tile, nearest, means[starts[k] : starts[k + 1]], own)
+                total = 0
                 for j in range(_TILE):
-                    own = int32(own + fixed[j] * (nearest[j] == domain))
-                distances[row] += own
-    return distances, squares
+                    steps = int32(np.rint(np.sqrt(own[j]) * float32(1 / distance_unit)))
+                    fixed[uint64(width * _TILE + j)] = steps
+                    total += steps * steps
+                squares[k, 0] += total >> _SPLIT
+                squares[k, 1] += total & (1 << _SPLIT) - 1
+            for row in range(starts[k], starts[k + 1] if unit else 0):
+                distances[row, 0] += _add_members(fixed, nearest, row - starts[k] + 1, sums[row])
+    return sums, distances, squares
 
 
 def join_squares(squares: np.ndarray) -> np.ndarray:
     """Join the parts from `sum_distances`, after they have been added up over all blocks."""
     return np.array([float((high << _SPLIT) + low) for high, low in squares.tolist()])
-
-
-@kernel
-def _workspace(centroids: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    floats = aligned_empty((centroids.shape[1] + 2) * _TILE, np.float32)
-    floats.fill(0)
-    rows = floats.reshape(-1, _TILE)
-    return rows[2:], aligned_empty(_TILE, np.int32), aligned_empty(_TILE, np.int32), rows[:2]
 
 
 @kernel
@@ -132,66 +132,71 @@ def _load(
     return count
 
 
-@kernel
-def _earlier_groups(tile: np.ndarray, point: np.ndarray, work: np.ndarray) -> None:
-    """Put into `work[1]` the squared distances along all but the last `GROUP` attributes."""
-    for f in range(len(tile) - GROUP):
-        centre = point[f]
-        for j in range(_TILE):
-            gap = tile[f, j] - centre
-            work[1, j] = gap * gap + (work[1, j] if f else float32(0))
+@inlined
+def _last_group(tile: np.ndarray, j: int) -> tuple[Any, Any, Any, Any]:
+    first = tile.size - GROUP * _TILE + j
+    u, v = load(tile, first, _LANES), load(tile, first + _TILE, _LANES)
+    return u, v, load(tile, first + 2 * _TILE, _LANES), load(tile, first + 3 * _TILE, _LANES)
+
+
+@inlined
+def _squared_distance(tile: np.ndarray, j: int, last: Any, points: np.ndarray, row: int) -> Any:
+    """The `last` group of attributes, which is often all of them, stays in registers."""
+    f, row = uint64(len(tile) - GROUP), uint64(row)
+    p, q = last[0] - points[row, f], last[1] - points[row, f + uint64(1)]
+    r, s = last[2] - points[row, f + uint64(2)], last[3] - points[row, f + uint64(3)]
+    total = (p * p + q * q) + (r * r + s * s)
+    if f:
+        earlier = full(_LANES, float32(0))
+        for g in range(f):
+            gap = load(tile, g * uint64(_TILE) + uint64(j), _LANES) - points[row, g]
+            earlier += gap * gap
+        total += earlier
+    return total
 
 
 @kernel
 def _find_nearest(
-    tile: np.ndarray, live: np.ndarray, centroids: np.ndarray, nearest: np.ndarray, work: np.ndarray
+    tile: np.ndarray, live: np.ndarray, centroids: np.ndarray, nearest: np.ndarray
 ) -> None:
-    f = uint64(len(tile) - GROUP)
-    u, v, w, x = tile[f], tile[f + uint64(1)], tile[f + uint64(2)], tile[f + uint64(3)]
-    best, earlier = work[0], work[1]
-    for j in range(_TILE):
-        nearest[j] = 0
-        best[j] = float32(np.inf) if live[j] else float32(-1)
-    for row in range(len(centroids)):
-        _earlier_groups(tile, centroids[row], work)
-        a, b, c, d = centroids[row, -4], centroids[row, -3], centroids[row, -2], centroids[row, -1]
-        for j in range(_TILE):
-            p, q, r, s = u[j] - a, v[j] - b, w[j] - c, x[j] - d
-            distance = (p * p + q * q) + (r * r + s * s) + earlier[j]
-            closer = distance < best[j]
-            nearest[j] = max(nearest[j], int32(row + 1) if closer else int32(0))
-            best[j] = min(distance, best[j])
+    for j in range(0, _TILE, _LANES):
+        last, found = _last_group(tile, j), full(_LANES, int32(0))
+        best = where(load(live, j, _LANES) > 0, full(_LANES, float32(np.inf)), -1)
+        for row in range(len(centroids)):
+            distance = _squared_distance(tile, j, last, centroids, row)
+            closer = distance < best
+            found, best = where(closer, row + 1, found), where(closer, distance, best)
+        store(nearest, j, found)
 
 
 @kernel
 def _distance_to_own(
-    tile: np.ndarray, nearest: np.ndarray, means: np.ndarray, work: np.ndarray
+    tile: np.ndarray, nearest: np.ndarray, means: np.ndarray, own: np.ndarray
 ) -> None:
-    """Put into `work[0]` each voxel's squared distance to the mean of its domain."""
-    f = uint64(len(tile) - GROUP)
-    u, v, w, x = tile[f], tile[f + uint64(1)], tile[f + uint64(2)], tile[f + uint64(3)]
-    own, earlier = work[0], work[1]
-    for j in range(_TILE):
-        own[j] = 0
-    for row in range(len(means)):
-        _earlier_groups(tile, means[row], work)
-        a, b, c, d = means[row, -4], means[row, -3], means[row, -2], means[row, -1]
-        for j in range(_TILE):
-            p, q, r, s = u[j] - a, v[j] - b, w[j] - c, x[j] - d
-            distance = (p * p + q * q) + (r * r + s * s) + earlier[j]
-            own[j] += distance if nearest[j] == int32(row + 1) else float32(0)
+    """Put into `own` each voxel's squared distance to the mean of its domain."""
+    for j in range(0, _TILE, _LANES):
+        last, found = _last_group(tile, j), load(nearest, j, _LANES)
+        total = full(_LANES, float32(0))
+        for row in range(len(means)):
+            total = where(found > row, _squared_distance(tile, j, last, means, row), total)
+        store(own, j, total)
 
 
-@kernel
-def _add_members(fixed: np.ndarray, nearest: np.ndarray, domain: int, sums: np.ndarray) -> None:
-    for f in range(0, len(fixed), GROUP):
-        u, v, w, x = fixed[f], fixed[f + 1], fixed[f + 2], fixed[f + 3]
-        a = b = c = d = count = int32(0)
-        for j in range(_TILE):
-            mask = int32(-(nearest[j] == domain))
-            a, b = int32(a + (u[j] & mask)), int32(b + (v[j] & mask))
-            c, d = int32(c + (w[j] & mask)), int32(d + (x[j] & mask))
-            count = int32(count - mask)
-        for offset, total in enumerate((a, b, c, d)):
-            sums[f + offset] += total
-    sums[-1] += count
+@inlined
+def _add_members(fixed: np.ndarray, nearest: np.ndarray, domain: int, sums: np.ndarray) -> int:
+    """Add a domain's attributes and count to `sums`, and return the sum of `fixed`'s last row."""
+    width = len(sums) - 1
+    count = last = full(_LANES, int32(0))
+    for f in range(0, width, GROUP):
+        a = b = c = d = count = last = full(_LANES, int32(0))
+        for j in range(0, _TILE, _LANES):
+            mask = where(load(nearest, j, _LANES) == domain, full(_LANES, int32(-1)), 0)
+            a += mask & load(fixed, f * _TILE + j, _LANES)
+            b += mask & load(fixed, (f + 1) * _TILE + j, _LANES)
+            c += mask & load(fixed, (f + 2) * _TILE + j, _LANES)
+            d += mask & load(fixed, (f + 3) * _TILE + j, _LANES)
+            count, last = count - mask, last + (mask & load(fixed, width * _TILE + j, _LANES))
+        for offset, part in enumerate((a, b, c, d)):
+            sums[f + offset] += total_of(part)
+    sums[width] += total_of(count)
+    return total_of(last)

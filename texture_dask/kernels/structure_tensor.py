@@ -1,12 +1,14 @@
 """Dip as the leading eigenvector of the smoothed outer products of the gradient."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 from numpy import uint64
 
-from texture_dask.kernels.compiler import VECTOR, kernel, whole_vectors
+from texture_dask.kernels.compiler import VECTOR, inlined, kernel, whole_vectors
 from texture_dask.kernels.memory import aligned_empty
+from texture_dask.kernels.vectors import full, load, store, where
 
 # Matched smoothing and derivative filters: their ratio is the wavenumber, which makes the gradient
 # of a plane wave point the right way. The five- and three-tap pairs are Farid and Simoncelli's
@@ -27,6 +29,8 @@ _BY_TRUST = np.array(
     sorted(itertools.product(range(len(_FILTERS)), repeat=2), key=lambda f: -_TRUST[list(f)].prod())
 )
 GRADIENT_REACH = 2
+_ROOT_TRUST = np.sqrt(_TRUST)
+_LANES = 8
 
 # The largest root of a cubic is cos(acos(r) / 3). In t = sqrt((1 + r) / 2) that is so smooth that
 # this polynomial gives it to 1e-9, and unlike cos and acos it vectorises.
@@ -44,41 +48,47 @@ def gaussian_weights(length: int) -> np.ndarray:
 
 
 def structure_tensor_dip(
-    amplitude: np.ndarray, core: tuple[slice, slice], window: tuple[int, int, int], most: float
+    amplitude: np.ndarray,
+    core: tuple[slice, slice],
+    window: tuple[int, int, int],
+    most: float,
+    wanted: np.ndarray | None = None,
 ) -> np.ndarray:
     """Return the core traces' inline and crossline dips, as (2, inlines, crosslines, samples).
 
     The tensor is smoothed over `window`, and the halo must exceed half of it by `GRADIENT_REACH`.
     One inline is worked on at a time, in float64 so that the scale of the amplitudes cannot matter.
+    An inline or a crossline with no `wanted` trace is left NaN.
     """
-    along_inlines, along_crosslines, vertical = map(gaussian_weights, window)
+    weights = tuple(map(gaussian_weights, window))
     inlines, crosslines, samples = amplitude.shape
-    reach, first, last = window[0] // 2, core[0].start, core[0].stop
     left, right = core[1].start - window[1] // 2, core[1].stop + window[1] // 2
-    left, right, width = max(left, 0), min(right, crosslines), core[1].stop - core[1].start
-    padded = whole_vectors(samples)
-    # Two rings, of vertically filtered inlines and of tensors smoothed within their inline.
-    filtered = _scratch(min(2 * GRADIENT_REACH + 1, inlines) * crosslines, 2 * padded).reshape(
-        -1, crosslines, 2, padded
-    )
+    left, right, padded = max(left, 0), min(right, crosslines), whole_vectors(samples)
+    dips = np.full((2, *amplitude[core].shape), np.nan, np.float32)
+    wanted = np.ones(dips.shape[1:3], bool) if wanted is None else wanted
+    columns = np.flatnonzero(wanted.any(axis=0))
+    # Two rings of inlines. Gradients are half the size of tensors, and so stay in the cache.
+    filtered = _scratch(min(2 * GRADIENT_REACH + 1, inlines) * crosslines, 2 * padded)
+    filtered = filtered.reshape(-1, crosslines, 2, padded)
     filtered.fill(np.nan)
-    tensors = _scratch(min(window[0], inlines) * width, 6 * padded).reshape(-1, width, 6 * padded)
-    products = _scratch(right - left, 6 * padded)
-    dips = np.empty((2, last - first, width, samples), np.float32)
-    next_tensor = max(first - reach, 0)
-    next_filtered = max(next_tensor - GRADIENT_REACH, 0)
-    for inline in range(first, last):
-        while next_tensor <= min(inline + reach, inlines - 1):
-            while next_filtered <= min(next_tensor + GRADIENT_REACH, inlines - 1):
-                section = amplitude[next_filtered].astype(np.float64)
-                _filter_vertically(section, filtered[next_filtered % len(filtered)])
-                next_filtered += 1
-            _outer_products(filtered, inlines, next_tensor, left, vertical, products)
-            tensor = tensors[next_tensor % len(tensors)]
-            _smooth_across_traces(products, core[1].start - left, along_crosslines, tensor)
-            next_tensor += 1
-        _solve(tensors, inlines, inline, along_inlines, float(most), dips, inline - first)
-    np.copyto(dips, np.nan, where=np.isnan(amplitude[core]))
+    gradients = _scratch(min(window[0], inlines) * (right - left), 3 * padded)
+    gradients = gradients.reshape(-1, right - left, 3 * padded)
+    next_gradient = next_filtered = 0
+    for row in np.flatnonzero(wanted.any(axis=1)).tolist():
+        inline, reach = core[0].start + row, window[0] // 2
+        for near in range(max(next_gradient, inline - reach), min(inline + reach + 1, inlines)):
+            first = max(next_filtered, near - GRADIENT_REACH)
+            next_gradient, next_filtered = near + 1, min(near + GRADIENT_REACH + 1, inlines)
+            for i in range(first, next_filtered):
+                _filter_vertically(amplitude[i].astype(np.float64), filtered[i % len(filtered)])
+            _gradients(filtered, inlines, near, left, gradients[near % len(gradients)])
+        rows, present = _taps(inline, inlines, weights[0])
+        starts = rows % len(gradients) * gradients[0].size
+        found = np.empty((2, len(columns), padded), np.float32)
+        centres = columns + core[1].start - left
+        _solve(gradients, starts, (present, *weights[1:]), centres, float(most), found)
+        dips[:, row, columns] = found[..., :samples]
+        np.copyto(dips[:, row], np.nan, where=np.isnan(amplitude[inline, core[1]]))
     return dips
 
 
@@ -104,38 +114,91 @@ def _filter_vertically(section: np.ndarray, filtered: np.ndarray) -> None:
 
 
 @kernel
-def _outer_products(
-    filtered: np.ndarray,
-    inlines: int,
-    inline: int,
-    first: int,
-    vertical: np.ndarray,
-    products: np.ndarray,
+def _gradients(
+    filtered: np.ndarray, inlines: int, i: int, first: int, gradients: np.ndarray
 ) -> None:
-    """Fill `products` with each trace's six tensor components, smoothed down the trace."""
-    samples, reach = filtered.shape[3], len(vertical) // 2
+    """Fill `gradients` with each trace's, times the root of its trust, `_LANES` samples a time."""
+    _, crosslines, _, samples = filtered.shape
     gradient, trial = _scratch(4, samples), _scratch(3, samples)
-    product = np.zeros(samples + 2 * reach)
-    taps = np.arange(len(vertical))
-    for x in range(len(products)):
-        _gradient(filtered, inlines, inline, first + x, trial, gradient)
-        for component, (u, v) in enumerate(((0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2))):
+    crossed = _scratch(5, 3 * samples)
+    next_crossed = 0
+    for x in range(first, first + len(gradients)):
+        is_inside = _fits(0, i, inlines) and _fits(0, x, crosslines)
+        if is_inside:
+            for near in range(max(next_crossed, x - 2), x + 3):
+                _filter_across_inlines(filtered, i, near, crossed[near % 5])
+            next_crossed = x + 3
+            _filter_across_crosslines(crossed, x, gradient)
+        else:
             for z in range(samples):
-                product[uint64(z + reach)] = gradient[3, z] * gradient[u, z] * gradient[v, z]
-            _weighted_sum(product, taps, vertical, products[x, component * samples :][:samples])
+                gradient[0, z] = gradient[1, z] = gradient[2, z] = gradient[3, z] = 0
+        _complete_gradient(filtered, inlines, i, x, int(is_inside), trial, gradient)
+        for z in range(0, samples, _LANES):
+            trust = load(gradient, 3 * samples + z, _LANES)
+            for axis in range(3):
+                trusted = trust * load(gradient, axis * samples + z, _LANES)
+                store(gradients, (x - first) * 3 * samples + 3 * z + axis * _LANES, trusted)
+
+
+@inlined
+def _filter(values: np.ndarray, starts: tuple[int, ...], z: int) -> tuple[Any, Any]:
+    """Smooth and differentiate across five runs. Equal runs give a derivative of exactly 0."""
+    a, b = load(values, starts[0] + z, _LANES), load(values, starts[1] + z, _LANES)
+    d, e = load(values, starts[3] + z, _LANES), load(values, starts[4] + z, _LANES)
+    middle = _SMOOTHING[0, 2] * load(values, starts[2] + z, _LANES)
+    smoothed = _SMOOTHING[0, 4] * (e + a) + _SMOOTHING[0, 3] * (d + b) + middle
+    return smoothed, _DERIVATIVE[0, 4] * (e - a) + _DERIVATIVE[0, 3] * (d - b)
+
+
+@inlined
+def _around(centre: int, ring: int, size: int) -> tuple[int, ...]:
+    """Return where five entries of a ring start."""
+    a, b, c = (centre - 2) % ring, (centre - 1) % ring, centre % ring
+    return a * size, b * size, c * size, (centre + 1) % ring * size, (centre + 2) % ring * size
 
 
 @kernel
-def _gradient(
-    filtered: np.ndarray, inlines: int, i: int, x: int, trial: np.ndarray, gradient: np.ndarray
-) -> None:
-    """Give each sample the gradient, and the trust, of the best filters whose traces all exist."""
+def _filter_across_inlines(filtered: np.ndarray, i: int, x: int, crossed: np.ndarray) -> None:
     ring, crosslines, _, samples = filtered.shape
-    for z in range(samples):
-        gradient[0, z] = gradient[1, z] = gradient[2, z] = gradient[3, z] = 0
+    starts = _around(i, ring, crosslines * 2 * samples)
+    for z in range(0, samples, _LANES):
+        smoothed, derivative = _filter(filtered, starts, 2 * x * samples + z)
+        store(crossed, z, derivative)
+        store(crossed, samples + z, smoothed)
+        store(crossed, 2 * samples + z, _filter(filtered, starts, (2 * x + 1) * samples + z)[0])
+
+
+@kernel
+def _filter_across_crosslines(crossed: np.ndarray, x: int, gradient: np.ndarray) -> None:
+    samples, starts = gradient.shape[1], _around(x, 5, crossed.shape[1])
+    for z in range(0, samples, _LANES):
+        u, v = _filter(crossed, starts, z)[0], _filter(crossed, starts, samples + z)[1]
+        w = _filter(crossed, starts, 2 * samples + z)[0]
+        found = (u + v + w) * 0 < 1
+        store(gradient, z, where(found, u, 0))
+        store(gradient, samples + z, where(found, v, 0))
+        store(gradient, 2 * samples + z, where(found, w, 0))
+        store(gradient, 3 * samples + z, where(found, full(_LANES, np.float64(1)), 0))
+
+
+@kernel
+def _complete_gradient(
+    filtered: np.ndarray,
+    inlines: int,
+    i: int,
+    x: int,
+    tried: int,
+    trial: np.ndarray,
+    gradient: np.ndarray,
+) -> None:
+    """Give each sample that lacks a gradient that of the best filters whose traces all exist."""
+    ring, crosslines, _, samples = filtered.shape
     centre = filtered[i % ring, x, 0]
-    start, stop = 0, samples
-    for choice in range(len(_BY_TRUST)):
+    lacking = 0
+    for z in range(samples):
+        lacking += (gradient[3, z] == 0) & (centre[z] == centre[z])
+    start, stop = 0, samples if lacking else 0
+    for choice in range(tried, len(_BY_TRUST)):
         while start < stop and (gradient[3, start] > 0 or np.isnan(centre[start])):
             start += 1
         while start < stop and (gradient[3, stop - 1] > 0 or np.isnan(centre[stop - 1])):
@@ -173,7 +236,7 @@ def _gradient(
                 v0, v1, v2 = row[c0, 1, z], row[c1, 1, z], row[uint64(x), 1, z]
                 v3, v4 = row[c3, 1, z], row[c4, 1, z]
                 trial[2, z] += smoothing * (s0 * v0 + s1 * v1 + s2 * v2 + s3 * v3 + s4 * v4)
-        trust = _TRUST[fi] * _TRUST[fx]
+        trust = _ROOT_TRUST[fi] * _ROOT_TRUST[fx]
         for z in span:
             found = (gradient[3, z] == 0) & np.isfinite(trial[0, z] + trial[1, z] + trial[2, z])
             for axis in range(3):
@@ -194,80 +257,110 @@ def _fits(choice: int, centre: int, extent: int) -> bool:
     return fits
 
 
-@kernel
-def _smooth_across_traces(
-    products: np.ndarray, first: int, weights: np.ndarray, smoothed: np.ndarray
-) -> None:
-    for x in range(len(smoothed)):
-        places, present = _taps(first + x, len(products), weights)
-        _weighted_sum(products.reshape(-1), places * products.shape[1], present, smoothed[x])
-
-
-@kernel
 def _taps(centre: int, extent: int, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return a filter's places on an axis, and its weights, which are 0 beyond the axis's ends."""
-    places, present = np.empty(len(weights), np.int64), np.empty(len(weights))
-    for tap in range(len(weights)):
-        place = centre + tap - len(weights) // 2
-        places[tap], present[tap] = (place, weights[tap]) if 0 <= place < extent else (centre, 0.0)
-    return places, present
-
-
-@kernel
-def _weighted_sum(
-    values: np.ndarray, starts: np.ndarray, weights: np.ndarray, total: np.ndarray
-) -> None:
-    """Sum the weighted runs of `values` that begin at `starts`, five runs at a time."""
-
-    def run(tap: int) -> tuple[uint64, float]:
-        return uint64(starts[min(tap, len(starts) - 1)]), weights[tap] if tap < len(starts) else 0.0
-
-    for tap in range(0, len(starts), 5):
-        (a, wa), (b, wb), (c, wc) = run(tap), run(tap + 1), run(tap + 2)
-        (d, wd), (e, we) = run(tap + 3), run(tap + 4)
-        for j in range(uint64(len(total))):
-            five = (wa * values[a + j] + wb * values[b + j]) + (
-                wc * values[c + j] + wd * values[d + j]
-            )
-            total[j] = five + we * values[e + j] + (total[j] if tap else 0.0)
+    """Return those of a filter's places that lie on an axis, and their weights."""
+    places = centre + np.arange(len(weights)) - len(weights) // 2
+    inside = (places >= 0) & (places < extent)
+    return places[inside], weights[inside]
 
 
 @kernel
 def _solve(
-    tensors: np.ndarray,
-    inlines: int,
-    inline: int,
-    weights: np.ndarray,
+    gradients: np.ndarray,
+    starts: np.ndarray,
+    weights: tuple[np.ndarray, np.ndarray, np.ndarray],
+    centres: np.ndarray,
     most: float,
     dips: np.ndarray,
-    row: int,
 ) -> None:
-    """Finish smoothing one inline's tensors, and turn each into dips."""
-    ring, width, size = tensors.shape
-    places, present = _taps(inline, inlines, weights)
-    starts = places % ring * width * size
-    total, solved = _scratch(1, size)[0], np.empty((2, size // 6), np.float32)
-    tensor = total.reshape(6, -1)
-    for x in range(width):
-        _weighted_sum(tensors.reshape(-1)[x * size :], starts, present, total)
-        for z in range(tensor.shape[1]):
-            scale = 1 / (tensor[0, z] + tensor[3, z] + tensor[5, z])
-            ii, xx = tensor[0, z] * scale - 1 / 3, tensor[3, z] * scale - 1 / 3
-            ix, iz, xz = tensor[1, z] * scale, tensor[2, z] * scale, tensor[4, z] * scale
-            zz = -ii - xx
-            spread = np.sqrt((ii * ii + xx * xx + zz * zz) / 6 + (ix * ix + iz * iz + xz * xz) / 3)
-            determinant = ii * (xx * zz - xz * xz) - ix * (ix * zz - 2 * xz * iz) - xx * iz * iz
-            t = np.sqrt(abs(0.5 + determinant / (4 * spread * spread * spread)))
-            root = 0.0
-            for power in range(len(_LARGEST_ROOT)):
-                root = root * t + _LARGEST_ROOT[power]
-            # The eigenvector, with its vertical part set to -1, solves a 2 x 2 system.
-            ii, xx = 2 * spread * root - ii, 2 * spread * root - xx
-            inverse = -1 / abs(ii * xx - ix * ix)
-            solved[0, z] = _clip((iz * xx + ix * xz) * inverse, most)
-            solved[1, z] = _clip((xz * ii + ix * iz) * inverse, most)
-        for z in range(dips.shape[3]):
-            dips[0, row, x, z], dips[1, row, x, z] = solved[0, z], solved[1, z]
+    """Give the `centres` of one inline their dips. `starts` locates the inlines around it."""
+    along_inlines, along_crosslines, vertical = weights
+    width, samples, ring = gradients.shape[1], dips.shape[2], len(along_crosslines)
+    tensors, tensor = _scratch(ring, 6 * samples), _scratch(6, samples)
+    margin = len(vertical) + -len(vertical) % _LANES
+    column = _scratch(1, samples + 2 * margin)
+    for z in range(column.size):
+        column[0, z] = 0
+    across, down = np.empty(ring, np.int64), np.empty(len(vertical), np.int64)
+    for tap in range(len(down)):
+        down[tap] = margin - len(down) // 2 + tap
+    done = 0
+    for n in range(len(centres)):
+        corner = centres[n] - ring // 2
+        first, stop = max(corner, 0), min(corner + ring, width)
+        for x in range(max(done, first), stop):
+            _outer_products(gradients, x * 3 * samples, starts, along_inlines, tensors[x % ring])
+        done = stop
+        present = along_crosslines[first - corner : stop - corner]
+        for x in range(first, stop):
+            across[x - first] = x % ring * 6 * samples
+        for part in range(6):
+            _weighted_sum(tensors, part * samples, across, present, column, margin, samples)
+            _weighted_sum(column, 0, down, vertical, tensor, part * samples, samples)
+        _leading_dips(tensor, most, dips[0, n], dips[1, n])
+
+
+@inlined
+def _outer_products(
+    gradients: np.ndarray, first: int, starts: np.ndarray, weights: np.ndarray, tensor: np.ndarray
+) -> None:
+    samples = len(tensor) // 6
+    for z in range(0, samples, _LANES):
+        uu = uv = uw = vv = vw = ww = full(_LANES, np.float64(0))
+        for tap in range(len(weights)):
+            j, weight = first + starts[tap] + 3 * z, weights[tap]
+            u, v = load(gradients, j, _LANES), load(gradients, j + _LANES, _LANES)
+            w = load(gradients, j + 2 * _LANES, _LANES)
+            a, b = weight * u, weight * v
+            uu, uv, uw = uu + a * u, uv + a * v, uw + a * w
+            vv, vw, ww = vv + b * v, vw + b * w, ww + weight * w * w
+        store(tensor, z, uu)
+        store(tensor, samples + z, uv)
+        store(tensor, 2 * samples + z, uw)
+        store(tensor, 3 * samples + z, vv)
+        store(tensor, 4 * samples + z, vw)
+        store(tensor, 5 * samples + z, ww)
+
+
+@inlined
+def _weighted_sum(
+    values: np.ndarray,
+    first: int,
+    starts: np.ndarray,
+    weights: np.ndarray,
+    sums: np.ndarray,
+    place: int,
+    length: int,
+) -> None:
+    """Sum the weighted runs of `values` that begin at `first + starts`, into `sums` at `place`."""
+    for z in range(0, length, VECTOR):
+        total = full(VECTOR, np.float64(0))
+        for tap in range(len(weights)):
+            total += weights[tap] * load(values, first + starts[tap] + z, VECTOR)
+        store(sums, place + z, total)
+
+
+@kernel
+def _leading_dips(
+    tensor: np.ndarray, most: float, along_inlines: np.ndarray, along_crosslines: np.ndarray
+) -> None:
+    third = 1 / 3
+    for z in range(tensor.shape[1]):
+        scale = 1 / (tensor[0, z] + tensor[3, z] + tensor[5, z])
+        ii, xx = tensor[0, z] * scale - third, tensor[3, z] * scale - third
+        ix, iz, xz = tensor[1, z] * scale, tensor[2, z] * scale, tensor[4, z] * scale
+        zz = -ii - xx
+        spread = np.sqrt(((ii * ii + xx * xx + zz * zz) / 2 + ix * ix + iz * iz + xz * xz) * third)
+        determinant = ii * (xx * zz - xz * xz) - ix * (ix * zz - 2 * xz * iz) - xx * iz * iz
+        t = np.sqrt(abs(0.5 + determinant / (4 * spread * spread * spread)))
+        root = 0.0
+        for power in range(len(_LARGEST_ROOT)):
+            root = root * t + _LARGEST_ROOT[power]
+        # The eigenvector, with its vertical part set to -1, solves a 2 x 2 system.
+        ii, xx = 2 * spread * root - ii, 2 * spread * root - xx
+        inverse = -1 / abs(ii * xx - ix * ix)
+        along_inlines[z] = _clip((iz * xx + ix * xz) * inverse, most)
+        along_crosslines[z] = _clip((xz * ii + ix * iz) * inverse, most)
 
 
 @kernel

@@ -125,6 +125,18 @@ def floor(_: Any, vector: Any) -> Any:
     return vector(vector), code
 
 
+@_operation
+def total_of(_: Any, vector: Any) -> Any:
+    """Add the elements of a vector of integers."""
+
+    def code(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        name = f"llvm.vector.reduce.add.v{vector.width}i{vector.dtype.bitwidth}"
+        kind = ir.FunctionType(values[0].type.element, [values[0].type])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+    return vector.dtype(vector), code
+
+
 def _is_real(vector: Vector) -> bool:
     return isinstance(vector.dtype, types.Float)
 
@@ -163,7 +175,7 @@ def _define(function: Any, instruction: str) -> None:
     @_operation
     def apply(_: Any, left: Any, right: Any) -> Any:
         vector = left if isinstance(left, Vector) else right
-        real, compares = _is_real(vector), instruction[0] in "<>"
+        real, compares = _is_real(vector), instruction[0] in "<>="
 
         def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             a, b = (
@@ -195,5 +207,6 @@ for _function, _instruction in {
     operator.lt: "<",
     operator.gt: ">",
     operator.ge: ">=",
+    operator.eq: "==",
 }.items():
     _define(_function, _instruction)

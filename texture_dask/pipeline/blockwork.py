@@ -81,13 +81,13 @@ class AttributeWork:
         return Computed(values, clipping)
 
     def steered(
-        self, stencils: Sequence[Stencil], tile: Tile
+        self, stencils: Sequence[Stencil], tile: Tile, wanted: np.ndarray | None = None
     ) -> tuple[list[np.ndarray], dict[str, int] | None]:
         """Return each stencil's result, and how many dips were clipped if they were computed."""
         dip = self.dip
 
         def apply(patch: Patch) -> tuple[list[np.ndarray], dict[str, int] | None]:
-            clipping = None
+            clipping, patch = None, replace(patch, wanted=wanted)
             if dip is not None:
                 dips = dip(patch) if isinstance(dip, Dip) else Variables(dip)(*tile)
                 clipping = _clipping(dips, dip) if isinstance(dip, Dip) else None

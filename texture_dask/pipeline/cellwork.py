@@ -39,7 +39,8 @@ class MeasureWork:
     def __call__(self, block: Block) -> Computed:
         cell = self.measures.scales.cell
         traces = traces_in(block.traces, cell, self.work.amplitudes.grid.shape)
-        (found,), clipping = self.work.steered([self.measures], traces)
+        wanted = self.measures.wanted([part.stop - part.start for part in traces])
+        (found,), clipping = self.work.steered([self.measures], traces, wanted)
         others = self.work(replace(block, inlines=traces[0], crosslines=traces[1])).values
         values = {name: cell_means(volume, cell) for name, volume in others.items()}
         return Computed(values | dict(zip(self.measures.names, found, strict=True)), clipping)
