@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -9,8 +10,8 @@ import xarray as xr
 from texture_dask.attributes.options import GainOptions, GlcmOptions, from_arguments
 from texture_dask.errors import InputError
 from texture_dask.parallel.halo import Patch, apply_stencil, lazy_cube
-from texture_dask.parallel.passes import Passes
-from texture_dask.parallel.sampling import Sample, draw_sample
+from texture_dask.parallel.passes import EarlyPass, Passes
+from texture_dask.parallel.sampling import Sample, draw_sample, early_sample
 
 _SAMPLE_SIZE = 2**20
 
@@ -22,6 +23,11 @@ def amplitude_limits(passes: Passes) -> tuple[float, float]:
     """
     sample = _sample(passes, "limits")
     return limits_of(sample.values[0], sample.least[0], sample.greatest[0])
+
+
+def early_limits(shape: tuple[int, int, int], journals: Path, key: str) -> EarlyPass:
+    """Return the pass of `amplitude_limits`."""
+    return early_sample(shape, _SAMPLE_SIZE, 0, "limits", journals, key)
 
 
 def limits_of(sample: np.ndarray, least: float, greatest: float) -> tuple[float, float]:

@@ -14,7 +14,8 @@ from texture_dask.attributes.options import Options, Seed, WindowSetting, from_a
 from texture_dask.attributes.pairs import footprint_of
 from texture_dask.attributes.windows import window_in_samples
 from texture_dask.kernels import ants
-from texture_dask.kernels.slices import LANES, Slicer
+from texture_dask.kernels.semblance import semblances
+from texture_dask.kernels.slices import Slicer
 from texture_dask.parallel.halo import Chained, Patch, apply_stencil, lazy_cube
 from texture_dask.parallel.sampling import hash_positions
 
@@ -52,19 +53,7 @@ class Semblance:
         slicer = Slicer(patch.values, patch.core, patch.dip, footprint, height // 2, patch.wanted)
         result = slicer.new_result(1)
         for pieces in slicer.bundles():
-            values = slicer.values(pieces)
-            present = ~np.isnan(values)
-            values[~present] = 0
-            per_slice = values.sum(axis=1) ** 2, present.sum(axis=1) * (values**2).sum(axis=1)
-            stacked, total = (
-                sum(part[:, LANES * step :][:, : LANES * slicer.length] for step in range(height))
-                for part in per_slice
-            )
-            slicer.place(
-                pieces,
-                np.divide(stacked, total, out=np.ones_like(total), where=total > 0),
-                result[0],
-            )
+            slicer.place(pieces, semblances(slicer.values(pieces), height), result[0])
         return result
 
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from texture_dask.attributes.cell_measures import BANDS, FABRIC
 from texture_dask.attributes.scales import Scales
 from texture_dask.attributes.smoothing import local_means
 from texture_dask.attributes.trends import Trends
-from texture_dask.kernels.pooling import doubled_shifts, pool_step
+from texture_dask.kernels.pooling import LANES, doubled_shifts, pool_step
 from texture_dask.parallel.halo import Patch
 
 NEAR = "_near"
@@ -43,7 +42,7 @@ class Steps:
     across: int
     down: tuple[int, ...]
     edges: tuple[float, float] = (math.inf, math.inf)
-    kept: float = 0
+    kept: float = 0.0
 
     def halo(self, scales: Scales) -> tuple[int, int]:
         reach = 2**self.across - 1 + _DIP_REACH
@@ -53,23 +52,21 @@ class Steps:
         """Yield (inlines, crosslines, cells, n) after each level. `dips` come from `steering`."""
         live = ~np.isnan(dips[0])
         shifts = [np.stack([-dip, dip]) for dip in dips]
-        values = np.ascontiguousarray(values, np.float32)
+        count = values.shape[3]
+        padded = np.zeros((*live.shape, count + -count % LANES), np.float32)
+        padded[..., :count] = values
         for level in range(max(self.across, len(self.down))):
-            across, down = np.multiply(self.edges, _TIGHTENING**level * math.sqrt(values.shape[3]))
+            across, down = np.multiply(self.edges, _TIGHTENING**level * math.sqrt(count))
             for axis in (0, 1):
                 if level < self.across and live.shape[axis] > 1:
-                    values = self._step(values, live, shifts[axis], axis, 2**level, across)
-                    shifts[axis] = doubled_shifts(shifts[axis], axis, 2**level)
+                    padded = pool_step(
+                        padded, live, shifts[axis], axis, 2**level, across, self.kept
+                    )
+                    if level + 1 < self.across:
+                        shifts[axis] = doubled_shifts(shifts[axis], axis, 2**level)
             if level < len(self.down):
-                values = self._step(values, live, shifts[0], 2, self.down[level], down)
-            yield values
-
-    def _step(self, values: np.ndarray, *arguments: Any) -> np.ndarray:
-        pooled = pool_step(values, *arguments)
-        if self.kept:
-            pooled += np.float32(self.kept / (1 - self.kept)) * values
-            pooled *= np.float32(1 - self.kept)
-        return pooled
+                padded = pool_step(padded, live, shifts[0], 2, self.down[level], down, self.kept)
+            yield padded[..., :count]
 
 
 def steering(dips: np.ndarray, scales: Scales) -> np.ndarray:

@@ -15,14 +15,10 @@ def coherence(sections: Sequence[np.ndarray]) -> float:
 
     It is 0 for labels that are scattered at random, and nears 1 for large bodies.
     """
-    pairs = [
-        np.stack([one.ravel(), other.ravel()])
-        for s in sections
-        for one, other in ((s[_TRACES:], s[:-_TRACES]), (s[:, _SAMPLES:], s[:, :-_SAMPLES]))
-    ]
-    both = np.hstack(pairs) if pairs else np.zeros((2, 0), np.uint8)
-    both = both[:, both.all(axis=0)]
-    chance = np.square(np.bincount(both.ravel()) / max(both.size, 1)).sum()
-    return (
-        float((np.mean(both[0] == both[1]) - chance) / (1 - chance)) if 0 < chance < 1 else np.nan
-    )
+    counts = np.zeros(2**16, np.int64)
+    for s in sections:
+        for one, other in ((s[_TRACES:], s[:-_TRACES]), (s[:, _SAMPLES:], s[:, :-_SAMPLES])):
+            counts += np.bincount((one.astype(np.uint16) << 8 | other).ravel(), minlength=2**16)
+    pairs = counts.reshape(256, 256)[1:, 1:] / max(counts.reshape(256, 256)[1:, 1:].sum(), 1)
+    chance = np.square((pairs.sum(axis=0) + pairs.sum(axis=1)) / 2).sum()
+    return float((pairs.trace() - chance) / (1 - chance)) if 0 < chance < 1 else np.nan

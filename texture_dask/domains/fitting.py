@@ -1,9 +1,10 @@
-"""From attributes to a model, in three passes over all voxels: sample, refine, and take means."""
+"""From attributes to a model, in two passes over all voxels: sample, and refine."""
 
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,8 +23,8 @@ from texture_dask.domains.sample_scores import (
     silhouettes,
 )
 from texture_dask.errors import InputError
-from texture_dask.parallel.passes import Passes, Totals, add_up
-from texture_dask.parallel.sampling import Sample, draw_sample
+from texture_dask.parallel.passes import EarlyPass, Passes, Totals, add_up
+from texture_dask.parallel.sampling import Sample, draw_sample, early_sample
 from texture_dask.parallel.tasks import Progress
 from texture_dask.parallel.threads import one_blas_thread
 
@@ -43,7 +44,7 @@ class Fit:
 
     `stability` and `radii` are from the survey that the model was fitted on. A domain's radius
     holds nearly all its voxels there, and `unlike` is the share of this survey's that lie beyond
-    theirs.
+    theirs. `counts` and `means` may be close estimates, until it is `counted`.
     """
 
     model: Model
@@ -65,8 +66,26 @@ class Fit:
         return cls(Model.from_json(content), **found)
 
     def measure(self, features: np.ndarray, origin: Any = None) -> Totals:
-        """The `Measure` of the fourth pass, for the scores."""
+        """The `Measure` of the last pass, for the scores."""
         return self.model.sum_distances(features, self.means)[1]
+
+    def counted(self, measured: Totals) -> "Fit":
+        """Take the exact counts and means from the total of `measure` over all voxels."""
+        counts, means = self.model.members(measured["sums"])
+        return replace(self, counts=counts, means=means)
+
+
+def early_fit_sample(
+    shape: tuple[int, int, int], options: SweepOptions, journals: Path, key: str
+) -> EarlyPass:
+    """Return the first pass of `fit_domains`."""
+    return early_sample(
+        shape, min(_wanted(options), _SAMPLE_SIZE), options.seed, "sample", journals, key
+    )
+
+
+def _wanted(options: SweepOptions) -> int:
+    return sys.maxsize if options.sample == "all" else options.sample or _SAMPLE_SIZE
 
 
 def fit_domains(
@@ -82,7 +101,7 @@ def fit_domains(
     `picked` holds the (attributes, picks) values that the domains start from, and keep the order
     of. `weights` multiply attributes once they are scaled.
     """
-    wanted = sys.maxsize if options.sample == "all" else options.sample or _SAMPLE_SIZE
+    wanted = _wanted(options)
     sample = _shuffled_sample(passes, options.seed, min(wanted, _SAMPLE_SIZE))
     scaling = Scaling.fit(options.scaling, sample)
     scaling = scaling.weighted([(weights or {}).get(name, 1) for name in attributes])
@@ -100,19 +119,27 @@ def fit_domains(
         centroids = learn_from_survey(more, problem.rows.values.T, centroids)
 
     model = Model(attributes, scaling, centroids, clustering.nodes)
-    centroids = _members(passes, "refine", model)[1] if clustering.are_means else model.centroids
-    order = _numbered if picked is None else np.asarray
-    model = model.with_centroids(
-        {k: order(project(c).astype(np.float32)) for k, c in centroids.items()}
-    )
-    return _assess(passes, model, sample, clustering.stability, None)
+    sums = _sums(passes, "refine", model) if clustering.are_means else None
+    centroids = model.centroids if sums is None else model.members(sums)[1]
+    refined = model.with_centroids({k: project(c).astype(np.float32) for k, c in centroids.items()})
+    if sums is None:
+        sums = _sums(passes, "means", refined)
+    else:
+        # So few voxels change domain that the sample can tell which, and save a pass.
+        after, before = (one.sum_members(sample.values)["sums"] for one in (refined, model))
+        sums = sums + np.rint((after - before) * (sample.live / len(sample.positions))).astype(int)
+    orders = {k: _order(c) if picked is None else range(k) for k, c in refined.centroids.items()}
+    sums = np.concatenate([part[orders[k]] for k, part in refined.by_k(sums).items()])
+    model = model.with_centroids({k: c[orders[k]] for k, c in refined.centroids.items()})
+    return _assess(passes, model, sums, sample, clustering.stability, None)
 
 
 def apply_fit(passes: Passes, earlier: Fit, options: SweepOptions) -> Fit:
     """Find what an earlier survey's model, unchanged, makes of this one."""
     model = earlier.model.with_centroids({k: earlier.model.centroids[k] for k in options.k})
     stability = {k: earlier.stability[k] for k in options.k}
-    return _assess(passes, model, _shuffled_sample(passes, options.seed), stability, earlier.radii)
+    sample = _shuffled_sample(passes, options.seed)
+    return _assess(passes, model, _sums(passes, "means", model), sample, stability, earlier.radii)
 
 
 def check_model(earlier: Fit, ks: Iterable[int], attributes: Iterable[str], name: str) -> None:
@@ -162,11 +189,12 @@ def _projection(rows: np.ndarray, components: int | None) -> Callable[[np.ndarra
 def _assess(
     passes: Passes,
     model: Model,
+    sums: np.ndarray,
     sample: Sample,
     stability: Mapping[int, Any],
     radii: Mapping[int, np.ndarray] | None,
 ) -> Fit:
-    counts, means = _members(passes, "means", model)
+    counts, means = model.members(sums)
     labels = dict(zip(model.centroids, model.label(sample.values), strict=True))
     unclipped = model.scaling.apply(sample.values, clip=False)
     distances = {
@@ -186,15 +214,13 @@ def _assess(
     )
 
 
-def _members(
-    passes: Passes, step: str, model: Model
-) -> tuple[dict[int, np.ndarray], dict[int, np.ndarray]]:
-    return model.members(add_up(passes(step, model.sum_members, model.to_json()))["sums"])
+def _sums(passes: Passes, step: str, model: Model) -> np.ndarray:
+    return add_up(passes(step, model.sum_members, model.to_json()))["sums"]
 
 
-def _numbered(centroids: np.ndarray) -> np.ndarray:
+def _order(centroids: np.ndarray) -> np.ndarray:
     """Put domains in falling order of the first attribute, and then of the next."""
-    return centroids[np.lexsort(-centroids.T[::-1])]
+    return np.lexsort(-centroids.T[::-1])
 
 
 def _check_distinct(rows: np.ndarray, k: int, live: int) -> None:

@@ -9,12 +9,13 @@ import numpy as np
 from texture_dask.attributes.pooling import NEAR_WEIGHT, Steps, steering
 from texture_dask.attributes.scales import Scales
 from texture_dask.domains.model import Model
-from texture_dask.kernels.pooling import expand_labels
+from texture_dask.kernels.pooling import expand_labels, mark_labels
 from texture_dask.parallel.blocks import Tile
 from texture_dask.parallel.cells import Cell
 from texture_dask.parallel.halo import Patch
 
 _LEAST_LIKENESS = 0.05
+_DOMAINS_AT_ONCE = 23
 
 
 def neighbourhood(scales: Scales) -> Steps:
@@ -55,15 +56,22 @@ class FaciesLabels:
         model = self.model.with_centroids({k: self.model.centroids[k] for k in self.ks})
         half, steps = len(features) // 2, neighbourhood(self.scales)
         as_if_far = np.concatenate([features[half:] / np.float32(NEAR_WEIGHT), features[half:]])
-        results = []
-        for k, far, near in zip(
-            self.ks, model.label(features), model.label(as_if_far), strict=True
-        ):
-            votes = np.concatenate([one_hot(far, k), one_hot(near, k)], axis=-1)
+        far, near, results = model.label(features), model.label(as_if_far), []
+        for group in _groups(self.ks):
+            ks = [self.ks[n] for n in group]
+            votes = np.zeros((*far.shape[1:], 2 * sum(ks)), np.float32)
+            starts = np.cumsum([0, *ks, *ks])
+            mark_labels(np.concatenate([far[group], near[group]]), starts, votes)
             common, alike = np.split(smoothed(votes, dips, steps)[patch.core], 2, axis=-1)
-            best = (common * (alike + _LEAST_LIKENESS)).argmax(axis=-1) + 1
-            results.append(np.where(far[patch.core] > 0, best, 0))
-        return np.array(results, np.uint8)
+            scores = np.split(common * (alike + _LEAST_LIKENESS), starts[1 : len(ks)], axis=-1)
+            results += [score.argmax(axis=-1) + 1 for score in scores]
+        return np.where(far[:, *patch.core] > 0, results, 0).astype(np.uint8)
+
+
+def _groups(ks: Sequence[int]) -> list[list[int]]:
+    """Number the ks in groups, whose votes are smoothed together."""
+    groups = np.cumsum(ks) // _DOMAINS_AT_ONCE
+    return [np.flatnonzero(groups == group).tolist() for group in np.unique(groups)]
 
 
 def one_hot(labels: np.ndarray, count: int) -> np.ndarray:

@@ -34,10 +34,10 @@ def _silhouette(member: np.ndarray, total_distance: np.ndarray) -> float:
     sizes = member.sum(axis=0)
     if len(sizes) < 2:
         return 0.0
-    feature_stencils = member @ sizes - 1
-    own = total_distance[member] / np.maximum(feature_stencils, 1)
+    others = member @ sizes - 1
+    own = total_distance[member] / np.maximum(others, 1)
     other = np.where(member, np.inf, total_distance / sizes).min(axis=1)
-    return float(np.where(feature_stencils > 0, (other - own) / np.maximum(own, other), 0).mean())
+    return float(np.where(others > 0, (other - own) / np.maximum(own, other), 0).mean())
 
 
 def depth_dependence(depths: np.ndarray, labels: Mapping[int, np.ndarray]) -> dict[int, float]:

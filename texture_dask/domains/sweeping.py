@@ -116,7 +116,9 @@ def sweep(
         if model
         else fit_domains(passes, tuple(volumes), options, None, picked)
     )
-    scores = score_table(fit, add_up(passes("distances", fit.measure, None)))
+    measured = add_up(passes("distances", fit.measure, None))
+    fit = fit.counted(measured)
+    scores = score_table(fit, measured)
     sections = [fit.model.label(section) for section in probe_sections(passes)]
     scores["coherence"] = [coherence(of_k) for of_k in zip(*sections, strict=True)]
     frame = frame_of(next(iter(volumes.values()))).drop_attrs(deep=False)

@@ -20,6 +20,8 @@ from texture_dask.files import whole_file
 
 _config: Any = numba.config  # Its settings are made at import, where type checkers cannot see them.
 
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
 VECTOR = 32
 """The float64 values that one turn of an unrolled, vectorised loop takes. A loop whose length is
 not a multiple of this ends in scalar turns, which can cost as much as all the rest."""
@@ -39,7 +41,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     users_folder = _config.CACHE_DIR
     _config.CACHE_DIR = str(folder)  # Numba reads this once, as it decorates.
     try:
-        compiled: Any = numba.njit(function, cache=bool(folder), nogil=True, error_model="numpy")
+        compiled: Any = numba.njit(function, cache=bool(folder), nogil=True, **_OPTIONS)
     finally:
         _config.CACHE_DIR = users_folder
     if folder and hasattr(getattr(compiled, "_cache", None), "_cache_file"):
@@ -50,7 +52,7 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a part of a kernel into its callers, so that its vectors stay in registers."""
-    return numba.njit(function, forceinline=True, error_model="numpy")
+    return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
 
 
 class _FilePerSignature:

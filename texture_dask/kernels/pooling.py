@@ -4,10 +4,17 @@
 and after one step forward. It is NaN where the reflector leaves the data.
 """
 
+from typing import Any
+
 import numpy as np
-from numpy import float32
+from numpy import float32, int32, uint64
 
 from texture_dask.kernels.compiler import inlined, kernel
+from texture_dask.kernels.vectors import full, load, store, total_of, where
+
+LANES = 8
+"""The last axis of values is a multiple of this long."""
+_KS = 16
 
 
 @inlined
@@ -40,46 +47,70 @@ def doubled_shifts(shifts: np.ndarray, axis: int, step: int) -> np.ndarray:
 
 @kernel
 def pool_step(
-    values: np.ndarray, live: np.ndarray, shifts: np.ndarray, axis: int, step: int, edge: float
+    values: np.ndarray,
+    live: np.ndarray,
+    shifts: np.ndarray,
+    axis: int,
+    step: int,
+    edge: float,
+    kept: float,
 ) -> np.ndarray:
     """Average each live cell with the two that lie `step` away, along reflectors or down axis 2.
 
     A neighbour whose values are at a distance of `edge` counts half, and further ones far less.
+    The share `kept` of a cell's own values is left as it is.
     """
     inlines, crosslines, cells, count = values.shape
-    pooled, other = np.zeros_like(values), np.empty(count, np.float32)
-    scale, one = float32(1 / edge**2), float32(1)
-    for i, x, z in np.ndindex(inlines, crosslines, cells):
-        if not live[i, x, z]:
-            continue
-        total = one
-        for n in range(count):
-            pooled[i, x, z, n] = values[i, x, z, n]
-        for way in range(2):
-            ahead = (2 * way - 1) * step
-            j, y = i + ahead * (axis == 0), x + ahead * (axis == 1)
-            position = float(z + ahead) if axis == 2 else z + shifts[way, i, x, z]
-            if not (0 <= j < inlines and 0 <= y < crosslines and -0.5 < position < cells - 0.5):
-                continue
-            above, below, lower = _between(position, cells)
-            if not live[j, y, above]:
-                continue
-            below = below if live[j, y, below] else above
-            for n in range(count):
-                other[n] = (one - lower) * values[j, y, above, n] + lower * values[j, y, below, n]
-            squares = float32(0)
-            for n in range(count if scale else 0):
-                squares += (other[n] - values[i, x, z, n]) ** 2
-            weight = one / (one + (squares * scale) ** 2)
-            total += weight
-            for n in range(count):
-                pooled[i, x, z, n] += weight * other[n]
-        for n in range(count):
-            pooled[i, x, z, n] /= total
+    pooled, scale, one = np.empty_like(values), float32(1 / edge**2), float32(1)
+
+    def neighbour(i: int, x: int, z: int, way: int) -> tuple[int, int, float32, float32]:
+        """Return where the cells above and below it start, and their weights."""
+        ahead, own = (2 * way - 1) * step, ((i * crosslines + x) * cells + z) * count
+        j, y = i + ahead * (axis == 0), x + ahead * (axis == 1)
+        position = float(z + ahead) if axis == 2 else z + shifts[way, i, x, z]
+        if not (0 <= j < inlines and 0 <= y < crosslines and -0.5 < position < cells - 0.5):
+            return own, own, float32(0), float32(0)
+        above, below, lower = _between(position, cells)
+        if not live[j, y, above]:
+            return own, own, float32(0), float32(0)
+        column = (j * crosslines + y) * cells
+        first, second = column + above, column + (below if live[j, y, below] else above)
+        first, second, squares = first * count, second * count, full(LANES, float32(0))
+        for n in range(0, count if scale else 0, LANES):
+            other = (one - lower) * load(values, first + n, LANES)
+            gap = other + lower * load(values, second + n, LANES) - load(values, own + n, LANES)
+            squares += gap * gap
+        far = total_of(squares) * scale
+        weight = one / (one + far * far)
+        return first, second, weight * (one - lower), weight * lower
+
+    for i in range(inlines):
+        for x in range(crosslines):
+            for z in range(cells):
+                own = ((i * crosslines + x) * cells + z) * count
+                if not live[i, x, z]:
+                    for n in range(0, count, LANES):
+                        store(pooled, own + n, full(LANES, float32(0)))
+                    continue
+                (a, b, wa, wb), (c, d, wc, wd) = neighbour(i, x, z, 0), neighbour(i, x, z, 1)
+                share = float32(1 - kept) / (one + wa + wb + wc + wd)
+                for n in range(0, count, LANES):
+                    here = load(values, own + n, LANES)
+                    back = wa * load(values, a + n, LANES) + wb * load(values, b + n, LANES)
+                    forth = wc * load(values, c + n, LANES) + wd * load(values, d + n, LANES)
+                    store(pooled, own + n, share * (here + back + forth) + float32(kept) * here)
     return pooled
 
 
 @kernel
+def mark_labels(labels: np.ndarray, starts: np.ndarray, votes: np.ndarray) -> None:
+    """Set to 1 each cell's vote for its label in each of (n, ...) `labels`, from `starts[n]` on."""
+    for i, x, z in np.ndindex(votes.shape[:3]):
+        for n in range(len(labels)):
+            if labels[n, i, x, z]:
+                votes[i, x, z, starts[n] + labels[n, i, x, z] - 1] = 1
+
+
 def expand_labels(
     labels: np.ndarray,
     dips: np.ndarray,
@@ -94,59 +125,74 @@ def expand_labels(
     and `first` is the first trace of `live`, counted from that of the first cell. If the ks are
     `nested`, the last one's vote decides for all, so that they stay so.
     """
-    rows, columns, cells, ks = labels.shape
-    expanded = np.zeros((ks, *live.shape), np.uint8)
-    at, weights = np.empty((4, 3), np.int64), np.empty(4)
-    for i, x in np.ndindex(live.shape[:2]):
-        north, south, southern = _between_exactly(first[0] + i, cell[0], rows)
-        west, east, eastern = _between_exactly(first[1] + x, cell[1], columns)
-        for z in range(live.shape[2]):
-            if not live[i, x, z]:
-                continue
-            own, voters = z // cell[2], 0
-            for corner in range(4):
-                row, column = south if corner & 2 else north, east if corner & 1 else west
-                if (corner & 2 and south == north) or (corner & 1 and east == west):
-                    continue
-                if not labels[row, column, own, 0]:
-                    continue
-                back = (row + 0.5) * cell[0] - 0.5 - first[0] - i
-                side = (column + 0.5) * cell[1] - 0.5 - first[1] - x
-                shift = back * dips[0, row, column, own] + side * dips[1, row, column, own]
-                level = min(max(int((z + 0.5 + shift) / cell[2]), 0), cells - 1)
-                at[voters, 0], at[voters, 1] = row, column
-                at[voters, 2] = level if labels[row, column, level, 0] else own
-                weights[voters] = (southern if corner & 2 else 1 - southern) * (
-                    eastern if corner & 1 else 1 - eastern
-                )
-                voters += 1
-            won = 0
-            for k in range(ks - 1 if voters else -1, -1, -1):
-                if k == ks - 1 or not nested:
-                    won = _winner(labels, at, weights, voters, k)
-                expanded[k, i, x, z] = labels[at[won, 0], at[won, 1], at[won, 2], k]
+    expanded = np.empty((labels.shape[3], *live.shape), np.uint8)
+    for start in range(0, len(expanded), _KS):
+        places = np.minimum(np.arange(start, start + _KS), len(expanded) - 1)
+        some = np.ascontiguousarray(labels[..., places], np.int8)
+        votes = np.repeat(labels[..., -1:].astype(np.int8), _KS, axis=3) if nested else some
+        _expand(some, votes, dips, cell, first, live, expanded[start : start + _KS])
     return expanded
 
 
+@kernel
+def _expand(
+    labels: np.ndarray,
+    votes: np.ndarray,
+    dips: np.ndarray,
+    cell: np.ndarray,
+    first: np.ndarray,
+    live: np.ndarray,
+    expanded: np.ndarray,
+) -> None:
+    """All the ks vote at once, as the elements of a vector."""
+    rows, columns, cells, _ = labels.shape
+    samples, flat = live.shape[2], labels.reshape(-1)
+    at, weights = np.empty((4, samples), np.int64), np.empty((4, samples), np.int32)
+    trace, per_sample = np.empty(samples * _KS, np.int8), 1 / cell[2]
+
+    def won(z: int) -> Any:
+        a, b = load(votes, at[0, z], _KS), load(votes, at[1, z], _KS)
+        c, d = load(votes, at[2, z], _KS), load(votes, at[3, z], _KS)
+        wb, wc = full(_KS, weights[1, z]), full(_KS, weights[2, z])
+        wd = full(_KS, weights[3, z])
+        most = weights[0, z] + where(a == b, wb, 0) + where(a == c, wc, 0) + where(a == d, wd, 0)
+        for_b, for_c = wb + where(b == c, wc, 0) + where(b == d, wd, 0), wc + where(c == d, wd, 0)
+        best = where(for_b > most, load(labels, at[1, z], _KS), load(labels, at[0, z], _KS))
+        most = where(for_b > most, for_b, most)
+        best = where(for_c > most, load(labels, at[2, z], _KS), best)
+        return where(wd > where(for_c > most, for_c, most), load(labels, at[3, z], _KS), best)
+
+    for i in range(live.shape[0]):
+        north, south, southern = _between_exactly(first[0] + i, cell[0], rows)
+        for x in range(live.shape[1]):
+            west, east, eastern = _between_exactly(first[1] + x, cell[1], columns)
+            for corner in range(4):
+                row, column = south if corner & 2 else north, east if corner & 1 else west
+                weight = southern if corner & 2 else 2 * cell[0] - southern
+                weight *= eastern if corner & 1 else 2 * cell[1] - eastern
+                back = (row + 0.5) * cell[0] - 0.5 - first[0] - i
+                side = (column + 0.5) * cell[1] - 0.5 - first[1] - x
+                top = (row * columns + column) * cells
+                for own in range(cells):
+                    shift = back * dips[0, row, column, own] + side * dips[1, row, column, own]
+                    has_vote = flat[uint64((top + own) * _KS)] > 0
+                    for z in range(own * cell[2], min((own + 1) * cell[2], samples)):
+                        level = min(max(int((z + 0.5 + shift) * per_sample), 0), cells - 1)
+                        level = level if flat[uint64((top + level) * _KS)] else own
+                        at[corner, uint64(z)] = (top + (level if has_vote else own)) * _KS
+                        weights[corner, uint64(z)] = int32(weight * has_vote)
+            for z in range(samples):
+                store(trace, z * _KS, won(uint64(z)) if live[i, x, z] else full(_KS, np.int8(0)))
+            for k in range(len(expanded)):
+                for z in range(samples):
+                    expanded[k, i, x, z] = trace[uint64(z * _KS + k)]
+
+
 @inlined
-def _between_exactly(trace: int, side: int, count: int) -> tuple[int, int, float]:
-    """Like `_between`, in whole numbers, so that it cannot depend on where a block starts."""
+def _between_exactly(trace: int, side: int, count: int) -> tuple[int, int, int]:
+    """Like `_between`, with the share in half traces, so that no block's start can matter."""
     before, rest = divmod(2 * trace + 1 - side, 2 * side)
     if before < 0 or before >= count - 1 or not rest:
         nearest = min(max(before, 0), count - 1)
-        return nearest, nearest, 0.0
-    return before, before + 1, rest / (2 * side)
-
-
-@inlined
-def _winner(labels: np.ndarray, at: np.ndarray, weights: np.ndarray, voters: int, k: int) -> int:
-    best, most = 0, -1.0
-    for one in range(voters):
-        label, votes = labels[at[one, 0], at[one, 1], at[one, 2], k], 0.0
-        for other in range(one, voters):
-            votes += weights[other] * (labels[at[other, 0], at[other, 1], at[other, 2], k] == label)
-        if votes > most:
-            best, most = one, votes
-        if most > 0.5:
-            break
-    return best
+        return nearest, nearest, 0
+    return before, before + 1, rest

@@ -127,12 +127,13 @@ def floor(_: Any, vector: Any) -> Any:
 
 @_operation
 def total_of(_: Any, vector: Any) -> Any:
-    """Add the elements of a vector of integers."""
+    """Add a vector's two halves, and so on down to one number. The order is thus fixed."""
 
     def code(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        name = f"llvm.vector.reduce.add.v{vector.width}i{vector.dtype.bitwidth}"
-        kind = ir.FunctionType(values[0].type.element, [values[0].type])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+        (part,), add = values, builder.fadd if _is_real(vector) else builder.add
+        while half := part.type.count // 2:
+            part = add(*(_pick(builder, part, part, range(n, n + half)) for n in (0, half)))
+        return builder.extract_element(part, ir.IntType(32)(0))
 
     return vector.dtype(vector), code
 

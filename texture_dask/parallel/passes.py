@@ -22,6 +22,17 @@ Measure = Callable[[np.ndarray, tuple[int, int]], Totals]
 
 
 @dataclass(frozen=True)
+class EarlyPass:
+    """A pass that the stage which makes the values can make too, while it has them in hand.
+
+    The pass proper then reads only the blocks that its `journal` lacks.
+    """
+
+    measure: Measure
+    journal: Journal
+
+
+@dataclass(frozen=True)
 class Passes:
     """Shows every block of a survey to a function.
 
@@ -60,8 +71,7 @@ class Passes:
         return dask.delayed(partial(_on_tiles, self.source, function, tiles))()
 
     def _resumed(self, step: str, measure: Measure, settings: Any) -> Iterator[Totals]:
-        path = self.journals / f"pass-{self.key}-{step.replace(' ', '-')}.log"
-        journal, done = Journal(path, key_of(self.key, step, settings)), set()
+        journal, done = pass_journal(self.journals, self.key, step, settings), set()
         for number, record in journal.records():
             if number not in done:
                 done.add(number)
@@ -78,6 +88,10 @@ class Passes:
             for block, totals in tasks:
                 append(block.number, encode_totals(totals))
                 yield totals
+
+
+def pass_journal(folder: Path, key: str, step: str, settings: Any) -> Journal:
+    return Journal(folder / f"pass-{key}-{step.replace(' ', '-')}.log", key_of(key, step, settings))
 
 
 def clear_passes(folder: Path) -> None:

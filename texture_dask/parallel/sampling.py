@@ -4,11 +4,12 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from texture_dask.parallel.blocks import BlockGrid, Tile
-from texture_dask.parallel.passes import Passes, Totals
+from texture_dask.parallel.passes import EarlyPass, Passes, Totals, pass_journal
 
 _GOLDEN_RATIO = 0.6180339887
 _PROBES = 8
@@ -37,6 +38,14 @@ def draw_sample(passes: Passes, size: int, seed: int, step: str) -> Sample:
         # Most of the survey has no data, so the runs must be shorter.
         sample = _draw(passes, -(-sample.live // size), seed, f"{step} again")
     return sample
+
+
+def early_sample(
+    shape: tuple[int, int, int], size: int, seed: int, step: str, journals: Path, key: str
+) -> EarlyPass:
+    """Return the pass that `draw_sample` begins with, on passes with these `journals` and `key`."""
+    stride = -(-math.prod(shape) // size)
+    return EarlyPass(_Draw(shape, stride, seed), pass_journal(journals, key, step, [stride, seed]))
 
 
 def _draw(passes: Passes, stride: int, seed: int, step: str) -> Sample:

@@ -130,7 +130,7 @@ def _clipping(dips: np.ndarray, stencil: Dip) -> dict[str, int]:
 
 @dataclass(frozen=True)
 class LabelWork:
-    """The fourth pass: the labels of the stored k, and the distances that score every k."""
+    """The last pass: the labels of the stored k, and the distances that score every k."""
 
     attributes: Store
     fit: Fit

@@ -1,7 +1,9 @@
 """The first stage of every job on a survey."""
 
+from texture_dask.attributes.amplitudes import early_limits
 from texture_dask.jobs.driver import Driver
 from texture_dask.jobs.logs import collecting_warnings
+from texture_dask.parallel.passes import EarlyPass
 from texture_dask.pipeline.preflight import Survey
 from texture_dask.store.stores import Store, remove_store
 from texture_dask.survey.convert import write_seismic
@@ -24,5 +26,18 @@ def convert_survey(driver: Driver, survey: Survey, warnings: list[str]) -> list[
             key=survey.key,
             chunk_traces=grid.chunk_traces,
             progress=driver.progress,
+            early=_early_limits(survey),
         )
     return driver.stage(_STAGE, survey.key, lambda: list(dict.fromkeys(warnings + more)))["result"]
+
+
+def _early_limits(survey: Survey) -> EarlyPass | None:
+    """The amplitudes that conversion has in hand serve, unless gain or a region changes them."""
+    region = survey.workflow.region
+    if region.top or region.base or region.polygon or region.fold:
+        return None
+    for variant in survey.variants:
+        own = variant.resolved.workflow
+        if not (own.is_pooled or own.glcm.limits or own.condition.gain != "none"):
+            return early_limits(survey.grid.shape, survey.folder.work, variant.keys["amplitude"])
+    return None

@@ -115,7 +115,7 @@ class PooledStages(Stages):
                 picked = picked_values({n: stored[n] for n in names}, options.picks, self._frame)
                 fit = fit_domains(passes, names, options, self._progress, picked)
             distances = add_up(passes("distances", fit.measure, fit.to_json()))
-            return {"fit": fit.to_json(), "distances": encode_totals(distances)}
+            return {"fit": fit.counted(distances).to_json(), "distances": encode_totals(distances)}
 
         found = self._stage("sweep", "sweep", sweep)
         fit = Fit.from_json(found["fit"])

@@ -15,7 +15,7 @@ from texture_dask.attributes.amplitudes import Gain, amplitude_limits, check_lim
 from texture_dask.attributes.declaration import Attribute, Context, Readers
 from texture_dask.attributes.dips import DIP_UNITS, dip_names
 from texture_dask.domains.coherence import coherence
-from texture_dask.domains.fitting import Fit, apply_fit, fit_domains
+from texture_dask.domains.fitting import Fit, apply_fit, early_fit_sample, fit_domains
 from texture_dask.domains.picks import picked_values
 from texture_dask.domains.results import Sweep
 from texture_dask.domains.scores import score_table
@@ -23,7 +23,14 @@ from texture_dask.files import key_of
 from texture_dask.geometry.axes import is_line, survey_dims
 from texture_dask.jobs.driver import Driver
 from texture_dask.parallel.blocks import Block, BlockGrid, Reader
-from texture_dask.parallel.passes import Passes, Totals, add_up, decode_totals, encode_totals
+from texture_dask.parallel.passes import (
+    EarlyPass,
+    Passes,
+    Totals,
+    add_up,
+    decode_totals,
+    encode_totals,
+)
 from texture_dask.parallel.sampling import probe_sections
 from texture_dask.pipeline.blockwork import (
     Amplitudes,
@@ -116,8 +123,11 @@ class Stages:
         attributes = self._attributes("attributes", amplitudes, dip, limits)
         fit = self._sweep(attributes, limits)
         work = LabelWork(attributes, fit, self._workflow.stored_ks, self._resolved.mode_filter)
-        totals = map(decode_totals, self._fill_domains(work).notes())
-        return fit, score_table(fit, add_up(totals))
+        notes = self._fill_domains(work).notes()
+        measured = add_up(map(decode_totals, notes))
+        # Blocks that release 0.1.0 labelled have no sums, but its fit had counted already.
+        fit = fit.counted(measured) if all("sums" in note for note in notes) else fit
+        return fit, score_table(fit, measured)
 
     def _prepare(
         self, amplitudes: Amplitudes, dip: Store | None, limits: tuple[float, float]
@@ -205,9 +215,11 @@ class Stages:
             for name in stencil.names
         }
         frame = self._frame.assign_attrs(self._made_by(*ATTRIBUTE_SECTIONS), limits=limits)
-        return self._fill(
-            stage, frame, variables, AttributeWork(amplitudes, dip or resolved.dip, stencils)
-        )
+        work, early = AttributeWork(amplitudes, dip or resolved.dip, stencils), None
+        if stage == "attributes":
+            journals, key = self._driver.folder.work, self._variant.keys["sweep"]
+            early = early_fit_sample(amplitudes.grid.shape, self._workflow.domains, journals, key)
+        return self._fill(stage, frame, variables, work, early=early)
 
     def _sweep(self, attributes: Store, limits: tuple[float, float]) -> Fit:
         def fit() -> Any:
@@ -240,6 +252,7 @@ class Stages:
         work: Callable[[Any], Computed],
         describe: Callable[[Block], Any] | None = None,
         chunks: tuple[int, int] | None = None,
+        early: EarlyPass | None = None,
     ) -> Store:
         path, key = self._variant.places[stage], self._variant.keys[stage]
         chunks = chunks or self._live.store.grid.chunk_traces
@@ -248,7 +261,7 @@ class Stages:
             store = Store.prepare(
                 path, frame, variables, key=key, chunk_traces=chunks, progress=self._progress
             )
-            store.fill(work, step=stage, progress=self._progress, describe=describe)
+            store.fill(work, step=stage, progress=self._progress, describe=describe, early=early)
 
         self._stage(stage, stage, fill, always=True)
         self._stores[stage] = Store.open(path)

@@ -8,6 +8,7 @@ import json
 import logging
 import shutil
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -21,6 +22,7 @@ from texture_dask.files import PARTIAL_SUFFIX, check_format_version
 from texture_dask.geometry.axes import cube_shape
 from texture_dask.parallel.blocks import Block, BlockGrid
 from texture_dask.parallel.journal import Journal
+from texture_dask.parallel.passes import EarlyPass, Measure, encode_totals
 from texture_dask.parallel.tasks import Progress, run_tasks
 from texture_dask.store import inventory, layout
 from texture_dask.store.layout import Variable
@@ -42,6 +44,7 @@ class Computed:
 
     values: Mapping[str, np.ndarray]
     note: Any = None
+    passed: Callable[[], np.ndarray] | None = None
 
 
 @dataclass(frozen=True)
@@ -165,11 +168,13 @@ class Store:
         step: str,
         progress: Progress | None = None,
         describe: Callable[[Block], Any] | None = None,
+        early: EarlyPass | None = None,
     ) -> int:
         """Compute the blocks that are missing or damaged, finish the store, and count them.
 
         `compute` runs on a worker. It gets the block or, with `describe`, whatever that returns for
         the block: it runs in the caller, so a task can be sent just its share of a large table.
+        An `early` pass is shown each block's `passed`, or else its variables as they are stored.
         """
         missing = self.missing_blocks(progress)
         if missing and self.finished:
@@ -178,7 +183,7 @@ class Store:
         items = ((block, describe(block) if describe else block) for block in blocks)
         total = len(self.grid)
         tasks = run_tasks(
-            partial(self._compute_block, compute),
+            partial(self._compute_block, compute, early and early.measure),
             items,
             step=step,
             total=total,
@@ -188,8 +193,11 @@ class Store:
         if not missing and self.finished:
             list(tasks)
             return 0
-        with self._journal.appending() as append:
+        noting = early.journal.appending() if early else nullcontext()
+        with self._journal.appending() as append, noting as note:
             for (block, _), record in tasks:
+                if note:
+                    note(block.number, record.pop("totals"))
                 append(block.number, record)
         for leftover in self.path.glob(f"*/c/**/.*{PARTIAL_SUFFIX}"):
             leftover.unlink(missing_ok=True)
@@ -253,7 +261,7 @@ class Store:
         return [status.st_size, max(status.st_mtime_ns, status.st_ctime_ns)]
 
     def _compute_block(
-        self, compute: Callable[[Any], Computed], item: tuple[Block, Any]
+        self, compute: Callable[[Any], Computed], measure: Measure | None, item: tuple[Block, Any]
     ) -> dict[str, Any]:
         block, argument = item
         computed = compute(argument)
@@ -265,7 +273,12 @@ class Store:
             shard = self._shard_of(name, block)
             checksum = array.write_shard(shard, values)
             shards[name] = [*self._size_and_time(name, block), checksum]
-        return {"shards": shards, "note": computed.note}
+        record = {"shards": shards, "note": computed.note}
+        if measure:
+            stored = (np.asarray(computed.values[n], a.dtype) for n, a in self.arrays.items())
+            passed = computed.passed() if computed.passed else np.stack([*stored], dtype="f4")
+            record["totals"] = encode_totals(measure(passed, block.origin))
+        return record
 
     def _shard_of(self, name: str, block: Block) -> tuple[int, ...]:
         place = divmod(block.number, self.grid.counts[1])[-len(self.lateral) :]

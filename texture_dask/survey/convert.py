@@ -10,7 +10,8 @@ from texture_dask.errors import DataWarning, InputError
 from texture_dask.files import existing_parent, key_of
 from texture_dask.formats.segy.headers import TRACE_HEADER_BYTES
 from texture_dask.geometry.options import SegyOptions, validated
-from texture_dask.geometry.traces import Traces
+from texture_dask.geometry.traces import Traces, blank_outside
+from texture_dask.parallel.passes import EarlyPass
 from texture_dask.parallel.tasks import Progress
 from texture_dask.store.fingerprint import Paths, existing_paths, fingerprint, probed_fingerprint
 from texture_dask.store.layout import Variable
@@ -84,6 +85,7 @@ def write_seismic(
     key: str,
     chunk_traces: tuple[int, int] | None = None,
     progress: Progress | None = None,
+    early: EarlyPass | None = None,
 ) -> Store:
     """Write the blocks of `source` that the store at `path`, made under `key`, still lacks."""
     lateral = source.dims[:-1]
@@ -110,6 +112,7 @@ def write_seismic(
     if store.fill(
         _convert_block,
         step="convert",
+        early=early,
         progress=progress,
         describe=lambda block: source.reading(*block.traces),
     ):
@@ -134,7 +137,7 @@ def _convert_block(read: Callable[[], Traces]) -> Computed:
         values["trace_header"] = traces.headers
     live = int((traces.live_range[..., 1] > traces.live_range[..., 0]).sum())
     note = {"live_traces": live, "null_samples": traces.nulls, "rounded_samples": traces.rounded}
-    return Computed(values, note)
+    return Computed(values, note, lambda: blank_outside(traces.samples, traces.live_range)[None])
 
 
 def _warn_of_changes(source: Source, counts: dict[str, int]) -> None:
