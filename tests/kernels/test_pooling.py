@@ -8,9 +8,9 @@ RANDOM = np.random.default_rng(0)
 
 
 @pytest.mark.parametrize("axis", [0, 1, 2])
-@pytest.mark.parametrize("edge", [np.inf, 1.5])
+@pytest.mark.parametrize("edge", [np.inf, 4.5])
 def test_a_step_of_pooling_equals_its_definition(axis, edge):
-    values = RANDOM.normal(size=(4, 5, 7, 3)).astype("f4")
+    values = RANDOM.normal(size=(4, 5, 7, 16)).astype("f4")
     shifts = RANDOM.uniform(-3, 3, (2, 4, 5, 7)).astype("f4")
     shifts[:, 1, 1] = np.nan
     live = np.ones((4, 5, 7), bool)
@@ -29,7 +29,7 @@ def test_a_step_of_pooling_equals_its_definition(axis, edge):
                     weights.append(1 / (1 + (np.linalg.norm(parts[-1] - parts[0]) / edge) ** 4))
         expected[here] = np.average(parts, axis=0, weights=weights)
 
-    np.testing.assert_allclose(pool_step(values, live, shifts, axis, 2, edge), expected, atol=1e-5)
+    np.testing.assert_allclose(pool_step(values, live, shifts, axis, 2, edge, 0.0), expected, atol=1e-5)
 
 
 def test_doubled_shifts_follow_a_plane_until_it_leaves_the_data():
@@ -57,3 +57,20 @@ def test_a_dipping_contact_between_cells_is_carried_to_the_voxels_without_steps(
     truth = 1 + below(*np.indices(shape))
     clear = ndimage.minimum_filter1d(truth, 3) == ndimage.maximum_filter1d(truth, 3)
     np.testing.assert_array_equal(found[clear], (truth * live)[clear])
+
+
+@pytest.mark.parametrize("nested", [False, True])
+def test_each_voxel_takes_the_label_with_the_most_weight_among_four_columns(nested):
+    labels = RANDOM.integers(1, 4, (3, 3, 5, 18)).astype("u1")
+    cell, shape = np.array([4, 4, 2]), (12, 12, 10)
+    arguments = np.zeros((2, 3, 3, 5), "f4"), cell, np.zeros(2, int), np.ones(shape, bool), nested
+    found = expand_labels(labels, *arguments)
+
+    for k in [17] if nested else [0, 15, 17]:
+        votes = np.eye(4)[labels[..., k]]
+        votes = ndimage.zoom(votes, (4, 4, 1, 1), order=1, mode="nearest", grid_mode=True)
+        votes = votes.repeat(2, axis=2)
+        won = np.take_along_axis(votes, found[k][..., np.newaxis], axis=3)[..., 0]
+        np.testing.assert_allclose(won, votes.max(axis=3))
+    if nested:
+        assert {*map(tuple, found.reshape(18, -1).T)} <= {*map(tuple, labels.reshape(-1, 18))}

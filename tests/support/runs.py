@@ -31,7 +31,7 @@ def client():
 
 @pytest.fixture
 def no_report(monkeypatch):
-    monkeypatch.setattr("texture_dask.pipeline.job._report", lambda *arguments: None)
+    monkeypatch.setattr("texture_dask.pipeline.job.write_reports", lambda *arguments: None)
 
 
 @pytest.fixture

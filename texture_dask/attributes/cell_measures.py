@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -128,8 +129,10 @@ class CellMeasures:
         return Semblance((1 if self._is_line else 3, _SEMBLANCE_TRACES, self.scales.window[2]))
 
     def _probed(self, traces: int, side: int) -> np.ndarray:
-        """Measures are smooth, so four traces, odd and even, stand for a cell."""
-        offsets = range(side) if self._is_line else (side // 4, side - 1 - side // 4)
+        """Measures are smooth, so four traces, odd and even, stand for a cell by default."""
+        offsets: Any = range(side) if self._is_line else (side // 4, side - 1 - side // 4)
+        if (stride := self.glcms[0].window.options.stride) > 1:
+            offsets = range(min(stride, side) // 2, side, stride)
         return np.minimum(np.add.outer(np.arange(0, traces, side), offsets).ravel(), traces - 1)
 
     def _spectrum(self, traces: np.ndarray, cell: Cell) -> list[np.ndarray]:

@@ -167,6 +167,7 @@ class GlcmOptions(Options):
     footprint: Literal["rectangle", "ellipse"] = "rectangle"
     scaling: Literal["global", "local"] = "global"
     clip: Annotated[float, Field(gt=0)] = 1.5
+    stride: Annotated[int, Field(ge=1, le=32)] = 1
 
     @model_validator(mode="before")
     @classmethod

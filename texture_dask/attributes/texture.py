@@ -15,6 +15,7 @@ from texture_dask.attributes.measures import MEASURES
 from texture_dask.attributes.options import GlcmOptions, from_arguments
 from texture_dask.attributes.pairs import Pairs, Step, direction_steps, footprint_of
 from texture_dask.attributes.statistics import WindowStatistics
+from texture_dask.attributes.strides import at_stride
 from texture_dask.attributes.windows import map_steps, window_in_samples
 from texture_dask.errors import DataWarning, InputError
 from texture_dask.geometry.axes import Labelled, is_line
@@ -177,6 +178,7 @@ def glcm(
     footprint: str | None = None,
     scaling: str | None = None,
     clip: float | None = None,
+    stride: int | None = None,
 ) -> xr.Dataset:
     """Measure texture by the co-occurrence of grey levels in a window around each sample.
 
@@ -210,6 +212,9 @@ def glcm(
         ellipse of about 50 m radius. An even number of levels is raised by one.
     clip : float, default 1.5
         With local scaling, the multiple of the RMS that reaches the end of the grey scale.
+    stride : int, default 1
+        Measure only every nth inline and crossline, and interpolate between them. It suits a
+        window of at least twice that many traces.
 
     Returns
     -------
@@ -245,6 +250,7 @@ def glcm(
         footprint=footprint,
         scaling=scaling,
         clip=clip,
+        stride=stride,
     )
     passes = passes_over(seismic)
     windows = GlcmWindow.each_of(options, seismic)
@@ -259,7 +265,7 @@ def glcm(
 
 
 def _apply(stencil: Glcm, seismic: xr.DataArray, dips: list) -> xr.Dataset:
-    flat = apply_stencil(stencil, seismic, dips)
+    flat = apply_stencil(at_stride(stencil, stencil.window.options.stride), seismic, dips)
     if stencil.window.options.combine != "separate":
         return flat
     ways = stencil.window.directions

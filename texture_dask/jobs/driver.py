@@ -82,6 +82,15 @@ class Driver:
             if done < total:
                 self.start_workers()
             self.show(step, done, total)
+            self.check_workers()
+
+    @property
+    def has_workers(self) -> bool:
+        return self._client is not None
+
+    def check_workers(self) -> None:
+        """Every few seconds, raise `RunError` if waiting for the workers is hopeless."""
+        with self._lock:
             if self._client and time.monotonic() - self._checked > _CHECK_SECONDS:
                 check_workers(self._client)
                 self._checked = time.monotonic()

@@ -31,13 +31,17 @@ class Job(ABC, Generic[Result]):
     def check(self) -> None:
         """Refuse what can be refused quickly, before the folder is made or a job is queued."""
 
+    def site_to_open(self) -> Site | None:
+        """It is asked after `check`."""
+        return self.site
+
     @abstractmethod
     def work(self, driver: Driver) -> Result:
         """Do what is left to do. It is called again if it meets a damaged shard."""
 
     def run(self, progress: bool | Progress = True) -> Result:
         self.check()
-        with drive(self.folder, self.KIND, self.site, progress) as driver:
+        with drive(self.folder, self.KIND, self.site_to_open(), progress) as driver:
             result = driver.mending(partial(self.work, driver))
         give_warnings(self.warnings)
         return result
@@ -59,6 +63,7 @@ class WorkflowJob(Job[Result], Generic[Settings, Result]):
         step: str | None = None,
     ) -> None:
         self.workflow, self.step = self.WORKFLOW.load(source, changes, site), step
+        self.site_is_named = site is not None
         here = site is None and current_client()
         folder = RunFolder.at(self.default_output(source) if output is None else output)
         super().__init__(folder, None if here else load_site(site or self.workflow.site))

@@ -127,13 +127,19 @@ def _clean(block: np.ndarray, dtype: Any) -> np.ndarray:
 
 
 def apply_stencil(
-    stencil: Stencil, volume: xr.DataArray, dips: Sequence[Any] = (), dtype: Any = np.float32
+    stencil: Stencil | Chained,
+    volume: xr.DataArray,
+    dips: Sequence[Any] = (),
+    dtype: Any = np.float32,
 ) -> xr.Dataset:
     """Map a stencil over a volume lazily. `dips` is empty, or the inline and crossline cubes."""
     cube = lazy_cube(volume, dtype)
     if any(stencil.halo):
         check_neighbours(volume)
-    results = map_cube(stencil, cube, dips, dtype)
+    if isinstance(stencil, Chained):
+        results = map_cube(stencil.second, map_cube(stencil.first, cube, dips, dtype), (), dtype)
+    else:
+        results = map_cube(stencil, cube, dips, dtype)
     variables = {name: on_grid_of(results[n], volume) for n, name in enumerate(stencil.names)}
     return xr.Dataset(variables, attrs=survey_attributes(volume))
 

@@ -100,7 +100,7 @@ class AttributeWork:
 
     def _read(self, stencil: Stencil, inlines: slice, crosslines: slice) -> np.ndarray:
         (volumes,), _ = self.steered([stencil], (inlines, crosslines))
-        return volumes[0]
+        return volumes[0] if len(volumes) == 1 else volumes
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,9 @@ from texture_dask.survey.convert import write_seismic
 _STAGE = "doubts"  # Released run folders keep the source's warnings under this name.
 
 
-def convert_survey(driver: Driver, survey: Survey, warnings: list[str]) -> list[str]:
+def convert_survey(
+    driver: Driver, survey: Survey, warnings: list[str], early: EarlyPass | None = None
+) -> list[str]:
     """Make or mend the seismic store, and return the warnings that its source has ever raised."""
     stored, grid = Store.find(survey.place, survey.key), survey.grid
     if stored and stored.grid != grid:
@@ -26,12 +28,12 @@ def convert_survey(driver: Driver, survey: Survey, warnings: list[str]) -> list[
             key=survey.key,
             chunk_traces=grid.chunk_traces,
             progress=driver.progress,
-            early=_early_limits(survey),
+            early=early,
         )
     return driver.stage(_STAGE, survey.key, lambda: list(dict.fromkeys(warnings + more)))["result"]
 
 
-def _early_limits(survey: Survey) -> EarlyPass | None:
+def early_limits_of(survey: Survey) -> EarlyPass | None:
     """The amplitudes that conversion has in hand serve, unless gain or a region changes them."""
     region = survey.workflow.region
     if region.top or region.base or region.polygon or region.fold:

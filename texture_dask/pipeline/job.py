@@ -1,6 +1,6 @@
 """The main job: from a survey to domains and a report, or whatever is left of that."""
 
-import logging
+import math
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -17,22 +17,23 @@ from texture_dask.jobs.folder import RunFolder
 from texture_dask.jobs.logs import collecting_warnings
 from texture_dask.jobs.protocol import WorkflowJob
 from texture_dask.jobs.workflow_files import is_workflow_file, with_changes
+from texture_dask.parallel.blocks import BLOCK_VOXELS
 from texture_dask.parallel.passes import clear_passes
-from texture_dask.pipeline.conversion import convert_survey
+from texture_dask.pipeline.compiling import compile_kernels
+from texture_dask.pipeline.conversion import convert_survey, early_limits_of
 from texture_dask.pipeline.costs import check_fits
 from texture_dask.pipeline.pooled_stages import PooledStages
 from texture_dask.pipeline.preflight import Survey, Variant, is_large
 from texture_dask.pipeline.replacing import clear_unfinished, put_in_place
+from texture_dask.pipeline.reporting import write_reports
 from texture_dask.pipeline.resolved import STORES, seismic_key
 from texture_dask.pipeline.runs import KIND, Run
 from texture_dask.pipeline.settings import Workflow
 from texture_dask.pipeline.stages import Outcome, Stages
 from texture_dask.pipeline.staleness import domains_key, mark_stale_folders
+from texture_dask.sites.profiles import Site
 from texture_dask.store.stores import Store
 from texture_dask.survey.opening import LiveAmplitude
-from texture_dask.survey.regions import region_files
-
-logger = logging.getLogger(__name__)
 
 
 def run(
@@ -102,6 +103,14 @@ class DomainJob(WorkflowJob[Workflow, Run]):
         else:
             self._checked_survey(None)
 
+    def site_to_open(self) -> Site | None:
+        """Starting workers would take longer than a small survey does on threads."""
+        survey, is_default = self._survey, self.workflow.site == "local" and not self.site_is_named
+        is_small = (
+            survey and math.prod(survey.grid.shape) <= BLOCK_VOXELS and len(survey.grid) <= 16
+        )
+        return None if is_default and is_small else self.site
+
     def work(self, driver: Driver) -> Run:
         survey, folder = self._checked_survey(driver), self.folder
         variants = survey.variants
@@ -113,8 +122,12 @@ class DomainJob(WorkflowJob[Workflow, Run]):
         if is_new:
             driver.start_workers()
 
-        convert = partial(convert_survey, driver, survey, self._about_source)
-        converted = driver.stage("convert", survey.key, convert, always=True)
+        convert = partial(
+            convert_survey, driver, survey, self._about_source, early_limits_of(survey)
+        )
+        convert = partial(driver.stage, "convert", survey.key, convert, always=True)
+        compiling = [partial(compile_kernels, driver)] if is_new and driver.has_workers else []
+        converted, *_ = driver.side_by_side([convert, *compiling])
         live = LiveAmplitude(Store.open(survey.place), survey.workflow.region, cache=folder.work)
         stages = PooledStages if survey.workflow.is_pooled else Stages
         outcomes = driver.side_by_side(
@@ -135,8 +148,8 @@ class DomainJob(WorkflowJob[Workflow, Run]):
         stale = [text for run, was in earlier.items() for text in mark_stale_folders(run, was)]
         if survey.workflow.compare:
             _compare(folder, variants, key)
+        write_reports(driver, Run(folder.path), survey)
         driver.release_workers()
-        _report(driver, Run(folder.path), survey)
         self.warnings = (finished := Run(folder.path)).warnings + stale
         return finished
 
@@ -212,20 +225,3 @@ def _compare(folder: RunFolder, variants: list[Variant], key: str) -> None:
     write_text(folder.path / "comparison.csv", comparison.to_csv(lineterminator="\n"))
     warnings = list(dict.fromkeys(warning for one in runs.values() for warning in one.warnings))
     folder.write_manifest(KIND, key=key, variants=list(runs), warnings=warnings)
-
-
-def _report(driver: Driver, result: Run, survey: Survey) -> None:
-    for warning in result.warnings:
-        logger.info("Warning: %s", warning)
-    runs = [*result.variants.values(), result]
-    lacking = [one for one in runs if not (one.folder / "report.html").exists()]
-    for done, one in enumerate(lacking, len(runs) - len(lacking)):
-        from texture_dask.views.report import write_comparison, write_report
-
-        driver.show("report", done, len(runs))
-        if one.variants:
-            write_comparison(one)
-        else:
-            with collecting_warnings():  # The region's files have given theirs already.
-                write_report(one, region_files(survey.workflow.region), survey.frame)
-    driver.show("report", len(runs), len(runs))

@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from texture_dask.attributes.declaration import Attribute
 from texture_dask.attributes.dips import METHODS, Dip
 from texture_dask.attributes.measures import UNBOUNDED
+from texture_dask.attributes.strides import at_stride
 from texture_dask.attributes.texture import NO_LIMITS, Glcm, GlcmWindow
 from texture_dask.attributes.windows import window_in_samples
 from texture_dask.domains.filtering import ModeFilter
@@ -100,7 +101,7 @@ class Resolved:
             names = tuple(name for name in workflow.overlays if name not in names)
         glcms = Glcm.each_of(self.windows, limits) if stage == "attributes" else []
         return [
-            *glcms,
+            *(at_stride(glcm, workflow.glcm.stride) for glcm in glcms),
             *feature_stencils(
                 {name: self.declared[name] for name in names},
                 workflow,

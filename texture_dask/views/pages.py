@@ -44,7 +44,7 @@ class Page:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._pictures: list[Picture] = []
+        self.pictures: list[Picture] = []
 
     def picture(
         self, figure: Figure, description: str, *, photo: bool = False, keep_as: str | None = None
@@ -60,13 +60,13 @@ class Page:
             with whole_file(self._folder / "figures" / f"{keep_as}.png") as partial:
                 partial.write_bytes(png)
         encoded = _encode(image, "jpeg", quality=78, subsampling=0) if photo else png
-        self._pictures.append(Picture(encoded, "jpeg" if photo else "png", description))
-        return self._pictures[-1]
+        self.pictures.append(Picture(encoded, "jpeg" if photo else "png", description))
+        return self.pictures[-1]
 
     def write(self, template: str, **content: Any) -> Path:
         """Write report.html, whole or not at all. The largest pictures shrink until all fit."""
-        while sum(len(picture.encoded) for picture in self._pictures) > PICTURE_BYTES:
-            max(self._pictures, key=lambda picture: len(picture.encoded)).shrink()
+        while sum(len(picture.encoded) for picture in self.pictures) > PICTURE_BYTES:
+            max(self.pictures, key=lambda picture: len(picture.encoded)).shrink()
         path = self._folder / "report.html"
         write_text(path, fill(template, **content))
         return path

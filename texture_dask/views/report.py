@@ -1,7 +1,9 @@
 """The report of a run. It reads a bounded part of the survey, so its cost is bounded too."""
 
 import re
-from collections.abc import Mapping
+import threading
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +20,7 @@ from texture_dask.views.camera import Face, Faces, as_picture
 from texture_dask.views.canvas import literal
 from texture_dask.views.interval_report import following, map_pictures, region_horizons
 from texture_dask.views.pages import Page, Picture, fill
-from texture_dask.views.planes import Plane, central_window, crossing_planes, units_of
+from texture_dask.views.planes import Plane, Window, central_window, crossing_planes, units_of
 from texture_dask.views.regions import region_figure
 from texture_dask.views.results import AMPLITUDE, CLASSES, DOMAINS, FinishedRun, Results, chosen_k
 from texture_dask.views.scenes import Scene, draw_key
@@ -37,41 +39,49 @@ _PLANE_PIXELS = 1200
 _CLASSES = re.compile(r'\s*<section id="classes">.*?</section>', re.DOTALL)
 
 
+Part = Callable[[Page, Results], dict[Any, Any]]
+"""Draws some of a report's pictures. It can be pickled."""
+Drawn = tuple[dict[Any, Any], list[Picture]]
+
+_matplotlib = threading.Lock()
+
+
+def draw_part(run: FinishedRun, part: Part) -> Drawn:
+    page = Page(run.folder)
+    with _matplotlib, matplotlib.style.context("default"):
+        return part(page, run), page.pictures
+
+
 def write_report(
-    run: FinishedRun, region: Mapping[str, Path] | None = None, frame: xr.Dataset | None = None
+    run: FinishedRun,
+    region: Mapping[str, Path] | None = None,
+    frame: xr.Dataset | None = None,
+    elsewhere: Callable[[list[Part]], Iterable[Drawn]] | None = None,
 ) -> Path:
     """Write report.html and the PNGs in figures/, and return the report's path.
 
-    The files of a `region` are drawn as they are read on the survey's `frame`.
+    The files of a `region` are drawn as they are read on the survey's `frame`. If there is an
+    `elsewhere`, it calls `draw_part` on each part, side by side.
     """
     page, survey, first_k = Page(run.folder), run.volume(AMPLITUDE), chosen_k(run)
     line = is_line(survey)
     window = central_window(survey, SHOWN_LINE_TRACES if line else SHOWN_TRACES)
-    planes = crossing_planes(run, {}, window, _PLANE_PIXELS)
     ks = sorted(sorted(run.ks, key=lambda k: abs(k - first_k))[:MOST_KS])
     names = [
         name
         for name in run.volume_names
         if name not in (DOMAINS, CLASSES) and not name.endswith("_near")
     ][:MOST_VOLUMES]
-    horizons = {} if line else region_horizons(run, region or {})
+    files = dict(region or {})
+    shares = [ks[::2], ks[1::2]] if elsewhere and len(ks) > 3 else [ks]
+    parts: list[Part] = [partial(_sections, window, files, some, []) for some in shares]
+    parts += [partial(_sections, window, files, [], names), partial(_summaries, window, files)]
+    found: dict[Any, Any] = {}
+    for content, pictures in elsewhere(parts) if elsewhere else map(partial(draw_part, run), parts):
+        found |= content
+        page.pictures += pictures
     with matplotlib.style.context("default"):
-        spread = Spread([*planes[:2], following(planes[2], horizons)] if horizons else planes)
-        pictures = {
-            "maps": map_pictures(page, run, first_k, horizons, window) if horizons else None,
-            "region": _region(page, region, frame) if region and frame is not None else None,
-            "by_k": _by_k(page, run, spread, planes, ks),
-            "volumes": {
-                spelled(name): page.picture(
-                    spread.show_volume(name), spelled(name), photo=True, keep_as=name
-                )
-                for name in names
-            },
-            "bodies": None if line else _bodies(page, run, first_k),
-            "indices": _indices(page, run),
-            "splits": _splits(page, run) if 1 < len(run.ks) <= MOST_KS else None,
-            "map": _map(page, planes) if has_map(planes[-1]) else None,
-        }
+        outlined = _region(page, region, frame) if region and frame is not None else None
     return page.write(
         "report.html",
         title=run.name,
@@ -89,7 +99,10 @@ def write_report(
         ),
         timings={stage: f"{seconds:.1f} s" for stage, seconds in run.timings.items()},
         text_header=run.text_header,
-        **pictures,
+        by_k={k: found[k] for k in ks},
+        volumes={spelled(name): found["volume", name] for name in names},
+        region=outlined,
+        **{name: found[name] for name in ("maps", "bodies", "indices", "splits", "map")},
     )
 
 
@@ -173,26 +186,59 @@ def domain_rows(run: Results, k: int) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
+def _sections(
+    window: Window,
+    region: Mapping[str, Path],
+    ks: list[int],
+    names: list[str],
+    page: Page,
+    run: Results,
+) -> dict[Any, Any]:
+    planes = crossing_planes(run, {}, window, _PLANE_PIXELS)
+    horizons = region_horizons(run, region) if len(planes) > 1 else {}
+    spread = Spread([*planes[:2], following(planes[2], horizons)] if horizons else planes)
+    found: dict[Any, Any] = _by_k(page, run, spread, planes, ks) if ks else {}
+    for name in names:
+        figure = spread.show_volume(name)
+        found["volume", name] = page.picture(figure, spelled(name), photo=True, keep_as=name)
+    return found
+
+
+def _summaries(
+    window: Window, region: Mapping[str, Path], page: Page, run: Results
+) -> dict[str, Any]:
+    planes, k = crossing_planes(run, {}, window, _PLANE_PIXELS), chosen_k(run)
+    horizons = region_horizons(run, region) if len(planes) > 1 else {}
+    return {
+        "maps": map_pictures(page, run, k, horizons, window) if horizons else None,
+        "bodies": _bodies(page, run, k) if len(planes) > 1 else None,
+        "indices": _indices(page, run),
+        "splits": _splits(page, run) if 1 < len(run.ks) <= MOST_KS else None,
+        "map": _map(page, planes) if has_map(planes[-1]) else None,
+    }
+
+
 def _by_k(
     page: Page, run: Results, spread: Spread, planes: list[Plane], ks: list[int]
 ) -> dict[int, dict[str, Any]]:
     if len(planes) > 1:
         scene = Scene(run, planes[0].window)
         camera = scene.camera(820)
-        faces = Faces(
-            camera, [Face(n, scene.level(p), p.read(DOMAINS) > 0) for n, p in enumerate(planes)]
-        )
+        live = [plane.read(DOMAINS, ks[0]) > 0 for plane in planes]
+        faces = Faces(camera, [Face(n, scene.level(p), live[n]) for n, p in enumerate(planes)])
     found = {}
     for k in ks:
+        images = {id(plane): plane for plane in (*planes, *spread.planes)}
+        painted = {key: domains_image(plane, k) for key, plane in images.items()}
         sections = page.picture(
-            spread.show_domains([domains_image(plane, k) for plane in spread.planes], k),
+            spread.show_domains([painted[id(plane)] for plane in spread.planes], k),
             f"Domains at k = {k}",
             photo=True,
             keep_as="domains" if k == chosen_k(run) else None,
         )
         figure = Figure((11, 4.8) if len(planes) > 1 else (7, 4.4))
         if len(planes) > 1:
-            picture = as_picture(camera, faces.paint([domains_image(plane, k) for plane in planes]))
+            picture = as_picture(camera, faces.paint([painted[id(plane)] for plane in planes]))
             scene.draw(figure.add_axes((0, 0, 0.6, 1)), camera, picture)
         box = (0.665, 0.16, 0.245, 0.78) if len(planes) > 1 else (0.13, 0.16, 0.72, 0.81)
         draw_key(figure.add_axes(box), run, k)
