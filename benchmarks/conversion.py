@@ -1,4 +1,4 @@
-"""SEG-Y to zarr, in MB of SEG-Y per CPU second: ours against segyio slabs into default zarr.
+"""SEG-Y to zarr, in MB of SEG-Y per CPU second: ours against segyio slabs into zarr, at one codec.
 
 Run: python benchmarks/conversion.py [--inlines N] [--repeats N]
 
@@ -59,7 +59,9 @@ def segyio_slabs(path: Path, store: Path) -> None:
     """Copy slabs of whole lines in file order, each one row of zarr chunks."""
     with segyio.open(path) as file:
         shape = (len(file.fast), file.tracecount // len(file.fast), SAMPLES)
-        array = zarr.create_array(store, shape=shape, chunks=(SLAB_INLINES, 128, 250), dtype="f4")
+        codec = zarr.codecs.BloscCodec(cname="lz4", clevel=1, shuffle="shuffle")
+        chunks = (SLAB_INLINES, 128, 250)
+        array = zarr.create_array(store, shape=shape, chunks=chunks, dtype="f4", compressors=codec)
         for first in range(0, shape[0], SLAB_INLINES):
             slab = file.trace.raw[first * shape[1] : (first + SLAB_INLINES) * shape[1]]
             array[first : first + SLAB_INLINES] = slab.reshape(-1, *shape[1:])

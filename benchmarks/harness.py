@@ -89,11 +89,13 @@ class Usage:
     worker_memory: int
 
 
-def watch(*arguments: object) -> Usage:
-    """Run a texture-dask command, and measure it and its workers."""
+def watch(*arguments: object, cache: Path | None = None, checkout: Path | None = None) -> Usage:
+    """Run a texture-dask command, by default this checkout's, and measure it and its workers."""
+    environment = os.environ | ({"TEXTURE_DASK_CACHE": str(cache)} if cache else {})
     before, started = resource.getrusage(resource.RUSAGE_CHILDREN), time.monotonic()
     line = [*COMMAND, *map(str, arguments)]
-    process = psutil.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
+    streams = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
+    process = psutil.Popen(line, env=environment, cwd=checkout, **streams)
     memory = worker_memory = 0
     while True:
         with contextlib.suppress(psutil.Error):
@@ -101,7 +103,7 @@ def watch(*arguments: object) -> Usage:
             memory = max(memory, process.memory_info().rss + sum(workers))
             worker_memory = max([worker_memory, *workers])
         with contextlib.suppress(subprocess.TimeoutExpired):
-            errors = process.communicate(timeout=0.25)[1]
+            errors = process.communicate(timeout=0.5)[1]
             break
     if process.returncode:
         sys.exit(errors.decode())

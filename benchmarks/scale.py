@@ -1,6 +1,6 @@
 """More than 2^31 voxels from SEG-Y to labels, against a survey a tenth the size.
 
-Run: python benchmarks/scale.py [--folder DIR] [--presets]   (about 30 GB and twenty minutes)
+Run: python benchmarks/scale.py [--folder DIR] [--presets NAME ...]   (about 30 GB and twenty minutes)
 
 It also measures two workers against one, `plan` against the runs, and what compact storage changes.
 """
@@ -47,13 +47,13 @@ def main() -> None:
     parser.add_argument(
         "--folder", type=Path, help="where to work; by default, the temporary folder"
     )
-    parser.add_argument("--presets", action="store_true", help="run facies and units instead")
+    parser.add_argument("--presets", nargs="+", help="run just these, in one folder")
     values, arguments = cube(), parser.parse_args()
     with tempfile.TemporaryDirectory(dir=arguments.folder) as name:
         root = Path(name)
         if arguments.presets:
             source = write_segy(root / "large.sgy", values, LARGE)
-            for preset in ("facies", "units"):
+            for preset in arguments.presets:
                 measure(source, root / "large", 2, {"preset": preset})
             return
         source = write_segy(root / "tenth.sgy", values, TENTH)

@@ -43,7 +43,7 @@ def main() -> None:
             graph_sizes.append(len(client.cluster.scheduler.tasks))
 
         for count, threads in ((blocks // 100, 2), (blocks // 10, 240), (blocks, 2400)):
-            tasks._Workers.threads = lambda self, threads=threads: threads
+            tasks._Workers.threads = lambda self, backlog, threads=threads: threads
             grid = BlockGrid((1, count, 1), (1, 1))
             passes = Passes(one_voxel, grid, Path(folder), str(count), note_graph)
             started = time.process_time()

@@ -20,9 +20,9 @@ PIPELINES = {
 }
 TRAFFIC = {
     # A store's variable, and how many like it a published run writes and reads.
-    ("seismic", "amplitude"): (1, 3),
+    ("seismic", "amplitude"): (1, 2),
     ("dip", "inline_dip"): (2, 2),
-    ("attributes", "entropy"): (4, 16),
+    ("attributes", "entropy"): (4, 8),
     ("domains", "domain"): (1, 0),
 }
 

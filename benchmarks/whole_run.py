@@ -1,92 +1,73 @@
-"""The main job on the 72-million-voxel cube, from SEG-Y to report.
+"""The main job on the 72-million-voxel cube and on a small line, from command to report.
 
-Run: python benchmarks/whole_run.py
+Run: python benchmarks/whole_run.py [--baseline CHECKOUT] [--rounds N]
+
+With a checkout of another commit, that runs the published method by turns with this one.
 """
 
+import argparse
 import shutil
-import subprocess
 import tempfile
-import time
 from pathlib import Path
 
-import dask
-from harness import COMMAND, cpu_seconds, cube, labelled, local_site, show, watch, write_segy
-from threadpoolctl import threadpool_limits
+from harness import Usage, cube, local_site, show, watch, write_segy
 
 import texture_dask as td
 
-ROUNDS = 2
-"""Of each measurement; the quickest counts."""
-
-
-def kernels_in_memory(values: object) -> dict[str, float]:
-    """The CPU seconds of the same dip, GLCM and sweep on arrays in memory, in one thread."""
-    seismic, held = labelled(values), {}
-    with dask.config.set(scheduler="synchronous", num_workers=1), threadpool_limits(1):
-        td.sweep(td.glcm(seismic[:8, :8], dip=td.dip(seismic[:8, :8])), 2)
-        return {
-            "dip": cpu_seconds(lambda: held.update(dip=td.dip(seismic).compute())),
-            "GLCM": cpu_seconds(
-                lambda: held.update(texture=td.glcm(seismic, dip=held["dip"]).compute())
-            ),
-            "sweep": cpu_seconds(lambda: td.sweep(held["texture"])),
-        }
-
-
-def wall_seconds(*arguments: object) -> float:
-    started = time.monotonic()
-    subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, check=True)
-    return time.monotonic() - started
-
 
 def main() -> None:
-    values = cube()
-    kernels = min((kernels_in_memory(values) for _ in range(ROUNDS)), key=lambda k: sum(k.values()))
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--baseline", type=Path)
+    parser.add_argument("--rounds", type=int, default=2, help="the quickest counts")
+    arguments, values = parser.parse_args(), cube()
+    best: dict[str, Usage] = {}
+
+    def run(name: str, source: Path, *options: object, is_cold: bool = False) -> None:
+        is_baseline = name.startswith("baseline")
+        if is_baseline and not arguments.baseline:
+            return
+        cache, output = folder / f"cache-{is_baseline}", folder / "run"
+        for stale in (output, cache)[: 1 + is_cold]:
+            shutil.rmtree(stale, ignore_errors=True)
+        checkout = arguments.baseline if is_baseline else None
+        used = watch("run", source, "-o", output, *options, cache=cache, checkout=checkout)
+        best[name] = min(used, best.get(name, used), key=lambda one: one.wall)
+        disk = sum(path.stat().st_size for path in output.rglob("*") if path.is_file())
+        stages = ", ".join(f"{stage} {t:.1f}" for stage, t in td.open_run(output).timings.items())
+        print(
+            f"{name}: {used.wall:.1f} s, {used.cpu:.0f} s of CPU, {used.memory / 1e9:.2f} GB, "
+            f"{disk / 1e6:.0f} MB on disk ({stages})",
+            flush=True,
+        )
+
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        source = write_segy(folder / "survey.sgy", values, values.shape)
-        job = ("run", source, "-o", folder / "run", "--site")
-        watch(*job, local_site(folder, 2), "--set", "region.inline=[1,16]")  # Compiles the rest.
-        usage, stages = {}, {}
-        for workers in (1, 2) * ROUNDS:
-            shutil.rmtree(folder / "run")
-            used = watch(*job, local_site(folder, workers))
-            if used.wall <= usage.get(workers, used).wall:
-                usage[workers], stages[workers] = used, td.open_run(folder / "run").timings
-        rerun = wall_seconds(*job, local_site(folder, 2))
+        source = write_segy(folder / "cube.sgy", values, values.shape)
+        line = write_segy(folder / "line.sgy", values[200:], (1, 1400, 510))
+        two, one = (("--site", local_site(folder, workers)) for workers in (2, 1))
+        for _ in range(arguments.rounds):
+            run("baseline, cold", source, *two, is_cold=True)
+            run("published, cold", source, *two, is_cold=True)
+            run("baseline", source, *two)
+            run("published", source, *two)
+            run("baseline, line", line)
+            run("published, line", line)
+            run("one worker", source, *one)
+            run("compiling the presets", line, "--preset", "units")
+            for preset in ("facies", "units"):
+                run(preset, source, *two, "--preset", preset)
 
-    one, two = usage[1], usage[2]
-    for workers, timings in stages.items():
-        listed = ", ".join(f"{stage} {seconds:.1f}" for stage, seconds in timings.items())
-        print(
-            f"{workers} worker(s), {usage[workers].wall:.1f} s: {listed}; "
-            f"peak {usage[workers].memory / 1e9:.2f} GB"
-        )
-    print("in memory: " + ", ".join(f"{name} {seconds:.1f} s" for name, seconds in kernels.items()))
-    in_memory = sum(kernels.values())
-    show(
-        "CPU time of the whole run",
-        f"{two.cpu:.1f} s",
-        f"kernels in memory {in_memory:.1f} s",
-        two.cpu / in_memory,
-    )
-    show(
-        "two workers, start to report",
-        f"{two.wall:.1f} s",
-        f"one worker {one.wall:.1f} s",
-        one.wall / two.wall,
-    )
-    staged = {workers: sum(timings.values()) for workers, timings in stages.items()}
-    show(
-        "two workers, the stages alone",
-        f"{staged[2]:.1f} s",
-        f"one worker {staged[1]:.1f} s",
-        staged[1] / staged[2],
-    )
-    print(
-        f"--help {min(wall_seconds('--help') for _ in range(3)):.2f} s; "
-        f"a finished run again {rerun:.1f} s"
-    )
+    for ours, other in (
+        ("published", "baseline"),
+        ("published, cold", "baseline, cold"),
+        ("published, line", "baseline, line"),
+        ("facies", "baseline"),
+        ("units", "baseline"),
+        ("one worker", "published"),
+    ):
+        if other in best:
+            walls = best[ours].wall, best[other].wall
+            show(ours, f"{walls[0]:.1f} s", f"{other} {walls[1]:.1f} s", walls[0] / walls[1])
 
 
 if __name__ == "__main__":

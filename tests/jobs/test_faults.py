@@ -23,12 +23,9 @@ pytestmark = pytest.mark.slow
 BLOCKS = 80
 JOURNALS = {
     "convert": "seismic.zarr/journal/blocks.log",
-    "limits": "work/pass-*-limits.log",
     "dip": "dip.zarr/journal/blocks.log",
     "attributes": "attributes.zarr/journal/blocks.log",
-    "sample": "work/pass-*-sample.log",
     "refine": "work/pass-*-refine.log",
-    "means": "work/pass-*-means.log",
     "domains": "domains.zarr/journal/blocks.log",
 }
 

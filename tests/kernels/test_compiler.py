@@ -10,7 +10,10 @@ from texture_dask.kernels.compiler import _FilePerSignature
 from texture_dask.kernels.modes import window_modes
 
 TESTS = Path(__file__).parents[1]
-KERNEL_TESTS = ["attributes", "domains", "supervised", "wells", "views/test_scenes.py"]
+KERNEL_TESTS = [
+    *("attributes", "domains", "kernels/test_pooling.py", "views/test_scenes.py"),
+    *("teaching/test_descriptors.py", "teaching/test_learners.py", "wells/test_job.py"),
+]
 
 SCRIPT = """
 import numpy as np

@@ -29,7 +29,9 @@ def test_a_step_of_pooling_equals_its_definition(axis, edge):
                     weights.append(1 / (1 + (np.linalg.norm(parts[-1] - parts[0]) / edge) ** 4))
         expected[here] = np.average(parts, axis=0, weights=weights)
 
-    np.testing.assert_allclose(pool_step(values, live, shifts, axis, 2, edge, 0.0), expected, atol=1e-5)
+    np.testing.assert_allclose(
+        pool_step(values, live, shifts, axis, 2, edge, 0.0), expected, atol=1e-5
+    )
 
 
 def test_doubled_shifts_follow_a_plane_until_it_leaves_the_data():

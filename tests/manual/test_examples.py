@@ -48,7 +48,7 @@ def names(tmp_path_factory):
         patch.setenv("PATH", f"{imitate_pbs(folder / 'spool')}:{os.environ['PATH']}")
         patch.setattr("texture_dask.jobs.protocol.load_site", threads_for_local)
         # A run's report takes longer than all the rest of it, and no example reads one.
-        patch.setattr("texture_dask.pipeline.job._report", lambda *arguments: None)
+        patch.setattr("texture_dask.pipeline.job.write_reports", lambda *arguments: None)
         yield follow(example_of("texture_dask", td, {}))
 
 

@@ -30,7 +30,7 @@ def field(tmp_path_factory, client):
     folder, truth = tmp_path_factory.mktemp("field"), hard_rock_survey((24, 40, 60), seed=3)
     td.export(truth["amplitude"], folder / "survey.sgy")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("texture_dask.pipeline.job._report", lambda *arguments: None)
+        patch.setattr("texture_dask.pipeline.job.write_reports", lambda *arguments: None)
         td.run(folder / "survey.sgy", folder / "domains", settings=QUICK | {"domains.k": 3})
     earth, mesh = Earth.of(truth, 3), design_mesh(ARRAY, 2, cell=25)
     data = measured(mesh, earth.on(mesh), ARRAY, 3)

@@ -17,7 +17,7 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::texture_dask.errors.DataWarning"),
 ]
 
-SWEEP = {"sample", "restarts", "converge", "refine", "means", "domains"}
+SWEEP = {"restarts", "converge", "refine", "domains"}
 
 
 @pytest.fixture(scope="module")
@@ -90,7 +90,7 @@ def test_a_change_recomputes_exactly_what_depends_on_it(source, tmp_path):
     for change, expected in [
         ({}, set()),
         ({"domains__mode_filter": [3, 3, 3]}, {"domains"}),
-        ({"domains__k": [3, 5]}, SWEEP),
+        ({"domains__k": [3, 5]}, SWEEP | {"sample"}),
         ({"glcm__window": [3, 3, 7]}, SWEEP | {"attributes"}),
         ({"dip__max": 2}, SWEEP | {"attributes", "dip"}),
         ({"condition__gain": "agc"}, SWEEP | {"attributes", "dip", "limits"}),
@@ -104,6 +104,13 @@ def test_a_change_recomputes_exactly_what_depends_on_it(source, tmp_path):
     assert worked_steps(folder) == SWEEP | {"attributes", "dip", "limits", "convert"}
     run(source, tmp_path / "fresh", **changes)
     assert_same_results(folder, tmp_path / "fresh")
+
+
+def test_a_compact_run_passes_over_the_survey_four_times(source, tmp_path):
+    run(source, tmp_path, storage__dip=False)
+
+    passes = worked_steps(tmp_path) - {"restarts", "converge"}
+    assert passes == {"convert", "attributes", "refine", "domains"}
 
 
 def test_the_recorded_workflow_reproduces_the_run_and_the_folder_can_move(source, tmp_path):

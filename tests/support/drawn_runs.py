@@ -39,7 +39,7 @@ def small_run(folder, *volumes, report=False, **settings):
         warnings.simplefilter("ignore", td.DataWarning)  # The clustered labels are not used.
         patch.setattr("texture_dask.jobs.protocol.load_site", lambda name: None)
         if not report:
-            patch.setattr("texture_dask.pipeline.job._report", lambda *arguments: None)
+            patch.setattr("texture_dask.pipeline.job.write_reports", lambda *arguments: None)
         source = paths if len(paths) > 1 else paths[0]
         return td.run(source, folder / "run", settings=usual | settings, progress=False)
 

@@ -11,7 +11,7 @@ from texture_dask.synthetic.hard_rock import hard_rock_survey
 def run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("scored")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("texture_dask.pipeline.job._report", lambda *_: None)
+        patch.setattr("texture_dask.pipeline.job.write_reports", lambda *_: None)
         patch.setattr("texture_dask.jobs.protocol.load_site", lambda name: None)
         return td.run(write_survey(folder / "s.sgy"), folder / "run", settings=QUICK)
 

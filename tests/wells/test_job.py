@@ -18,7 +18,7 @@ PLACES = [(1010, 2012), (1013, 2030), (1008, 2020)]
 
 def quick_run(source, folder, settings):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("texture_dask.pipeline.job._report", lambda *arguments: None)
+        patch.setattr("texture_dask.pipeline.job.write_reports", lambda *arguments: None)
         return td.run(source, folder, settings=settings, progress=False)
 
 
