@@ -4,6 +4,8 @@ import xarray as xr
 
 import texture_dask as td
 
+pytestmark = pytest.mark.filterwarnings("ignore::texture_dask.errors.DataWarning")
+
 OPTIONS = {"limits": (-2, 2), "levels": 8, "attributes": ["entropy", "contrast"]}
 
 
@@ -15,7 +17,7 @@ def seismic():
     return xr.DataArray(values, {d: np.arange(n) for d, n in zip(dims, values.shape, strict=True)})
 
 
-@pytest.mark.parametrize("chunks", [-1, (4, 5, -1)])
+@pytest.mark.parametrize("chunks", [-1, {"inline": 4, "crossline": 5}])
 def test_a_stride_interpolates_between_every_third_trace(seismic, chunks):
     dip = td.dip(seismic)
     full = td.glcm(seismic, dip=dip, **OPTIONS).compute()

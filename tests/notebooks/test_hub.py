@@ -44,7 +44,7 @@ def test_queue_notebook_dashboard_and_reattaching(hub, browser):  # noqa: F811
     page.get_by_label("Password").fill(hub.password)
     page.locator("#login_submit").click()
 
-    assert "Suggesting" in run_cells(page, "hard_rock_survey", "td.sweep")
+    assert "Suggesting" in run_cells(page, "td.example", "td.sweep")
     assert live_jobs() - before
     link = page.get_by_role("link", name="Open the dashboard", include_hidden=True)
     path = link.get_attribute("href").removeprefix(hub.url)
