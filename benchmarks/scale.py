@@ -1,6 +1,6 @@
 """More than 2^31 voxels from SEG-Y to labels, against a survey a tenth the size.
 
-Run: python benchmarks/scale.py [--folder DIR] [--presets NAME ...]   (about 30 GB and twenty minutes)
+Run: python benchmarks/scale.py [--folder DIR] [--presets NAME ...]   (it needs 30 GB)
 
 It also measures two workers against one, `plan` against the runs, and what compact storage changes.
 """
