@@ -36,7 +36,7 @@ def test_the_reference_lists_every_public_name_and_command():
 
 
 @pytest.mark.filterwarnings("ignore::texture_dask.errors.DataWarning")
-@pytest.mark.usefixtures("client", "no_report")
+@pytest.mark.usefixtures("no_site", "no_report")
 @pytest.mark.parametrize("archive", sorted(HERE.glob("run-*.zip")), ids=lambda path: path.stem)
 def test_a_stored_run_opens_whole_and_its_workflow_and_model_still_work(archive, tmp_path):
     with zipfile.ZipFile(archive) as stored:
@@ -89,7 +89,7 @@ def jobs(request, tmp_path, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::texture_dask.errors.DataWarning")
-@pytest.mark.usefixtures("client")
+@pytest.mark.usefixtures("no_site")
 @pytest.mark.parametrize(
     ("name", "job", "result", "tolerance"),
     [
@@ -114,7 +114,7 @@ def test_a_stored_guided_job_exports_and_its_workflow_and_model_still_work(
 
 
 @pytest.mark.filterwarnings("ignore::texture_dask.errors.DataWarning")
-@pytest.mark.usefixtures("client")
+@pytest.mark.usefixtures("no_site")
 def test_a_stored_inversion_goes_on_from_its_workflow(jobs):
     _, stored = read_model(jobs / "mt/blind-100/model.rho")
     again = td.invert_mt(jobs / "mt/workflow.yaml", jobs / "mt", step="blind")

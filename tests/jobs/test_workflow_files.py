@@ -9,7 +9,7 @@ import texture_dask as td
 from support.runs import write_survey
 
 pytestmark = [
-    pytest.mark.usefixtures("client", "no_report"),
+    pytest.mark.usefixtures("no_site", "no_report"),
     pytest.mark.filterwarnings("ignore::texture_dask.errors.DataWarning"),
 ]
 

@@ -7,7 +7,7 @@ import pytest
 
 pytestmark = [
     pytest.mark.long,
-    pytest.mark.usefixtures("client", "no_report"),
+    pytest.mark.usefixtures("no_site", "no_report"),
     pytest.mark.filterwarnings("ignore::texture_dask.errors.DataWarning"),
 ]
 

@@ -7,7 +7,7 @@ from support.runs import QUICK, worked_steps, write_survey
 
 pytestmark = [
     pytest.mark.slow,
-    pytest.mark.usefixtures("client", "no_report"),
+    pytest.mark.usefixtures("no_site", "no_report"),
     pytest.mark.filterwarnings("ignore::texture_dask.errors.DataWarning"),
 ]
 

@@ -12,7 +12,7 @@ from texture_dask.synthetic.hard_rock import hard_rock_survey
 
 pytestmark = [
     pytest.mark.slow,
-    pytest.mark.usefixtures("client", "no_report"),
+    pytest.mark.usefixtures("no_site", "no_report"),
     pytest.mark.filterwarnings("ignore::texture_dask.errors.DataWarning"),
 ]
 

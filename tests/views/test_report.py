@@ -55,7 +55,7 @@ def test_a_large_survey_is_shown_by_its_middle(run, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_comparison_on_a_line_without_coordinates_links_to_each_report(tmp_path, client):
+def test_a_comparison_on_a_line_without_coordinates_links_to_each_report(tmp_path):
     np.save(tmp_path / "line.npy", hard_rock_survey((8, 60, 60))["amplitude"].values[4])
     settings = QUICK | {"segy.sample_interval": 5, "compare.glcm.levels": [8, 16]}
     run = td.run(tmp_path / "line.npy", tmp_path / "run", settings=settings, progress=False)
