@@ -131,10 +131,10 @@ class DomainList:
     def __init__(self) -> None:
         self.boxes = models.CheckboxGroup()
         self._source = models.ColumnDataSource({"xs": [], "ys": [], "colour": []})
-        self.diagram = blank_figure(height=190, y_range=models.DataRange1d())
+        self.diagram = blank_figure(height=230, y_range=models.DataRange1d())
         self.diagram.multi_line("xs", "ys", color="colour", line_width=2, source=self._source)
         self.diagram.yaxis.axis_label = "Scaled centroid"
-        self.diagram.xaxis.major_label_orientation = 0.5
+        self.diagram.xaxis.major_label_orientation = 1.3
 
     @property
     def shown(self) -> list[int]:
