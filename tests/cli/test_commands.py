@@ -9,7 +9,8 @@ import pytest
 import xarray as xr
 
 import texture_dask as td
-from support.runs import QUICK, command, flags, write_survey
+from support.runs import COMMAND, QUICK, command, flags, write_survey
+from support.segy import write_segy
 from support.volumes import survey
 
 
@@ -45,6 +46,20 @@ def test_a_name_that_the_terminal_cannot_show_is_escaped(source, tmp_path):
     done = command("convert", source, tmp_path / "Ω.zarr", env=latin)
     assert done.returncode == 0, done.stderr
     assert r"\u03a9.zarr" in done.stdout
+
+
+@pytest.mark.slow
+def test_the_work_goes_on_when_no_one_reads_the_output(tmp_path):
+    """The file's name earns a warning, which comes before any progress."""
+    source = write_segy(tmp_path / "depth.sgy")
+    reader, writer = os.pipe()
+    os.close(reader)
+    line = [*COMMAND, "convert", source, tmp_path / "s.zarr"]
+    status = subprocess.call(line, stdout=writer, stderr=writer, timeout=300)
+    os.close(writer)
+
+    assert status == 0
+    assert xr.open_zarr(tmp_path / "s.zarr").amplitude.shape == (3, 4, 8)
 
 
 def test_a_run_from_start_to_export_with_real_workers(cli, source, tmp_path):

@@ -2,8 +2,11 @@
 
 import io
 import logging
+import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import Annotated, Any
 
 import typer
@@ -95,11 +98,48 @@ def _lack_of_memory(error: Exception) -> str | None:
     )
 
 
+class _OutlivingItsReader:
+    """A stream whose text goes nowhere once its pipe is closed, so that the work goes on."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        with self._forgiving():
+            self._stream.write(text)
+        return len(text)
+
+    def flush(self) -> None:
+        with self._forgiving():
+            self._stream.flush()
+
+    @contextmanager
+    def _forgiving(self) -> Iterator[None]:
+        try:
+            yield
+        except BrokenPipeError:
+            with open(os.devnull, "wb") as nowhere:
+                os.dup2(nowhere.fileno(), self._stream.fileno())
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with 0 when done, 2 for a fault in the input, and otherwise 1."""
     collect_garbage_rarely()
     if isinstance(sys.stdout, io.TextIOWrapper):  # A terminal may lack a letter of a file's name.
         sys.stdout.reconfigure(errors="backslashreplace")
+    output: Any = sys.stdout and _OutlivingItsReader(sys.stdout)
+    errors: Any = sys.stderr and _OutlivingItsReader(sys.stderr)
+    with redirect_stdout(output), redirect_stderr(errors):
+        try:
+            _run(arguments)
+        finally:
+            print(end="", flush=True)
+
+
+def _run(arguments: list[str] | None) -> None:
     handler = _Warnings()
     logging.getLogger("texture_dask").addHandler(handler)
     try:

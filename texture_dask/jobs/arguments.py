@@ -45,6 +45,12 @@ Datum = Annotated[
 
 _MOST_ROWS = 15
 
+Units = Annotated[str | None, typer.Option(metavar="m|ft", help="Of depths and elevations.")]
+MapUnits = Annotated[str | None, typer.Option(metavar="m|ft", help="Of eastings and northings.")]
+Down = Annotated[
+    str | None, typer.Option(metavar="negative|positive", help="The sign of a downward dip.")
+]
+
 
 def job_arguments(
     source: list[Path],

@@ -3,7 +3,7 @@
 import html
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -147,4 +147,5 @@ class _Lines:
             self._print(f"{step}: {total} of {total}, {how}")
 
     def _print(self, line: str) -> None:
-        print(line, file=self._stream, flush=True)
+        with suppress(BrokenPipeError):  # The work goes on when no one is reading.
+            print(line, file=self._stream, flush=True)

@@ -1,5 +1,8 @@
 """Resistivities that are known beforehand: from a table, or from logs down holes."""
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,14 +12,26 @@ import xarray as xr
 from texture_dask.errors import InputError, suggest
 from texture_dask.formats.tables import read_headed_table
 from texture_dask.geometry.space import Space
+from texture_dask.jobs.logs import collecting_warnings, give_warnings
 from texture_dask.mt.options import HoleOptions
 from texture_dask.wells.holes import Hole, Log
-from texture_dask.wells.loading import HoleFiles, load_holes
+from texture_dask.wells.loading import HoleFiles, load_holes, metres_in
 from texture_dask.wells.sampling import sample_holes
 
 _HEADINGS = (("domain", "name"), ("resistivity", "rho", "ohm m"))
 _LOG = "ln resistivity"
 _STEPS = 400
+SETTING_FOR_FLAG = {
+    "--collars": "holes.collars",
+    "--track": "holes.tracks",
+    "--log": "holes.log",
+    "--units": "holes.length_unit",
+    "--map-units": "holes.map_unit",
+    "--down": "holes.down",
+    "--column": "holes.columns",
+    "--datum": "datum",
+    "--velocity": "velocity",
+}
 
 
 @dataclass(frozen=True)
@@ -27,6 +42,23 @@ class Trace:
     depths: np.ndarray
     places: np.ndarray
     log: np.ndarray
+
+
+def _with_settings(message: str) -> str:
+    message = re.sub(r"--column (\w+=)", r"--set holes.columns.\1", message)
+    message = re.sub(r"--map-units (m|ft)\b", r"--set holes.map_unit=\1", message)
+    return re.sub(r"(?<!\S)--[a-z-]+", lambda m: SETTING_FOR_FLAG.get(m[0], m[0]), message)
+
+
+@contextmanager
+def _advising_settings() -> Iterator[None]:
+    """The readers of holes advise the flags of `wells`, where this job has settings."""
+    try:
+        with collecting_warnings() as found:
+            yield
+    except InputError as error:
+        raise InputError(_with_settings(str(error))) from None
+    give_warnings(map(_with_settings, found))
 
 
 def table_values(path: Path, names: tuple[str, ...]) -> dict[int, float]:
@@ -55,7 +87,16 @@ def resistivity_holes(options: HoleOptions, units: tuple[float, float]) -> dict[
     if not any(files):
         return {}
     logs = [options.log] if options.log else []
-    holes = load_holes(HoleFiles(*files, metres=units[1], map_metres=units[0], logs=logs))
+    given = HoleFiles(
+        *files,
+        metres=metres_in(options.length_unit, units[1]),
+        map_metres=metres_in(options.map_unit, units[0]),
+        down=options.down,
+        columns=options.columns,
+        logs=logs,
+    )
+    with _advising_settings():
+        holes = load_holes(given)
     if options.show and options.show not in holes:
         raise InputError(f"There is no hole '{options.show}'. {suggest(options.show, holes)}")
     for name, hole in holes.items():
@@ -70,7 +111,8 @@ def log_values(holes: dict[str, Hole], space: Space, labels: xr.DataArray) -> di
     logged = {name: hole for name, hole in holes.items() if hole.logs}
     if not logged:
         raise InputError("prior.from_logs needs holes with a log. Set holes.log and its files.")
-    table = sample_holes(logged, space, {"domain": labels}).table
+    with _advising_settings():
+        table = sample_holes(logged, space, {"domain": labels}).table
     means = table[table["domain"] > 0].groupby("domain")[_LOG].mean().dropna()
     return {int(number): float(mean) for number, mean in means.items()}
 

@@ -1,15 +1,17 @@
 """ModEM's models and covariances: WS format in 3D, and Mackie's in 2D."""
 
 import re
+import warnings
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from texture_dask.errors import InputError
+from texture_dask.errors import DataWarning, InputError, listed
 from texture_dask.formats.text import read_text
-from texture_dask.mt.meshes import Mesh
+from texture_dask.mt.meshes import MOST_CELLS, Mesh
 from texture_dask.mt.modem_data import fortran_number
 
 AIR_MASK, FREE_MASK, FROZEN_MASK = 0, 1, 9
@@ -19,6 +21,7 @@ DOMAIN_MASKS = 10
 _HEADER_LINES = 16
 _PER_LINE = 10
 _SWATH = 1000.0
+_GREATEST_LOG = 700.0  # The resistivity would overflow: an origin has been taken for cells.
 
 
 @dataclass(frozen=True)
@@ -45,18 +48,29 @@ def read_model(path: Path) -> tuple[Mesh, np.ndarray]:
             numbers = np.append(_SWATH, np.delete(numbers, ny + nz))
         *widths, values, tail = np.split(numbers, np.cumsum([*sizes, nx * ny * nz]))
         model = values.reshape(nz, ny, nx).T[::-1]
+        # The origin begins a line, and takes the place of no value that has been lost.
+        ends = np.cumsum([len(line.split()) for line in rest])
+        if ends[-1] - len(tail) not in ends or (is_2d and len(tail)):
+            raise ValueError
     except (ValueError, IndexError):
         raise InputError(
             f"{path} is not a whole ModEM model. Give one in WS format (3D) or Mackie's (2D)."
         ) from None
     scale = first.split()[-1]
+    if scale not in ("LOGE", "LOG10") and scale.upper() != "LINEAR" and not scale.isdecimal():
+        raise InputError(
+            f"{path} states the scale '{scale}', which ModEM would take as linear. "
+            "Write LOGE, LOG10 or LINEAR."
+        )
     if scale != "LOGE":
         with np.errstate(all="ignore"):
             model = model * np.log(10) if scale == "LOG10" else np.log(model)
-    sound = np.isfinite(model).all() and (np.concatenate(widths) > 0).all()
+    sound = (abs(model) < _GREATEST_LOG).all() and np.isfinite(numbers).all()
+    sound = sound and (np.concatenate(widths) > 0).all()
     if not sound or len(tail) not in (0, 3, 4):
         raise InputError(
-            f"{path} has too many values, or a width or resistivity that is not positive. "
+            f"{path} has too many values, or a width or resistivity that is not positive and "
+            "finite. "
             "Check its sizes and its scale: LOGE, LOG10 or LINEAR."
         )
     centred = (-widths[0].sum() / 2, 0.0 if is_2d else -widths[1].sum() / 2, 0.0)
@@ -80,22 +94,42 @@ def model_text(mesh: Mesh, model: np.ndarray) -> str:
 
 def read_covariance(path: Path) -> Covariance:
     """Read a 3D covariance file."""
-    words = iter(" ".join(read_text(path).splitlines()[_HEADER_LINES:]).split())
+    words = deque(" ".join(read_text(path).splitlines()[_HEADER_LINES:]).split())
 
     def take(count: int) -> np.ndarray:
-        return np.array([fortran_number(next(words)) for _ in range(count)])
+        numbers = np.array([fortran_number(words.popleft()) for _ in range(count)])
+        if not np.isfinite(numbers).all():
+            raise ValueError
+        return numbers
+
+    def whole(count: int, least: int = 0, most: int = MOST_CELLS) -> list[int]:
+        numbers = take(count)
+        if ((numbers % 1 != 0) | (numbers < least) | (numbers > most)).any():
+            raise ValueError
+        return numbers.astype(int).tolist()
 
     try:
-        nx, ny, nz = map(int, take(3))
-        along_x, along_y, (down, passes, count) = take(nz), take(nz), take(3)
-        rules = tuple((int(a), int(b), float(c)) for a, b, c in take(3 * int(count)).reshape(-1, 3))
-        masks = np.full((nx, ny, nz), FREE_MASK)
-        for first in words:
-            layers = slice(int(first) - 1, int(next(words)))
-            masks[::-1, :, layers] = take(nx * ny).reshape(nx, ny, 1)
-    except (ValueError, StopIteration):
+        nx, ny, nz = whole(3, 1)
+        along_x, along_y, (down,), (passes, count) = take(nz), take(nz), take(1), whole(2)
+        rules = [(whole(1)[0], whole(1)[0], float(take(1)[0])) for _ in range(count)]
+        smoothing = np.array([*along_x, *along_y, down, *(rule[2] for rule in rules)])
+        if nx * ny * nz > MOST_CELLS or ((smoothing < 0) | (smoothing > 1)).any():
+            raise ValueError
+        masks, unstated = np.full((nx, ny, nz), FREE_MASK), set(range(1, nz + 1))
+        while words:
+            first, last = whole(2, 1, nz)
+            masks[::-1, :, first - 1 : last] = np.reshape(whole(nx * ny), (nx, ny, 1))
+            unstated -= set(range(first, last + 1))
+    except (ValueError, IndexError):
         raise InputError(f"{path} is not a whole 3D ModEM covariance file. Check it.") from None
-    return Covariance(masks, along_x, along_y, float(down), int(passes), rules)
+    if unstated:
+        warnings.warn(
+            f"{path} has no masks for the layers {listed([str(n) for n in sorted(unstated)])}, so "
+            "their cells are free to change. Check that the file is whole.",
+            DataWarning,
+            stacklevel=2,
+        )
+    return Covariance(masks, along_x, along_y, float(down), passes, tuple(rules))
 
 
 def covariance_text(covariance: Covariance) -> str:

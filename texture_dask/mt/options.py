@@ -63,6 +63,10 @@ class HoleOptions(Options):
     log: str | None = None
     unit: Literal["ohm m", "S/m", "mS/m"] = "ohm m"
     show: str | None = None
+    length_unit: Literal["m", "ft"] | None = None
+    map_unit: Literal["m", "ft"] | None = None
+    down: Literal["negative", "positive"] | None = None
+    columns: dict[str, str] = Field(default_factory=dict)
 
 
 class ModemOptions(Options):

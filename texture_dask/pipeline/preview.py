@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from operator import attrgetter
@@ -27,10 +28,12 @@ from texture_dask.parallel.blocks import Block, BlockGrid
 from texture_dask.pipeline.blockwork import Amplitudes, AttributeWork
 from texture_dask.pipeline.presets import WRITTEN_FOR
 from texture_dask.pipeline.resolved import Resolved
+from texture_dask.pipeline.runs import Run
 from texture_dask.pipeline.settings import Workflow
 from texture_dask.survey.opening import read_live
 from texture_dask.survey.regions import sample_ranges
 from texture_dask.survey.sources import Source, open_source
+from texture_dask.views.palette import Palette
 from texture_dask.views.planes import index_of
 from texture_dask.views.results import AMPLITUDE, DOMAINS, ArrayResults
 from texture_dask.views.server import Viewer
@@ -74,12 +77,22 @@ def preview(
     'http://127.0.0.1:...'
     >>> page.close()
     """
-    trial = SectionTrial(Workflow.load(workflow, with_changes(settings, preset=preset)))
+    chosen = Workflow.load(workflow, with_changes(settings, preset=preset))
+    trial = SectionTrial(chosen, _run_of(workflow))
 
     def build(document: Any) -> None:
         Tuner(trial, document)
 
     return Viewer(build, port)
+
+
+def _run_of(workflow: Any) -> Run | None:
+    """Return the finished run whose own workflow file this is."""
+    with suppress(InputError):
+        if is_workflow_file(workflow) and Path(workflow).name == "workflow.yaml":
+            run = Run(Path(workflow).expanduser().parent)
+            return None if run.variants else run
+    return None
 
 
 def _read_source(
@@ -90,16 +103,19 @@ def _read_source(
 
 
 class SectionTrial:
-    """Runs a workflow's stencils on one inline, reading only the traces within their reach."""
+    """Runs a workflow's stencils on one inline, reading only the traces within their reach.
 
-    def __init__(self, workflow: Workflow) -> None:
+    Its domains take their colours and names from the finished `run` of that workflow, if any.
+    """
+
+    def __init__(self, workflow: Workflow, run: Run | None = None) -> None:
         if workflow.dip.method == "files":
             raise InputError(
                 "The preview cannot read dip from files. Give it a workflow that computes dip."
             )
         source = open_source(workflow.source, workflow.segy).crop(workflow.region)
         ranges = sample_ranges(source.tables, workflow.region, source.name)
-        self._frame = source.frame
+        self._frame, self._run = source.frame, run
         self._amplitudes = Amplitudes(
             partial(_read_source, source, ranges), BlockGrid.of(cube_shape(self._frame))
         )
@@ -134,6 +150,7 @@ class SectionTrial:
                 found = _sweep(xr.Dataset(attributes), ks, workflow)
                 volumes = {AMPLITUDE: amplitude, **attributes, DOMAINS: _labels(found, resolved)}
                 result = ArrayResults(found, volumes, self.name)
+        result.palette = _palette(result, workflow, self._run)
         return result, [*warnings, *_differences(workflow, len(self.inlines) > 1)]
 
     def save(self, changes: Mapping[str, Any], path: Path) -> str:
@@ -189,6 +206,31 @@ def _pooled(resolved: Resolved, section: xr.DataArray, ks: list[int], name: str)
     else:
         labels = facies(found, features, measures, section, k)
     return ArrayResults(found, {AMPLITUDE: section, DOMAINS: labels.compute()}, name)
+
+
+def _palette(section: ArrayResults, workflow: Workflow, run: Run | None) -> Palette:
+    """Follow the run's domains that overlap these most, or else the legend's numbers."""
+    from scipy.optimize import linear_sum_assignment
+
+    k, ours = section.ks[-1], section.volume(DOMAINS)
+    if run and k in run.ks and run.volume(DOMAINS, k).dims == ours.dims:
+        stored, counts = run.volume(DOMAINS, k), np.zeros((k + 1, k + 1))
+        with suppress(KeyError, ValueError):  # The settings have moved the region or the axes.
+            theirs = stored.sel({dim: ours[dim].values for dim in ours.dims})
+            np.add.at(counts, (ours.values, theirs.values), 1)
+        if counts[1:, 1:].any():
+            twins = linear_sum_assignment(-counts[1:, 1:])[1]
+            own, kept = section.palette, run.palette
+            return Palette(
+                {**own.colours, k: tuple(kept.colours[k][n] for n in twins)},
+                {**own.names, k: tuple(kept.names[k][n] for n in twins)},
+            )
+    entries = workflow.legend.get(k, {})
+    return section.palette.changed(
+        k,
+        names={n: entry.name for n, entry in entries.items() if entry.name},
+        colours={n: entry.colour for n, entry in entries.items() if entry.colour},
+    )
 
 
 def _sweep(features: xr.Dataset, ks: list[int], workflow: Workflow) -> Sweep:

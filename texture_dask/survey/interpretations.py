@@ -91,7 +91,10 @@ def read_mask(path: Path, frame: xr.Dataset, inline: int | None = None) -> Inter
         )
     if shape[0] > 1:
         if inline is None:
-            raise InputError(f"{path} is one section of a cube. Say which, with --inlines NUMBER.")
+            raise InputError(
+                f"{path} is one section of a cube. Say which: give an .npz that holds its "
+                "coordinates or, to texture-dask consensus, --inlines NUMBER."
+            )
         places[0] = np.where(places[0] == inline, 0, -1)
     return Interpretation(path, values[np.newaxis], tuple(places))
 

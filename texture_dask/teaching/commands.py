@@ -10,11 +10,14 @@ from texture_dask.errors import InputError
 from texture_dask.jobs.arguments import (
     Changes,
     Datum,
+    Down,
     Folder,
     K,
+    MapUnits,
     Output,
     SiteName,
     Submit,
+    Units,
     Velocity,
     job_arguments,
     print_facts,
@@ -49,7 +52,11 @@ def teach(
         bool, typer.Option(help="Use relative time or depth, as well as texture.")
     ] = True,
     column: Annotated[
-        str | None, typer.Option(metavar="HEADING", help="The column that holds the classes.")
+        list[str] | None,
+        typer.Option(
+            metavar="[ROLE=]HEADING",
+            help="The column that holds the classes; or one of the holes', such as hole=Bohrung.",
+        ),
     ] = None,
     collars: Annotated[list[Path] | None, _files("--collars", "Hole, x, y and z.")] = None,
     surveys: Annotated[list[Path] | None, _files("--surveys", "Hole, depth, azimuth, dip.")] = None,
@@ -57,21 +64,32 @@ def teach(
     time_depth: Annotated[list[Path] | None, _files("--time-depth", "MD and two-way time.")] = None,
     velocity: Velocity = None,
     datum: Datum = None,
+    units: Units = None,
+    map_units: MapUnits = None,
+    down: Down = None,
     site: SiteName = None,
 ) -> None:
     """Learn your classes from picks, and give one to every voxel of a finished run."""
+    from texture_dask.wells.headings import HEADINGS
+
+    starts = tuple(f"{role}=" for role in HEADINGS)
+    classes = [heading for heading in column or () if not heading.startswith(starts)]
     taught = td.teach(
         folder,
         picks,
         model=model,
         position=position,
-        column=column,
+        column=classes[-1] if classes else None,
         collars=collars or (),
         surveys=surveys or (),
         tracks=tracks or (),
         time_depth=time_depth or (),
         velocity=velocity,
         datum=datum,
+        units=units,
+        map_units=map_units,
+        down=down,
+        columns=dict(pair.split("=", 1) for pair in column or () if pair.startswith(starts)),
         site=site,
     ).classes
     _print_labels(taught)

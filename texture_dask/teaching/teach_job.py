@@ -3,7 +3,7 @@
 import hashlib
 import os
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -32,7 +32,7 @@ from texture_dask.teaching.relabelling import Relabelling, Voted, read_tile
 from texture_dask.teaching.strokes import STROKES
 from texture_dask.views.palette import nth_colour
 from texture_dask.views.results import AMPLITUDE, CLASSES, DOMAINS
-from texture_dask.wells.loading import HoleFiles
+from texture_dask.wells.loading import HoleFiles, metres_in
 from texture_dask.wells.sampling import read_voxels
 
 File = str | os.PathLike[str]
@@ -52,6 +52,10 @@ def teach(
     time_depth: Files = (),
     velocity: float | None = None,
     datum: float | None = None,
+    units: str | None = None,
+    map_units: str | None = None,
+    down: str | None = None,
+    columns: Mapping[str, str] | None = None,
     site: str | Path | None = None,
     progress: bool = True,
 ) -> Run:
@@ -70,7 +74,7 @@ def teach(
         Use relative geological time among beds, or else depth, as well as texture.
     column : str, optional
         The heading of the classes. Rows in which it is blank are passed over.
-    collars, surveys, tracks, time_depth, velocity, datum
+    collars, surveys, tracks, time_depth, velocity, datum, units, map_units, down, columns
         Where the holes go, as in `tie_wells`.
     site : str or path, optional
         By default, the current dask client or else threads.
@@ -122,8 +126,10 @@ def teach(
             _paths(tracks),
             _paths(picks),
             time_depth=_paths(time_depth),
-            metres=space.height_metres,
-            map_metres=space.map_metres,
+            metres=metres_in(units, space.height_metres),
+            map_metres=metres_in(map_units, space.map_metres),
+            down=down,
+            columns=columns or {},
         )
         teacher = partial(picks_down_holes, files, space, column)
     elif surveys or time_depth:

@@ -51,7 +51,7 @@ def draw_holes(
         path = page[rows]
         ax.plot(*path.T, color="black", linewidth=1.2, zorder=4)
         if len(holes) <= MOST_NAMES:
-            ax.text(*path[0], literal(str(name)), ha="center", va="bottom", size=8)
+            ax.text(path[0, 0], path[0, 1], literal(str(name)), ha="center", va="bottom", size=8)
         if log:
             # Square to the hole as a whole, so that a bend does not fold the curve over.
             east, north = path[-1] - path[0]

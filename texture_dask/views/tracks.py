@@ -182,7 +182,7 @@ def _beside(volume: xr.DataArray, voxels: np.ndarray, reach: int) -> np.ndarray:
 
 def _draw_seismic(ax: Axes, values: np.ndarray, depths: np.ndarray, ends: tuple) -> None:
     scale = Scale.fit(AMPLITUDE, [values])
-    extent = (-_BESIDE - 0.5, _BESIDE + 0.5, *ends)
+    extent = (-_BESIDE - 0.5, _BESIDE + 0.5, ends[0], ends[1])
     ax.imshow(scale.paint(values), extent=extent, aspect="auto")
     wiggle = (values[:, _BESIDE] - (scale.high + scale.low) / 2) / (scale.high - scale.low)
     ax.plot(_BESIDE / 2 * wiggle, depths, color="#ff1900", lw=0.9)

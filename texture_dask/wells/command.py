@@ -7,7 +7,17 @@ import typer
 
 import texture_dask as td
 from texture_dask.errors import InputError
-from texture_dask.jobs.arguments import Datum, Folder, K, SiteName, Velocity, print_top
+from texture_dask.jobs.arguments import (
+    Datum,
+    Down,
+    Folder,
+    K,
+    MapUnits,
+    SiteName,
+    Units,
+    Velocity,
+    print_top,
+)
 
 Files = list[Path] | None
 Words = list[str] | None
@@ -34,15 +44,9 @@ def wells(
     shells: Annotated[Files, _files("--shell", "A closed surface: STL, OBJ or PLY.")] = None,
     velocity: Velocity = None,
     datum: Datum = None,
-    units: Annotated[
-        str | None, typer.Option(metavar="m|ft", help="Of depths and elevations.")
-    ] = None,
-    map_units: Annotated[
-        str | None, typer.Option(metavar="m|ft", help="Of eastings and northings.")
-    ] = None,
-    down: Annotated[
-        str | None, typer.Option(metavar="negative|positive", help="The sign of a downward dip.")
-    ] = None,
+    units: Units = None,
+    map_units: MapUnits = None,
+    down: Down = None,
     column: Annotated[
         Words, typer.Option(metavar="ROLE=HEADING", help="Name a column, such as hole=Bohrung.")
     ] = None,

@@ -13,7 +13,6 @@ import pandas as pd
 from texture_dask.errors import DataWarning, InputError, suggest
 from texture_dask.files import write_text
 from texture_dask.formats.csv import write_table
-from texture_dask.formats.units import metres_per
 from texture_dask.geometry.space import Space
 from texture_dask.jobs.driver import Driver
 from texture_dask.jobs.logs import collecting_warnings
@@ -23,7 +22,7 @@ from texture_dask.views.results import chosen_k
 from texture_dask.wells import summaries
 from texture_dask.wells.holes import Hole
 from texture_dask.wells.las import las_text
-from texture_dask.wells.loading import HoleFiles, load_holes
+from texture_dask.wells.loading import HoleFiles, load_holes, metres_in
 from texture_dask.wells.report import MOST_HOLES, write_wells_report
 from texture_dask.wells.sampling import Samples, sample_holes
 from texture_dask.wells.shells import read_shell, shell_table
@@ -119,7 +118,10 @@ def tie_wells(
     """
     run = as_run(run)
     k, space = chosen_k(run, k), Space.of(run.volume("amplitude"), datum, velocity)
-    metres, map_metres = _unit(units, space.height_metres), _unit(map_units, space.map_metres)
+    metres, map_metres = (
+        metres_in(units, space.height_metres),
+        metres_in(map_units, space.map_metres),
+    )
     given: list = [
         _paths(files) for files in (collars, surveys, tracks, intervals, las, tops, time_depth)
     ]
@@ -186,13 +188,6 @@ def _listed(names: Sequence[str]) -> list[str]:
 def _paths(files: Files) -> list[Path]:
     listed = [files] if isinstance(files, str | os.PathLike) else files
     return list(dict.fromkeys(Path(path).expanduser() for path in listed))
-
-
-def _unit(name: str | None, default: float) -> float:
-    metres = default if name is None else metres_per(name)
-    if metres is None:
-        raise InputError(f"'{name}' is not a unit of length. Choose m or ft.")
-    return metres
 
 
 def _striped(samples: Samples, wanted: list[str]) -> list[str]:

@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from texture_dask.errors import InputError, listed, suggest, warn_about
-from texture_dask.formats.units import FOOT
+from texture_dask.formats.units import FOOT, metres_per
 from texture_dask.wells import tables
 from texture_dask.wells.headings import HoleTable
 from texture_dask.wells.holes import Hole, Log
@@ -42,6 +42,14 @@ class HoleFiles:
 
     def table(self, path: Path, kind: str) -> HoleTable:
         return HoleTable.read(path, tables.ROLES[kind], self.columns)
+
+
+def metres_in(unit: str | None, default: float) -> float:
+    """Return the length of a unit that the user has named, if there is one."""
+    metres = default if unit is None else metres_per(unit)
+    if metres is None:
+        raise InputError(f"'{unit}' is not a unit of length. Choose m or ft.")
+    return metres
 
 
 def load_holes(files: HoleFiles) -> dict[str, Hole]:

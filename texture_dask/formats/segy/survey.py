@@ -195,9 +195,7 @@ class _Scanned:
             )
         return tables
 
-    def sampling(
-        self, table: np.ndarray, interval: float
-    ) -> tuple[vertical.Sampling, float | None]:
+    def sampling(self, table: Any, interval: float) -> tuple[vertical.Sampling, float | None]:
         """Return the common axis, with a shift for each entry of `table`, and any datum."""
         # The delay of a dead trace is often left blank, and must not stretch the axis.
         counted = (table != NO_TRACE) & (~self.dead | self.dead.all())[table]
