@@ -41,8 +41,8 @@ def mt_example(folder: Path) -> dict[str, Any]:
         fine = design_mesh(array, 2, cell=20, growth=1.05)
         data = measured(fine, earth.on(fine), array, seed=0)
         write_text(path, data_text(replace(data, azimuth=earth.frame.azimuth)))
-    origin = [earth.frame.east, earth.frame.north]
-    return {"source": write_survey(folder, truth), "data": {"files": path, "origin": origin}}
+    placing = {"origin": [earth.frame.east, earth.frame.north], "azimuth": earth.frame.azimuth}
+    return {"source": write_survey(folder, truth), "data": {"files": path} | placing}
 
 
 def sound_and_score(run: Run, truth: xr.Dataset, site: str | None, seed: int = 0) -> dict[str, Any]:
