@@ -34,7 +34,10 @@ def model_file(seed, is_2d):
     rng = np.random.default_rng(seed)
     nx, ny, nz = shape = (1 if is_2d else int(rng.integers(2, 5)), *rng.integers(2, 6, 2).tolist())
     widths, ohms = [rng.uniform(5, 900, n) for n in shape], np.exp(rng.uniform(-3, 9, shape))
-    scale, tail = rng.choice(list(SCALES)), rng.uniform([-9000, -9000, -500, 0], [-800, -800, 0, 90])
+    scale, tail = (
+        rng.choice(list(SCALES)),
+        rng.uniform([-9000, -9000, -500, 0], [-800, -800, 0, 90]),
+    )
     rows = [SCALES[scale](ohms[::-1, y, z]) for z in range(nz) for y in range(ny)]
     if is_2d:
         layers = np.reshape(rows, (nz, ny))
