@@ -22,7 +22,12 @@ from playwright.sync_api import sync_playwright
 
 import texture_dask as td
 from texture_dask.attributes.measures import MEASURES
+from texture_dask.mt.meshes import design_mesh
+from texture_dask.mt.modem_data import data_text
+from texture_dask.mt.synthetic import OHM_METRES, Earth, measured, stations
+from texture_dask.synthetic.hard_rock import UNIT_NAMES, hard_rock_survey
 from texture_dask.views.shading import Scale
+from texture_dask.wells.synthetic import DATUM, drill
 
 IMAGES = Path(__file__).parent / "images"
 K = 3
@@ -136,6 +141,42 @@ def viewer(run: td.Run) -> bytes:
         return page.screenshot()
 
 
+def conductivity(folder: Path) -> Figure:
+    """A small survey, with holes through it and a magnetotelluric profile over it."""
+    truth, source = hard_rock_survey((48, 96, 128)), folder / "rock.sgy"
+    td.export(truth["amplitude"], source)
+    settings = {"domains.k": K, "domains.mode_filter": True, "overlays": ["ant_track"]}
+    run = td.run(source, folder / "rock", settings=settings)
+
+    earth, tables = Earth.of(truth, seed=0), drill(truth)
+    array = stations(np.zeros(1), np.linspace(-500, 500, 11), np.geomspace(1e-4, 0.1, 5))
+    fine = design_mesh(array, 2, cell=20, growth=1.05)
+    (folder / "profile.dat").write_text(data_text(measured(fine, earth.on(fine), array, seed=0)))
+    data = {"files": folder / "profile.dat", "azimuth": earth.frame.azimuth}
+    data["origin"] = [earth.frame.east, earth.frame.north]
+    workflow = {"run": run.folder, "data": data, "datum": 0}
+    volume = td.invert_mt(workflow, folder / "mt", step="guided").conductivity()
+
+    for name in ("collars", "surveys", "lithology"):
+        tables[name].to_csv(folder / f"{name}.csv", index=False)
+    files = {name: folder / f"{name}.csv" for name in ("collars", "surveys")}
+    holes = td.tie_wells(run, **files, intervals=folder / "lithology.csv", datum=DATUM).samples
+    siemens = holes["lithology"].map({UNIT_NAMES[n]: 1 / ohms for n, ohms in OHM_METRES.items()})
+    holes["conductivity"] = siemens * np.random.default_rng(0).lognormal(0, 0.3, len(holes))
+
+    figure = pyplot.figure(figsize=(12, 8.3), layout="constrained")
+    upper, lower = figure.subfigures(2, 1)
+    (bodies, slices), (left, right) = upper.subplots(1, 2), lower.subfigures(1, 2)
+    tracks = right.subplots(1, 4, width_ratios=(2, 0.9, 0.9, 1.6))
+    td.plot.render(
+        run, "bodies", volume=volume, between=(0.013, None), overlay="ant_track", ax=bodies
+    )
+    td.plot.render(run, "slices", volume=volume, holes=holes, log="conductivity", ax=slices)
+    td.plot.section(run, volume, overlay="ant_track", inline=1025, ax=left.subplots())
+    td.plot.hole_tracks(run, holes, "DD02", volumes=[volume], axes=tracks)
+    return figure
+
+
 if __name__ == "__main__":
     pyplot.switch_backend("agg")
     demo = td.open_run(sys.argv[1])
@@ -146,6 +187,7 @@ if __name__ == "__main__":
     save(fabric(demo), "fabric")
     keep(viewer(demo), "viewer")
     with tempfile.TemporaryDirectory() as name:
+        save(conductivity(Path(name)), "conductivity")
         data = Path(os.environ["TEXTURE_DASK_TEST_DATA"])
         save(presets(data, Path(name)), "presets")
         save(tutorial(data, Path(name)), "tutorial")
