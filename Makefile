@@ -15,7 +15,7 @@ help:
 	@echo "demo        domain a synthetic survey, and write demo/report.html"
 	@echo "test        the quick tests"
 	@echo "test-heavy  faults, SLURM, browser and JupyterHub"
-	@echo "test-long   those that CI has no time for"
+	@echo "test-long   agreement on public surveys, and the longer notebooks"
 	@echo "test-wheel  build the wheel, and run the demo from it"
 	@echo "test-lowest the same, on the lowest declared versions of the dependencies"
 	@echo "test-newest the same, on NEWEST_PYTHON ($(NEWEST_PYTHON))"
@@ -36,7 +36,7 @@ $(VENV)/%.installed: pyproject.toml | $(BIN)/python
 	@touch $@
 
 demo: $(VENV)/core.installed
-	$(BIN)/texture-dask demo -o demo --preset facies
+	$(BIN)/texture-dask demo -o demo --preset units
 
 test: $(VENV)/dev.installed
 	$(PYTEST) -m "not (long or $(HEAVY))"

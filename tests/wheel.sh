@@ -28,8 +28,8 @@ for module in pkgutil.walk_packages(texture_dask.__path__, "texture_dask."):
     if not module.name.endswith("__main__"):
         importlib.import_module(module.name)
 END
-env/bin/texture-dask demo -o demo --preset facies
+env/bin/texture-dask demo -o demo --preset units
 
 grep -q "<img" demo/report.html
-env/bin/python -c 'import json, sys; assert json.load(sys.stdin)["adjusted_rand"] >= 0.7' <demo/summary.json
+env/bin/python -c 'import json, sys; assert json.load(sys.stdin)["adjusted_rand"] >= 0.8' <demo/summary.json
 echo "The wheel runs the demo on $(env/bin/python --version), with the $versions versions."
