@@ -62,7 +62,7 @@ def test_the_work_goes_on_when_no_one_reads_the_output(tmp_path):
     assert xr.open_zarr(tmp_path / "s.zarr").amplitude.shape == (3, 4, 8)
 
 
-def test_a_run_from_start_to_export_with_real_workers(cli, source, tmp_path):
+def test_a_run_from_start_to_export(cli, source, tmp_path):
     folder = tmp_path / "run"
     done = command("run", source, "-o", folder, *flags(QUICK))
 

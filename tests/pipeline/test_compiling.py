@@ -15,8 +15,8 @@ def test_a_small_survey_on_threads_gives_what_workers_compile_for_and_draw(tmp_p
     source = write_survey(tmp_path / "survey.sgy")
     (cache_folder() / "compiled").unlink(missing_ok=True)
 
-    assert "Site local" not in run("threads")
-    assert "Site local" in run("workers", "--site", "local")
+    assert "on threads" in run("threads")
+    assert "Site local; dashboard" in run("workers", "--site", "local")
     assert "compile" not in worked_steps(tmp_path / "threads")
     assert (cache_folder() / "compiled").exists()
     for name in ("scores.csv", "figures/domains.png", "figures/entropy.png"):

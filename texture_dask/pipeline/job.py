@@ -1,5 +1,6 @@
 """The main job: from a survey to domains and a report, or whatever is left of that."""
 
+import logging
 import math
 from collections.abc import Mapping
 from functools import partial
@@ -34,6 +35,8 @@ from texture_dask.pipeline.staleness import domains_key, mark_stale_folders
 from texture_dask.sites.profiles import Site
 from texture_dask.store.stores import Store
 from texture_dask.survey.opening import LiveAmplitude
+
+logger = logging.getLogger(__name__)
 
 
 def run(
@@ -121,6 +124,8 @@ class DomainJob(WorkflowJob[Workflow, Run]):
             write_text(folder.workflow, frozen.to_yaml(folder.path))
         if is_new:
             driver.start_workers()
+            if self.site and not driver.has_workers:
+                logger.info("Site %s, on threads, since the survey is small", self.site.name)
 
         convert = partial(
             convert_survey, driver, survey, self._about_source, early_limits_of(survey)
