@@ -241,7 +241,7 @@ def test_a_limit_that_never_lets_a_job_in_is_an_error(folder, limit_jobs):
 
 def test_nodes_that_are_down_are_waited_for(folder, caplog):
     change = ["scontrol", "update", "nodename=n3"]
-    subprocess.run([*change, "state=down", "reason=test"], check=True)
+    subprocess.run([*change, "state=drain", "reason=test"], check=True)  # Down, it would rejoin.
     try:
         with open_site(site_with(nodes=3, job_script_prologue="sleep 99"), folder=folder) as client:
             wait_until(lambda: "waiting in the queue" in caplog.text)

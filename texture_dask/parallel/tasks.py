@@ -199,6 +199,8 @@ class _Workers:
             if future.status == "error":
                 raise
             return None
+        except UnboundLocalError:  # How dask's `sync` reports a fetch that a long pause cut off.
+            return None
         except KilledWorker as error:
             raise RunError(
                 f"Several workers died on one task of the step '{self._step}', most likely for "
