@@ -69,7 +69,10 @@ class Subprocess(ProcessInterface):
 def local_cluster(site: LocalSite, folder: Path | None) -> Iterator[Supervisor]:
     root = dask.config.get("temporary-directory", None)
     with tempfile.TemporaryDirectory("", "texture-dask-", root, True) as scratch:
-        config = dask.config.serialize({"distributed": dask.config.get("distributed")})
+        # At its usual 10 ms, dask's own profiler takes a fortieth of a worker's time.
+        seldom = {"worker": {"profile": {"interval": "200ms"}}}
+        own = dask.config.merge(dask.config.get("distributed"), seldom)
+        config = dask.config.serialize({"distributed": own})
         environment = os.environ | worker_environment(1) | {"DASK_INTERNAL_INHERIT_CONFIG": config}
         command = [sys.executable, "-P", "-m", "texture_dask.sites.local_worker", *sys.path]
         log = (folder or Path(scratch)) / "logs" / "local-workers.log"
