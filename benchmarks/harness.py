@@ -92,6 +92,7 @@ class Usage:
 def watch(*arguments: object, cache: Path | None = None, checkout: Path | None = None) -> Usage:
     """Run a texture-dask command, by default this checkout's, and measure it and its workers."""
     environment = os.environ | ({"TEXTURE_DASK_CACHE": str(cache)} if cache else {})
+    environment |= {"PYTHONPATH": str(checkout.resolve())} if checkout else {}
     before, started = resource.getrusage(resource.RUSAGE_CHILDREN), time.monotonic()
     line = [*COMMAND, *map(str, arguments)]
     streams = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
