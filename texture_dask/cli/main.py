@@ -1,5 +1,7 @@
 """The `texture-dask` command. Each command imports the library only when it runs."""
 
+import atexit
+import gc
 import io
 import logging
 import os
@@ -128,6 +130,7 @@ class _OutlivingItsReader:
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with 0 when done, 2 for a fault in the input, and otherwise 1."""
     collect_garbage_rarely()
+    atexit.register(gc.freeze)  # Or Python would search every object once more as it exits.
     if isinstance(sys.stdout, io.TextIOWrapper):  # A terminal may lack a letter of a file's name.
         sys.stdout.reconfigure(errors="backslashreplace")
     output: Any = sys.stdout and _OutlivingItsReader(sys.stdout)
