@@ -55,6 +55,7 @@ class Steps:
         count = values.shape[3]
         padded = np.zeros((*live.shape, count + -count % LANES), np.float32)
         padded[..., :count] = values
+        del values
         for level in range(max(self.across, len(self.down))):
             across, down = np.multiply(self.edges, _TIGHTENING**level * math.sqrt(count))
             for axis in (0, 1):
@@ -103,7 +104,9 @@ class Pooling:
         named = _WEIGHTS[self.scales.layered] | dict(self.weights)
         weights = np.array([named.get(name, 1) for name in self.measures], np.float32)
         standard = np.moveaxis(self.trends.standardise(patch.values[:-2], patch.origin), 0, -1)
-        for level, far in enumerate(self._steps.apply(standard * weights, dips), 1):
+        levels = self._steps.apply(standard * weights, dips)
+        del standard
+        for level, far in enumerate(levels, 1):
             if level == _NEAR_LEVELS:
                 near = NEAR_WEIGHT * far[patch.core]
         both = np.moveaxis(np.concatenate([far[patch.core], near], axis=-1), -1, 0)

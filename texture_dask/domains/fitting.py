@@ -198,7 +198,7 @@ def _assess(
     labels = dict(zip(model.centroids, model.label(sample.values), strict=True))
     unclipped = model.scaling.apply(sample.values, clip=False)
     distances = {
-        k: np.linalg.norm(unclipped - model.centroids[k].T[:, labels[k] - 1], axis=0)
+        k: np.linalg.norm(unclipped - model.centroids[k].T.take(labels[k] - 1, axis=1), axis=0)
         for k in labels
     }
     radii = {k: radii[k] if radii else domain_radii(distances[k], labels[k], k) for k in labels}

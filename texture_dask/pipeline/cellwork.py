@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from texture_dask.attributes.cell_measures import STEERING, CellMeasures
 from texture_dask.attributes.pooling import Pooling
+from texture_dask.attributes.scales import Scales
 from texture_dask.domains.regularising import FaciesLabels, on_voxels
 from texture_dask.domains.units import Units
 from texture_dask.parallel.blocks import Block, Reader
@@ -58,17 +60,28 @@ class PoolWork:
 
 
 @dataclass(frozen=True)
-class FaciesWork:
-    amplitudes: Amplitudes
+class CellLabelWork:
     attributes: Store
     measures: Store
     stencil: FaciesLabels
 
     def __call__(self, block: Block) -> Computed:
-        stencil, grid, scales = self.stencil, self.attributes.grid, self.stencil.scales
-        cells = cells_around(block.traces, scales.cell, grid.shape, 1)
-        read = Joined(self.attributes, self.measures, STEERING)
-        labels = map_tile(stencil, stencil.halo, read, grid, cells)
+        stencil, read = self.stencil, Joined(self.attributes, self.measures, STEERING)
+        labels = map_tile(stencil, stencil.halo, read, self.attributes.grid, block.traces)
+        return Computed({"domain": labels})
+
+
+@dataclass(frozen=True)
+class FaciesWork:
+    amplitudes: Amplitudes
+    cell_labels: Path
+    measures: Store
+    scales: Scales
+
+    def __call__(self, block: Block) -> Computed:
+        scales = self.scales
+        cells = cells_around(block.traces, scales.cell, self.measures.grid.shape, 1)
+        labels = Store.open(self.cell_labels).read("domain", *cells)
         dips = np.array([self.measures.read(name, *cells) for name in STEERING]) * scales.layered
         live = ~np.isnan(self.amplitudes.read(*block.traces))
         return Computed({"domain": on_voxels(labels, dips, scales.cell, cells, block.traces, live)})

@@ -34,7 +34,7 @@ _READS_OF_A_STORE = 2
 _FIXED_SECONDS = 35
 _NANOSECONDS = {
     "convert": 25,
-    "dip": 100,
+    "dip": 80,
     "measures": 110,
     "pooling": 150,
     "label": 6,
@@ -180,7 +180,7 @@ def _worker_memory(survey: Survey, resolved: Resolved) -> int:
     )
     if resolved.workflow.is_pooled:
         cells = math.prod(grid.shape) // _CELL_VOXELS[grid.shape[0] == 1]
-        attributes = max(40 * wide, 24 * (_OWN_MEASURES + variables) * min(cells, POOLED_CELLS))
+        attributes = max(40 * wide, 32 * (_OWN_MEASURES + variables) * min(cells, POOLED_CELLS))
     return int(_IDLE_WORKER_BYTES + _KERNEL_BYTES + max(attributes, labels))
 
 

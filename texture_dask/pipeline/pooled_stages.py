@@ -21,6 +21,7 @@ from texture_dask.domains.regularising import FaciesLabels
 from texture_dask.domains.scores import score_table
 from texture_dask.domains.unit_scores import describe_units
 from texture_dask.domains.units import GUIDES, Units
+from texture_dask.files import key_of
 from texture_dask.parallel.blocks import INNER_TRACES
 from texture_dask.parallel.cells import cell_counts, cell_frame, cell_within, read_coarsely
 from texture_dask.parallel.halo import Chained
@@ -28,6 +29,7 @@ from texture_dask.parallel.passes import add_up, decode_totals, encode_totals
 from texture_dask.parallel.sampling import probe_sections
 from texture_dask.pipeline.blockwork import Amplitudes, AttributeWork, Variables
 from texture_dask.pipeline.cellwork import (
+    CellLabelWork,
     FaciesWork,
     Joined,
     MeasureWork,
@@ -38,7 +40,7 @@ from texture_dask.pipeline.cellwork import (
 from texture_dask.pipeline.settings import ATTRIBUTE_SECTIONS
 from texture_dask.pipeline.stages import Stages
 from texture_dask.store.layout import Variable
-from texture_dask.store.stores import Store
+from texture_dask.store.stores import Store, remove_store
 
 POOLED_CELLS = 2**20
 """The most cells that a task of pooling holds, with its halo."""
@@ -120,8 +122,25 @@ class PooledStages(Stages):
         found = self._stage("sweep", "sweep", sweep)
         fit = Fit.from_json(found["fit"])
         stencil = FaciesLabels(fit.model, self._workflow.stored_ks, self._scales)
-        self._fill_domains(FaciesWork(amplitudes, attributes, measures, stencil))
+        self._label_facies(amplitudes, CellLabelWork(attributes, measures, stencil))
         return fit, score_table(fit, decode_totals(found["distances"]))
+
+    def _label_facies(self, amplitudes: Amplitudes, work: CellLabelWork) -> None:
+        """A block of voxels is a few cells wide, so cells are labelled first, in larger blocks."""
+        key, measures = self._variant.keys["domains"], work.measures
+        path = self._driver.folder.work / f"cells-{key_of(key, self._variant.name)}.zarr"
+        domains = Store.find(self._variant.places["domains"], key)
+        if not domains or domains.missing_blocks(self._progress):
+            labelled = Store.prepare(
+                path,
+                self._cells.assign_coords(k=list(self._workflow.stored_ks)),
+                {"domain": Variable(("k", *self._dims), "uint8")},
+                key=key,
+                chunk_traces=_pooled_chunks(measures, work.stencil.halo[1], POOLED_CELLS // 3),
+            )
+            labelled.fill(work, step="label cells", progress=self._progress)
+        self._fill_domains(FaciesWork(amplitudes, path, measures, self._scales))
+        remove_store(path)
 
     def _units(
         self, amplitudes: Amplitudes, attributes: Store, measures: Store
@@ -159,10 +178,10 @@ class PooledStages(Stages):
         )
 
 
-def _pooled_chunks(measures: Store, halo: int) -> tuple[int, int]:
+def _pooled_chunks(measures: Store, halo: int, most_cells: int = POOLED_CELLS) -> tuple[int, int]:
     """Pooling reaches far, so its blocks are 4 x 4 of the others, if memory allows."""
     inlines, _, cells = measures.grid.shape
-    columns = POOLED_CELLS // cells
+    columns = most_cells // cells
     side = max(math.isqrt(columns), columns // inlines) - 2 * halo
     most = max(side - side % INNER_TRACES, INNER_TRACES)
     rows, columns = (min(4 * size, most) for size in measures.grid.chunk_traces)
