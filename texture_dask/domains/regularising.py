@@ -15,7 +15,7 @@ from texture_dask.parallel.cells import Cell
 from texture_dask.parallel.halo import Patch
 
 _LEAST_LIKENESS = 0.05
-_DOMAINS_AT_ONCE = 23
+_DOMAINS_AT_ONCE = 10
 
 
 def neighbourhood(scales: Scales) -> Steps:
@@ -57,12 +57,13 @@ class FaciesLabels:
         half, steps = len(features) // 2, neighbourhood(self.scales)
         as_if_far = np.concatenate([features[half:] / np.float32(NEAR_WEIGHT), features[half:]])
         far, near, results = model.label(features), model.label(as_if_far), []
+        del as_if_far
         for group in _groups(self.ks):
             ks = [self.ks[n] for n in group]
-            votes = np.zeros((*far.shape[1:], 2 * sum(ks)), np.float32)
+            votes = np.zeros((*far.shape[1:], 2 * sum(ks)), np.uint8)
             starts = np.cumsum([0, *ks, *ks])
             mark_labels(np.concatenate([far[group], near[group]]), starts, votes)
-            common, alike = np.split(smoothed(votes, dips, steps)[patch.core], 2, axis=-1)
+            common, alike = np.split(smoothed(votes, dips, steps)[patch.core].copy(), 2, axis=-1)
             scores = np.split(common * (alike + _LEAST_LIKENESS), starts[1 : len(ks)], axis=-1)
             results += [score.argmax(axis=-1) + 1 for score in scores]
         return np.where(far[:, *patch.core] > 0, results, 0).astype(np.uint8)
