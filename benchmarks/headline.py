@@ -1,4 +1,4 @@
-"""Every headline figure beside its peer. This is `make bench`; it takes a quarter of an hour."""
+"""Every headline figure beside its peer. This is `make bench`; it takes about twenty minutes."""
 
 import subprocess
 import sys

@@ -9,7 +9,6 @@ the graph that `map_overlap` would build for a survey of that many chunks.
 """
 
 import argparse
-import functools
 import math
 import tempfile
 import time
@@ -27,6 +26,10 @@ from texture_dask.parallel.blocks import BlockGrid
 from texture_dask.parallel.passes import Passes, add_up
 
 
+def one_voxel(inlines: slice, crosslines: slice) -> np.ndarray:
+    return np.zeros((4, 1, 1, 1), np.float32)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--blocks", type=int, default=100_000)
@@ -34,7 +37,6 @@ def main() -> None:
     random = np.random.default_rng(0)
     scaling = Scaling(*np.array([[0] * 4, [1] * 4, [0] * 4, [1] * 4], np.float32))
     model = Model(tuple("abcd"), scaling, {k: random.random((k, 4)) for k in range(2, 12)})
-    one_voxel = functools.partial(np.zeros_like, dtype=np.float32, shape=(4, 1, 1, 1))
     graph_sizes = []
 
     with td.site("local") as client, tempfile.TemporaryDirectory() as folder:

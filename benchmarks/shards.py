@@ -19,29 +19,39 @@ PIPELINES = {
     "zarrs": "zarrs.ZarrsCodecPipeline",
 }
 TRAFFIC = {
-    # A store's variable, and how many like it a published run writes and reads.
-    ("seismic", "amplitude"): (1, 2),
-    ("dip", "inline_dip"): (2, 2),
-    ("attributes", "entropy"): (4, 8),
-    ("domains", "domain"): (1, 0),
+    # For each store, the volumes that a published run writes, reads by block, and draws.
+    ("seismic", "amplitude"): (1, 2, 3),
+    ("dip", "inline_dip"): (2, 2, 2),
+    ("attributes", "entropy"): (4, 8, 8),
+    ("domains", "domain"): (1, 0, 12),
 }
 
 
+def read_planes(array: object) -> None:
+    for axis in (-3, -2, -1):
+        key = [0] * (array.ndim - 3) + [slice(None)] * 3
+        key[axis] = array.shape[axis] // 2
+        array[tuple(key)]
+
+
 def seconds_of_one_volume(run: Run, stage: str, name: str) -> dict[str, np.ndarray]:
-    """Return each coder's CPU seconds to write and to read a variable, judged from one shard."""
-    ours = run._store(stage).arrays[name]
+    """Return each coder's CPU seconds for those three uses. One shard stands for all in two."""
+    ours = run.store(stage).arrays[name]
     region = tuple(slice(0, min(pair)) for pair in zip(ours.shard_shape, ours.shape, strict=True))
-    values, first = ours[region], (0,) * ours.ndim
-    calls = {("ours", "write"): partial(ours.write_shard, first, values)}
-    calls["ours", "read"] = partial(ours.read, region)
+    values, arrays = ours[region], {"ours": ours}
+    calls = {("ours", "write"): partial(ours.write_shard, (0,) * ours.ndim, values)}
     for coder, pipeline in PIPELINES.items():
         with zarr.config.set({"codec_pipeline.path": pipeline, "threading.max_workers": 1}):
-            theirs = zarr.open_array(ours.folder, mode="r+")
-        calls[coder, "write"] = partial(theirs.__setitem__, region, values)
-        calls[coder, "read"] = partial(theirs.__getitem__, region)
-    best, shards = race(calls, 3), np.prod(ours.shape) / values.size
-    coders = ("ours", *PIPELINES)
-    return {one: shards * np.array([best[one, "write"], best[one, "read"]]) for one in coders}
+            arrays[coder] = zarr.open_array(ours.folder, mode="r+")
+        calls[coder, "write"] = partial(arrays[coder].__setitem__, region, values)
+    for coder, array in arrays.items():
+        calls[coder, "read"] = partial(array.__getitem__, region)
+        calls[coder, "draw"] = partial(read_planes, array)
+    best, shards = race(calls, 2), np.prod(ours.shape) / values.size
+    return {
+        one: np.array([shards * best[one, "write"], shards * best[one, "read"], best[one, "draw"]])
+        for one in arrays
+    }
 
 
 def main() -> None:
