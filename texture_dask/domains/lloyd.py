@@ -53,5 +53,5 @@ class Rows:
             before = inertia
         return centroids, inertia
 
-    def _arguments(self, centroids: np.ndarray) -> tuple[np.ndarray, ...]:
+    def _arguments(self, centroids: np.ndarray) -> nearest.Arguments:
         return self.values, self._table, padded(centroids), np.array([0, len(centroids)])

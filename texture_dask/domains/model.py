@@ -192,7 +192,7 @@ class Model:
     def _starts(self) -> np.ndarray:
         return np.cumsum([0, *self.centroids])
 
-    def _arguments(self, features: np.ndarray) -> tuple[np.ndarray, ...]:
+    def _arguments(self, features: np.ndarray) -> nearest.Arguments:
         flat = np.require(features, np.float32, ["C", "W"]).reshape(len(self.attributes), -1)
         return flat, self.scaling.table, _stack(self.centroids), self._starts
 

@@ -22,6 +22,9 @@ GROUP = 4
 FIXED_POINT_BITS = 20
 """With tiles of 1,024 voxels, a sum of such numbers fits into 32 bits."""
 
+Arguments = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+"""`features`, `scaling`, `centroids` and `starts`."""
+
 _TILE = 1024
 _LANES = 16
 _SPLIT = 25
@@ -98,7 +101,7 @@ def _assign(
                 labels[k, uint64(first + j)] = nearest[j]
             if distance_unit:
                 _distance_to_own(tile, nearest, means[starts[k] : starts[k + 1]], own)
-                total = 0
+                total = np.int64(0)
                 for j in range(_TILE):
                     steps = int32(np.rint(np.sqrt(own[j]) * float32(1 / distance_unit)))
                     fixed[uint64(width * _TILE + j)] = steps
@@ -142,14 +145,14 @@ def _last_group(tile: np.ndarray, j: int) -> tuple[Any, Any, Any, Any]:
 @inlined
 def _squared_distance(tile: np.ndarray, j: int, last: Any, points: np.ndarray, row: int) -> Any:
     """The `last` group of attributes, which is often all of them, stays in registers."""
-    f, row = uint64(len(tile) - GROUP), uint64(row)
-    p, q = last[0] - points[row, f], last[1] - points[row, f + uint64(1)]
-    r, s = last[2] - points[row, f + uint64(2)], last[3] - points[row, f + uint64(3)]
+    f, point = uint64(len(tile) - GROUP), uint64(row)
+    p, q = last[0] - points[point, f], last[1] - points[point, f + uint64(1)]
+    r, s = last[2] - points[point, f + uint64(2)], last[3] - points[point, f + uint64(3)]
     total = (p * p + q * q) + (r * r + s * s)
     if f:
         earlier = full(_LANES, float32(0))
         for g in range(f):
-            gap = load(tile, g * uint64(_TILE) + uint64(j), _LANES) - points[row, g]
+            gap = load(tile, g * uint64(_TILE) + uint64(j), _LANES) - points[point, g]
             earlier += gap * gap
         total += earlier
     return total

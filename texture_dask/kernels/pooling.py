@@ -150,7 +150,7 @@ def _expand(
     at, weights = np.empty((4, samples), np.int64), np.empty((4, samples), np.int32)
     trace, per_sample = np.empty(samples * _KS, np.int8), 1 / cell[2]
 
-    def won(z: int) -> Any:
+    def won(z: uint64) -> Any:
         a, b = load(votes, at[0, z], _KS), load(votes, at[1, z], _KS)
         c, d = load(votes, at[2, z], _KS), load(votes, at[3, z], _KS)
         wb, wc = full(_KS, weights[1, z]), full(_KS, weights[2, z])

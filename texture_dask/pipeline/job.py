@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -130,9 +130,12 @@ class DomainJob(WorkflowJob[Workflow, Run]):
         convert = partial(
             convert_survey, driver, survey, self._about_source, early_limits_of(survey)
         )
-        convert = partial(driver.stage, "convert", survey.key, convert, always=True)
-        compiling = [partial(compile_kernels, driver)] if is_new and driver.has_workers else []
-        converted, *_ = driver.side_by_side([convert, *compiling])
+        first: list[Callable[[], Any]] = [
+            partial(driver.stage, "convert", survey.key, convert, always=True)
+        ]
+        if is_new and driver.has_workers:
+            first.append(partial(compile_kernels, driver))
+        converted = driver.side_by_side(first)[0]
         live = LiveAmplitude(Store.open(survey.place), survey.workflow.region, cache=folder.work)
         stages = PooledStages if survey.workflow.is_pooled else Stages
         outcomes = driver.side_by_side(
