@@ -183,7 +183,7 @@ class Store:
         items = ((block, describe(block) if describe else block) for block in blocks)
         total = len(self.grid)
         tasks = run_tasks(
-            partial(self._compute_block, compute, early and early.measure),
+            partial(self._compute_block, compute, early.measure if early else None),
             items,
             step=step,
             total=total,
