@@ -8,6 +8,7 @@ from sklearn.cluster import KMeans
 
 import texture_dask as td
 from texture_dask.domains import fitting, mini_batches
+from texture_dask.domains.learners import EveryK
 from texture_dask.domains.mini_batches import SurveyRows
 from texture_dask.parallel.passes import Passes
 
@@ -54,3 +55,12 @@ def test_dask_ml_learns_from_dask_arrays_as_well_as_k_means_on_all_rows(sample, 
     best = KMeans(3, n_init=3, random_state=0).fit(scaled.reshape(-1, 1)).inertia_
     assert found.scores["inertia"][3] < 1.005 * best
     assert sum(lazy) == 2 + (sample in (9000, "all"))
+
+
+def test_centroids_do_not_drift_over_tens_of_millions_of_rows():
+    rows = np.random.default_rng(0).uniform(0, 1, (2**18, 1)).astype("f4")
+    learner = EveryK({2: np.array([[0.25], [0.75]])})
+    for _ in range(100):
+        learner.partial_fit(rows)
+
+    np.testing.assert_allclose(learner.learners_[2].cluster_centers_, [[0.25], [0.75]], atol=3e-3)

@@ -29,15 +29,17 @@ class EveryK(BaseEstimator):
     def partial_fit(self, X: np.ndarray, y: None = None) -> Self:
         if not hasattr(self, "learners_"):
             self.learners_ = {
-                k: mini_batch_kmeans(k, init=start.astype(np.float32), random_state=0)
+                k: mini_batch_kmeans(k, init=start.astype(np.float64), random_state=0)
                 for k, start in self.starts.items()
             }
         with one_openmp_thread(), one_blas_thread():
             for first in range(0, len(X), _STEP_ROWS):
+                # A centroid is updated through its members' sum, which outgrows float32.
+                rows = X[first : first + _STEP_ROWS].astype(np.float64)
                 for learner in self.learners_.values():
-                    learner.partial_fit(X[first : first + _STEP_ROWS])
+                    learner.partial_fit(rows)
         return self
 
     def score(self, X: np.ndarray, y: None = None) -> float:
         """Dask-ml takes only estimators that can be scored."""
-        return sum(learner.score(X) for learner in self.learners_.values())
+        return sum(learner.score(X.astype(np.float64)) for learner in self.learners_.values())

@@ -82,7 +82,7 @@ def learn_from_survey(
         progress("mini-batches", done, len(batches))
         learner.partial_fit(rows.array(batches[done : done + _BATCHES_AT_ONCE]))
     progress("mini-batches", len(batches), len(batches))
-    return {k: one.cluster_centers_ for k, one in learner.learners_.items()}
+    return {k: one.cluster_centers_.astype(np.float32) for k, one in learner.learners_.items()}
 
 
 def _shuffled_rows(
