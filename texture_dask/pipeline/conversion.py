@@ -7,6 +7,7 @@ from texture_dask.parallel.passes import EarlyPass
 from texture_dask.pipeline.preflight import Survey
 from texture_dask.store.stores import Store, remove_store
 from texture_dask.survey.convert import write_seismic
+from texture_dask.survey.regions import cuts_traces
 
 _STAGE = "doubts"  # Released run folders keep the source's warnings under this name.
 
@@ -35,8 +36,7 @@ def convert_survey(
 
 def early_limits_of(survey: Survey) -> EarlyPass | None:
     """The amplitudes that conversion has in hand serve, unless gain or a region changes them."""
-    region = survey.workflow.region
-    if region.top or region.base or region.polygon or region.fold:
+    if cuts_traces(survey.workflow.region):
         return None
     for variant in survey.variants:
         own = variant.resolved.workflow

@@ -20,7 +20,7 @@ from texture_dask.parallel.blocks import Block, BlockGrid
 from texture_dask.store.fingerprint import Paths, fingerprint
 from texture_dask.store.layout import lazily_indexed
 from texture_dask.store.stores import Store
-from texture_dask.survey.regions import region_files, region_key, sample_ranges
+from texture_dask.survey.regions import cuts_traces, region_files, region_key, sample_ranges
 from texture_dask.survey.sources import open_source
 
 _RANGES_VERSION = 1
@@ -103,7 +103,7 @@ class LiveAmplitude:
         self.store = store
         self._key = key_of(_RANGES_VERSION, store.key, region_key(region))
         self._ranges: Path | np.ndarray | None = None
-        if not (region.top or region.base or region.polygon or region.fold):
+        if not cuts_traces(region):
             return
         ranges = sample_ranges(stored_tables(store), region, str(store.path))
         assert ranges is not None

@@ -66,12 +66,17 @@ def bounding_box(tables: xr.Dataset, region: Region, name: str) -> dict[str, sli
     }
 
 
+def cuts_traces(region: Region) -> bool:
+    """Tell whether a region is more than a box, so that each trace needs a range of its own."""
+    return bool(region.top or region.base or region.polygon or region.fold)
+
+
 def sample_ranges(tables: xr.Dataset, region: Region, name: str) -> np.ndarray | None:
     """Return each trace's first sample in the region and the one after its last.
 
     The shape is (inline, crossline, 2). None means that the region is a plain box.
     """
-    if not (region.top or region.base or region.polygon or region.fold):
+    if not cuts_traces(region):
         return None
     axis = tables[vertical_dim(tables)].values
     ranges = np.zeros((*cube_shape(tables)[:2], 2), np.int32)

@@ -73,9 +73,12 @@ def write_report(
         if name not in (DOMAINS, CLASSES) and not name.endswith("_near")
     ][:MOST_VOLUMES]
     files = dict(region or {})
-    shares = [ks[::2], ks[1::2]] if elsewhere and len(ks) > 3 else [ks]
-    parts: list[Part] = [partial(_sections, window, files, some, []) for some in shares]
-    parts += [partial(_sections, window, files, [], names), partial(_summaries, window, files)]
+    # Each share lays out a figure of its own, so alone there is just one.
+    shares = [(ks, names)]
+    if elsewhere:
+        shares = [(some, []) for some in (ks[::2], ks[1::2]) if some] + [([], names)]
+    parts: list[Part] = [partial(_sections, window, files, *share) for share in shares]
+    parts.append(partial(_summaries, window, files))
     found: dict[Any, Any] = {}
     for content, pictures in elsewhere(parts) if elsewhere else map(partial(draw_part, run), parts):
         found |= content
