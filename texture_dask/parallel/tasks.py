@@ -195,11 +195,9 @@ class _Workers:
 
         try:
             return future.result(timeout=_FETCH_SECONDS)
-        except TimeoutError:
+        except (TimeoutError, UnboundLocalError):  # Dask raises the latter after a long pause.
             if future.status == "error":
                 raise
-            return None
-        except UnboundLocalError:  # How dask's `sync` reports a fetch that a long pause cut off.
             return None
         except KilledWorker as error:
             raise RunError(
