@@ -17,6 +17,7 @@ _EXACT_BITS = 52
 """Float64 adds whole numbers of this size without rounding."""
 _NO_ENTROPY = 1e-6
 """Above the tables' rounding, and below the least entropy that the largest window can have."""
+_USUAL = (DIFFERENCE, 0, 0.0), (DIFFERENCE, 2, 0.0), (DIFFERENCE, 2, 1.0)
 
 
 class WindowStatistics:
@@ -108,6 +109,9 @@ class WindowStatistics:
 
     def _sum(self, of: int, power: int, damping: float = 0.0) -> np.ndarray:
         term = (of, power, damping)
+        if term in _USUAL and term not in self._sums:
+            sums = cooccurrence.usual_sums(*self._window(self._pairs)[:-1])
+            self._sums |= zip(_USUAL, sums, strict=True)
         if term not in self._sums:
             self._sums[term] = cooccurrence.power_sums(*self._window(self._pairs), *term)
         return self._sums[term]

@@ -64,12 +64,55 @@ def power_sums(
                     lot = first, min(first + _LOT, stop)
                     terms += _sum_lot(rows, ends, lot, j, levels, of, power, damping)
                 store(per_slice, j, terms)
-            for j in range(0, size, LANES):
-                window = load(total, j, LANES)
-                for step in range(height - span):
-                    window += load(per_slice, j + step * LANES, LANES)
-                store(total, j, window)
+            _add_slices(per_slice, height - span, total)
     return sums
+
+
+@kernel
+def usual_sums(grey: np.ndarray, pairs: np.ndarray, bands: np.ndarray, height: int) -> np.ndarray:
+    """Return the count of pairs, and the sums for contrast and for homogeneity, in one reading."""
+    row, ends = grey.shape[2], _ends(pairs, grey.shape[2])
+    sums = np.zeros((3, len(grey), row - (height - 1) * LANES))
+    per_slice = aligned_empty(3 * row, np.float64)
+    for batch in range(len(grey)):
+        rows = grey[batch].reshape(-1)
+        for band in range(len(bands)):
+            start, stop, span = bands[band, 0], bands[band, 1], bands[band, 2]
+            entries = row - span * LANES
+            for line in range(0, entries, LINE):
+                j = min(line, entries - LINE)
+                count = apart = close = full(LINE, np.float64(0))
+                for first in range(start, stop, _LOT):
+                    lot = _usual_lot(rows, ends, (first, min(first + _LOT, stop)), j)
+                    count, apart, close = count + lot[0], apart + lot[1], close + lot[2]
+                store(per_slice, j, count)
+                store(per_slice, row + j, apart)
+                store(per_slice, 2 * row + j, close)
+            for part in range(3):
+                _add_slices(per_slice[part * row :], height - span, sums[part, batch])
+    return sums
+
+
+@inlined
+def _usual_lot(rows: np.ndarray, ends: np.ndarray, lot: tuple[int, int], j: int) -> Any:
+    count = full(LINE, np.int16(0))
+    apart = close = full(LINE, np.float32(0))
+    for pair in range(uint64(lot[0]), uint64(lot[1])):
+        a, b = load(rows, ends[pair, 0] + j, LINE), load(rows, ends[pair, 1] + j, LINE)
+        present, difference = (a | b) >= 0, convert(a - b, np.float32)
+        square = difference * difference
+        count, apart = where(present, count + 1, count), where(present, apart + square, apart)
+        close = where(present, close + 1 / (1 + square), close)
+    return convert(count, np.float64), convert(apart, np.float64), convert(close, np.float64)
+
+
+@inlined
+def _add_slices(per_slice: np.ndarray, slices: int, total: np.ndarray) -> None:
+    for j in range(0, len(total), LANES):
+        window = load(total, j, LANES)
+        for step in range(slices):
+            window += load(per_slice, j + step * LANES, LANES)
+        store(total, j, window)
 
 
 @kernel
@@ -93,7 +136,7 @@ def _sum_lot(
     damping: float,
 ) -> Any:
     """Each kind of term has its own loop, so that none tests anything as it goes."""
-    counted, narrow = full(LINE, np.int16(0)), full(LINE, np.float32(0))
+    narrow = full(LINE, np.float32(0))
     sign, centre = (1, levels - 1) if of == SUM else (-1, 0)
 
     def read(pair: int) -> tuple[Any, Any]:
@@ -102,10 +145,6 @@ def _sum_lot(
         return lesser >= 0, greater + sign * lesser - centre
 
     some = range(uint64(lot[0]), uint64(lot[1]))
-    if power == 0:
-        for pair in some:
-            counted += where(read(pair)[0], full(LINE, np.int16(1)), 0)
-        return convert(counted, np.float64)
     if power > 2:
         wide = full(LINE, np.float64(0))
         for pair in some:
