@@ -22,8 +22,8 @@ from texture_dask.store.stores import Store
 _IDLE_WORKER_BYTES = 330e6
 _KERNEL_BYTES = 30e6
 _STORED_SHARE = {"float32": 0.85, "float16": 0.9}
-_LABEL_BYTES = 0.17
-_POOLED_LABEL_BYTES = 0.03
+_LABEL_BYTES = 0.3
+_POOLED_LABEL_BYTES = 0.05
 _CELL_VOXELS = {True: 8, False: 32}
 """On a line, and in a cube."""
 _OWN_MEASURES = 10

@@ -61,9 +61,9 @@ class ShardedArray:
 
     @property
     def compression(self) -> dict[str, Any]:
-        """Blosc's settings: lz4 costs little beside the kernels, and labels shrink well in zstd."""
+        """Blosc's settings. Lz4 costs little beside the kernels; a label has few bits in use."""
         if self.dtype.itemsize == 1:
-            return {"cname": "zstd", "clevel": 1, "shuffle": "noshuffle"}
+            return {"cname": "lz4", "clevel": 5, "shuffle": "bitshuffle"}
         return {"cname": "lz4", "clevel": 1, "shuffle": "shuffle"}
 
     def path_of(self, shard: tuple[int, ...]) -> Path:
@@ -135,7 +135,7 @@ class ShardedArray:
 
     def _compress(self, chunk: np.ndarray) -> bytes:
         settings = self.compression
-        shuffle = blosc.SHUFFLE if settings["shuffle"] == "shuffle" else blosc.NOSHUFFLE
+        shuffle = blosc.SHUFFLE if settings["shuffle"] == "shuffle" else blosc.BITSHUFFLE
         return blosc.compress(chunk, settings["cname"].encode(), settings["clevel"], shuffle)
 
     def _read_index(self, stream: BinaryIO, path: Path) -> np.ndarray:
