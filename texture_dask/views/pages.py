@@ -9,14 +9,13 @@ from typing import Any
 
 import jinja2
 import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
 from texture_dask import __version__
 from texture_dask.files import whole_file, write_text
+from texture_dask.views.backdrop import Backdrop
 
-DOTS_PER_INCH = 120
 PICTURE_BYTES = 10_000_000
 """For all of a page's pictures. Base64 adds a third, which keeps a page under 15 MB."""
 
@@ -47,13 +46,15 @@ class Page:
         self.pictures: list[Picture] = []
 
     def picture(
-        self, figure: Figure, description: str, *, photo: bool = False, keep_as: str | None = None
+        self,
+        figure: Figure | Image.Image,
+        description: str,
+        *,
+        photo: bool = False,
+        keep_as: str | None = None,
     ) -> Picture:
         """Draw a figure now. A `photo` is embedded as JPEG; `keep_as` names a PNG in figures/."""
-        figure.set_dpi(DOTS_PER_INCH)
-        canvas = FigureCanvasAgg(figure)
-        canvas.draw()
-        image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        image = Backdrop(figure).picture() if isinstance(figure, Figure) else figure
         png = _encode(image, "png", compress_level=1) if keep_as or not photo else b""
         if keep_as:
             (self._folder / "figures").mkdir(exist_ok=True)

@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from texture_dask.files import write_text
 from texture_dask.geometry.axes import is_line, survey_dims, vertical_dim
 from texture_dask.views import diagrams, words
+from texture_dask.views.backdrop import NO_IMAGE, Backdrop
 from texture_dask.views.camera import Face, Faces, as_picture
 from texture_dask.views.canvas import literal
 from texture_dask.views.interval_report import following, map_pictures, region_horizons
@@ -224,12 +225,14 @@ def _summaries(
 def _by_k(
     page: Page, run: Results, spread: Spread, planes: list[Plane], ks: list[int]
 ) -> dict[int, dict[str, Any]]:
+    figure = Figure((11, 4.8) if len(planes) > 1 else (7, 4.4))
     if len(planes) > 1:
         scene = Scene(run, planes[0].window)
         camera = scene.camera(820)
         live = [plane.read(DOMAINS, ks[0]) > 0 for plane in planes]
         faces = Faces(camera, [Face(n, scene.level(p), live[n]) for n, p in enumerate(planes)])
-    found = {}
+        place = scene.draw(figure.add_axes((0, 0, 0.6, 1)), camera, NO_IMAGE)
+    backdrop, found = Backdrop(figure), {}
     for k in ks:
         images = {id(plane): plane for plane in (*planes, *spread.planes)}
         painted = {key: domains_image(plane, k) for key, plane in images.items()}
@@ -239,15 +242,16 @@ def _by_k(
             photo=True,
             keep_as="domains" if k == chosen_k(run) else None,
         )
-        figure = Figure((11, 4.8) if len(planes) > 1 else (7, 4.4))
+        views = []
         if len(planes) > 1:
-            picture = as_picture(camera, faces.paint([painted[id(plane)] for plane in planes]))
-            scene.draw(figure.add_axes((0, 0, 0.6, 1)), camera, picture)
-        box = (0.665, 0.16, 0.245, 0.78) if len(planes) > 1 else (0.13, 0.16, 0.72, 0.81)
-        draw_key(figure.add_axes(box), run, k)
-        description = f"Reference diagram{' and 3D view' * (len(planes) > 1)} at k = {k}"
+            views = [(place, as_picture(camera, faces.paint([painted[id(p)] for p in planes])))]
+        ax = figure.add_axes((0.665, 0.16, 0.245, 0.78) if views else (0.13, 0.16, 0.72, 0.81))
+        draw_key(ax, run, k)
+        description = f"Reference diagram{' and 3D view' * len(views)} at k = {k}"
         kept = "reference" if k == chosen_k(run) else None
-        key = page.picture(figure, description, photo=len(planes) > 1, keep_as=kept)
+        key = page.picture(
+            backdrop.picture(views, [ax]), description, photo=bool(views), keep_as=kept
+        )
         found[k] = {"sections": sections, "reference": key, "domains": domain_rows(run, k)}
     return found
 

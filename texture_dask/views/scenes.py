@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
 from texture_dask.errors import InputError, suggest
@@ -120,18 +121,21 @@ class Scene:
         start, stop = np.array([(ruler.start, ruler.stop) for ruler in self.rulers]).T
         return (np.asarray(points, float) - start) / (stop - start)
 
-    def draw(self, ax: Axes, camera: Camera, picture: np.ndarray, labelled: bool = True) -> None:
+    def draw(
+        self, ax: Axes, camera: Camera, picture: np.ndarray, labelled: bool = True
+    ) -> AxesImage:
         """Draw a rendered picture in its box."""
         right, up = camera.reach
         ax.add_collection(
             LineCollection(list(box_edges(camera)), colors="#bbbbbb", lw=0.6, zorder=0)
         )
-        ax.imshow(picture, extent=(-right, right, -up, up), origin="lower", zorder=1)
+        drawn = ax.imshow(picture, extent=(-right, right, -up, up), origin="lower", zorder=1)
         for text, (x, y), size, angle in self.labels(camera) if labelled else ():
             ax.text(x, y, text, ha="center", va="center", size=size, rotation=angle, color=INK)
         margin = 0.15 if labelled else 0.01
         ax.set(xlim=(-right - margin, right + margin / 2), ylim=(-up - 0.6 * margin, up + 0.01))
         ax.set_axis_off()
+        return drawn
 
     def labels(self, camera: Camera) -> list[tuple[str, np.ndarray, float, float]]:
         """Return the text, place, size in points and angle of each label along the box's edges."""
