@@ -17,7 +17,7 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::texture_dask.errors.DataWarning"),
 ]
 
-SWEEP = {"restarts", "converge", "refine", "domains"}
+SWEEP = {"restarts", "refine", "domains"}
 
 
 @pytest.fixture(scope="module")
@@ -109,7 +109,7 @@ def test_a_change_recomputes_exactly_what_depends_on_it(source, tmp_path):
 def test_a_compact_run_passes_over_the_survey_four_times(source, tmp_path):
     run(source, tmp_path, storage__dip=False)
 
-    passes = worked_steps(tmp_path) - {"restarts", "converge"}
+    passes = worked_steps(tmp_path) - {"restarts"}
     assert passes == {"convert", "attributes", "refine", "domains"}
 
 

@@ -1,8 +1,7 @@
 """K-means on a sample: mini-batches from dask-ml for a start, then Lloyd's steps to converge."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 import numpy as np
 
@@ -40,49 +39,42 @@ class Clustering:
 
 
 def fit_kmeans(problem: Problem) -> Clustering:
-    """Every k and restart is a task of its own, on part of the rows; the best then converge."""
+    """Each k is a task, in which its restarts converge.
+
+    They start here, so that no worker has to load dask-ml, which takes longer than using it.
+    """
     options, rows = problem.options, problem.rows
     if problem.starts is not None:
         k = len(problem.starts)
         return Clustering({k: rows.converge(problem.starts, _CONVERGED)[0]}, {k: 1.0})
-
-    def run(function: Any, items: Sequence[Any], step: str) -> dict[Any, Any]:
-        return dict(
-            run_tasks(function, items, step=step, total=len(items), progress=problem.progress)
-        )
-
-    starts = [(k, restart) for k in reversed(options.k) for restart in range(options.restarts)]
-    found = run(_Restart(rows.first(_RESTART_ROWS), options.seed), starts, "restarts")
-    best = run(_Choose(rows, found, options.restarts), options.k[::-1], "converge")
-    return Clustering({k: best[k][0] for k in options.k}, {k: best[k][1] for k in options.k})
-
-
-@dataclass(frozen=True)
-class _Restart:
-    rows: Rows
-    seed: int
-
-    def __call__(self, start: tuple[int, int]) -> np.ndarray:
-        k, restart = start
-        random, voxels = np.random.default_rng([self.seed, k, restart]), self.rows.values.T
-        seed, size = int(random.integers(2**32)), min(_BATCH_ROWS, len(voxels))
-        batches = [voxels[random.choice(len(voxels), size, replace=False)] for _ in range(_BATCHES)]
-        return self.rows.converge(start_from_batches(batches, k, seed), _ROUGH)[0]
+    voxels = np.ascontiguousarray(rows.values[:, :_RESTART_ROWS].T)
+    starts = (
+        [_start(voxels, options.seed, k, restart) for restart in range(options.restarts)]
+        for k in reversed(options.k)
+    )
+    converge, count = partial(_converge, rows), len(options.k)
+    tasks = run_tasks(converge, starts, step="restarts", total=count, progress=problem.progress)
+    found = {len(best): (best, _agreement(labels)) for _, (best, labels) in tasks}
+    return Clustering({k: found[k][0] for k in options.k}, {k: found[k][1] for k in options.k})
 
 
-@dataclass(frozen=True)
-class _Choose:
-    rows: Rows
-    found: dict[tuple[int, int], np.ndarray]
-    restarts: int
+def _start(voxels: np.ndarray, seed: int, k: int, restart: int) -> np.ndarray:
+    random = np.random.default_rng([seed, k, restart])
+    own_seed, size = int(random.integers(2**32)), min(_BATCH_ROWS, len(voxels))
+    batches = [voxels[random.choice(len(voxels), size, replace=False)] for _ in range(_BATCHES)]
+    return start_from_batches(batches, k, own_seed)
 
-    def __call__(self, k: int) -> tuple[np.ndarray, float]:
-        from sklearn.metrics import adjusted_rand_score
 
-        candidates = [self.found[k, restart] for restart in range(self.restarts)]
-        ranked = sorted(candidates, key=lambda start: next(self.rows.steps(start))[1])
-        finals = [self.rows.converge(start, _CONVERGED) for start in ranked[:_FINALISTS]]
-        some = self.rows.first(_BATCH_ROWS)
-        first, *others = (some.labels(start) for start in ranked)
-        agreement = np.mean([adjusted_rand_score(first, other) for other in others])
-        return min(finals, key=lambda final: final[1])[0], float(agreement)
+def _converge(rows: Rows, starts: list[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Return the best centroids, and a few rows' labels from each restart, the best first."""
+    part, few = rows.first(_RESTART_ROWS), rows.first(_BATCH_ROWS)
+    rough = [part.converge(start, _ROUGH)[0] for start in starts]
+    ranked = sorted(rough, key=lambda start: next(rows.steps(start))[1])
+    finals = [rows.converge(start, _CONVERGED) for start in ranked[:_FINALISTS]]
+    return min(finals, key=lambda final: final[1])[0], [few.labels(start) for start in ranked]
+
+
+def _agreement(labels: list[np.ndarray]) -> float:
+    from sklearn.metrics import adjusted_rand_score
+
+    return float(np.mean([adjusted_rand_score(labels[0], other) for other in labels[1:]]))

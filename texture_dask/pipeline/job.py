@@ -20,7 +20,6 @@ from texture_dask.jobs.protocol import WorkflowJob
 from texture_dask.jobs.workflow_files import is_workflow_file, with_changes
 from texture_dask.parallel.blocks import BLOCK_VOXELS
 from texture_dask.parallel.passes import clear_passes
-from texture_dask.pipeline.compiling import compile_kernels
 from texture_dask.pipeline.conversion import convert_survey, early_limits_of
 from texture_dask.pipeline.costs import check_fits
 from texture_dask.pipeline.pooled_stages import PooledStages
@@ -32,6 +31,7 @@ from texture_dask.pipeline.runs import KIND, Run
 from texture_dask.pipeline.settings import Workflow
 from texture_dask.pipeline.stages import Outcome, Stages
 from texture_dask.pipeline.staleness import domains_key, mark_stale_folders
+from texture_dask.pipeline.warming import compile_kernels
 from texture_dask.sites.profiles import Site
 from texture_dask.store.stores import Store
 from texture_dask.survey.opening import LiveAmplitude

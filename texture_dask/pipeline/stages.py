@@ -46,6 +46,7 @@ from texture_dask.pipeline.model_file import sampling_of
 from texture_dask.pipeline.numbering import Numbering
 from texture_dask.pipeline.preflight import Variant
 from texture_dask.pipeline.settings import ATTRIBUTE_SECTIONS, MODEL_VERSION
+from texture_dask.pipeline.warming import start_loading
 from texture_dask.pipeline.warnings import run_warnings
 from texture_dask.store.layout import Variable
 from texture_dask.store.stores import Computed, Store
@@ -280,6 +281,9 @@ class Stages:
 
     def _progress(self, step: str, done: int, total: int) -> None:
         self._driver.progress(f"{self._variant.name} {step}".strip(), done, total)
+        if 0 < done < total and self._driver.has_workers:  # They are busy, and the driver is not.
+            fitting = [] if self._workflow.preset == "units" else ["dask_ml.wrappers"]
+            start_loading(*fitting, "texture_dask.views.report")
 
     def _made_by(self, *sections: str) -> dict[str, Any]:
         return self._workflow.model_dump(mode="json", include=set(sections))

@@ -3,6 +3,7 @@
 import base64
 import functools
 import io
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -55,7 +56,7 @@ class Page:
     ) -> Picture:
         """Draw a figure now. A `photo` is embedded as JPEG; `keep_as` names a PNG in figures/."""
         image = Backdrop(figure).picture() if isinstance(figure, Figure) else figure
-        png = _encode(image, "png", compress_level=1) if keep_as or not photo else b""
+        png = _encode(image, "png", compress_type=zlib.Z_RLE) if keep_as or not photo else b""
         if keep_as:
             (self._folder / "figures").mkdir(exist_ok=True)
             with whole_file(self._folder / "figures" / f"{keep_as}.png") as partial:

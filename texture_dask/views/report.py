@@ -75,9 +75,7 @@ def write_report(
     ][:MOST_VOLUMES]
     files = dict(region or {})
     # Each share lays out a figure of its own, so alone there is just one.
-    shares = [(ks, names)]
-    if elsewhere:
-        shares = [(some, []) for some in (ks[::2], ks[1::2]) if some] + [([], names)]
+    shares = [(ks, []), ([], names)] if elsewhere else [(ks, names)]
     parts: list[Part] = [partial(_sections, window, files, *share) for share in shares]
     parts.append(partial(_summaries, window, files))
     found: dict[Any, Any] = {}

@@ -1,6 +1,9 @@
-"""Compiling the kernels on first use: each by one worker, and not all of them by every worker."""
+"""Getting ready for the later stages, while the first ones run."""
 
+import functools
+import importlib
 import operator
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import xarray as xr
@@ -19,13 +22,22 @@ _PATCH = Patch(_TINY.values, (slice(0, 3), slice(0, 3)))
 
 
 def compile_kernels(driver: Driver) -> None:
-    """Other workers then find the code in the cache. Any that do not just compile it again."""
+    """One worker compiles each. The others find it in the cache, or else compile it again."""
     folder = cache_folder()
     if folder is None or (folder / "compiled").exists():
         return
     parts = [_texture, _dip, _nearest]
     list(run_tasks(operator.call, parts, step="compile", total=3, progress=driver.progress))
     (folder / "compiled").touch()
+
+
+@functools.cache
+def start_loading(*modules: str) -> None:
+    """Import on a thread, so that workers will not wait for that. A fault shows at first use."""
+    thread = ThreadPoolExecutor(1)
+    for module in modules:
+        thread.submit(importlib.import_module, module)
+    thread.shutdown(wait=False)
 
 
 def _texture() -> None:
