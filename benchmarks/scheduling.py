@@ -4,8 +4,9 @@ Run: python benchmarks/scheduling.py [--blocks N]
 
 The tasks are those of the refinement pass, which has the largest messages of the steps that are
 repeated for every block, with a block of one voxel. The journal is written as in a run. The driver
-is told that it has up to 2,400 threads, and this machine's workers stand in for them. The peer is
-the graph that `map_overlap` would build for a survey of that many chunks.
+is told that it has up to 2,400 threads, and this machine's workers stand in for them. The peers are
+dask's own cost for a task that does nothing, and the graph that `map_overlap` would build for a
+survey of that many chunks.
 """
 
 import argparse
@@ -17,7 +18,7 @@ from pathlib import Path
 import dask.array as da
 import numpy as np
 import psutil
-from harness import show
+from harness import cpu_seconds, show
 
 import texture_dask as td
 from texture_dask.domains.model import Model, Scaling
@@ -44,7 +45,9 @@ def main() -> None:
         def note_graph(step: str, done: int, total: int) -> None:
             graph_sizes.append(len(client.cluster.scheduler.tasks))
 
-        for count, threads in ((blocks // 100, 2), (blocks // 10, 240), (blocks, 2400)):
+        cases = (blocks // 100, 2), (blocks // 200, 240), (blocks // 10, 240), (blocks, 2400)
+        client.gather(client.map(lambda _: model, range(10)))  # The workers load their libraries.
+        for count, threads in cases:
             tasks._Workers.threads = lambda self, backlog, threads=threads: threads
             grid = BlockGrid((1, count, 1), (1, 1))
             passes = Passes(one_voxel, grid, Path(folder), str(count), note_graph)
@@ -59,6 +62,9 @@ def main() -> None:
                 f"and {memory:.0f} MB",
                 flush=True,
             )
+        waiting = cpu_seconds(lambda: [client.submit(abs, n).result() for n in range(500)]) / 500
+        at_once = cpu_seconds(lambda: client.gather(client.map(abs, range(-5000, 0)))) / 5000
+        print(f"Dask's empty task: {1e3 * waiting:.2f} ms alone, {1e3 * at_once:.2f} among 5,000")
 
     side = math.isqrt(blocks // 10)
     overlapped = da.zeros((8 * side, 8 * side), chunks=8).map_overlap(

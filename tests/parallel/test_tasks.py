@@ -54,7 +54,7 @@ def test_results_that_are_ready_are_fetched_together(client, monkeypatch):
     wait(futures)
     monkeypatch.setattr(tasks._Workers, "_result", None)
 
-    assert [result for _, result in tasks._Workers(client, "s").results(futures)] == [1, 2, 3]
+    assert [result for _, result in tasks._Workers(abs, client, "s").results(futures)] == [1, 2, 3]
 
 
 @pytest.mark.usefixtures("many_threads")
@@ -65,7 +65,7 @@ def test_a_fault_in_one_of_many_tasks_is_raised():
 
 def test_a_fetch_that_is_given_up_logs_no_traceback(client, monkeypatch, caplog):
     monkeypatch.setattr(tasks, "_FETCH_SECONDS", 0.1)
-    workers, gate = tasks._Workers(client, "s"), Event()
+    workers, gate = tasks._Workers(abs, client, "s"), Event()
     futures = workers.submit([gate.wait, gate.wait])
     monkeypatch.setattr(Future, "status", "finished")  # As when their worker has only just died.
     assert [result for _, result in workers.results(futures)] == [None, None]

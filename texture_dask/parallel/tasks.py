@@ -9,7 +9,7 @@ import functools
 import itertools
 import logging
 import math
-import operator
+import pickle
 import queue
 import threading
 import time
@@ -31,9 +31,11 @@ Progress = Callable[[str, int, int], None]
 """Called with a step's name, the tasks done and their total, and every second or so between."""
 
 _TICK_SECONDS = 1.0
+_GATHER_SECONDS = 0.2
 _FETCH_SECONDS = 10.0
 _TASKS_PER_THREAD = 2
 _THREADS_PER_ITEM = 4
+_LARGE_GRAPH = "distributed.admin.large-graph-warning-threshold"
 _CHOOSING_SCHEDULER = threading.RLock()  # Dask's setting is shared by all threads.
 
 
@@ -68,7 +70,8 @@ def run_tasks(
     if progress:
         progress(step, done, total)  # Before the client is looked for, since this may start one.
     client = current_client()
-    pool = _Workers(client, step) if client else _Here() if _is_synchronous() else _Threads()
+    alone = _Here if _is_synchronous() else _Threads
+    pool = _Workers(function, client, step) if client else alone(function)
     left = total - done
     waiting = iter(items)
     running: dict[Any, list[Item]] = {}
@@ -78,13 +81,13 @@ def run_tasks(
             threads = pool.threads(total - done)
             room = max(_TASKS_PER_THREAD * threads - len(running), 0)
             batches = list(itertools.islice(_batches(waiting, _batch_size(left, threads)), room))
-            futures = pool.submit([_Task(function, batch) for batch in batches]) if batches else []
+            futures = pool.submit(batches) if batches else []
             for future, batch in zip(futures, batches, strict=True):
                 running[future] = batch
                 future.add_done_callback(finished.put)
             if not running:
                 return
-            for future, results in pool.results(_take(finished, threads)):
+            for future, results in pool.results(_take(finished, min(threads, len(running)))):
                 if results is None:
                     future.add_done_callback(finished.put)
                 else:
@@ -112,28 +115,32 @@ def _batches(items: Iterator[Item], size: int) -> Iterator[list[Item]]:
 
 
 def _take(finished: queue.SimpleQueue[Any], most: int) -> list[Any]:
-    """Wait a tick for one future, and take any others that are ready.
+    """Wait a tick for one future, and a moment for more, while each thread does its second task.
 
-    A driver that falls behind thus handles more tasks to a message, and catches up.
+    Dask's cost is mostly by the message, and one message then serves them all.
     """
     taken = []
     with contextlib.suppress(queue.Empty):
         taken.append(finished.get(timeout=_TICK_SECONDS))
+        until = time.monotonic() + _GATHER_SECONDS
         while len(taken) < most:
-            taken.append(finished.get_nowait())
+            taken.append(finished.get(timeout=max(until - time.monotonic(), 0)))
     return taken
 
 
 class _Here:
     """Runs each task in the caller's thread, where a debugger or a profiler can follow it."""
 
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self._function = function
+
     def threads(self, backlog: int) -> int:
         return 1
 
-    def submit(self, tasks: list["_Task"]) -> list[Any]:
-        futures: list[Future] = [Future() for _ in tasks]
-        for future, task in zip(futures, tasks, strict=True):
-            future.set_result(task())
+    def submit(self, batches: list[list[Any]]) -> list[Any]:
+        futures: list[Future] = [Future() for _ in batches]
+        for future, batch in zip(futures, batches, strict=True):
+            future.set_result(_call_each(self._function, batch))
         return futures
 
     def results(self, futures: list[Any]) -> Iterator[tuple[Any, list[Any] | None]]:
@@ -144,22 +151,24 @@ class _Here:
 
 
 class _Threads(_Here):
-    def __init__(self) -> None:
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        super().__init__(function)
         self._count = dask.config.get("num_workers", None) or dask.system.CPU_COUNT
         self._executor = ThreadPoolExecutor(self._count)
 
     def threads(self, backlog: int) -> int:
         return self._count
 
-    def submit(self, tasks: list["_Task"]) -> list[Any]:
-        return [self._executor.submit(task) for task in tasks]
+    def submit(self, batches: list[list[Any]]) -> list[Any]:
+        return [self._executor.submit(_call_each, self._function, batch) for batch in batches]
 
     def abandon(self, futures: list[Any]) -> None:
         self._executor.shutdown(cancel_futures=True)
 
 
 class _Workers:
-    def __init__(self, client: Any, step: str) -> None:
+    def __init__(self, function: Callable[[Any], Any], client: Any, step: str) -> None:
+        self._function = _pickled(function)
         self._client = client
         self._step = step
         self._backlog_key = ["backlog", f"{step}-{threading.get_ident()}"]
@@ -178,8 +187,11 @@ class _Workers:
             self._counted = time.monotonic()
         return self._count
 
-    def submit(self, tasks: list["_Task"]) -> list[Any]:
-        return self._client.map(operator.call, tasks, key=self._step.replace(" ", "_"), pure=False)
+    def submit(self, batches: list[list[Any]]) -> list[Any]:
+        run, key = functools.partial(_call_pickled, self._function), self._step.replace(" ", "_")
+        # A sample of voxels is large by dask's measure, but it does not grow with the survey.
+        with _CHOOSING_SCHEDULER, dask.config.set({_LARGE_GRAPH: "1GB"}):
+            return self._client.map(run, list(map(_pickled, batches)), key=key, pure=False)
 
     def results(self, futures: list[Any]) -> Iterator[tuple[Any, list[Any] | None]]:
         """A result is None if its worker died before handing it over. Dask does that task again."""
@@ -221,12 +233,16 @@ def _is_no_abandoned_fetch(record: logging.LogRecord) -> bool:
     return not (record.exc_info and type(record.exc_info[1]).__name__ == "AllExit")
 
 
-class _Task:
-    """Hides the items from dask, which would search them for keys and tasks."""
+def _pickled(value: Any) -> bytes:
+    """Dask would search a value for keys and tasks, and its scheduler would load and dump it."""
+    from distributed.protocol.pickle import dumps
 
-    def __init__(self, function: Callable[[Any], Any], items: list[Any]) -> None:
-        self._function = function
-        self._items = items
+    return dumps(value)
 
-    def __call__(self) -> list[Any]:
-        return [self._function(item) for item in self._items]
+
+def _call_pickled(function: bytes, items: bytes) -> list[Any]:
+    return _call_each(pickle.loads(function), pickle.loads(items))
+
+
+def _call_each(function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
+    return [function(item) for item in items]
