@@ -65,8 +65,8 @@ def test_a_fault_in_one_of_many_tasks_is_raised():
 
 def test_a_fetch_that_is_given_up_logs_no_traceback(client, monkeypatch, caplog):
     monkeypatch.setattr(tasks, "_FETCH_SECONDS", 0.1)
-    workers, gate = tasks._Workers(abs, client, "s"), Event()
-    futures = workers.submit([gate.wait, gate.wait])
+    workers, gate = tasks._Workers(Event.wait, client, "s"), Event()
+    futures = workers.submit([[gate], [gate]])
     monkeypatch.setattr(Future, "status", "finished")  # As when their worker has only just died.
     assert [result for _, result in workers.results(futures)] == [None, None]
 

@@ -4,6 +4,7 @@ import base64
 import functools
 import io
 import zlib
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -45,6 +46,8 @@ class Page:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self.pictures: list[Picture] = []
+        self._saver = ThreadPoolExecutor(1)  # Compressing needs no lock, so drawing goes on.
+        self._saving: list[Future[None]] = []
 
     def picture(
         self,
@@ -56,22 +59,30 @@ class Page:
     ) -> Picture:
         """Draw a figure now. A `photo` is embedded as JPEG; `keep_as` names a PNG in figures/."""
         image = Backdrop(figure).picture() if isinstance(figure, Figure) else figure
-        png = _encode(image, "png", compress_type=zlib.Z_RLE) if keep_as or not photo else b""
         if keep_as:
-            (self._folder / "figures").mkdir(exist_ok=True)
-            with whole_file(self._folder / "figures" / f"{keep_as}.png") as partial:
-                partial.write_bytes(png)
-        encoded = _encode(image, "jpeg", quality=78, subsampling=0) if photo else png
+            self._saving.append(self._saver.submit(self._keep, image, keep_as))
+        encoded = _encode(image, "jpeg", quality=78, subsampling=0) if photo else _png(image)
         self.pictures.append(Picture(encoded, "jpeg" if photo else "png", description))
         return self.pictures[-1]
 
+    def finished(self) -> list[Picture]:
+        """Return the pictures, once their files are written."""
+        while self._saving:
+            self._saving.pop().result()
+        return self.pictures
+
     def write(self, template: str, **content: Any) -> Path:
         """Write report.html, whole or not at all. The largest pictures shrink until all fit."""
-        while sum(len(picture.encoded) for picture in self.pictures) > PICTURE_BYTES:
+        while sum(len(picture.encoded) for picture in self.finished()) > PICTURE_BYTES:
             max(self.pictures, key=lambda picture: len(picture.encoded)).shrink()
         path = self._folder / "report.html"
         write_text(path, fill(template, **content))
         return path
+
+    def _keep(self, image: Image.Image, name: str) -> None:
+        (self._folder / "figures").mkdir(exist_ok=True)
+        with whole_file(self._folder / "figures" / f"{name}.png") as partial:
+            partial.write_bytes(_png(image))
 
 
 def fill(template: str, **content: Any) -> str:
@@ -99,6 +110,10 @@ def _cell(value: Any) -> str:
         number = float(value)
         return "" if np.isnan(number) else format(number, ",.0f" if abs(number) >= 1e3 else ".3f")
     return str(value)
+
+
+def _png(image: Image.Image) -> bytes:
+    return _encode(image, "png", compress_type=zlib.Z_RLE)
 
 
 def _encode(image: Image.Image, kind: str, **options: Any) -> bytes:

@@ -50,7 +50,7 @@ _matplotlib = threading.Lock()
 def draw_part(run: FinishedRun, part: Part) -> Drawn:
     page = Page(run.folder)
     with _matplotlib, matplotlib.style.context("default"):
-        return part(page, run), page.pictures
+        return part(page, run), page.finished()
 
 
 def write_report(
@@ -77,7 +77,7 @@ def write_report(
     # Each share lays out a figure of its own, so alone there is just one.
     shares = [(ks, []), ([], names)] if elsewhere else [(ks, names)]
     parts: list[Part] = [partial(_sections, window, files, *share) for share in shares]
-    parts.append(partial(_summaries, window, files))
+    parts += [partial(_diagrams, window), partial(_in_space, window, files)]
     found: dict[Any, Any] = {}
     for content, pictures in elsewhere(parts) if elsewhere else map(partial(draw_part, run), parts):
         found |= content
@@ -206,14 +206,20 @@ def _sections(
     return found
 
 
-def _summaries(
+def _in_space(
     window: Window, region: Mapping[str, Path], page: Page, run: Results
 ) -> dict[str, Any]:
-    planes, k = crossing_planes(run, {}, window, _PLANE_PIXELS), chosen_k(run)
-    horizons = region_horizons(run, region) if len(planes) > 1 else {}
+    k, is_cube = chosen_k(run), not is_line(run.volume(AMPLITUDE))
+    horizons = region_horizons(run, region) if is_cube else {}
     return {
         "maps": map_pictures(page, run, k, horizons, window) if horizons else None,
-        "bodies": _bodies(page, run, k) if len(planes) > 1 else None,
+        "bodies": _bodies(page, run, k) if is_cube else None,
+    }
+
+
+def _diagrams(window: Window, page: Page, run: Results) -> dict[str, Any]:
+    planes = crossing_planes(run, {}, window, _PLANE_PIXELS)
+    return {
         "indices": _indices(page, run),
         "splits": _splits(page, run) if 1 < len(run.ks) <= MOST_KS else None,
         "map": _map(page, planes) if has_map(planes[-1]) else None,
@@ -272,7 +278,9 @@ def _bodies(page: Page, run: Results, k: int) -> dict[str, Any]:
 
 
 def _indices(page: Page, run: Results) -> Picture:
-    figure = Figure((11, 2.6), layout="constrained")
+    figure = Figure((11, 2.6))
+    # With room for ticks of six characters. A layout engine would double the time.
+    figure.subplots_adjust(left=0.055, bottom=0.19, right=0.98, top=0.84, wspace=0.46)
     diagrams.indices(run, axes=np.ravel(figure.subplots(1, len(diagrams.INDICES))))
     return page.picture(figure, "The indices against k", keep_as="indices")
 
