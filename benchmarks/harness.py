@@ -72,7 +72,7 @@ def race(functions: dict[str, Callable[[], object]], rounds: int) -> dict[str, f
     for _ in range(rounds):
         for name, function in functions.items():
             times[name].append(first := cpu_seconds(function))
-            times[name] += [cpu_seconds(function) for _ in range(2 * (first < 1))]
+            times[name] += [cpu_seconds(function) for _ in range(2 * (first < 3))]
     return {name: min(seconds) for name, seconds in times.items()}
 
 
