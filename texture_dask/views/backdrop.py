@@ -41,11 +41,9 @@ def _paste(pixels: np.ndarray, place: AxesImage, image: np.ndarray) -> None:
     across, up = np.where(corners[1] < corners[0], -1, 1)
     (left, bottom), (right, top) = np.rint(np.sort(corners, axis=0)).astype(int)
     size = max(right - left, 1), max(top - bottom, 1)
-    behind = pixels[bottom : bottom + size[1], left : left + size[0]]
+    behind = pixels[bottom : bottom + size[1], left : left + size[0]][::up, ::across]
     # As in matplotlib, voxels that are several pixels wide stay sharp.
     is_coarse = (np.array(size) > 3 * np.array(image.shape[1::-1])).all()
     way = Image.Resampling.NEAREST if is_coarse else Image.Resampling.HAMMING
     resized = Image.fromarray(image).resize(size, way)
-    turned = behind.view(np.uint32)[::up, ::across, 0]
-    under = Image.fromarray(turned.copy()[..., np.newaxis].view(np.uint8))
-    turned[:] = np.asarray(Image.alpha_composite(under, resized)).view(np.uint32)[..., 0]
+    behind[:] = np.asarray(Image.alpha_composite(Image.fromarray(behind), resized))

@@ -59,9 +59,10 @@ class Page:
     ) -> Picture:
         """Draw a figure now. A `photo` is embedded as JPEG; `keep_as` names a PNG in figures/."""
         image = Backdrop(figure).picture() if isinstance(figure, Figure) else figure
+        png = None if photo else _png(image)
         if keep_as:
-            self._saving.append(self._saver.submit(self._keep, image, keep_as))
-        encoded = _encode(image, "jpeg", quality=78, subsampling=0) if photo else _png(image)
+            self._saving.append(self._saver.submit(self._keep, keep_as, image, png))
+        encoded = png or _encode(image, "jpeg", quality=78, subsampling=0)
         self.pictures.append(Picture(encoded, "jpeg" if photo else "png", description))
         return self.pictures[-1]
 
@@ -79,10 +80,10 @@ class Page:
         write_text(path, fill(template, **content))
         return path
 
-    def _keep(self, image: Image.Image, name: str) -> None:
+    def _keep(self, name: str, image: Image.Image, png: bytes | None) -> None:
         (self._folder / "figures").mkdir(exist_ok=True)
         with whole_file(self._folder / "figures" / f"{name}.png") as partial:
-            partial.write_bytes(_png(image))
+            partial.write_bytes(png or _png(image))
 
 
 def fill(template: str, **content: Any) -> str:

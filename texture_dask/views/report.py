@@ -279,7 +279,7 @@ def _bodies(page: Page, run: Results, k: int) -> dict[str, Any]:
 
 def _indices(page: Page, run: Results) -> Picture:
     figure = Figure((11, 2.6))
-    # With room for ticks of six characters. A layout engine would double the time.
+    # With room for ticks of six characters. A layout engine would measure every one.
     figure.subplots_adjust(left=0.055, bottom=0.19, right=0.98, top=0.84, wspace=0.46)
     diagrams.indices(run, axes=np.ravel(figure.subplots(1, len(diagrams.INDICES))))
     return page.picture(figure, "The indices against k", keep_as="indices")
