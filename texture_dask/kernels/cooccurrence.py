@@ -47,6 +47,7 @@ def power_sums(
 
     With v = |i - j| for DIFFERENCE, or i + j - (levels - 1) for SUM (centred, to keep fourth powers
     exact), the function is v ** power, or 1 / (1 + damping * v ** power) if `damping` is not 0.
+    The power is at least 1: `usual_sums` counts the pairs.
     """
     size = grey.shape[2] - (height - 1) * LANES
     sums, per_slice = np.empty((len(grey), size)), aligned_empty(grey.shape[2], np.float64)
