@@ -23,7 +23,6 @@ pytestmark = pytest.mark.slow
 BLOCKS = 80
 JOURNALS = {
     "convert": "seismic.zarr/journal/blocks.log",
-    "dip": "dip.zarr/journal/blocks.log",
     "attributes": "attributes.zarr/journal/blocks.log",
     "refine": "work/pass-*-refine.log",
     "domains": "domains.zarr/journal/blocks.log",
@@ -48,6 +47,7 @@ def resume(many_blocks, folder, step):
     assert done.returncode == 0, done.stderr
     assert last_attempt(folder)[step] == BLOCKS - finished
     assert_same_results(folder, undisturbed)
+    assert td.open_run(folder).dip.equals(td.open_run(undisturbed).dip)
 
 
 def test_the_driver_is_killed_in_each_stage(many_blocks, tmp_path):
@@ -88,7 +88,7 @@ def test_a_worker_is_killed_and_a_second_driver_is_refused(many_blocks, tmp_path
 
 def test_ctrl_c_and_cancel(many_blocks, tmp_path):
     stops = {
-        "dip": lambda pid: os.killpg(pid, signal.SIGINT),
+        "convert": lambda pid: os.killpg(pid, signal.SIGINT),
         "attributes": lambda pid: td.cancel(tmp_path),
     }
     for step, stop in stops.items():
@@ -114,7 +114,7 @@ def small_disk(tmp_path):
 def test_the_disk_fills(many_blocks, small_disk):
     folder, ballast = small_disk / "run", small_disk / "ballast"
     with driver(many_blocks[0], folder) as process:
-        wait_for_blocks(folder, JOURNALS["dip"])
+        wait_for_blocks(folder, JOURNALS["attributes"])
         with contextlib.suppress(OSError):
             ballast.write_bytes(bytes(64 * 2**20))
         errors = process.communicate(timeout=60)[1]
@@ -123,4 +123,4 @@ def test_the_disk_fills(many_blocks, small_disk):
     assert "There is no room to write in" in errors
     assert "Traceback" not in errors
     ballast.unlink()
-    resume(many_blocks, folder, "dip")
+    resume(many_blocks, folder, "attributes")

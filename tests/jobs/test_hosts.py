@@ -93,7 +93,7 @@ def test_an_allocation_with_a_slow_node_and_a_slow_clock(hosts, many_blocks):
     )
     assert command("submit", *many_blocks[0], "-o", folder, "--site", where).returncode == 0
     (slow,) = wait_until(lambda: workers_on("n3"))
-    wait_for_blocks(folder, "dip.zarr/journal/blocks.log")
+    wait_for_blocks(folder, ATTRIBUTES)
     with suppress(psutil.NoSuchProcess):
         while journalled(folder, ATTRIBUTES) < 80 and td.status(folder)["state"] == "running":
             slow.suspend()

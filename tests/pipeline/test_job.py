@@ -2,6 +2,7 @@ import json
 import os
 import shutil
 
+import dask
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +12,7 @@ import xarray as xr
 import texture_dask as td
 from support.runs import QUICK, assert_same_results, last_attempt, worked_steps, write_survey
 from support.volumes import survey as labelled
+from texture_dask.attributes.dips import Dip
 
 pytestmark = [
     pytest.mark.usefixtures("client", "no_report"),
@@ -59,6 +61,7 @@ def test_a_line_gives_what_the_python_functions_give(tmp_path):
     )
 
     seismic = td.open_seismic(tmp_path / "line.sgy")
+    xr.testing.assert_equal(result.dip, td.dip(seismic))
     expected = td.sweep(td.glcm(seismic, dip=td.dip(seismic)), 3).labels(3)
     xr.testing.assert_equal(result.domains(), expected)
 
@@ -92,8 +95,8 @@ def test_a_change_recomputes_exactly_what_depends_on_it(source, tmp_path):
         ({"domains__mode_filter": [3, 3, 3]}, {"domains"}),
         ({"domains__k": [3, 5]}, SWEEP | {"sample"}),
         ({"glcm__window": [3, 3, 7]}, SWEEP | {"attributes"}),
-        ({"dip__max": 2}, SWEEP | {"attributes", "dip"}),
-        ({"condition__gain": "agc"}, SWEEP | {"attributes", "dip", "limits"}),
+        ({"dip__max": 2}, SWEEP | {"attributes"}),
+        ({"condition__gain": "agc"}, SWEEP | {"attributes", "limits"}),
     ]:
         changes |= change
         run(source, folder, **changes)
@@ -101,16 +104,41 @@ def test_a_change_recomputes_exactly_what_depends_on_it(source, tmp_path):
 
     write_survey(source, seed=1)
     run(source, folder, **changes)
-    assert worked_steps(folder) == SWEEP | {"attributes", "dip", "limits", "convert"}
-    run(source, tmp_path / "fresh", **changes)
+    assert worked_steps(folder) == SWEEP | {"attributes", "limits", "convert"}
+    fresh = run(source, tmp_path / "fresh", **changes)
+    xr.testing.assert_equal(td.open_run(folder).dip, fresh.dip)
     assert_same_results(folder, tmp_path / "fresh")
 
 
-def test_a_compact_run_passes_over_the_survey_four_times(source, tmp_path):
-    run(source, tmp_path, storage__dip=False)
+@pytest.mark.parametrize("stores_dip", [True, False])
+def test_a_run_passes_over_the_survey_four_times(source, tmp_path, stores_dip):
+    run(source, tmp_path, storage__dip=stores_dip)
 
     passes = worked_steps(tmp_path) - {"restarts"}
     assert passes == {"convert", "attributes", "refine", "domains"}
+
+
+def test_a_dip_made_with_the_attributes_equals_one_made_alone(source, tmp_path):
+    together = run(source, tmp_path, dip__max=0.5)
+    dip, clipped = together.dip.compute(), together.dip_clipped
+    shutil.rmtree(tmp_path / "dip.zarr")
+
+    alone = run(source, tmp_path, dip__max=0.5)
+
+    assert worked_steps(tmp_path) == {"dip"}
+    xr.testing.assert_identical(alone.dip, dip)
+    assert alone.dip_clipped == clipped > 0
+
+
+def test_new_attributes_are_steered_by_the_stored_dip(source, tmp_path, monkeypatch):
+    run(source, tmp_path / "fresh", glcm__levels=16)
+    run(source, tmp_path / "changed")
+    monkeypatch.delattr(Dip, "__call__")
+
+    with dask.config.set(scheduler="synchronous"):
+        run(source, tmp_path / "changed", glcm__levels=16)
+
+    assert_same_results(tmp_path / "changed", tmp_path / "fresh")
 
 
 def test_the_recorded_workflow_reproduces_the_run_and_the_folder_can_move(source, tmp_path):

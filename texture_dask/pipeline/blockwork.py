@@ -110,16 +110,20 @@ class Dips:
     work: AttributeWork
 
     def __call__(self, inlines: slice, crosslines: slice) -> np.ndarray:
-        return self.work.steered([_OwnDips()], (inlines, crosslines))[0][0]
+        both = SteeringDips(("inline", "crossline"))
+        return self.work.steered([both], (inlines, crosslines))[0][0]
 
 
-class _OwnDips:
-    names = ("inline", "crossline")
+@dataclass(frozen=True)
+class SteeringDips:
+    """A stencil whose result is the dip that steers it. One name takes the dip along a line."""
+
+    names: Sequence[str]
     halo = (0, 0)
 
     def __call__(self, patch: Patch) -> np.ndarray:
         assert patch.dip is not None
-        return patch.dip
+        return patch.dip[-len(self.names) :]
 
 
 def _clipping(dips: np.ndarray, stencil: Dip) -> dict[str, int]:

@@ -38,6 +38,7 @@ from texture_dask.pipeline.blockwork import (
     Dips,
     DipWork,
     LabelWork,
+    SteeringDips,
     Variables,
 )
 from texture_dask.pipeline.features import context_of
@@ -84,7 +85,7 @@ class Stages:
     def run(self) -> Outcome:
         amplitudes = self._condition()
         limits = self._limits(amplitudes)
-        dip = self._dip(amplitudes)
+        dip = None if self._dip_can_wait() else self._dip(amplitudes)
         self._prepare(amplitudes, dip, limits)
         if self._resolved.overlays:
             self._attributes("overlays", amplitudes, dip, limits)
@@ -99,7 +100,7 @@ class Stages:
         model["sampling"] = sampling_of(self._frame)
         model["legend"] = numbering.applied(workflow.legend, palette).to_json()
         model["settings"] = self._made_by(*ATTRIBUTE_SECTIONS, "domains")
-        steered = dip or stores.get("measures") or stores["attributes"]
+        steered = stores.get("dip") or stores.get("measures") or stores["attributes"]
         clipped = _share_clipped(steered.notes()) if self._resolved.dip else None
         paths = variant.stores | {"seismic": self._driver.folder.path / "seismic.zarr"}
         manifest = {
@@ -122,6 +123,8 @@ class Stages:
         self, amplitudes: Amplitudes, dip: Store | None, limits: tuple[float, float]
     ) -> tuple[Fit, pd.DataFrame]:
         attributes = self._attributes("attributes", amplitudes, dip, limits)
+        if dip is None:
+            self._dip(amplitudes)
         fit = self._sweep(attributes, limits)
         work = LabelWork(attributes, fit, self._workflow.stored_ks, self._resolved.mode_filter)
         notes = self._fill_domains(work).notes()
@@ -191,12 +194,24 @@ class Stages:
         )
         return low, high
 
+    def _dip_can_wait(self) -> bool:
+        """A new dip that steers nothing but one GLCM is made in the GLCM's own pass."""
+        workflow, variant = self._workflow, self._variant
+        is_shared = variant.name or workflow.feature_names or workflow.overlays
+        if is_shared or workflow.is_pooled or not (self._resolved.dip and workflow.storage.dip):
+            return False
+        begun = Store.find(variant.places["dip"], variant.keys["dip"])
+        return not (begun and begun.finished)
+
+    def _dip_layout(self) -> tuple[xr.Dataset, dict[str, Variable]]:
+        variable = Variable(self._dims, "float32", {"units": DIP_UNITS})
+        frame = self._frame.assign_attrs(self._made_by("condition", "dip"))
+        return frame, dict.fromkeys(dip_names(is_line(self._frame)), variable)
+
     def _dip(self, amplitudes: Amplitudes) -> Store | None:
         if "dip" not in self._resolved.stores:
             return None
-        variable = Variable(self._dims, "float32", {"units": DIP_UNITS})
-        variables = dict.fromkeys(dip_names(is_line(self._frame)), variable)
-        frame = self._frame.assign_attrs(self._made_by("condition", "dip"))
+        frame, variables = self._dip_layout()
         if files := self._resolved.dip_files:
             return self._fill("dip", frame, variables, read_dips, files.reading)
         assert self._resolved.dip
@@ -216,11 +231,15 @@ class Stages:
             for name in stencil.names
         }
         frame = self._frame.assign_attrs(self._made_by(*ATTRIBUTE_SECTIONS), limits=limits)
-        work, early = AttributeWork(amplitudes, dip or resolved.dip, stencils), None
+        early = beside = None
+        if dip is None and "dip" in resolved.stores:
+            beside = self._store("dip", *self._dip_layout())
+            stencils.append(SteeringDips(tuple(beside.arrays)))
         if stage == "attributes":
             journals, key = self._driver.folder.work, self._variant.keys["sweep"]
             early = early_fit_sample(amplitudes.grid.shape, self._workflow.domains, journals, key)
-        return self._fill(stage, frame, variables, work, early=early)
+        work = AttributeWork(amplitudes, dip or resolved.dip, stencils)
+        return self._fill(stage, frame, variables, work, early=early, beside=beside)
 
     def _sweep(self, attributes: Store, limits: tuple[float, float]) -> Fit:
         def fit() -> Any:
@@ -254,19 +273,34 @@ class Stages:
         describe: Callable[[Block], Any] | None = None,
         chunks: tuple[int, int] | None = None,
         early: EarlyPass | None = None,
+        beside: Store | None = None,
+    ) -> Store:
+        def fill() -> None:
+            self._store(stage, frame, variables, chunks).fill(
+                work,
+                step=stage,
+                progress=self._progress,
+                describe=describe,
+                early=early,
+                beside=beside,
+            )
+
+        self._stage(stage, stage, fill, always=True)
+        self._stores[stage] = Store.open(self._variant.places[stage])
+        return self._stores[stage]
+
+    def _store(
+        self,
+        stage: str,
+        frame: xr.Dataset,
+        variables: Mapping[str, Variable],
+        chunks: tuple[int, int] | None = None,
     ) -> Store:
         path, key = self._variant.places[stage], self._variant.keys[stage]
         chunks = chunks or self._live.store.grid.chunk_traces
-
-        def fill() -> None:
-            store = Store.prepare(
-                path, frame, variables, key=key, chunk_traces=chunks, progress=self._progress
-            )
-            store.fill(work, step=stage, progress=self._progress, describe=describe, early=early)
-
-        self._stage(stage, stage, fill, always=True)
-        self._stores[stage] = Store.open(path)
-        return self._stores[stage]
+        return Store.prepare(
+            path, frame, variables, key=key, chunk_traces=chunks, progress=self._progress
+        )
 
     def _stage(
         self, name: str, keyed: str, compute: Callable[[], Any], always: bool = False

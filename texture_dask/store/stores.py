@@ -169,12 +169,15 @@ class Store:
         progress: Progress | None = None,
         describe: Callable[[Block], Any] | None = None,
         early: EarlyPass | None = None,
+        beside: "Store | None" = None,
     ) -> int:
         """Compute the blocks that are missing or damaged, finish the store, and count them.
 
         `compute` runs on a worker. It gets the block or, with `describe`, whatever that returns for
         the block: it runs in the caller, so a task can be sent just its share of a large table.
         An `early` pass is shown each block's `passed`, or else its variables as they are stored.
+        An unfinished store `beside` takes its own variables from the same values, so that its own
+        `fill` has only the other blocks left to do.
         """
         missing = self.missing_blocks(progress)
         if missing and self.finished:
@@ -183,7 +186,7 @@ class Store:
         items = ((block, describe(block) if describe else block) for block in blocks)
         total = len(self.grid)
         tasks = run_tasks(
-            partial(self._compute_block, compute, early.measure if early else None),
+            partial(self._compute_block, compute, early.measure if early else None, beside),
             items,
             step=step,
             total=total,
@@ -194,10 +197,13 @@ class Store:
             list(tasks)
             return 0
         noting = early.journal.appending() if early else nullcontext()
-        with self._journal.appending() as append, noting as note:
+        sharing = beside._journal.appending() if beside else nullcontext()
+        with self._journal.appending() as append, noting as note, sharing as share:
             for (block, _), record in tasks:
                 if note:
                     note(block.number, record.pop("totals"))
+                if share:
+                    share(block.number, record.pop("beside"))
                 append(block.number, record)
         for leftover in self.path.glob(f"*/c/**/.*{PARTIAL_SUFFIX}"):
             leftover.unlink(missing_ok=True)
@@ -261,10 +267,24 @@ class Store:
         return [status.st_size, max(status.st_mtime_ns, status.st_ctime_ns)]
 
     def _compute_block(
-        self, compute: Callable[[Any], Computed], measure: Measure | None, item: tuple[Block, Any]
+        self,
+        compute: Callable[[Any], Computed],
+        measure: Measure | None,
+        beside: "Store | None",
+        item: tuple[Block, Any],
     ) -> dict[str, Any]:
         block, argument = item
         computed = compute(argument)
+        record = self._write_block(block, computed)
+        if beside:
+            record["beside"] = beside._write_block(block, computed)
+        if measure:
+            stored = (np.asarray(computed.values[n], a.dtype) for n, a in self.arrays.items())
+            passed = computed.passed() if computed.passed else np.stack([*stored], dtype="f4")
+            record["totals"] = encode_totals(measure(passed, block.origin))
+        return record
+
+    def _write_block(self, block: Block, computed: Computed) -> dict[str, Any]:
         shards = {}
         for name, array in self.arrays.items():
             values = computed.values[name]
@@ -273,12 +293,7 @@ class Store:
             shard = self._shard_of(name, block)
             checksum = array.write_shard(shard, values)
             shards[name] = [*self._size_and_time(name, block), checksum]
-        record = {"shards": shards, "note": computed.note}
-        if measure:
-            stored = (np.asarray(computed.values[n], a.dtype) for n, a in self.arrays.items())
-            passed = computed.passed() if computed.passed else np.stack([*stored], dtype="f4")
-            record["totals"] = encode_totals(measure(passed, block.origin))
-        return record
+        return {"shards": shards, "note": computed.note}
 
     def _shard_of(self, name: str, block: Block) -> tuple[int, ...]:
         place = divmod(block.number, self.grid.counts[1])[-len(self.lateral) :]
