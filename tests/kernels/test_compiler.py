@@ -3,9 +3,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 
+from texture_dask.kernels import nearest
 from texture_dask.kernels.compiler import _FilePerSignature
 from texture_dask.kernels.modes import window_modes
 
@@ -91,6 +93,18 @@ def test_a_cpu_with_no_wide_vectors_gives_the_same_attributes(tmp_path):
     own, plain = np.load(tmp_path / "own.npy"), np.load(tmp_path / "plain.npy")
     assert np.isfinite(own).mean() > 0.5
     np.testing.assert_array_equal(plain, own)
+
+
+def test_an_inlined_part_brings_no_counting_of_references_into_a_loop():
+    uncached = numba.njit(nearest._find_nearest.py_func, error_model="numpy")
+    tile, live = np.zeros((4, 1024), "f4"), np.ones(1024, "i4")
+
+    uncached(tile, live, np.eye(4, dtype="f4"), np.empty_like(live))
+
+    (module,) = uncached.inspect_llvm().values()
+    body = module.split("\ndefine ")[1]
+    assert "fmul" in body
+    assert "@NRT_incref" not in body
 
 
 def test_numba_still_lets_us_replace_its_index_of_cached_code():

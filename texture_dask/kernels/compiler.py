@@ -51,8 +51,12 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """Compile a part of a kernel into its callers, so that its vectors stay in registers."""
-    options: Any = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+    """Compile a part of a kernel into its callers, so that its vectors stay in registers.
+
+    It counts no references to arrays, which would take atomic operations in the caller's innermost
+    loop. So it must neither make an array nor return one.
+    """
+    options: Any = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
     return numba.njit(function, **options)
 
 

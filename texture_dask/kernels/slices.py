@@ -131,9 +131,9 @@ def _steered_values(
             count = min(_TILE, size - first)
             for p in range(len(footprint)):
                 step = footprint[p, 0], footprint[p, 1]
-                tile = _resample(padded, centres, step, first, count, scratch)
+                _resample(padded, centres, step, first, count, scratch)
                 for j in range(0, count, LINE):
-                    store(rows, p * size + first + j, load(tile, j, LINE))
+                    store(rows, p * size + first + j, load(scratch[0], j, LINE))
 
 
 @kernel
@@ -157,9 +157,9 @@ def _steered_levels(
             count = min(_TILE, size - first)
             for p in range(len(footprint)):
                 step = footprint[p, 0], footprint[p, 1]
-                values = _resample(padded, centres, step, first, count, scratch)
+                _resample(padded, centres, step, first, count, scratch)
                 for j in range(0, count, LINE):
-                    level = (load(values, j, LINE) - low) / (high - low) * levels
+                    level = (load(scratch[0], j, LINE) - low) / (high - low) * levels
                     level = where(level < 0, 0, where(level > levels - 1, levels - 1, level))
                     level = where(level >= 0, level, NO_LEVEL)
                     store(rows, p * size + first + j, convert(level, np.int16))
@@ -205,8 +205,8 @@ def _resample(
     first: int,
     count: int,
     scratch: tuple[np.ndarray, np.ndarray],
-) -> np.ndarray:
-    """Interpolate the trace a step from the centre, on the slices of a tile of entries.
+) -> None:
+    """Interpolate the trace a step from the centre, on a tile's slices, into `scratch[0]`.
 
     In one loop, each turn's chain of dependent steps would be too long for the CPU to overlap.
     """
@@ -228,7 +228,6 @@ def _resample(
         top, bottom = convert(above, np.float64), convert(below, np.float64)
         fraction = load(values, j, LANES)
         store(values, j, where(fraction > 0, top + fraction * (bottom - top), top))
-    return values
 
 
 @kernel
