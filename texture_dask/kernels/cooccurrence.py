@@ -230,14 +230,14 @@ def _slide(
     length, cells = len(sums) // (2 * LANES), codes.view(np.uint16)
     ring = len(codes) // (len(ends) * LINE)
 
-    def place(pair: int, z: int) -> int:
-        """A line of codes holds four slices of one pair."""
-        return (z // 4 % ring * len(ends) + pair) * LINE + z % 4 * LANES
+    def place(z: int) -> int:
+        """Where a slice's first pair is. A line of codes holds four slices of one pair."""
+        return z // 4 % ring * len(ends) * LINE + z % 4 * LANES
 
-    def encode(pair: int, z: int, width: int) -> None:
+    def encode(pair: int, z: int, first: int, width: int) -> None:
         a = load(rows, ends[uint64(pair), 0] + z * LANES, width)
         b = load(rows, ends[uint64(pair), 1] + z * LANES, width)
-        store(codes, place(pair, z), _cell(a, b, levels, of, no_data))
+        store(codes, first + pair * LINE, _cell(a, b, levels, of, no_data))
 
     def enter(j: int, lane: int) -> Any:
         cell = cells[uint64(j + lane)] + uint64(lane * _LANE_CELLS)
@@ -257,13 +257,14 @@ def _slide(
             newest = top + height - 1 - span
             if newest < 0:
                 continue
+            first = place(newest)
             if top - newest % 4 + 4 > length:  # The rows end within this line.
                 for pair in range(start, stop):
-                    encode(pair, newest, LANES)
+                    encode(pair, newest, first, LANES)
             elif newest % 4 == 0:
                 for pair in range(start, stop):
-                    encode(pair, newest, LINE)
-            for j in range(place(start, newest), place(stop, newest), LINE):
+                    encode(pair, newest, first, LINE)
+            for j in range(first + start * LINE, first + stop * LINE, LINE):
                 t0, t1, t2 = t0 + enter(j, 0), t1 + enter(j, 1), t2 + enter(j, 2)
                 t3, t4, t5 = t3 + enter(j, 3), t4 + enter(j, 4), t5 + enter(j, 5)
                 t6, t7 = t6 + enter(j, 6), t7 + enter(j, 7)
@@ -271,7 +272,8 @@ def _slide(
             continue
         for lane, total in enumerate((t0, t1, t2, t3, t4, t5, t6, t7)):
             store(sums, 2 * (top * LANES + lane), total)
-        for j in range(place(0, top), place(len(ends), top), LINE):
+        first = place(top)
+        for j in range(first, first + len(ends) * LINE, LINE):
             t0, t1, t2 = t0 - leave(j, 0), t1 - leave(j, 1), t2 - leave(j, 2)
             t3, t4, t5 = t3 - leave(j, 3), t4 - leave(j, 4), t5 - leave(j, 5)
             t6, t7 = t6 - leave(j, 6), t7 - leave(j, 7)

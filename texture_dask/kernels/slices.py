@@ -160,8 +160,9 @@ def _steered_levels(
                 _resample(padded, centres, step, first, count, scratch)
                 for j in range(0, count, LINE):
                     level = (load(scratch[0], j, LINE) - low) / (high - low) * levels
-                    level = where(level < 0, 0, where(level > levels - 1, levels - 1, level))
-                    level = where(level >= 0, level, NO_LEVEL)
+                    level = where(level > levels - 1, levels - 1, level)
+                    level = where(level < 0, 0, level)
+                    level = where(level > NO_LEVEL, level, NO_LEVEL)
                     store(rows, p * size + first + j, convert(level, np.int16))
 
 
