@@ -20,8 +20,8 @@ PIPELINES = {
 }
 TRAFFIC = {
     # For each store, the volumes that a published run writes, reads by block, and draws.
-    ("seismic", "amplitude"): (1, 2, 3),
-    ("dip", "inline_dip"): (2, 2, 2),
+    ("seismic", "amplitude"): (1, 1, 3),
+    ("dip", "inline_dip"): (2, 0, 2),
     ("attributes", "entropy"): (4, 8, 8),
     ("domains", "domain"): (1, 0, 12),
 }
