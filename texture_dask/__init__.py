@@ -33,7 +33,7 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
         "attributes.analytic": ["envelope", "cosine_of_phase"],
         "domains.sweeping": ["sweep"],
         "domains.results": ["Sweep"],
-        "domains.presets": ["survey_scales", "cell_measures", "pool", "facies", "units"],
+        "presets.functions": ["survey_scales", "cell_measures", "pool", "facies", "units"],
         "attributes.relative_time": ["relative_time"],
         "domains.filtering": ["mode_filter"],
         "survey.export": ["export"],

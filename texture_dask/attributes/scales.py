@@ -1,11 +1,13 @@
 """A survey's wavelength and continuity, and the lengths of windows and pooling that follow."""
 
+import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
+import xarray as xr
 from pydantic import Field
 from scipy import ndimage
 
@@ -68,6 +70,16 @@ class Scales:
     def window(self) -> tuple[int, int, int]:
         """That of the GLCM: one wavelength tall."""
         return 5, 5, 2 * int(self.wavelength / 2) + 1
+
+    @classmethod
+    def of(cls, cells: xr.Dataset | xr.DataArray) -> "Scales | None":
+        """Return the scales with which measures or features were made, if these are such."""
+        stored = cells.attrs.get("scales")
+        return (
+            None
+            if stored is None
+            else cls.from_json(json.loads(stored) if isinstance(stored, str) else stored)
+        )
 
     @classmethod
     def from_json(cls, stored: Any) -> "Scales":

@@ -95,6 +95,9 @@ class Trends:
         standard /= self.spread.astype(np.float32).reshape(-1, 1, 1, 1)
         return np.nan_to_num(standard.clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS), copy=False)
 
+    def for_other_surveys(self) -> dict[str, Any]:
+        return {name: getattr(self, name).tolist() for name in ("parabolas", "depths", "spread")}
+
     def to_json(self) -> dict[str, Any]:
         return {name: values.tolist() for name, values in vars(self).items()}
 

@@ -10,7 +10,6 @@ from texture_dask.attributes.pooling import NEAR_WEIGHT, Steps, steering
 from texture_dask.attributes.scales import Scales
 from texture_dask.domains.model import Model
 from texture_dask.kernels.pooling import expand_labels, mark_labels
-from texture_dask.parallel.blocks import Tile
 from texture_dask.parallel.cells import Cell
 from texture_dask.parallel.halo import Patch
 
@@ -80,22 +79,22 @@ def one_hot(labels: np.ndarray, count: int) -> np.ndarray:
     return np.eye(count + 1, count, -1, np.float32)[labels]
 
 
-def on_voxels(
-    labels: np.ndarray,
-    dips: np.ndarray,
-    cell: Cell,
-    cells: Tile,
-    traces: Tile,
-    live: np.ndarray,
-    nested: bool = False,
-) -> np.ndarray:
-    """Carry the (ks, ...) labels of a tile of `cells` along their dips to some live `traces`."""
-    first = [one.start - part.start * n for one, part, n in zip(traces, cells, cell, strict=False)]
-    return expand_labels(
-        np.ascontiguousarray(np.moveaxis(labels, 0, -1), np.uint8),
-        np.ascontiguousarray(np.nan_to_num(dips), np.float32),
-        np.array(cell),
-        np.array(first),
-        np.ascontiguousarray(live),
-        nested,
-    )
+@dataclass(frozen=True)
+class AlongDip:
+    """Carries cells' labels to live voxels. It takes the labels for each k, and then the dips."""
+
+    cell: Cell
+    steered: bool = True
+    nested: bool = False
+    halo = (0, 0)
+
+    def __call__(self, patch: Patch, cells: Patch) -> np.ndarray:
+        first = np.subtract(patch.origin, np.multiply(cells.origin, self.cell[:2]))
+        return expand_labels(
+            np.ascontiguousarray(np.moveaxis(cells.values[:-2], 0, -1), np.uint8),
+            np.ascontiguousarray(np.nan_to_num(cells.values[-2:]) * self.steered, np.float32),
+            np.array(self.cell),
+            first,
+            ~np.isnan(patch.values),
+            self.nested,
+        )

@@ -11,7 +11,8 @@ import numpy as np
 import xarray as xr
 
 from texture_dask.attributes.options import from_arguments
-from texture_dask.domains.coherence import coherence
+from texture_dask.attributes.scales import Scales
+from texture_dask.domains.coherence import coherence_by_k
 from texture_dask.domains.fitting import apply_fit, check_model, fit_domains
 from texture_dask.domains.model import Model
 from texture_dask.domains.options import SweepOptions
@@ -22,7 +23,6 @@ from texture_dask.errors import DataWarning, InputError
 from texture_dask.geometry.axes import frame_of, on_grid_of, survey_dims
 from texture_dask.parallel.halo import lazy_cube, survey_attributes
 from texture_dask.parallel.passes import Passes, add_up
-from texture_dask.parallel.sampling import probe_sections
 from texture_dask.parallel.scratch import evaluate_once
 
 
@@ -119,15 +119,16 @@ def sweep(
     measured = add_up(passes("distances", fit.measure, None))
     fit = fit.counted(measured)
     scores = score_table(fit, measured)
-    sections = [fit.model.label(section) for section in probe_sections(passes)]
-    scores["coherence"] = [coherence(of_k) for of_k in zip(*sections, strict=True)]
+    scales = Scales.of(texture)
+    scores["coherence"] = coherence_by_k(fit.model, passes, scales.cell if scales else (1, 1, 1))
     frame = frame_of(next(iter(volumes.values()))).drop_attrs(deep=False)
     result = Sweep(
         fit,
         scores,
         partial(_volume, fit.model, features, frame.assign_attrs(survey_attributes(texture))),
     )
-    if warning := depth_warning(fit, result.suggested_k):
+    # Pooling has taken absorption out, so its bands are beds.
+    if not scales and (warning := depth_warning(fit, result.suggested_k)):
         warnings.warn(warning, DataWarning, stacklevel=2)
     return result
 

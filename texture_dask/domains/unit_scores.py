@@ -3,14 +3,16 @@
 import numpy as np
 import pandas as pd
 
+from texture_dask.domains.coherence import coherence
 from texture_dask.domains.fitting import Fit
 from texture_dask.domains.model import Model, Scaling
 from texture_dask.domains.sample_scores import depth_dependence, domain_radii, silhouettes
 from texture_dask.domains.scores import indices
+from texture_dask.parallel.cells import Cell
 
 
 def describe_units(
-    features: np.ndarray, labels: np.ndarray, names: tuple[str, ...]
+    features: np.ndarray, labels: np.ndarray, names: tuple[str, ...], cell: Cell
 ) -> tuple[Fit, pd.DataFrame]:
     """Return each unit's mean features and the scores, from (features, ...) and (ks, ...) cells."""
     places = np.random.default_rng(0).permutation(np.flatnonzero(labels[0]))
@@ -28,6 +30,8 @@ def describe_units(
         radii[k] = domain_radii(distances, found, k)
         scores[k] = indices(means[k], counts[k], np.bincount(found - 1, distances), np.sum(squares))
         scores[k] |= {"silhouette": silhouette[k], "stability": np.nan}  # There are no restarts.
+    for of_k in labels:
+        scores[int(of_k.max())]["coherence"] = coherence(list(of_k), cell)
     model = Model(names, Scaling.identity(rows), means)
     depths = depth_dependence(places % features.shape[-1], by_k)
     stable, unlike = dict.fromkeys(by_k, 1.0), dict.fromkeys(by_k, 0.001)

@@ -34,8 +34,6 @@ class Units:
     labels: np.ndarray
     dips: np.ndarray
     cell: Cell
-    first: tuple[int, int] = (0, 0)
-    """The place of the first cell, if these are only part of a survey's."""
 
     @classmethod
     def find(

@@ -21,7 +21,7 @@ from texture_dask.geometry.axes import (
     survey_dims,
 )
 from texture_dask.parallel.blocks import BLOCK_VOXELS, BlockGrid, Reader, Tile, choose_chunk_traces
-from texture_dask.parallel.cells import Cell, cell_means
+from texture_dask.parallel.cells import Cell, cell_counts, cell_means, cells_around
 
 Result = TypeVar("Result")
 
@@ -51,6 +51,12 @@ class Patch:
             for first, part in zip(self.origin, self.core, strict=True)
         )
         return inlines, crosslines
+
+    @property
+    def extent(self) -> Tile:
+        """The place of all its traces in the survey."""
+        (inline, crossline), (inlines, crosslines) = self.origin, self.values.shape[-3:-1]
+        return slice(inline, inline + inlines), slice(crossline, crossline + crosslines)
 
     def where_live(self, results: np.ndarray) -> np.ndarray:
         """Blank the core's results where they are not finite, or where it has no data."""
@@ -163,6 +169,41 @@ def map_cube(
     ]
     results = (len(stencil.names),), *lateral, (-(-cube.shape[-1] // cell[2]),)
     return _overlap(stencil, stencil.halo, arrays, cores, (0, 0), results, dtype)
+
+
+def map_with_cells(
+    function: Callable[[Patch, Patch], np.ndarray],
+    halo: tuple[int, int],
+    cube: Any,
+    cells: Any,
+    cell: Cell,
+    count: int,
+) -> Any:
+    """Return a dask cube's lazy (count, ...) labels, from the `cells` around each chunk."""
+    import dask
+    import dask.array as da
+
+    if cell_counts(cube.shape, cell) != cells.shape[1:]:
+        raise InputError("The measures were not made of this survey. Give the same seismic.")
+    grid = BlockGrid.of(cube.shape, cube.chunksize[:2])
+
+    def part(traces: Tile) -> Any:
+        wide, core = grid.with_halo(traces, halo)
+        around = cells_around(wide, cell, cells.shape[1:], 1)
+        own = dask.delayed(Patch)(cube[wide], core, (wide[0].start, wide[1].start))
+        labels = dask.delayed(function)(own, dask.delayed(cell_patch)(cells[:, *around], around))
+        return da.from_delayed(labels, (count, *cube[traces].shape), np.uint8)
+
+    rows, columns = grid.counts
+    return da.block(
+        [[[part(grid[i * columns + x].traces)] for x in range(columns)] for i in range(rows)]
+    )
+
+
+def cell_patch(values: np.ndarray, cells: Tile) -> Patch:
+    """Return the (n, ...) values of a tile of cells, all of which are its core."""
+    whole = slice(0, values.shape[1]), slice(0, values.shape[2])
+    return Patch(values, whole, (cells[0].start, cells[1].start))
 
 
 def coarse_means(stack: Any, cell: Cell) -> np.ndarray:

@@ -2,33 +2,53 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
-from texture_dask.attributes.cell_measures import STEERING, CellMeasures
-from texture_dask.attributes.pooling import Pooling
-from texture_dask.attributes.scales import Scales
-from texture_dask.domains.regularising import FaciesLabels, on_voxels
-from texture_dask.domains.units import Units
-from texture_dask.parallel.blocks import Block, Reader
+from texture_dask.attributes.cell_measures import CellMeasures
+from texture_dask.parallel.blocks import Block, BlockGrid
 from texture_dask.parallel.cells import cell_means, cells_around, traces_in
-from texture_dask.parallel.halo import map_tile
-from texture_dask.pipeline.blockwork import Amplitudes, AttributeWork, Variables
+from texture_dask.parallel.halo import Patch, Stencil, cell_patch, map_tile
+from texture_dask.pipeline.blockwork import Amplitudes, AttributeWork
+from texture_dask.presets.workspace import VoxelLabels
 from texture_dask.store.stores import Computed, Store
 
 
 @dataclass(frozen=True)
-class Joined:
-    """A `Reader` of one store's variables, and then some of another's."""
+class Stored:
+    """One variable of a store."""
 
     store: Store
-    other: Store
-    names: Sequence[str]
+    name: str
+
+    @classmethod
+    def each_of(cls, store: Store) -> dict[str, "Stored"]:
+        return {name: cls(store, name) for name in store.arrays}
+
+    @property
+    def count(self) -> int:
+        """The number of volumes in it, which is more than one if it has a dimension k."""
+        return self.store.arrays[self.name].shape[0] if "k" in self.store.dims[self.name] else 1
+
+
+@dataclass(frozen=True)
+class Stacked:
+    """A `Reader` of stored volumes of one shape, as float32."""
+
+    volumes: Sequence[Stored]
+
+    @property
+    def grid(self) -> BlockGrid:
+        return self.volumes[0].store.grid
 
     def __call__(self, inlines: slice, crosslines: slice) -> np.ndarray:
-        more = [self.other.read(name, inlines, crosslines) for name in self.names]
-        return np.concatenate([Variables(self.store)(inlines, crosslines), more], dtype=np.float32)
+        ends = np.cumsum([volume.count for volume in self.volumes])
+        sides = inlines.stop - inlines.start, crosslines.stop - crosslines.start
+        values = np.empty((ends[-1], *sides, self.grid.shape[2]), np.float32)
+        for volume, part in zip(self.volumes, np.split(values, ends[:-1]), strict=True):
+            into = part if "k" in volume.store.dims[volume.name] else part[0]
+            volume.store.read(volume.name, inlines, crosslines, into=into)
+        return values
 
 
 @dataclass(frozen=True)
@@ -49,54 +69,31 @@ class MeasureWork:
 
 
 @dataclass(frozen=True)
-class PoolWork:
-    measures: Store
-    stencil: Pooling
+class CellWork:
+    """The stencil's results are a variable each, or else all in the one called `together`."""
+
+    stencil: Stencil
+    read: Stacked
+    together: str | None = None
 
     def __call__(self, block: Block) -> Computed:
-        stencil, store = self.stencil, self.measures
-        features = map_tile(stencil, stencil.halo, Variables(store), store.grid, block.traces)
-        return Computed(dict(zip(stencil.names, features, strict=True)))
+        stencil = self.stencil
+        found = map_tile(stencil, stencil.halo, self.read, self.read.grid, block.traces)
+        if self.together:
+            return Computed({self.together: found})
+        return Computed(dict(zip(stencil.names, found, strict=True)))
 
 
 @dataclass(frozen=True)
-class CellLabelWork:
-    attributes: Store
-    measures: Store
-    stencil: FaciesLabels
-
-    def __call__(self, block: Block) -> Computed:
-        stencil, read = self.stencil, Joined(self.attributes, self.measures, STEERING)
-        labels = map_tile(stencil, stencil.halo, read, self.attributes.grid, block.traces)
-        return Computed({"domain": labels})
-
-
-@dataclass(frozen=True)
-class FaciesWork:
+class VoxelWork:
+    stencil: VoxelLabels
     amplitudes: Amplitudes
-    cell_labels: Path
-    measures: Store
-    scales: Scales
+    cells: Stacked
 
     def __call__(self, block: Block) -> Computed:
-        scales = self.scales
-        cells = cells_around(block.traces, scales.cell, self.measures.grid.shape, 1)
-        labels = Store.open(self.cell_labels).read("domain", *cells)
-        dips = np.array([self.measures.read(name, *cells) for name in STEERING]) * scales.layered
-        live = ~np.isnan(self.amplitudes.read(*block.traces))
-        return Computed({"domain": on_voxels(labels, dips, scales.cell, cells, block.traces, live)})
+        halo, amplitudes = self.stencil.halo, self.amplitudes
+        return map_tile(self._label, halo, amplitudes, amplitudes.grid, block.traces)
 
-
-def share_of(units: Units, block: Block) -> tuple[Block, Units]:
-    """Return just the cells that a block needs."""
-    cells = cells_around(block.traces, units.cell, units.labels.shape[1:], 1)
-    first = cells[0].start, cells[1].start
-    return block, Units(units.labels[:, *cells], units.dips[:, *cells], units.cell, first)
-
-
-def label_units(read: Reader, share: tuple[Block, Units]) -> Computed:
-    block, units = share
-    cells = slice(units.first[0], None), slice(units.first[1], None)
-    live = ~np.isnan(read(*block.traces))
-    labels = on_voxels(units.labels, units.dips, units.cell, cells, block.traces, live, nested=True)
-    return Computed({"domain": labels})
+    def _label(self, patch: Patch) -> Computed:
+        around = cells_around(patch.extent, self.stencil.cell, self.cells.grid.shape, 1)
+        return Computed({"domain": self.stencil(patch, cell_patch(self.cells(*around), around))})

@@ -40,6 +40,6 @@ def early_limits_of(survey: Survey) -> EarlyPass | None:
         return None
     for variant in survey.variants:
         own = variant.resolved.workflow
-        if not (own.is_pooled or own.glcm.limits or own.condition.gain != "none"):
+        if not (own.method.on_cells or own.glcm.limits or own.condition.gain != "none"):
             return early_limits(survey.grid.shape, survey.folder.work, variant.keys["amplitude"])
     return None

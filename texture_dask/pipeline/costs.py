@@ -11,9 +11,9 @@ import numpy as np
 from texture_dask.errors import InputError
 from texture_dask.geometry.axes import lateral_dims
 from texture_dask.jobs.site_check import measured_rates
-from texture_dask.pipeline.pooled_stages import POOLED_CELLS
 from texture_dask.pipeline.preflight import Survey
 from texture_dask.pipeline.resolved import Resolved
+from texture_dask.pipeline.stored import POOLED_CELLS
 from texture_dask.sites.profiles import Site
 from texture_dask.store.shards import compressed_share
 from texture_dask.store.stores import Store
@@ -119,7 +119,7 @@ def _cost(stage: str, resolved: Resolved) -> tuple[float, int, float]:
             count,
             _feature_cost(resolved, resolved.overlays),
         )
-    if workflow.is_pooled:
+    if workflow.method.on_cells:
         return _pooled_cost(stage, resolved)
     if stage == "attributes":
         dtypes = [resolved.attribute_dtype(name) for name in names]
@@ -178,7 +178,7 @@ def _worker_memory(survey: Survey, resolved: Resolved) -> int:
     labels = (4 * variables + len(resolved.workflow.domains.k)) * (
         wide + block if resolved.mode_filter else block
     )
-    if resolved.workflow.is_pooled:
+    if resolved.workflow.method.on_cells:
         cells = math.prod(grid.shape) // _CELL_VOXELS[grid.shape[0] == 1]
         attributes = max(40 * wide, 32 * (_OWN_MEASURES + variables) * min(cells, POOLED_CELLS))
     return int(_IDLE_WORKER_BYTES + _KERNEL_BYTES + max(attributes, labels))

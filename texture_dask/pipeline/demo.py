@@ -20,7 +20,7 @@ def domain_synthetic(
 ) -> tuple[Run, xr.Dataset]:
     """Write the synthetic survey as SEG-Y in a run folder, and domain it. Returns the truth too."""
     settings: dict[str, Any] = {"source": folder.path / SURVEY, "segy": {"vertical": "depth"}}
-    if not Workflow.load(settings, changes).is_pooled:
+    if not Workflow.load(settings, changes).method.on_cells:
         settings["domains"] = {"mode_filter": [5, 5, 7]}
     workflow = Workflow.load(settings, changes)
     if workflow.compare or len(UNIT_NAMES) not in workflow.stored_ks:

@@ -22,14 +22,13 @@ from texture_dask.parallel.blocks import BLOCK_VOXELS
 from texture_dask.parallel.passes import clear_passes
 from texture_dask.pipeline.conversion import convert_survey, early_limits_of
 from texture_dask.pipeline.costs import check_fits
-from texture_dask.pipeline.pooled_stages import PooledStages
 from texture_dask.pipeline.preflight import Survey, Variant, is_large
 from texture_dask.pipeline.replacing import clear_unfinished, put_in_place
 from texture_dask.pipeline.reporting import write_reports
 from texture_dask.pipeline.resolved import STORES, seismic_key
 from texture_dask.pipeline.runs import KIND, Run
 from texture_dask.pipeline.settings import Workflow
-from texture_dask.pipeline.stages import Outcome, Stages
+from texture_dask.pipeline.stages import Outcome, run_stages
 from texture_dask.pipeline.staleness import domains_key, mark_stale_folders
 from texture_dask.pipeline.warming import compile_kernels
 from texture_dask.sites.profiles import Site
@@ -137,9 +136,8 @@ class DomainJob(WorkflowJob[Workflow, Run]):
             first.append(partial(compile_kernels, driver))
         converted = driver.side_by_side(first)[0]
         live = LiveAmplitude(Store.open(survey.place), survey.workflow.region, cache=folder.work)
-        stages = PooledStages if survey.workflow.is_pooled else Stages
         outcomes = driver.side_by_side(
-            [stages(driver, v, live, survey.frame).run for v in variants]
+            [partial(run_stages, driver, v, live, survey.frame) for v in variants]
         )
         clear_passes(folder.work)
 

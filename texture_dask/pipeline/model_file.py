@@ -68,6 +68,8 @@ class EarlierModel:
 
     def at_gain(self, limits: tuple[float, float]) -> Fit:
         """Rescale the envelope, the one attribute that is in the units of the amplitudes."""
+        if self.pooled:
+            return self.fit
         model = self.fit.model
         gain = (limits[1] - limits[0]) / (self.limits[1] - self.limits[0])
         factors = np.array([gain if name == "envelope" else 1 for name in model.attributes], "f4")

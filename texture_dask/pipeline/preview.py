@@ -1,7 +1,7 @@
 """Trying settings on one section, in seconds, before the whole survey goes to the queue."""
 
 import shlex
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -9,27 +9,28 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 
-from texture_dask.attributes.amplitudes import Gain, amplitude_limits, passes_over
-from texture_dask.attributes.dips import dip
-from texture_dask.domains.filtering import mode_filter
+from texture_dask.attributes.amplitudes import Gain, passes_over
+from texture_dask.attributes.dips import Dip
 from texture_dask.domains.options import parse_ks
-from texture_dask.domains.presets import facies, measures_of, pool, survey_scales, units
 from texture_dask.domains.results import Sweep
-from texture_dask.domains.sweeping import sweep
 from texture_dask.errors import InputError
 from texture_dask.files import write_text
 from texture_dask.geometry.axes import cube_shape, is_line, lateral_dims, on_grid_of
 from texture_dask.jobs.logs import collecting_warnings
 from texture_dask.jobs.workflow_files import is_workflow_file, with_changes
 from texture_dask.parallel.blocks import Block, BlockGrid
+from texture_dask.parallel.halo import apply_stencil
 from texture_dask.pipeline.blockwork import Amplitudes, AttributeWork
-from texture_dask.pipeline.presets import WRITTEN_FOR
+from texture_dask.pipeline.preset_settings import WRITTEN_FOR
 from texture_dask.pipeline.resolved import Resolved
 from texture_dask.pipeline.runs import Run
 from texture_dask.pipeline.settings import Workflow
+from texture_dask.presets.arrays import Arrays
+from texture_dask.presets.workspace import Limits
 from texture_dask.survey.opening import read_live
 from texture_dask.survey.regions import sample_ranges
 from texture_dask.survey.sources import Source, open_source
@@ -133,7 +134,7 @@ class SectionTrial:
         with collecting_warnings() as warnings:
             workflow = self._changed(changes)
             # Each k hands its colours on to the next, as in the run.
-            ks = sorted({*(n for n in workflow.domains.k if n < k), *parse_ks(k)})
+            ks = parse_ks([*(n for n in workflow.domains.k if n < k), k])
             resolved, amplitudes = Resolved.of(workflow, self._frame), self._amplitudes
             block, frame = self._locate(inline)
             amplitude = on_grid_of(amplitudes(*block.traces), frame)
@@ -141,15 +142,20 @@ class SectionTrial:
                 gain = Gain.of(workflow.condition, passes_over(amplitude))
                 amplitudes = replace(amplitudes, gain=gain)
                 amplitude = on_grid_of(amplitudes(*block.traces), frame)
-            if workflow.is_pooled:
-                result = _pooled(resolved, amplitude, ks, self.name)
-            else:
-                limits = workflow.glcm.limits or amplitude_limits(passes_over(amplitude))
-                work = AttributeWork(amplitudes, resolved.dip, resolved.stencils(limits))
-                attributes = {name: on_grid_of(v, frame) for name, v in work(block).values.items()}
-                found = _sweep(xr.Dataset(attributes), ks, workflow)
-                volumes = {AMPLITUDE: amplitude, **attributes, DOMAINS: _labels(found, resolved)}
-                result = ArrayResults(found, volumes, self.name)
+            space = _Section(frame, amplitude, stencils=resolved.stencils, eager=True)
+            space.work = partial(_attributes, amplitudes, resolved, block)
+            if resolved.dip and workflow.method.on_cells:
+                space.dip = apply_stencil(Dip.of(workflow.dip, amplitude), amplitude).compute()
+            options = workflow.domains.model_copy(
+                update={"k": ks, "restarts": _RESTARTS, "picks": (), "sample": None}
+            )
+            choices = replace(resolved.choices, domains=options, ks=ks[-1:], earlier=None)
+            found = workflow.method.find(space, choices)
+            shown = {} if workflow.method.on_cells else space.labelled(found.features)
+            labels = on_grid_of(found.labels[0], frame).rename("domain")
+            volumes = {AMPLITUDE: amplitude, **shown, DOMAINS: labels}
+            loaded = {name: volume.compute() for name, volume in volumes.items()}
+            result = ArrayResults(Sweep(found.fit, found.scores), loaded, self.name)
         result.palette = _palette(result, workflow, self._run)
         return result, [*warnings, *_differences(workflow, len(self.inlines) > 1)]
 
@@ -189,23 +195,19 @@ class SectionTrial:
         )
 
 
-def _pooled(resolved: Resolved, section: xr.DataArray, ks: list[int], name: str) -> ArrayResults:
-    """A preset on the section alone, as if it were a 2D line."""
-    workflow = resolved.workflow
-    scales = survey_scales(section, **workflow.pooling.model_dump())
-    dips = (
-        dip(section, **workflow.dip.model_dump(include={"method", "max", "window"}))
-        if resolved.dip
-        else None
-    )
-    measures = measures_of(section, dips, scales, workflow.glcm).compute()
-    features = pool(measures, thin=workflow.preset == "units").compute()
-    found, k = _sweep(features, ks, workflow), ks[-1]
-    if workflow.preset == "units":
-        labels = units(features, measures, section, k).squeeze("k")
-    else:
-        labels = facies(found, features, measures, section, k)
-    return ArrayResults(found, {AMPLITUDE: section, DOMAINS: labels.compute()}, name)
+class _Section(Arrays):
+    """One section. Its voxels' attributes see the neighbouring inlines, as a run's do."""
+
+    work: Callable[[Limits], Mapping[str, np.ndarray]]
+
+    def attributes(self, limits: Limits) -> dict[str, da.Array]:
+        return {name: da.from_array(v[np.newaxis], -1) for name, v in self.work(limits).items()}
+
+
+def _attributes(
+    amplitudes: Amplitudes, resolved: Resolved, block: Block, limits: Limits
+) -> Mapping[str, np.ndarray]:
+    return AttributeWork(amplitudes, resolved.dip, resolved.stencils(limits))(block).values
 
 
 def _palette(section: ArrayResults, workflow: Workflow, run: Run | None) -> Palette:
@@ -233,27 +235,14 @@ def _palette(section: ArrayResults, workflow: Workflow, run: Run | None) -> Pale
     )
 
 
-def _sweep(features: xr.Dataset, ks: list[int], workflow: Workflow) -> Sweep:
-    options = workflow.domains.model_dump(include={"seed", "scaling", "method", "fuzziness", "pca"})
-    return sweep(features, ks, restarts=_RESTARTS, **options)
-
-
 def _differences(workflow: Workflow, is_cube: bool) -> list[str]:
     """Say what the run will do and the preview does not."""
-    pooled, domains = workflow.is_pooled, workflow.domains
+    pooled, domains = workflow.method.on_cells, workflow.domains
     further = {
         "start from domains.picks": domains.picks,
         "apply domains.model": domains.model,
         f"compare {', '.join(workflow.compare)}": workflow.compare,
         "measure and pool across inlines too": pooled and is_cube,
-        "add its further features": pooled and workflow.features,
     }
     steps = [step for step, applies in further.items() if applies]
     return [f"Unlike this preview, the run will {'; '.join(steps)}."] if steps else []
-
-
-def _labels(found: Sweep, resolved: Resolved) -> xr.DataArray:
-    labels = found.labels(found.ks[-1])
-    if resolved.mode_filter:
-        labels = mode_filter(labels, window=resolved.workflow.domains.mode_filter)
-    return labels.compute()

@@ -23,13 +23,14 @@ from texture_dask.pipeline.features import Limits, Prepared, declarations, featu
 from texture_dask.pipeline.foreign_dip import DipFiles
 from texture_dask.pipeline.model_file import EarlierModel
 from texture_dask.pipeline.settings import Workflow
+from texture_dask.presets.preset import Choices
 from texture_dask.store.fingerprint import Fingerprint, fingerprint
 from texture_dask.survey.regions import region_key
 from texture_dask.views.palette import check_colour
 
 RESULTS_VERSION = 1
 """Raise it when a release corrects a result, so that old runs are computed again."""
-POOLED_VERSION = 1
+POOLED_VERSION = 2
 """The same, for the presets alone."""
 
 STORES = ("dip", "measures", "attributes", "overlays", "domains")
@@ -67,7 +68,7 @@ class Resolved:
             frame,
             Dip.of(workflow.dip, frame) if method in METHODS else None,
             DipFiles.of(workflow, frame) if method == "files" else None,
-            GlcmWindow.each_of(workflow.glcm, frame, warn=not workflow.is_pooled),
+            GlcmWindow.each_of(workflow.glcm, frame, warn=not workflow.method.on_cells),
             ModeFilter(window_in_samples(modes, frame)) if modes else None,
             EarlierModel.read(workflow.domains.model) if workflow.domains.model else None,
         )
@@ -78,7 +79,7 @@ class Resolved:
             check_model(
                 resolved.earlier.fit,
                 workflow.domains.k,
-                known if workflow.is_pooled else resolved.attributes,
+                known if workflow.method.on_cells else resolved.attributes,
                 str(resolved.earlier.path),
             )
         for entries in workflow.legend.values():
@@ -141,11 +142,25 @@ class Resolved:
         return widest_halo(stencils + [stencil for stencil in others if stencil])
 
     @property
+    def choices(self) -> Choices:
+        """The settings that the preset reads."""
+        own = self.workflow
+        return Choices(
+            own.domains,
+            own.stored_ks,
+            own.glcm,
+            own.pooling,
+            self.weights,
+            self.mode_filter,
+            self.earlier,
+        )
+
+    @property
     def stores(self) -> list[str]:
         """The stores that this resolved fills."""
         wanted = {
             "dip": self.dip_files or (self.dip and self.workflow.storage.dip),
-            "measures": self.workflow.is_pooled,
+            "measures": self.workflow.method.on_cells,
             "overlays": self.overlays,
         }
         return [stage for stage in STORES if wanted.get(stage, True)]
@@ -176,13 +191,13 @@ class Resolved:
         if self.earlier and self.earlier.prepared:
             keys["attributes"] = key_of(keys["attributes"], earlier)
         weights = [self.weights] if set(self.weights.values()) - {1} else []
-        if workflow.is_pooled:
+        if workflow.method.on_cells:
             keys["scales"] = key_of(keys["amplitude"], _changed(workflow.pooling), earlier)
             keys["measures"] = key_of(keys["attributes"], keys["scales"], POOLED_VERSION)
             keys["attributes"] = key_of(keys["measures"], workflow.preset, *weights)
         keys["overlays"] = key_of(
             keys["dip"],
-            "pooled" if workflow.is_pooled else workflow.glcm.limits,
+            "pooled" if workflow.method.on_cells else workflow.glcm.limits,
             self._features_key(self.overlays),
         )
         sweep = _changed(workflow.domains, include=set(SweepOptions.model_fields))

@@ -38,12 +38,9 @@ from texture_dask.jobs.workflow_files import (
     JobWorkflow,
     assign,
 )
-from texture_dask.pipeline.presets import (
-    PUBLISHED,
-    WRITTEN_FOR,
-    with_preset,
-    without_earlier_preset,
-)
+from texture_dask.pipeline.preset_settings import WRITTEN_FOR, with_preset, without_earlier_preset
+from texture_dask.presets.catalogue import DEFAULT, PRESETS, PUBLISHED
+from texture_dask.presets.preset import Preset
 from texture_dask.settings_files import validate
 
 MODEL_VERSION = 2
@@ -110,7 +107,9 @@ class Storage(Options):
 
 if TYPE_CHECKING:
     _WithSections = JobWorkflow
+    PresetName = str
 else:
+    PresetName = Literal[*PRESETS]
     _WithSections = create_model(
         "WithSections",
         __base__=JobWorkflow,
@@ -124,7 +123,7 @@ class Workflow(_WithSections):
     PATHS = (*SURVEY_PATHS, "dip.files", "domains.model")
 
     source: Annotated[Paths, Field(min_length=1)]
-    preset: Literal["published", "facies", "units"] = "published"
+    preset: PresetName = DEFAULT.name
     segy: SegyOptions = SegyOptions()
     region: Region = Region()
     condition: GainOptions = GainOptions()
@@ -158,21 +157,13 @@ class Workflow(_WithSections):
                 raise InputError(
                     f"{name} is an angle, which cannot be clustered. List it under overlays"
                 )
-        self._check_preset()
-        return self
-
-    def _check_preset(self) -> None:
-        domains = self.domains
-        if not self.is_pooled and self.pooling != PoolingOptions():
-            raise InputError("the published method does not pool. Set preset, or drop pooling")
-        if self.is_pooled and domains.mode_filter:
-            raise InputError(f"{self.preset} leaves no speckle to filter. Drop domains.mode_filter")
-        clusters = domains.method != "kmeans" or domains.picks or domains.pca or domains.sample
-        if self.preset == "units" and (clusters or domains.model):
+        self.method.check(self.domains, self.pooling, bool(self.domains.mode_filter))
+        if self.domains.model and not self.method.clusters:
             raise InputError(
-                "units are merged from one survey's own cells, so domains takes no model, method, "
-                "picks, pca or sample. Drop those, or use the preset facies"
+                f"{self.preset} are one survey's own, so domains takes no model. "
+                "Drop it, or use the preset facies"
             )
+        return self
 
     @property
     def feature_names(self) -> tuple[str, ...]:
@@ -199,8 +190,8 @@ class Workflow(_WithSections):
             }
 
     @property
-    def is_pooled(self) -> bool:
-        return self.preset != PUBLISHED
+    def method(self) -> Preset:
+        return PRESETS[self.preset]
 
     @property
     def stored_ks(self) -> tuple[int, ...]:
@@ -269,7 +260,7 @@ def _with_settings_of(model: Path, workflow: Workflow) -> Workflow:
     made_by = read_json(model, MODEL_VERSION).get("settings")
     if not isinstance(made_by, dict):
         raise InputError(f"{model} is not a model. Name the model.json of a finished run.")
-    if made_by.setdefault("preset", PUBLISHED) == "units":
+    if not PRESETS.get(str(made_by.setdefault("preset", PUBLISHED.name)), PUBLISHED).clusters:
         raise InputError(
             f"{model} describes units, which are bodies of their own survey and carry to no other. "
             "Name the model of a run with the preset facies."

@@ -1,22 +1,19 @@
-"""Presets: whole methods, each with the settings that suit it."""
+"""How a preset's own settings enter a workflow, and leave it when the preset changes."""
 
 from collections.abc import Mapping
 from typing import Any
 
-from texture_dask.attributes.cell_measures import GLCM_SETTINGS
+from texture_dask.presets.catalogue import DEFAULT, PRESETS, PUBLISHED
 
-PUBLISHED = "published"
 WRITTEN_FOR = "written_for"
 """In a workflow that we wrote, the preset whose settings it spells out."""
 
-_POOLED: dict[str, dict[str, Any]] = {
-    "glcm": GLCM_SETTINGS,
-    "domains": {"scaling": "none"},
-    "storage": {"attributes": "float16", "dip": False},
+_OWNED = {
+    (section, key)
+    for preset in PRESETS.values()
+    for section, keys in preset.defaults.items()
+    for key in keys
 }
-PRESETS = {PUBLISHED: {}, "facies": _POOLED, "units": _POOLED}
-
-_OWNED = [(section, key) for section, keys in _POOLED.items() for key in keys]
 
 
 def without_earlier_preset(settings: dict[str, Any], preset: Any) -> None:
@@ -25,7 +22,7 @@ def without_earlier_preset(settings: dict[str, Any], preset: Any) -> None:
         isinstance(settings.get(section), dict) and key in settings[section]
         for section, key in _OWNED
     )
-    earlier = settings.pop(WRITTEN_FOR, PUBLISHED if is_spelled_out else None)
+    earlier = settings.pop(WRITTEN_FOR, PUBLISHED.name if is_spelled_out else None)
     if earlier and earlier != _name(preset or settings.get("preset")):
         settings.pop("pooling", None)
         for section, key in _OWNED:
@@ -36,13 +33,13 @@ def without_earlier_preset(settings: dict[str, Any], preset: Any) -> None:
 def with_preset(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Fill in the preset's settings wherever the user has given none."""
     filled = dict(settings)
-    for section, defaults in PRESETS.get(_name(settings.get("preset")), {}).items():
+    for section, defaults in PRESETS.get(_name(settings.get("preset")), PUBLISHED).defaults.items():
         given = settings.get(section) or {}
         # Local scaling has a window, levels and attributes of its own.
         if isinstance(given, dict) and str(given.get("scaling")).lower() != "local":
-            filled[section] = defaults | given
+            filled[section] = {**defaults, **given}
     return filled
 
 
 def _name(preset: Any) -> str:
-    return str(preset or PUBLISHED).strip().lower()
+    return str(preset or DEFAULT.name).strip().lower()

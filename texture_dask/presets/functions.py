@@ -1,33 +1,25 @@
 """The steps of the presets `facies` and `units`, on arrays."""
 
-from collections.abc import Iterable
+import json
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
-from typing import Any
 
-import dask
 import dask.array as da
-import numpy as np
 import xarray as xr
 
-from texture_dask.attributes.cell_measures import GLCM_SETTINGS, STEERING, CellMeasures
+from texture_dask.attributes.cell_measures import GLCM_SETTINGS, CellMeasures
 from texture_dask.attributes.dips import dip as estimate_dip
-from texture_dask.attributes.dips import steering_cubes
 from texture_dask.attributes.options import GlcmOptions, from_arguments
-from texture_dask.attributes.pooling import Pooling
-from texture_dask.attributes.relative_time import MOST_CELLS
-from texture_dask.attributes.scales import PoolingOptions, Scales, scales_of
-from texture_dask.attributes.trends import Trends, line_starts
+from texture_dask.attributes.scales import PoolingOptions, Scales
 from texture_dask.domains.options import SweepOptions
-from texture_dask.domains.regularising import FaciesLabels, on_voxels
 from texture_dask.domains.results import Sweep
-from texture_dask.domains.units import GUIDES, Units
 from texture_dask.errors import InputError
-from texture_dask.geometry.axes import cube_shape, frame_of, on_grid_of
-from texture_dask.parallel.blocks import BlockGrid, Tile
-from texture_dask.parallel.cells import Cell, cell_counts, cell_frame, cell_within, cells_around
-from texture_dask.parallel.halo import coarse_means, lazy_cube, map_cube
-from texture_dask.parallel.passes import Passes
-from texture_dask.parallel.sampling import probe_sections
+from texture_dask.geometry.axes import frame_of, on_grid_of
+from texture_dask.parallel.cells import cell_frame
+from texture_dask.presets.arrays import Arrays, volumes_of
+from texture_dask.presets.catalogue import FACIES, UNITS
+from texture_dask.presets.pooled import Cells
+from texture_dask.presets.preset import Choices
 
 
 def survey_scales(
@@ -64,8 +56,7 @@ def survey_scales(
     """
     given = {"wavelength": wavelength, "length": length, "layered": layered}
     options = from_arguments(PoolingOptions, "survey_scales", **given)
-    passes = Passes.over(lazy_cube(seismic)[np.newaxis])
-    return scales_of([one[0] for one in probe_sections(passes)], passes.shape, options)
+    return FACIES.scales(_space(seismic), Choices(pooling=options))
 
 
 def cell_measures(
@@ -94,15 +85,9 @@ def cell_measures(
     True
     """
     scales, dip = scales or survey_scales(seismic), estimate_dip(seismic) if dip is None else dip
-    return measures_of(seismic, dip, scales, GlcmOptions.model_validate(GLCM_SETTINGS))
-
-
-def measures_of(
-    seismic: xr.DataArray, dip: xr.Dataset | None, scales: Scales, glcm: GlcmOptions
-) -> xr.Dataset:
-    stencil = CellMeasures.of(scales, glcm, seismic)
-    found = map_cube(stencil, lazy_cube(seismic), steering_cubes(dip, seismic), cell=scales.cell)
-    return _dataset(stencil.names, found, cell_frame(frame_of(seismic), scales.cell), scales)
+    space, glcm = _space(seismic, dip), GlcmOptions.model_validate(GLCM_SETTINGS)
+    found = space.measures(CellMeasures.of(scales, glcm, seismic))
+    return _dataset(found, cell_frame(space.frame, scales.cell), scales)
 
 
 def pool(measures: xr.Dataset, *, thin: bool = False) -> xr.Dataset:
@@ -130,12 +115,9 @@ def pool(measures: xr.Dataset, *, thin: bool = False) -> xr.Dataset:
     >>> td.sweep(features, ks=3, scaling="none").ks
     [3]
     """
-    scales = _scales(measures)
-    names = [str(name) for name in measures.data_vars if name not in STEERING]
-    stack = _stack(measures, [*names, *STEERING])
-    trends = Trends.fit(Passes.over(stack), names, frame_of(measures), scales.layered)
-    stencil = Pooling(names, trends, scales, {}, thin)
-    return _dataset(stencil.names, map_cube(stencil, stack), frame_of(measures), scales)
+    scales, frame, preset = _scales(measures), frame_of(measures), UNITS if thin else FACIES
+    features, _ = preset.pool(Arrays(frame), Choices(), scales, volumes_of(measures), frame)
+    return _dataset(features, frame, scales)
 
 
 def facies(
@@ -170,11 +152,9 @@ def facies(
     >>> int(td.facies(sweep, features, measures, seismic).max())
     3
     """
-    scales, model, k = _scales(measures), sweep._fit.model, sweep._checked(k)
-    dips = _stack(measures, STEERING)
-    stack = da.concatenate([_stack(features, model.attributes), dips]).rechunk({0: -1})
-    labels = map_cube(FaciesLabels(model, [k], scales), stack, dtype=np.uint8)
-    return _expanded(labels, dips * scales.layered, scales.cell, seismic, [k]).squeeze("k")
+    cells, ks = _cells(features, measures), [sweep._checked(k)]
+    labels = FACIES.label(_space(seismic), cells, sweep._fit.model, ks)
+    return on_grid_of(labels, seismic, k=ks).rename("domain").squeeze("k")
 
 
 def units(
@@ -204,50 +184,28 @@ def units(
     >>> int(units.sel(k=3).max())
     3
     """
-    options, scales = from_arguments(SweepOptions, "units", k=ks), _scales(measures)
-    stack = da.concatenate([_stack(features, features.data_vars), _stack(measures, GUIDES)])
-    coarser = cell_within(cube_shape(features), MOST_CELLS)
-    starts = line_starts(frame_of(features))
-    found = Units.find(coarse_means(stack, coarser), scales, coarser, options.k, starts)
-    labels, dips = da.from_array(found.labels), da.from_array(found.dips)
-    return _expanded(labels, dips, found.cell, seismic, options.k, nested=True)
+    options, cells = from_arguments(SweepOptions, "units", k=ks), _cells(features, measures)
+    *_, labels = UNITS.domains(_space(seismic), Choices(options, options.k), cells)
+    return on_grid_of(labels, seismic, k=list(options.k)).rename("domain")
+
+
+def _space(seismic: xr.DataArray, dip: xr.Dataset | None = None) -> Arrays:
+    space = Arrays(xr.Dataset(), seismic, dip)
+    space.amplitudes()  # It refuses what is no survey.
+    space.frame = frame_of(seismic)
+    return space
 
 
 def _scales(measures: xr.Dataset) -> Scales:
-    if not isinstance(measures, xr.Dataset) or "scales" not in measures.attrs:
+    if not isinstance(measures, xr.Dataset) or not (scales := Scales.of(measures)):
         raise InputError("These are not cells' measures. Make them with cell_measures.")
-    return Scales.from_json(measures.attrs["scales"])
+    return scales
 
 
-def _stack(dataset: xr.Dataset, names: Iterable[Any]) -> Any:
-    return da.stack([lazy_cube(dataset[name]) for name in names]).rechunk({0: -1})
+def _cells(features: xr.Dataset, measures: xr.Dataset) -> Cells[da.Array]:
+    return Cells(_scales(measures), volumes_of(measures), volumes_of(features))
 
 
-def _dataset(names: Iterable[str], stack: Any, frame: xr.Dataset, scales: Scales) -> xr.Dataset:
-    variables = {name: on_grid_of(stack[n], frame) for n, name in enumerate(names)}
-    return xr.Dataset(variables, attrs=frame.attrs | {"scales": asdict(scales)})
-
-
-def _expanded(
-    labels: Any,
-    dips: Any,
-    cell: Cell,
-    seismic: xr.DataArray,
-    ks: Iterable[int],
-    nested: bool = False,
-) -> xr.DataArray:
-    live = ~da.isnan(lazy_cube(seismic))
-    if cell_counts(live.shape, cell) != labels.shape[1:]:
-        raise InputError("The measures were not made of this survey. Give the same seismic.")
-    grid = BlockGrid.of(live.shape, live.chunksize[:2])
-
-    def part(traces: Tile) -> Any:
-        cells, here = cells_around(traces, cell, labels.shape[1:], 1), live[traces]
-        carry = dask.delayed(on_voxels)(
-            labels[:, *cells], dips[:, *cells], cell, cells, traces, here, nested
-        )
-        return da.from_delayed(carry, (len(labels), *here.shape), np.uint8)
-
-    rows, columns = grid.counts
-    parts = [[[part(grid[i * columns + x].traces)] for x in range(columns)] for i in range(rows)]
-    return on_grid_of(da.block(parts), seismic, k=list(ks)).rename("domain")
+def _dataset(volumes: Mapping[str, da.Array], frame: xr.Dataset, scales: Scales) -> xr.Dataset:
+    variables = {name: on_grid_of(volume[0], frame) for name, volume in volumes.items()}
+    return xr.Dataset(variables, attrs=frame.attrs | {"scales": json.dumps(asdict(scales))})

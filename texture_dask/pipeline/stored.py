@@ -1,0 +1,353 @@
+"""A run's workspace. Each stage does only what its key has not yet had done."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from texture_dask.attributes.amplitudes import Gain
+from texture_dask.attributes.cell_measures import STEERING, CellMeasures
+from texture_dask.attributes.declaration import Attribute, Context, Readers
+from texture_dask.attributes.dips import DIP_UNITS, dip_names
+from texture_dask.domains.filtering import ModeFilter
+from texture_dask.domains.fitting import Fit, early_fit_sample
+from texture_dask.files import key_of
+from texture_dask.geometry.axes import is_line, survey_dims
+from texture_dask.jobs.driver import Driver
+from texture_dask.parallel.blocks import INNER_TRACES, Block, BlockGrid, Reader
+from texture_dask.parallel.cells import Cell, cell_counts, cell_frame, read_coarsely
+from texture_dask.parallel.halo import Chained, Stencil
+from texture_dask.parallel.passes import (
+    EarlyPass,
+    Passes,
+    Totals,
+    add_up,
+    decode_totals,
+    encode_totals,
+)
+from texture_dask.pipeline.blockwork import (
+    Amplitudes,
+    AttributeWork,
+    Dips,
+    DipWork,
+    LabelWork,
+    SteeringDips,
+)
+from texture_dask.pipeline.cellwork import CellWork, MeasureWork, Stacked, Stored, VoxelWork
+from texture_dask.pipeline.features import context_of
+from texture_dask.pipeline.foreign_dip import read_dips
+from texture_dask.pipeline.preflight import Variant
+from texture_dask.pipeline.settings import ATTRIBUTE_SECTIONS
+from texture_dask.pipeline.warming import start_loading
+from texture_dask.presets.workspace import Limits, VoxelLabels, Workspace
+from texture_dask.store.layout import Variable
+from texture_dask.store.stores import Computed, Store, remove_store
+from texture_dask.survey.opening import LiveAmplitude
+
+POOLED_CELLS = 2**20
+"""The most cells that a task of pooling holds, with its halo."""
+
+
+class RunStores(Workspace[Stored]):
+    """Computes one variant's volumes on the workers, and keeps them in its folder."""
+
+    def __init__(
+        self, driver: Driver, variant: Variant, live: LiveAmplitude, frame: xr.Dataset
+    ) -> None:
+        self.frame = frame
+        self.stores: dict[str, Store] = {"seismic": live.store}
+        self.timings: dict[str, float] = {}
+        self.prepared_for_model: dict[str, Any] = {}
+        self._driver = driver
+        self._variant = variant
+        self._resolved = variant.resolved
+        self._workflow = variant.resolved.workflow
+        self._live = live
+        self._dims = survey_dims(frame)
+        self._prepared: dict[Attribute, Totals] = {}
+        self._cells = frame
+        self._scratch: list[Path] = []
+
+    def amplitudes(self) -> Passes:
+        return self._passes(self._amplitudes, "amplitude")
+
+    def passes(self, stage: str, volumes: Sequence[Stored]) -> Passes:
+        return self._passes(Stacked(volumes), stage, volumes[0].store.grid)
+
+    def keep(self, name: str, stage: str, compute: Callable[[], Any]) -> Any:
+        return self._stage(name, stage, compute)
+
+    def labelled(self, volumes: Mapping[str, Stored]) -> dict[str, xr.DataArray]:
+        stored = next(iter(volumes.values())).store.dataset(chunked=False)
+        return {name: stored[volume.name] for name, volume in volumes.items()}
+
+    def attributes(self, limits: Limits) -> dict[str, Stored]:
+        dip = self._begin(limits, self._dip_can_wait())
+        attributes = self._attributes("attributes", dip, limits)
+        if dip is None:
+            self._dip()
+        return Stored.each_of(attributes)
+
+    def nearest_domains(
+        self, attributes: Sequence[Stored], fit: Fit, ks: Sequence[int], modes: ModeFilter | None
+    ) -> tuple[Stored, Totals]:
+        domains = self._fill_domains(LabelWork(attributes[0].store, fit, tuple(ks), modes), ks)
+        notes = domains.store.notes()
+        totals = add_up(map(decode_totals, notes))
+        return domains, {name: v for name, v in totals.items() if all(name in n for n in notes)}
+
+    def measures(self, stencil: CellMeasures) -> dict[str, Stored]:
+        scales = stencil.scales
+        dip = self._begin(scales.limits)
+        further = self._resolved.stencils(scales.limits, "features", self._prepared)
+        apart = [one for one in further if isinstance(one, Chained)]
+        stencil = replace(stencil, further=[s for s in further if not isinstance(s, Chained)])
+        names = [*stencil.names, *(name for one in apart for name in one.names)]
+        self._cells = cell_frame(self.frame, scales.cell).assign_attrs(
+            self.made_by(*ATTRIBUTE_SECTIONS), scales=asdict(scales)
+        )
+        measures = self._fill(
+            "measures",
+            self._cells,
+            dict.fromkeys(
+                sorted(names, key=STEERING.__contains__), Variable(self._dims, "float32")
+            ),
+            MeasureWork(stencil, AttributeWork(self._amplitudes, dip or self._resolved.dip, apart)),
+            chunks=cell_counts((*self._amplitudes.grid.chunk_traces, 1), scales.cell)[:2],
+        )
+        return Stored.each_of(measures)
+
+    def map(self, stage: str, stencil: Stencil, volumes: Sequence[Stored]) -> dict[str, Stored]:
+        variables = dict.fromkeys(
+            stencil.names, Variable(self._dims, self._workflow.storage.attributes)
+        )
+        work, chunks = CellWork(stencil, Stacked(volumes)), self._wide_chunks(stencil, POOLED_CELLS)
+        return Stored.each_of(self._fill(stage, self._cells, variables, work, chunks=chunks))
+
+    def label_cells(self, stencil: Stencil, volumes: Sequence[Stored]) -> Stored:
+        """A block of voxels is a few cells wide, so cells are labelled first, in larger blocks."""
+        frame = self._cells.assign_coords(k=range(len(stencil.names)))
+        work, chunks = (
+            CellWork(stencil, Stacked(volumes), "label cells"),
+            self._wide_chunks(stencil, POOLED_CELLS // 3),
+        )
+        return self._for_labels("label cells", frame, "uint8", chunks, work)
+
+    def gather(self, volumes: Sequence[Stored], cell: Cell) -> np.ndarray:
+        shape = volumes[0].store.grid.shape
+        return read_coarsely(Stacked(volumes), shape, cell, "gather", self.progress)
+
+    def hold(self, name: str, values: np.ndarray, cell: Cell) -> Stored:
+        frame = cell_frame(self.frame, cell).assign_coords(k=range(len(values)))
+
+        def share(block: Block) -> dict[str, np.ndarray]:
+            return {name: values[:, *block.traces]}
+
+        return self._for_labels(name, frame, values.dtype.name, None, Computed, share)
+
+    def label_voxels(
+        self, stencil: VoxelLabels, volumes: Sequence[Stored], ks: Sequence[int]
+    ) -> Stored:
+        domains = self._fill_domains(VoxelWork(stencil, self._amplitudes, Stacked(volumes)), ks)
+        while self._scratch:
+            remove_store(self._scratch.pop())
+        return domains
+
+    def progress(self, step: str, done: int, total: int) -> None:
+        self._driver.progress(f"{self._variant.name} {step}".strip(), done, total)
+        if 0 < done < total and self._driver.has_workers:  # They are busy, and the driver is not.
+            fitting = ["dask_ml.wrappers"] if self._workflow.method.clusters else []
+            start_loading(*fitting, "texture_dask.views.report")
+
+    def made_by(self, *sections: str) -> dict[str, Any]:
+        return self._workflow.model_dump(mode="json", include=set(sections))
+
+    def _begin(self, limits: Limits, dip_can_wait: bool = False) -> Store | None:
+        """Make what comes before any method's features, and return the store of dips, if any."""
+        dip = None if dip_can_wait else self._dip()
+        self._prepare(dip, limits)
+        if self._resolved.overlays:
+            self._attributes("overlays", dip, limits)
+        return dip
+
+    def _for_labels(
+        self,
+        name: str,
+        frame: xr.Dataset,
+        dtype: str,
+        chunks: tuple[int, int] | None,
+        work: Callable[[Any], Computed],
+        describe: Callable[[Block], Any] | None = None,
+    ) -> Stored:
+        """Fill a store that serves only to label the voxels, unless they are labelled already."""
+        key = self._variant.keys["domains"]
+        path = self._driver.folder.work / f"cells-{key_of(key, self._variant.name, name)}.zarr"
+        variables = {name: Variable(("k", *self._dims), dtype)}
+        store = Store.prepare(path, frame, variables, key=key, chunk_traces=chunks)
+        self._scratch.append(path)
+        if not self._is_labelled:
+            store.fill(work, step=name, progress=self.progress, describe=describe)
+        return Stored(store, name)
+
+    @cached_property
+    def _is_labelled(self) -> bool:
+        domains = Store.find(self._variant.places["domains"], self._variant.keys["domains"])
+        return domains is not None and not domains.missing_blocks(self.progress)
+
+    def _wide_chunks(self, stencil: Stencil, most_cells: int) -> tuple[int, int]:
+        """Pooling reaches far, so its blocks are 4 x 4 of the others, if memory allows."""
+        grid = self.stores["measures"].grid
+        inlines, _, cells = grid.shape
+        columns = most_cells // cells
+        side = max(math.isqrt(columns), columns // inlines) - 2 * stencil.halo[1]
+        most = max(side - side % INNER_TRACES, INNER_TRACES)
+        rows, columns = (min(4 * size, most) for size in grid.chunk_traces)
+        return rows, columns
+
+    def _fill_domains(self, work: Callable[[Block], Computed], ks: Sequence[int]) -> Stored:
+        variable = Variable(("k", *self._dims), "uint8", {"long_name": "domain; 0 is no data"})
+        frame = self.frame.assign_coords(k=list(ks))
+        frame = frame.assign_attrs(self.made_by(*ATTRIBUTE_SECTIONS, "domains"))
+        return Stored(self._fill("domains", frame, {"domain": variable}, work), "domain")
+
+    def _prepare(self, dip: Store | None, limits: Limits) -> None:
+        """Let the attributes that must look at the whole survey first do so."""
+        resolved, names = self._resolved, (*self._workflow.feature_names, *self._workflow.overlays)
+        dips = Dips(AttributeWork(self._amplitudes, dip or resolved.dip, []))
+        survey = Readers(self._amplitudes, dips, self._amplitudes.grid, self.progress)
+        for attribute in dict.fromkeys(resolved.declared[name] for name in names):
+            if attribute.prepare:
+                name, context = (
+                    attribute.names[0],
+                    context_of(attribute, self._workflow, self.frame, limits),
+                )
+                key = key_of(self._variant.keys["dip"], limits, str(context.sections))
+                found = (
+                    resolved.earlier and resolved.earlier.prepared.get(name)
+                ) or self._driver.stage(
+                    name, key, partial(_encoded, attribute.prepare, context, survey)
+                )["result"]
+                self._prepared[attribute] = decode_totals(found)
+                if attribute.is_in_model:
+                    self.prepared_for_model[name] = found
+
+    @cached_property
+    def _amplitudes(self) -> Amplitudes:
+        options, plain = (
+            self._workflow.condition,
+            Amplitudes(self._live.read, self._live.store.grid),
+        )
+        if options.gain == "none":
+            return plain
+
+        def profile() -> Any:
+            rms = Gain.of(options, self._passes(plain, "amplitude")).profile
+            return None if rms is None else rms.tolist()
+
+        rms = self._stage("gain", "amplitude", profile)
+        return replace(plain, gain=Gain(options.window // 2, rms and np.array(rms)))
+
+    def _dip_can_wait(self) -> bool:
+        """A new dip that steers nothing but one GLCM is made in the GLCM's own pass."""
+        workflow, variant = self._workflow, self._variant
+        is_shared = variant.name or workflow.feature_names or workflow.overlays
+        if is_shared or not (self._resolved.dip and workflow.storage.dip):
+            return False
+        begun = Store.find(variant.places["dip"], variant.keys["dip"])
+        return not (begun and begun.finished)
+
+    def _dip_layout(self) -> tuple[xr.Dataset, dict[str, Variable]]:
+        variable = Variable(self._dims, "float32", {"units": DIP_UNITS})
+        frame = self.frame.assign_attrs(self.made_by("condition", "dip"))
+        return frame, dict.fromkeys(dip_names(is_line(self.frame)), variable)
+
+    def _dip(self) -> Store | None:
+        if "dip" not in self._resolved.stores:
+            return None
+        frame, variables = self._dip_layout()
+        if files := self._resolved.dip_files:
+            return self._fill("dip", frame, variables, read_dips, files.reading)
+        assert self._resolved.dip
+        return self._fill("dip", frame, variables, DipWork(self._amplitudes, self._resolved.dip))
+
+    def _attributes(self, stage: str, dip: Store | None, limits: Limits) -> Store:
+        """Fill the store of the attributes, or of the overlays, which are not clustered."""
+        resolved = self._resolved
+        stencils = resolved.stencils(limits, stage, self._prepared)
+        variables = {
+            name: Variable(
+                self._dims, resolved.attribute_dtype(name) if stage == "attributes" else "float32"
+            )
+            for stencil in stencils
+            for name in stencil.names
+        }
+        frame = self.frame.assign_attrs(self.made_by(*ATTRIBUTE_SECTIONS), limits=limits)
+        early = beside = None
+        if dip is None and "dip" in resolved.stores:
+            beside = self._store("dip", *self._dip_layout())
+            stencils.append(SteeringDips(tuple(beside.arrays)))
+        if stage == "attributes":
+            journals, key = self._driver.folder.work, self._variant.keys["sweep"]
+            early = early_fit_sample(
+                self._amplitudes.grid.shape, self._workflow.domains, journals, key
+            )
+        work = AttributeWork(self._amplitudes, dip or resolved.dip, stencils)
+        return self._fill(stage, frame, variables, work, early=early, beside=beside)
+
+    def _fill(
+        self,
+        stage: str,
+        frame: xr.Dataset,
+        variables: Mapping[str, Variable],
+        work: Callable[[Any], Computed],
+        describe: Callable[[Block], Any] | None = None,
+        chunks: tuple[int, int] | None = None,
+        early: EarlyPass | None = None,
+        beside: Store | None = None,
+    ) -> Store:
+        def fill() -> None:
+            self._store(stage, frame, variables, chunks).fill(
+                work,
+                step=stage,
+                progress=self.progress,
+                describe=describe,
+                early=early,
+                beside=beside,
+            )
+
+        self._stage(stage, stage, fill, always=True)
+        self.stores[stage] = Store.open(self._variant.places[stage])
+        return self.stores[stage]
+
+    def _store(
+        self,
+        stage: str,
+        frame: xr.Dataset,
+        variables: Mapping[str, Variable],
+        chunks: tuple[int, int] | None = None,
+    ) -> Store:
+        path, key = self._variant.places[stage], self._variant.keys[stage]
+        chunks = chunks or self._live.store.grid.chunk_traces
+        return Store.prepare(
+            path, frame, variables, key=key, chunk_traces=chunks, progress=self.progress
+        )
+
+    def _stage(
+        self, name: str, keyed: str, compute: Callable[[], Any], always: bool = False
+    ) -> Any:
+        kept = self._driver.stage(name, self._variant.keys[keyed], compute, always=always)
+        self.timings[name] = kept["seconds"]
+        return kept["result"]
+
+    def _passes(self, read: Reader, keyed: str, grid: BlockGrid | None = None) -> Passes:
+        grid, work = grid or self._live.store.grid, self._driver.folder.work
+        return Passes(read, grid, work, self._variant.keys[keyed], self.progress)
+
+
+def _encoded(prepare: Callable[[Context, Readers], Totals], *arguments: Any) -> dict[str, Any]:
+    return encode_totals(prepare(*arguments))

@@ -1,0 +1,55 @@
+"""The preset `facies`: kinds of texture, which may recur anywhere."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from texture_dask.domains.coherence import coherence_by_k
+from texture_dask.domains.fitting import Fit
+from texture_dask.domains.model import Model
+from texture_dask.domains.regularising import AlongDip, FaciesLabels
+from texture_dask.domains.results import Sweep
+from texture_dask.domains.scores import score_table
+from texture_dask.parallel.passes import add_up, decode_totals, encode_totals
+from texture_dask.presets import wording
+from texture_dask.presets.pooled import Cells, Pooled
+from texture_dask.presets.preset import Choices, fit_features
+from texture_dask.presets.workspace import Volume, Workspace
+
+
+class Facies(Pooled):
+    name = "facies"
+    summary = "kinds of texture, which may recur anywhere"
+
+    def domains(
+        self, space: Workspace[Volume], choices: Choices, cells: Cells[Volume]
+    ) -> tuple[Fit, pd.DataFrame, Volume]:
+        def sweep() -> Any:
+            passes = space.passes("sweep", list(cells.features.values()))
+            fit = fit_features(space, cells.features, choices, cells.scales.limits)
+            distances = add_up(passes("distances", fit.measure, fit.to_json()))
+            coherence = coherence_by_k(fit.model, passes, cells.scales.cell)
+            return {
+                "fit": fit.counted(distances).to_json(),
+                "distances": encode_totals(distances),
+                "coherence": list(map(str, coherence)),  # JSON has no NaN.
+            }
+
+        found = space.keep("sweep", "sweep", sweep)
+        fit = Fit.from_json(found["fit"])
+        scores = score_table(fit, decode_totals(found["distances"]))
+        scores["coherence"] = list(map(float, found["coherence"]))
+        return fit, scores, self.label(space, cells, fit.model, choices.ks)
+
+    def label(
+        self, space: Workspace[Volume], cells: Cells[Volume], model: Model, ks: Sequence[int]
+    ) -> Volume:
+        features = [cells.features[name] for name in model.attributes]
+        labels = space.label_cells(FaciesLabels(model, ks, cells.scales), features + cells.steering)
+        stencil = AlongDip(cells.scales.cell, cells.scales.layered)
+        return space.label_voxels(stencil, [labels, *cells.steering], ks)
+
+    def describe_domains(self, settings: Mapping[str, Any], sweep: Sweep) -> str:
+        clustering = wording.clustering(settings["domains"], sweep.ks, "Cells")
+        return f"{clustering} Each cell then took the label most likely from its neighbours."
