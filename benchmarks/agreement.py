@@ -26,7 +26,7 @@ SECTIONS = {
     "structures": "labelling/f3_sections.npz",
 }
 METHODS = {
-    "published": {},
+    "published": {"preset": "published"},
     "facies": {"preset": "facies"},
     "learned": {"preset": "facies", "features": ["learned"]},
     "tile place": {"preset": "facies"},

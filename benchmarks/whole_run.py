@@ -47,12 +47,12 @@ def main() -> None:
         two, one = (("--site", local_site(folder, workers)) for workers in (2, 1))
         for _ in range(arguments.rounds):
             run("baseline, cold", source, *two, is_cold=True)
-            run("published, cold", source, *two, is_cold=True)
+            run("published, cold", source, "--preset=published", *two, is_cold=True)
             run("baseline", source, *two)
-            run("published", source, *two)
+            run("published", source, "--preset=published", *two)
             run("baseline, line", line)
-            run("published, line", line)
-            run("one worker", source, *one)
+            run("published, line", line, "--preset=published")
+            run("one worker", source, "--preset=published", *one)
             run("compiling the presets", line, "--preset", "units")
             for preset in ("facies", "units"):
                 run(preset, source, *two, "--preset", preset)

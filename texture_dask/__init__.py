@@ -11,12 +11,12 @@ crosslines and 128 samples in depth, and split it into 2, 3 and 4 domains.
 >>> import texture_dask as td
 >>> source = td.example()["source"]  # domains-example/synthetic.sgy
 >>> seismic = td.open_seismic(source)
->>> run = td.run(source, "run", settings={"domains.k": "2-4", "domains.mode_filter": True})
+>>> run = td.run(source, "run", preset="published", settings={"domains.k": "2-4"})
 """
 
 import lazy_loader
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __getattr__, __dir__, __all__ = lazy_loader.attach(
     __name__,

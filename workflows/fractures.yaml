@@ -1,5 +1,6 @@
 # Fractures from the directional variability of texture, after Eichkitz and others (2015).
 #   texture-dask run workflows/fractures.yaml -o run --set source=survey.sgy
+preset: published
 source: survey.sgy
 anisotropy:
   window: [7, 7, 9]

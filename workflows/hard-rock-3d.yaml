@@ -1,5 +1,6 @@
 # Textural domaining of a hard-rock cube, as in Le, Harris and Pethick (2019).
 #   texture-dask run workflows/hard-rock-3d.yaml -o run --set source=survey.sgy
+preset: published
 source: survey.sgy
 segy:
   vertical: depth

@@ -7,7 +7,3 @@ domains:
   k: 2-11 # Every k is scored,
 storage:
   labels: [4, 6, 8] # but only these are kept. Add one later, and nothing else is redone.
-  attributes: float16
-  dip: false
-compare:
-  glcm.window: [[5, 5, 9], [9, 9, 15]]

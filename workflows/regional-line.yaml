@@ -1,5 +1,6 @@
 # A regional 2D line with many domains, as in Le, Harris and Pethick (2019).
 #   texture-dask run workflows/regional-line.yaml -o run --set source=line.sgy
+preset: published
 source: line.sgy
 condition:
   gain: depth_rms # Deep lines fade, and the domains would otherwise be depth bands.

@@ -4,10 +4,10 @@ source: survey.sgy
 masks: [masks.npz]        # one for each interpreter; pixels on which they differ are left out
 inlines: []               # those to train on; by default up to five, and the rest are scored
 
-# published: K-means on GLCM attributes for every window and k, then a vote of the best.
 # boosted: 3D texture on, above and below each voxel. It is the more accurate by far.
-method: published
-consensus:
+# published: K-means on GLCM attributes for every window and k, then a vote of the best.
+method: boosted
+consensus:                # for published
   windows: 3-61           # the odd ones
   k: 1-10
   folds: random           # which scores choose the voters; blocked ones are reported too

@@ -20,6 +20,14 @@ from support.surface import PINNED, surface
 from texture_dask.mt.modem_models import read_model
 
 HERE = Path(__file__).parent
+NEW_DEFAULTS = {"preset=published", "method=published"}
+"""CHANGELOG.md gives the upgrade step for each."""
+
+
+def _unpacked(archive, folder):
+    with zipfile.ZipFile(archive) as stored:
+        stored.extractall(folder)
+    return folder
 
 
 @pytest.mark.parametrize("pinned", PINNED, ids=lambda path: path.stem)
@@ -27,7 +35,7 @@ def test_nothing_public_has_gone_or_changed(pinned):
     now = surface()
     for name, parts in json.loads(pinned.read_text()).items():
         assert name in now
-        assert set(parts) <= set(now[name]), name
+        assert set(parts) - NEW_DEFAULTS <= set(now[name]), name
 
 
 def test_the_reference_lists_every_public_name_and_command():
@@ -53,6 +61,9 @@ def test_a_stored_run_opens_whole_and_its_workflow_and_model_still_work(archive,
     ]
 
     again = td.run(old.folder / "workflow.yaml", tmp_path / "again")
+    in_place = td.run(old.folder / "survey.sgy", old.folder, settings={"segy.vertical": "depth"})
+    assert again.settings["preset"] == in_place.settings["preset"] == "published"
+    old = td.open_run(_unpacked(archive, tmp_path / "fresh"))
     settings = {"segy.vertical": "depth", "domains.model": old.folder / "model.json"}
     applied = td.run(old.folder / "survey.sgy", tmp_path / "applied", settings=settings)
     xr.testing.assert_allclose(again.seismic, old.seismic)

@@ -57,7 +57,10 @@ def test_a_line_gives_what_the_python_functions_give(tmp_path):
     td.export(labelled(line), tmp_path / "line.sgy")
 
     result = td.run(
-        tmp_path / "line.sgy", tmp_path / "run", settings={"domains.k": 3, "chunk_traces": 96}
+        tmp_path / "line.sgy",
+        tmp_path / "run",
+        settings={"domains.k": 3, "chunk_traces": 96},
+        preset="published",
     )
 
     seismic = td.open_seismic(tmp_path / "line.sgy")
@@ -189,17 +192,17 @@ def test_a_missing_shard_is_named_and_alone_recomputed(source, tmp_path, store):
 
 
 def test_a_shard_damaged_during_a_run_is_mended_in_that_run(source, tmp_path, monkeypatch):
-    from texture_dask.pipeline import stages
+    from texture_dask.presets import preset
 
     run(source, tmp_path / "a")
-    fit_domains = stages.fit_domains
+    fit_domains = preset.fit_domains
 
     def damage_then_fit(*arguments):
         os.truncate(tmp_path / "b/attributes.zarr/energy/c/0/1/0", 999)
-        monkeypatch.setattr(stages, "fit_domains", fit_domains)
+        monkeypatch.setattr(preset, "fit_domains", fit_domains)
         return fit_domains(*arguments)
 
-    monkeypatch.setattr(stages, "fit_domains", damage_then_fit)
+    monkeypatch.setattr(preset, "fit_domains", damage_then_fit)
     run(source, tmp_path / "b")
 
     assert last_attempt(tmp_path / "b")["attributes"] == 1

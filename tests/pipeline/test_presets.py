@@ -56,7 +56,7 @@ def test_rocks_that_differ_only_in_fabric_are_found_and_every_live_voxel_is_labe
 
 
 def test_the_published_method_says_when_its_domains_are_speckle(rock, tmp_path):
-    (warning,) = [w for w in run(rock[0], tmp_path, None).warnings if "speckle" in w]
+    (warning,) = [w for w in run(rock[0], tmp_path, "published").warnings if "speckle" in w]
     assert "--preset facies" in warning
     assert "--preset units" in warning
 
@@ -156,7 +156,9 @@ def test_the_users_settings_override_a_presets_until_a_stored_workflow_changes_p
     assert Workflow.load(stored(facies)) == facies
 
     published = Workflow.load(stored(facies), {"preset": "published"})
-    assert published == Workflow.load({"source": "s.sgy", "domains": {"seed": 3}})
+    assert published == Workflow.load(
+        {"source": "s.sgy", "domains": {"seed": 3}}, {"preset": "published"}
+    )
     assert Workflow.load(stored(published), {"preset": "units", "glcm.levels": 4}).glcm.levels == 4
 
     text = stored(published).read_text().replace("preset: published", "preset: units")
@@ -169,8 +171,8 @@ def test_the_users_settings_override_a_presets_until_a_stored_workflow_changes_p
     ("settings", "message"),
     [
         ({"preset": "facis"}, "facies"),
-        ({"pooling.length": 32}, "does not pool"),
-        ({"preset": "facies", "domains.mode_filter": True}, "no speckle"),
+        ({"preset": "published", "pooling.length": 32}, "does not pool"),
+        ({"preset": "units", "domains.mode_filter": True}, "mode_filter"),
         ({"preset": "units", "domains.method": "som"}, "use the preset facies"),
     ],
 )
@@ -193,3 +195,22 @@ def test_a_preset_is_planned_and_previewed(rock, cli, tmp_path, preset):
     labels = shown.volume("domains")
     assert isinstance(labels, xr.DataArray)
     assert nmi(rock[1].ravel(), labels.values.ravel()) > 0.7
+
+
+def test_facies_is_the_default_and_a_folder_keeps_its_preset_unless_another_is_named(tmp_path):
+    source = line_of(fabric_survey((1, 90, 70)), tmp_path / "s.sgy")
+    assert run(source, tmp_path / "a", None).settings["preset"] == "facies"
+
+    first = run(source, tmp_path / "b", "published")
+    again = run(source, tmp_path / "b", None)
+    assert (again.settings["preset"], again.key) == ("published", first.key)
+    assert run(source, tmp_path / "b", "units").settings["preset"] == "units"
+
+
+def test_facies_takes_a_mode_filter(tmp_path):
+    source = line_of(fabric_survey((1, 90, 70)), tmp_path / "s.sgy")
+    plain = run(source, tmp_path / "a", "facies").domains(5)
+    settings = {"domains.mode_filter": [21, 21], "chunk_traces": 30}
+    filtered = run(source, tmp_path / "b", "facies", **settings).domains(5)
+    np.testing.assert_array_equal(filtered, td.mode_filter(plain, window=(21, 21)))
+    assert (filtered != plain).any()

@@ -14,7 +14,7 @@ from texture_dask.cli.main import main
 from texture_dask.synthetic.hard_rock import hard_rock_survey
 
 COMMAND = [sys.executable, "-m", "texture_dask"]
-QUICK = {"segy.vertical": "depth", "domains.k": "2-4", "domains.restarts": 2}
+QUICK = {"preset": "published", "segy.vertical": "depth", "domains.k": "2-4", "domains.restarts": 2}
 
 
 def write_survey(path, shape=(24, 40, 60), seed=0):

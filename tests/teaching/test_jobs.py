@@ -22,7 +22,12 @@ pytestmark = [
 ]
 
 ROOT = Path(__file__).parents[2]
-FEW = {"consensus.windows": "9,15", "consensus.k": "3-5", "consensus.sample": 500}
+FEW = {
+    "method": "published",
+    "consensus.windows": "9,15",
+    "consensus.k": "3-5",
+    "consensus.sample": 500,
+}
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ from texture_dask.synthetic.hard_rock import UNIT_NAMES, hard_rock_survey
 from texture_dask.teaching.forest import Classifier, Forest
 
 SHAPE = (32, 40, 60)
-SETTINGS = {"segy.vertical": "depth", "domains.k": 3, "domains.restarts": 2}
+SETTINGS = {"preset": "published", "segy.vertical": "depth", "domains.k": 3, "domains.restarts": 2}
 NAMES = ("=cover", "<b>host</b>", "body")
 ROCKS = tuple(UNIT_NAMES.values())
 

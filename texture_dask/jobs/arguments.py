@@ -29,7 +29,7 @@ Preset = Annotated[
     typer.Option(
         "--preset",
         metavar="PRESET",
-        help="facies (kinds of texture), units (connected bodies) or published (the default).",
+        help="facies (kinds of texture; the default), units (connected bodies) or published.",
     ),
 ]
 Submit = Annotated[bool, typer.Option("--submit", help="Queue it, and return at once.")]

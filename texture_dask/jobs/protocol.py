@@ -62,10 +62,12 @@ class WorkflowJob(Job[Result], Generic[Settings, Result]):
         site: str | Path | None,
         step: str | None = None,
     ) -> None:
-        self.workflow, self.step = self.WORKFLOW.load(source, changes, site), step
+        folder = RunFolder.at(self.default_output(source) if output is None else output)
+        is_rerun = folder.is_ours and folder.manifest()["kind"] == self.KIND
+        earlier = folder.workflow if is_rerun else None
+        self.workflow, self.step = self.WORKFLOW.load(source, changes, site, earlier), step
         self.site_is_named = site is not None
         here = site is None and current_client()
-        folder = RunFolder.at(self.default_output(source) if output is None else output)
         super().__init__(folder, None if here else load_site(site or self.workflow.site))
 
     def check_queueable(self) -> None:

@@ -36,17 +36,24 @@ class JobWorkflow(Options):
     PATHS: ClassVar[tuple[str, ...]]
     """The settings that hold paths. A path given in place of a workflow is the first of them."""
 
+    METHOD: ClassVar[str | None] = None
+    """The setting that chooses the method. A run folder keeps its own unless another is named."""
+
     format_version: int = FORMAT_VERSION
     site: str = "local"
 
     @classmethod
     def load(
-        cls, source: Any, changes: Mapping[str, Any] | None = None, site: str | Path | None = None
+        cls,
+        source: Any,
+        changes: Mapping[str, Any] | None = None,
+        site: str | Path | None = None,
+        earlier: Path | None = None,
     ) -> Self:
         """Read a workflow file, or make a workflow of a mapping of settings or the data's path.
 
         `changes` maps dotted keys to values. Its paths start from the current folder, and a file's
-        from the file's own.
+        from the file's own. `earlier` is the workflow that the output folder has run before.
         """
         origin, lines = "the settings", Lines()
         if isinstance(source, Mapping):
@@ -67,6 +74,8 @@ class JobWorkflow(Options):
             changed = assign(settings, key, value)
             for known in [known for known in lines if known[: len(changed)] == changed]:
                 del lines[known]
+        if cls.METHOD and earlier and earlier.exists() and not cls._names_its_method(settings):
+            settings[cls.METHOD] = read_settings(earlier)[0].get(cls.METHOD, "published")
         cls._change_paths(settings, lambda named: _absolute(named, Path()))
         return validate(cls, cls._with_defaults(settings), origin, lines)._completed(origin)
 
@@ -87,6 +96,10 @@ class JobWorkflow(Options):
     @classmethod
     def _before_changes(cls, settings: dict[str, Any], changes: Mapping[str, Any]) -> None:
         """Drop any of a file's settings that the changes make void."""
+
+    @classmethod
+    def _names_its_method(cls, settings: dict[str, Any]) -> bool:
+        return cls.METHOD in settings
 
     @classmethod
     def _with_defaults(cls, settings: dict[str, Any]) -> dict[str, Any]:

@@ -29,7 +29,9 @@ _HOLE_Y, _HOLE_METRES = 150.0, 950.0
 
 
 def mt_demo(folder: RunFolder, changes: Mapping[str, Any], site: str | None) -> dict[str, Any]:
-    return sound_and_score(*domain_synthetic(folder, changes, site), site)
+    return sound_and_score(
+        *domain_synthetic(folder, {"preset": "published", **changes}, site), site
+    )
 
 
 def mt_example(folder: Path) -> dict[str, Any]:

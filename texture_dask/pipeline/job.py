@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from texture_dask.attributes.options import as_list
 from texture_dask.attributes.resampling import store_array
 from texture_dask.errors import InputError
 from texture_dask.files import key_of, write_json, write_text
@@ -17,7 +18,7 @@ from texture_dask.jobs.driver import Driver
 from texture_dask.jobs.folder import RunFolder
 from texture_dask.jobs.logs import collecting_warnings
 from texture_dask.jobs.protocol import WorkflowJob
-from texture_dask.jobs.workflow_files import is_workflow_file, with_changes
+from texture_dask.jobs.workflow_files import with_changes
 from texture_dask.parallel.blocks import BLOCK_VOXELS
 from texture_dask.parallel.passes import clear_passes
 from texture_dask.pipeline.conversion import convert_survey, early_limits_of
@@ -63,8 +64,8 @@ def run(
         the workflow's site.
     progress : bool
         Show progress on standard error.
-    preset : {"published", "facies", "units"}, optional
-        The method. By default it is the workflow's, or else "published".
+    preset : {"facies", "units", "published"}, optional
+        The method. By default it is the workflow's, or the run folder's, or else "facies".
 
     Returns
     -------
@@ -76,7 +77,7 @@ def run(
 
     Examples
     --------
-    >>> run = td.run(source, "facies", preset="facies", settings={"domains.k": 3})
+    >>> run = td.run(source, "facies", settings={"domains.k": 3})
     >>> run.ks
     [3]
     """
@@ -89,7 +90,8 @@ class DomainJob(WorkflowJob[Workflow, Run]):
     _survey: Survey | None = None
 
     def default_output(self, source: Any) -> str | Path:
-        named = Path(source) if is_workflow_file(source) else self.workflow.source[0]
+        named = source.get("source", "survey") if isinstance(source, Mapping) else source
+        named = Path(str(next(iter(as_list(named)), "survey")))
         rerun = named.name == "workflow.yaml" and RunFolder.at(named.parent).is_ours
         return named.parent if rerun else f"{named.stem}-run"
 

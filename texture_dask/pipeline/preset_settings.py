@@ -23,6 +23,8 @@ def without_earlier_preset(settings: dict[str, Any], preset: Any) -> None:
         for section, key in _OWNED
     )
     earlier = settings.pop(WRITTEN_FOR, PUBLISHED.name if is_spelled_out else None)
+    if earlier:
+        settings.setdefault("preset", earlier)
     if earlier and earlier != _name(preset or settings.get("preset")):
         settings.pop("pooling", None)
         for section, key in _OWNED:

@@ -121,6 +121,7 @@ class Workflow(_WithSections):
     """Every setting of `run`, with the sections that attributes declare."""
 
     PATHS = (*SURVEY_PATHS, "dip.files", "domains.model")
+    METHOD = "preset"
 
     source: Annotated[Paths, Field(min_length=1)]
     preset: PresetName = DEFAULT.name
@@ -230,9 +231,11 @@ class Workflow(_WithSections):
 
     @classmethod
     def _with_defaults(cls, settings: dict[str, Any]) -> dict[str, Any]:
-        domains = settings.get("domains")
-        has_model = isinstance(domains, dict) and domains.get("model")
-        return settings if has_model else with_preset(settings)
+        return settings if _has_model(settings) else with_preset(settings)
+
+    @classmethod
+    def _names_its_method(cls, settings: dict[str, Any]) -> bool:
+        return "preset" in settings or _has_model(settings)
 
     def _completed(self, origin: str) -> "Workflow":
         workflow = _with_settings_of(self.domains.model, self) if self.domains.model else self
@@ -246,6 +249,10 @@ class Workflow(_WithSections):
             (settings["glcm"]["window"],) = settings["glcm"]["window"]
         last = [name for name in settings if name in SECTIONS or name == "site"]
         return {name: settings[name] for name in sorted(settings, key=last.__contains__)}
+
+
+def _has_model(settings: Mapping[str, Any]) -> bool:
+    return isinstance(domains := settings.get("domains"), dict) and bool(domains.get("model"))
 
 
 def _is_taken(name: str) -> bool:

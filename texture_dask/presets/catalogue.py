@@ -7,4 +7,4 @@ from texture_dask.presets.units import Units
 
 PUBLISHED, FACIES, UNITS = Published(), Facies(), Units()
 PRESETS: dict[str, Preset] = {preset.name: preset for preset in (FACIES, UNITS, PUBLISHED)}
-DEFAULT: Preset = PUBLISHED
+DEFAULT: Preset = FACIES

@@ -1,21 +1,26 @@
 """The preset `facies`: kinds of texture, which may recur anywhere."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from texture_dask.domains.coherence import coherence_by_k
+from texture_dask.domains.filtering import ModeFilter
 from texture_dask.domains.fitting import Fit
 from texture_dask.domains.model import Model
 from texture_dask.domains.regularising import AlongDip, FaciesLabels
 from texture_dask.domains.results import Sweep
 from texture_dask.domains.scores import score_table
+from texture_dask.parallel.cells import Cell
+from texture_dask.parallel.halo import Patch
 from texture_dask.parallel.passes import add_up, decode_totals, encode_totals
 from texture_dask.presets import wording
 from texture_dask.presets.pooled import Cells, Pooled
 from texture_dask.presets.preset import Choices, fit_features
-from texture_dask.presets.workspace import Volume, Workspace
+from texture_dask.presets.workspace import Volume, VoxelLabels, Workspace
 
 
 class Facies(Pooled):
@@ -40,16 +45,44 @@ class Facies(Pooled):
         fit = Fit.from_json(found["fit"])
         scores = score_table(fit, decode_totals(found["distances"]))
         scores["coherence"] = list(map(float, found["coherence"]))
-        return fit, scores, self.label(space, cells, fit.model, choices.ks)
+        return fit, scores, self.label(space, cells, fit.model, choices.ks, choices.mode_filter)
 
     def label(
-        self, space: Workspace[Volume], cells: Cells[Volume], model: Model, ks: Sequence[int]
+        self,
+        space: Workspace[Volume],
+        cells: Cells[Volume],
+        model: Model,
+        ks: Sequence[int],
+        modes: ModeFilter | None = None,
     ) -> Volume:
         features = [cells.features[name] for name in model.attributes]
         labels = space.label_cells(FaciesLabels(model, ks, cells.scales), features + cells.steering)
         stencil = AlongDip(cells.scales.cell, cells.scales.layered)
-        return space.label_voxels(stencil, [labels, *cells.steering], ks)
+        return space.label_voxels(
+            Filtered(stencil, modes) if modes else stencil, [labels, *cells.steering], ks
+        )
 
     def describe_domains(self, settings: Mapping[str, Any], sweep: Sweep) -> str:
         clustering = wording.clustering(settings["domains"], sweep.ks, "Cells")
         return f"{clustering} Each cell then took the label most likely from its neighbours."
+
+
+@dataclass(frozen=True)
+class Filtered:
+    """Voxels' labels, after the mode filter that the user asked for."""
+
+    labels: VoxelLabels
+    modes: ModeFilter
+
+    @property
+    def cell(self) -> Cell:
+        return self.labels.cell
+
+    @property
+    def halo(self) -> tuple[int, int]:
+        return self.labels.halo[0] + self.modes.halo[0], self.labels.halo[1] + self.modes.halo[1]
+
+    def __call__(self, patch: Patch, cells: Patch) -> np.ndarray:
+        whole = slice(0, patch.values.shape[0]), slice(0, patch.values.shape[1])
+        by_k = self.labels(replace(patch, core=whole), cells)
+        return np.concatenate([self.modes(Patch(labels, patch.core)) for labels in by_k])

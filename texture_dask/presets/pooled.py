@@ -10,12 +10,10 @@ import xarray as xr
 
 from texture_dask.attributes.cell_measures import GLCM_SETTINGS, STEERING, CellMeasures
 from texture_dask.attributes.pooling import Pooling
-from texture_dask.attributes.scales import PoolingOptions, Scales, scales_of
+from texture_dask.attributes.scales import Scales, scales_of
 from texture_dask.attributes.trends import Trends
 from texture_dask.domains.fitting import Fit
-from texture_dask.domains.options import SweepOptions
 from texture_dask.domains.results import Sweep
-from texture_dask.errors import InputError
 from texture_dask.parallel.cells import cell_frame
 from texture_dask.parallel.sampling import probe_sections
 from texture_dask.presets import wording
@@ -47,13 +45,6 @@ class Pooled(Preset):
     on_cells = True
     thin: ClassVar[bool] = False
     """Whether beds are pooled little across their thickness."""
-
-    def check(self, domains: SweepOptions, pooling: PoolingOptions, filters: bool) -> None:
-        if filters:
-            raise InputError(
-                f"{self.name} leaves no speckle to filter. Drop domains.mode_filter, "
-                "or set preset: published"
-            )
 
     def find(self, space: Workspace[Volume], choices: Choices) -> Found[Volume]:
         scales = self.scales(space, choices)

@@ -65,8 +65,7 @@ class Preset(ABC):
     clusters: ClassVar[bool] = True
     """Whether its domains are centroids, which carry to another survey."""
 
-    @abstractmethod
-    def check(self, domains: SweepOptions, pooling: PoolingOptions, filters: bool) -> None:
+    def check(self, domains: SweepOptions, pooling: PoolingOptions, filters: bool) -> None:  # noqa: B027
         """Refuse settings that the method has no use for."""
 
     @abstractmethod

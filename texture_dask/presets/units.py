@@ -32,11 +32,10 @@ class Units(Pooled):
     thin = True
 
     def check(self, domains: SweepOptions, pooling: PoolingOptions, filters: bool) -> None:
-        super().check(domains, pooling, filters)
-        if domains.method != "kmeans" or domains.picks or domains.pca or domains.sample:
+        if filters or domains.method != "kmeans" or domains.picks or domains.pca or domains.sample:
             raise InputError(
                 "units are merged from one survey's own cells, so domains takes no method, "
-                "picks, pca or sample. Drop those, or use the preset facies"
+                "picks, pca, sample or mode_filter. Drop those, or use the preset facies"
             )
 
     def domains(

@@ -128,7 +128,7 @@ def consensus(
         list[Path] | None,
         typer.Option("--mask", metavar="MASK...", help="Each interpreter's image, .npy or .npz."),
     ] = None,
-    method: Annotated[str | None, typer.Option(metavar="published|boosted")] = None,
+    method: Annotated[str | None, typer.Option(metavar="boosted|published")] = None,
     inlines: Annotated[
         str | None, typer.Option(metavar="N,N,...", help="Train on these; score the other masks.")
     ] = None,

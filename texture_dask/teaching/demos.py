@@ -26,7 +26,7 @@ _SMALL = (8, 128, 80)
 def salt_demo(folder: RunFolder, changes: Mapping[str, Any], site: str | None) -> dict[str, Any]:
     claim_for_demo(folder, salt.KIND)
     survey = basin_survey()
-    settings = write_salt_inputs(folder.path, survey) | {"method": "boosted"}
+    settings = write_salt_inputs(folder.path, survey)
     settings["inlines"] = survey["inline"].values[list(_INLINES)].tolist()
     return salt.consensus(settings, folder.path, settings=changes, site=site).summary
 

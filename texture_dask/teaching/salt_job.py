@@ -62,7 +62,7 @@ def consensus(
         The run folder; by default NAME-consensus.
     masks : path or list of paths
         An image, .npy or .npz for each interpreter.
-    method : {"published", "boosted"}, default "published"
+    method : {"boosted", "published"}, default "boosted"
     inlines : list of int, optional
         Those to train on. Other inlines that have a mask are scored.
     model : path, optional
@@ -82,7 +82,7 @@ def consensus(
     Examples
     --------
     >>> inputs = td.example("salt")
-    >>> salt = td.consensus(inputs["source"], "salt", masks=inputs["masks"], method="boosted")
+    >>> salt = td.consensus(inputs["source"], "salt", masks=inputs["masks"])
     >>> float(salt.volume.max()) > 0.9
     True
     """

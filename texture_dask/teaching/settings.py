@@ -32,9 +32,11 @@ class TrainingWorkflow(JobWorkflow):
 class SaltWorkflow(TrainingWorkflow):
     """Every setting of `consensus`."""
 
+    METHOD = "method"
+
     masks: Paths = ()
     inlines: Numbers = ()
-    method: Literal["published", "boosted"] = "published"
+    method: Literal["boosted", "published"] = "boosted"
     consensus: VoteOptions = VoteOptions()
     body: BodyOptions = BodyOptions()
     seed: Seed = 0

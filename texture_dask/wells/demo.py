@@ -21,7 +21,7 @@ from texture_dask.wells.synthetic import DATUM, contact_errors, drill, ore_shell
 
 
 def wells_demo(folder: RunFolder, changes: Mapping[str, Any], site: str | None) -> dict[str, Any]:
-    return drill_and_score(*domain_synthetic(folder, changes, site))
+    return drill_and_score(*domain_synthetic(folder, {"preset": "published", **changes}, site))
 
 
 def drill_and_score(run: Run, truth: xr.Dataset) -> dict[str, Any]:
