@@ -50,7 +50,7 @@ def test_info_places_a_horizon_or_a_polygon_on_a_survey(info, tmp_path):
 
     horizon, polygon = (info(path, "--survey", survey, *kind) for kind in ([], ["--as", "polygon"]))
 
-    assert horizon["detected"]["z"] == "column 3, as two-way time in ms, negative downward"
+    assert horizon["detected"]["z"] == "column 3, as negative times, in ms"
     assert horizon["detected"]["time"] == "8 to 16 ms"
     assert polygon["detected"]["traces inside"] == "6 of 12"
 

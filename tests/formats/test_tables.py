@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from support.properties import seeded
-from texture_dask.errors import DataWarning, InputError
+from texture_dask.errors import InputError
 from texture_dask.formats import tables
 from texture_dask.formats.tables import read_headed_table, read_table
 
@@ -93,8 +93,8 @@ def test_a_column_that_is_not_used_decides_nothing(tmp_path):
 
     table = table_of(tmp_path, b"grade;depth\n1,5;30.000\n2,5;45.500\n")
     assert table.numbers(1, [0]).tolist() == [30_000, 45_500]
-    with pytest.warns(DataWarning, match="taken to mark decimals"):
-        assert table.numbers(1).tolist() == [30, 45.5]
+    with pytest.raises(InputError, match="may mark decimals or"):
+        table.numbers(1)
 
 
 @pytest.mark.parametrize(
@@ -173,3 +173,12 @@ def test_a_letter_for_a_digit_is_refused_in_any_row(tmp_path, spelled, row, lett
     lines[row] = re.sub(r'\d("?)$', rf"{letter}\1", lines[row])
     with pytest.raises(InputError, match=f"line {len(above) + row + 1}:"):
         last_three(table_of(tmp_path, "\n".join(above + lines).encode(encoding)))
+
+
+def test_a_formula_with_no_stored_result_is_not_a_blank(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["hole", "from", "to"], ["A", 0, 5], ["A", "=C2", 9]):
+        book.active.append(row)
+    book.save(path := tmp_path / "holes.xlsx")
+    with pytest.raises(InputError, match="cell B3: the formula has no stored result"):
+        read_table(path)

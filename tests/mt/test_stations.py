@@ -154,10 +154,13 @@ def test_the_azimuth_of_a_modem_files_axes(tmp_path, source):
 
 def test_the_opposite_sign_convention_is_noticed(tmp_path):
     (tmp_path / "a.edi").write_text(edi_text("a", PERIODS, STRIKE_TENSOR.conj()))
-    with pytest.warns(DataWarning, match="data.conjugate to true"):
-        laid_out(tmp_path, {"cell": 100})
-    mended = laid_out(tmp_path, {"cell": 100}, conjugate=True)
-    np.testing.assert_allclose(np.angle(mended.data.values[..., 1], deg=True), 45)
+    with pytest.warns(DataWarning, match="are conjugated"):
+        found = laid_out(tmp_path, {"cell": 100})
+    for mended in (found, laid_out(tmp_path, {"cell": 100}, conjugate=True)):
+        np.testing.assert_allclose(np.angle(mended.data.values[..., 1], deg=True), 45)
+    (tmp_path / "a.edi").write_text(edi_text("a", PERIODS, STRIKE_TENSOR))
+    with pytest.raises(InputError, match="no earth gives"):
+        laid_out(tmp_path, {"cell": 100}, conjugate=True)
 
 
 def test_a_real_modem_mesh_keeps_its_air_and_is_not_for_the_embedded_engine(data):

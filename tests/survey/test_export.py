@@ -8,7 +8,7 @@ import segyio
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
-from support.segy import BINS, expected_cube, mapped_headers, write_line, write_segy
+from support.segy import BINS, expected_cube, in_every_trace, mapped_headers, write_line, write_segy
 from texture_dask.errors import DataWarning, InputError
 from texture_dask.geometry.options import SegyOptions
 from texture_dask.survey.convert import write_seismic
@@ -168,9 +168,48 @@ def test_netcdf_keeps_values_and_coordinates(seismic, domains, tmp_path):
     export(domains.compute(), tmp_path / "b.nc", decimate=2)
 
     xr.testing.assert_identical(open_seismic(tmp_path / "a.nc"), seismic)
-    labels = xr.load_dataset(tmp_path / "b.nc").domain
-    assert labels.dtype == np.uint8
-    xr.testing.assert_equal(labels, domains[::2, ::2, ::2])
+    labels, expected = xr.load_dataset(tmp_path / "b.nc").domain, domains[::2, ::2, ::2]
+    xr.testing.assert_equal(labels, expected.where(expected > 0).transpose("depth", ...))
+    numbers = np.unique(expected)[1:].tolist()
+    assert labels.attrs["flag_values"].tolist() == numbers
+    assert labels.attrs["flag_meanings"].split() == [f"domain_{n}" for n in numbers]
+
+
+def test_netcdf_has_its_coordinates_in_the_unit_of_its_system(seismic, tmp_path):
+    def exported(unit, crs):
+        stated = seismic.assign_coords(cdp_x=seismic.cdp_x.assign_attrs(units=unit, crs=crs))
+        return xr.load_dataset(*export(stated, tmp_path / "a.nc", overwrite=True)).cdp_y
+
+    assert_allclose(northings := exported("ft", "EPSG:32615"), seismic.cdp_y * 0.3048)
+    assert northings.attrs["units"] == "m"
+    assert_array_equal(exported("ft", "EPSG:2277"), seismic.cdp_y)
+    with pytest.raises(InputError, match="WGS 84 is in degrees"):
+        exported("m", "EPSG:4326")
+
+
+@pytest.mark.parametrize(("scale", "null"), [(1, -999.25), (1000, -1e30)])
+def test_no_data_in_an_attribute_is_no_value_that_it_could_have(tmp_path, scale, null):
+    values = scale * np.array([[0, -1, np.nan], [2, 0, 1]])
+    dip = xr.DataArray(values, {"cdp": [1, 2], "time": [0, 4, 8]}, name="dip")
+
+    (file,) = export(dip, tmp_path / "a.sgy")
+
+    with segyio.open(file, ignore_geometry=True) as written:
+        assert written.trace[0][2] == np.float32(null)
+        assert f"Value for no data: {null:g}" in written.text[0].decode()
+    assert_array_equal(open_seismic(file, mask_dead=False), values)
+    with segyio.open(*export(dip, tmp_path / "b.sgy", null=0), ignore_geometry=True) as written:
+        assert written.trace[0][2] == 0
+
+
+def test_mutes_and_statics_keep_their_times_under_a_new_scalar(tmp_path):
+    fields = {109: 1000, 117: 500, 103: -12, 113: 1002}
+    file = write_segy(tmp_path / "a.sgy", headers=in_every_trace(fields), binary={3217: 500})
+
+    export(open_seismic(file)[..., 1:], tmp_path / "b.sgy", headers_from=stored(file))
+
+    with segyio.open(tmp_path / "b.sgy") as written:
+        assert [written.header[0][at] for at in (215, 109, 103, 113)] == [-10, 10005, -120, 10020]
 
 
 def test_csv_lists_the_voxels_that_have_a_domain(domains, tmp_path):

@@ -66,7 +66,7 @@ def test_the_f3_grid(data):
 
 
 def test_the_kevitsa_line_in_elevation(data):
-    line = open_seismic(data / "lines/E5_MIG_DMO_FINAL_DEPTH.sgy", vertical="elevation")
+    line = open_seismic(data / "lines/E5_MIG_DMO_FINAL_DEPTH.sgy")
 
     assert line.shape == (810, 1101)
     assert_allclose(line.elevation[:2], [240, 234.996])

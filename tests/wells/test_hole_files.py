@@ -84,7 +84,6 @@ def test_a_unit_in_a_heading_or_under_it_is_obeyed(load):
         ("007,0,10,1\n007,8,12,2", r"overlapping intervals: 007 \(line 3\)"),
         ("007,0,10,1\n1E3,8,2,2", r"greater one: 1E3 \(line 3\)"),
         ("007,0,10,1\n7,0,2,2", "no collar: 7"),
-        ("007,0,295,1\n1E3,0,296,2", "ratio of a foot to a metre: 007, 1E3"),
     ],
 )
 def test_a_fault_in_the_intervals_is_named(load, rows, message):
@@ -111,7 +110,7 @@ def test_las_nulls_feet_order_and_name(tmp_path, null):
     path = tmp_path / "log.las"
     path.write_text(LAS.format(null=null, unit="F", rows=f"30 {null}\n20 -999.25\n10 6\n0 5"))
     with pytest.warns(DataWarning):
-        name, logs = read_las(path, 1.0)
+        name, (logs,) = read_las(path, 1.0)
     assert name == "0012"
     assert logs["GR"].values.tolist() == [5, 6]
     np.testing.assert_allclose(logs["GR"].bases, [1.524, 4.572])
@@ -146,7 +145,7 @@ def test_a_las_file_that_would_be_misread_is_refused(tmp_path, unit, rows, messa
     ],
 )
 def test_real_las_files_load(data, name, rows, curves, nulls):
-    logs = read_las(data / "wells" / "las" / f"{name}.las", 1.0)[1]
+    logs = read_las(data / "wells" / "las" / f"{name}.las", 1.0)[1][0]
     assert len(logs) == curves
     assert sum(log.values.size for log in logs.values()) == rows * curves - nulls
 
@@ -194,8 +193,9 @@ def test_headings_place_the_columns_of_a_track_and_of_tops(tmp_path):
     assert hole.logs["tops"].values.tolist() == ["Salt", "Chalk"]
 
     tops.write_text("Well,Name,MD\nW1,Chalk,200\nW2,Chalk,100\n")
-    with pytest.raises(InputError, match="several wells"):
-        load_holes(HoleFiles(tracks=[track], tops=[tops]))
+    with pytest.warns(DataWarning, match="no collar: W2"):
+        hole = load_holes(HoleFiles(tracks=[track], tops=[tops]))["W1"]
+    assert hole.logs["tops"].tops.tolist() == [200]
     track.write_text("MD,X,Y,Z\n0,500,700,30\n100,500,700,-70\n")
     with pytest.raises(InputError, match="--column subsea"):
         load_holes(HoleFiles(tracks=[track]))
@@ -296,7 +296,7 @@ def test_assays_with_dates_hashes_and_headings_that_sound_like_rocks(load):
 def test_las_units_of_depth(tmp_path, unit, encoding, metres, name):
     text = LAS.format(null=-999.25, unit=unit, rows="400 1\n420 2\n440 3").replace("DEPT.", name)
     (path := tmp_path / "log.las").write_text(text, encoding)
-    np.testing.assert_allclose(read_las(path, 7.0)[1]["GR"].bases / metres, [410, 430, 450])
+    np.testing.assert_allclose(read_las(path, 7.0)[1][0]["GR"].bases / metres, [410, 430, 450])
 
 
 @pytest.mark.parametrize(("first", "step"), [(1.25, 0), (5, 2.5)])
@@ -331,3 +331,147 @@ def test_a_track_reads_back_in_any_spelling_and_a_slip_is_refused(
     else:
         hole = load_holes(HoleFiles(tracks=[path]))["W1"]
         np.testing.assert_allclose(hole.path.at(points[:, 3]), points[:, :3], atol=1e-4)
+
+
+SLANTED = "hole,depth,azimuth,dip\n007,0,90,-30\n1E3,0,0,-90\n"
+"""007 starts at 50 m, and falls 1 m in every 2."""
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Depth (TVDSS),TWT (ms)\n-50,0\n-5,60\n",
+        "TVDSS,TWT\n50,0\n5,60\n",
+        "TVD,TWT [s]\n0,0\n45,0.06\n",
+        "Elevation,Two-way time\n50,0\n5,60\n",
+        "MD,Time (1-way)\n0,0\n90,30\n",
+        "# Unit in depth: ft\nMD,TVD,TWT\n0,0,0\n295.2756,147.6,60\n",
+    ],
+)
+def test_a_time_depth_table_is_in_the_depth_and_time_that_it_states(load, text):
+    hole = load(surveys=SLANTED, time_depth=text)["007"]
+    np.testing.assert_allclose(hole.time_depth, [[0, 90], [0, 60]], atol=1e-4)
+
+
+@pytest.mark.parametrize(("index", "depths"), [("TVD", (10, 20)), ("TVDSS", (-40, -30))])
+def test_a_las_file_is_indexed_as_it_says(load, index, depths):
+    text = LAS.format(null=-999.25, unit="M", rows="{} 1\n{} 2".format(*depths))
+    log = load(surveys=SLANTED, las=text.replace("DEPT", index))["007"].logs["GR"]
+    np.testing.assert_allclose(log.bases, [30, 50])
+    with pytest.raises(InputError, match="TIME, a time"):
+        load(las=text.replace("DEPT.M", "TIME."))
+
+
+@pytest.mark.parametrize("curve", ["Facies.", "LFP."])
+def test_a_code_holds_down_to_the_next_row(load, curve):
+    text = LAS.format(null=-999.25, unit="M", rows="0 1\n120 3\n140 1\n200 -999.25")
+    (log,) = load(las=text.replace("GR.API", curve).replace("~C", "STEP.M 0 :\n~C"))[
+        "007"
+    ].logs.values()
+    assert (log.tops.tolist(), log.bases[-1]) == ([0, 120, 140], 200)
+    assert log.values.tolist() == ["1", "3", "1"]
+
+
+LAS_3 = "~Version\nVERS. 3.0 :\nDLM . {} :\n~Well\nNULL. -999.25 :\nWELL. 007 :\n{}"
+CURVES = "DEPT.M :\nGR.API :\nRHOB.G/C3 :\n"
+RUN = "~Log_Definition[{0}]\n" + CURVES + "~Log_Data[{0}] | Log_Definition[{0}]\n{1}\n"
+
+
+@pytest.mark.parametrize(
+    ("delimiter", "sections"),
+    [
+        ("SPACE", f"~LOG_DEFINITION\n{CURVES}~LOG_DATA | LOG_DEFINITION\n0 80 2.5\n1 90 2.6"),
+        ("COMMA", RUN.format(1, "0,80,2.5\n1,90,2.6\n2,,")),
+        ("COMMA", RUN.format(1, "0,80,2.5") + RUN.format(2, "1,90,2.6")),
+        (
+            "TAB",
+            f"~Curve\n{CURVES}WHEN. : {{YYYY-MM-DD hh:mm}}\n~Ascii\n"
+            "0\t80\t2.5\t2020-01-02 10:00\n1\t90\t2.6\t2020-01-02 10:01",
+        ),
+    ],
+)
+def test_las_3_in_any_layout(load, delimiter, sections):
+    logs = load(las=LAS_3.format(delimiter, sections))["007"].logs
+    assert (logs["GR"].values.tolist(), logs["RHOB"].values.tolist()) == ([80, 90], [2.5, 2.6])
+
+
+def test_las_3_with_no_log_is_refused(load):
+    sections = "~Tops_Definition\nTOPN. :\nTOPT.M :\n~Tops_Data | Tops_Definition\nA,5\n"
+    with pytest.raises(InputError, match="no log against depth, only TOPS_DATA"):
+        load(las=LAS_3.format("COMMA", sections))
+
+
+def test_each_well_gets_its_own_tops_and_logs(load):
+    holes = load(tops="Well,Name,TVDSS\n007,Chalk,-20\n1e3,Chalk,-10\n007,Salt,0\n")
+    assert [hole.logs["tops"].tops.tolist() for hole in holes.values()] == [[30, 50], [50]]
+    with pytest.raises(InputError, match="names B, and belongs to none"):
+        load("hole,x,y,z\nA,0,0,0\n", tops="Well,Name,MD\nB,Chalk,20\n")
+    with pytest.raises(InputError, match="names 0012, and belongs to none"):
+        load("hole,x,y,z\nA,0,0,0\n", las=LAS.format(null=-999.25, unit="M", rows="0 1\n1 2"))
+
+
+@pytest.mark.parametrize("heading", ["Au", "Au_ppm", "FE2O3", "Cu (FA)"])
+def test_a_grade_is_never_negative(load, heading):
+    rows = "".join(f"007,{n},{n + 1},{v}\n" for n, v in enumerate((0.5, -0.01, -99, -5555)))
+    with pytest.warns(DataWarning, match="negative grades"):
+        holes = load(intervals=f"hole,from,to,{heading}\n{rows}")
+    assert holes["007"].logs[heading].values.tolist() == [0.5]
+
+
+@pytest.mark.parametrize("head", ["", "x y tvd md\n"])
+def test_paths_may_come_in_named_blocks(tmp_path, head):
+    block = "WELLNAME: '{0}'\n" + head + "{1} 7 -30 0\n{1} 7 70 100\n-999\n"
+    (path := tmp_path / "paths.dev").write_text(block.format("A 1", 5) + block.format("B", 6))
+    holes = load_holes(HoleFiles(tracks=[path]))
+    assert {n: end_of(h).tolist() for n, h in holes.items()} == {
+        "A 1": [5, 7, -70],
+        "B": [6, 7, -70],
+    }
+
+
+def test_a_files_foot_is_the_surveys(load):
+    holes = load("hole,X (ftUS),Y (ftUS),z\nA,3100000,13800000,0\n", {"map_metres": 0.3048})
+    np.testing.assert_allclose(holes["A"].collar[:2] / 0.3048, [3100000, 13800000], rtol=1e-12)
+
+
+def test_depth_starts_at_the_kelly_bushing(load):
+    holes = load("Well,X,Y,Elevation,KB\nA,0,0,300,308\nB,0,0,300,\nC,0,0,300,8\n")
+    assert [hole.collar[2] for hole in holes.values()] == [308, 300, 308]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Well,Top MD,Base MD,Cu\n007,5,15,1\n007,15,25,2\n",
+        "Well,Top (TVDSS),Base (TVDSS),Cu\n007,-45,-35,1\n007,-35,-25,2\n",
+        "hole,depth,Cu\n007,20,2\n007,10,1\n",
+    ],
+)
+def test_intervals_by_other_names_and_readings_at_points(load, text):
+    log = load(intervals=text)["007"].logs["Cu"]
+    np.testing.assert_allclose([log.tops, log.bases, log.values], [[5, 15], [15, 25], [1, 2]])
+
+
+def test_logs_are_pooled_only_in_one_unit(tmp_path):
+    def load_with(unit):
+        for name, own, value in (("007", "G/CC", 2.5), ("1E3", unit, 2600)):
+            text = LAS.format(null=-999.25, unit="M", rows=f"0 {value}").replace("0012", name)
+            (tmp_path / f"{name}.las").write_text(text.replace("GR.API", f"RHOB.{own}"))
+        (collars := tmp_path / "collars.csv").write_text(COLLARS)
+        return load_holes(HoleFiles([collars], las=sorted(tmp_path.glob("*.las"))))
+
+    assert load_with("kg/m3")["1E3"].logs["RHOB"].values == pytest.approx([2.6])
+    with pytest.raises(InputError, match="cannot be pooled"):
+        load_with("CPS")
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        ({"surveys": "hole,depth,azimuth,dip\n007,0,0,60\n1E3,0,0,-60\n"}, "--down negative"),
+        ({"intervals": "hole,from,to,Cu\n007,0,295,1\n1E3,0,296,2"}, "a foot to a metre"),
+    ],
+)
+def test_what_would_misplace_holes_is_refused(load, files, message):
+    with pytest.raises(InputError, match=message):
+        load(**files)

@@ -147,7 +147,7 @@ def export(
     standard: Annotated[
         bool, typer.Option("--standard", help="Write SEG-Y sorted, with new headers.")
     ] = False,
-    null: Annotated[float, typer.Option(help="What SEG-Y holds where there is no data.")] = 0.0,
+    null: Annotated[float | None, typer.Option(help="What SEG-Y holds for no data.")] = None,
     decimate: Annotated[
         str, typer.Option(metavar="N[,N,N]", help="Keep every nth trace and sample.")
     ] = "1",
@@ -161,7 +161,8 @@ def export(
         raise InputError(
             f"--decimate {decimate} cannot be used. Write 4, or 4,4,2 for each dimension."
         )
-    options: dict[str, Any] = {"standard": standard, "null": null, "overwrite": overwrite}
+    options: dict[str, Any] = {"standard": standard, "overwrite": overwrite}
+    options |= {} if null is None else {"null": null}
     options["decimate"] = tuple(map(int, decimate.split(",")))
     with show_progress() as options["progress"]:
         if (found := RunFolder.existing(folder)).manifest()["kind"] in ("consensus", "label"):

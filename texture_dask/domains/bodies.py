@@ -232,7 +232,7 @@ def body_surfaces(
 
 
 def _patches(block: BodyBlock) -> list[tuple[int, np.ndarray, np.ndarray]]:
-    measure = import_extra("skimage.measure", "wells", "Meshing bodies")
+    measure = import_extra("skimage.measure", "meshes", "Meshing bodies")
     patches = []
     for body, mask, corner in block.masks():
         vertices, triangles, *_ = measure.marching_cubes(
@@ -278,7 +278,7 @@ def body_outlines(
 
 
 def _paths(block: BodyBlock) -> list[tuple[int, np.ndarray]]:
-    measure = import_extra("skimage.measure", "wells", "Outlining bodies")
+    measure = import_extra("skimage.measure", "meshes", "Outlining bodies")
     return [
         (body, path + corner[1:])
         for body, mask, corner in block.masks()

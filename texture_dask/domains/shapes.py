@@ -11,6 +11,11 @@ def has_depth(space: Space) -> bool:
     return not space.in_time or space.velocity is not None
 
 
+def height_unit(space: Space) -> str:
+    """Return the unit of z: that of elevations or, with no velocity, ms."""
+    return ("m" if space.height_metres == 1 else "ft") if has_depth(space) else "ms"
+
+
 def levels_of(samples: np.ndarray, space: Space) -> np.ndarray:
     """Return the time or depth of fractional samples."""
     return space.levels[0] + samples * space.interval

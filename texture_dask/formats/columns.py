@@ -15,6 +15,8 @@ from texture_dask.formats.units import split_heading
 from texture_dask.geometry.findings import Findings
 
 MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "undef", "-"))
+NULLS = (-999.0, -999.25, -9999.0, -9999.25, -99999.0, -999999.0)
+"""What programs write for a missing value."""
 SAMPLED_ROWS = 500
 
 _PLAIN = r"(\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?"
@@ -52,11 +54,11 @@ class Table:
     found: Findings = field(default_factory=Findings)
 
     @classmethod
-    def of(cls, path: Path, kind: str, columns: Mapping[str, np.ndarray]) -> "Table":
+    def of(cls, path: Path, kind: str, columns: Mapping[str, np.ndarray], remarks: str) -> "Table":
         """Hold the numbers that the reader of another format has made."""
         cells = [pa.array(np.asarray(values, np.float64)) for values in columns.values()]
         lines = np.arange(1, len(cells[0]) + 1, dtype=np.int32)
-        return cls(path, tuple(columns), cells, lines, found=Findings({"format": kind}))
+        return cls(path, tuple(columns), cells, lines, ",", remarks, Findings({"format": kind}))
 
     def find(self, names: Iterable[str]) -> int | None:
         """Return the column with one of these headings, ignoring case, punctuation and units."""
@@ -75,15 +77,6 @@ class Table:
     def unit(self, column: int) -> str:
         """Return the unit in a column's heading, if any."""
         return split_heading(self.headings[column])[1] if self.headings else ""
-
-    def scale(self, column: int, sizes: Mapping[str, float], default: float) -> float:
-        """Return the size of the unit in a column's heading, and refuse a unit of another kind."""
-        if (unit := self.unit(column)) and unit not in sizes:
-            raise InputError(
-                f"{self.path}: the column {self.label(column)} is in {unit}, and a unit such as "
-                f"{next(iter(sizes))} is needed there. Export it so, or correct the heading."
-            )
-        return sizes.get(unit, default)
 
     def texts(self, column: int, rows: int | None = None) -> list[str]:
         """Return a column's cells, or its first few."""
@@ -146,7 +139,10 @@ class Table:
         where = f"{self.path}, line {self.lines[row]}"
         unused = self._mark_shown_by(range(len(self.columns)))
         if "." in cell and unused == ",":
-            self.found.warn(f"{where}: the point in '{cell}' is taken to mark decimals.")
+            raise InputError(
+                f"{where}: the point in '{cell}' may mark decimals or, as other columns have "
+                "decimal commas, thousands. Save the file with one decimal mark and no thousands."
+            )
         if "." in cell or self.delimiter == ",":
             return "."
         if not unused:
@@ -154,8 +150,7 @@ class Table:
                 f"{where}: the comma in '{cell}' may mark decimals or thousands. Save the file "
                 "with decimal points."
             )
-        marks = "decimals" if unused == "," else "thousands"
-        self.found.warn(f"{where}: the comma in '{cell}' is taken to mark {marks}.")
+        self.found.detected["decimal mark"] = f"'{unused}', as other columns show"
         return unused
 
     def _mark_shown_by(self, columns: Iterable[int]) -> str | None:
@@ -173,6 +168,11 @@ class Table:
 
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
+
+
+def is_null(values: np.ndarray) -> np.ndarray:
+    """Mark the coordinates that are blank, or what programs write for none."""
+    return ~(np.abs(values) < 1e20) | np.isin(values, (*NULLS, 99999.0, 999999.0, 9999900.0))
 
 
 def is_missing(cell: str) -> bool:

@@ -39,7 +39,7 @@ class Export:
     volume: xr.DataArray
     target: Path
     headers_from: Path | None
-    null: float
+    null: float | None
     progress: Progress | None
 
     @property

@@ -7,6 +7,7 @@ import numpy as np
 import tifffile
 
 from texture_dask.files import whole_file
+from texture_dask.geometry.systems import known_system, scale_to_system
 
 _PIXEL_SCALE, _TIE_POINT, _TRANSFORMATION, _GEO_KEYS, _NO_DATA = 33550, 33922, 34264, 34735, 42113
 _MODEL, _RASTER, _GEOGRAPHIC_SYSTEM, _PROJECTED_SYSTEM, _LINEAR_UNIT = 1024, 1025, 2048, 3072, 3076
@@ -31,6 +32,9 @@ def write_geotiff(
 
     `origin` is the middle of the first pixel, and `steps` the moves to the next row and column.
     """
+    if system := known_system(epsg):
+        scale = scale_to_system(system, unit)
+        origin, steps = origin * scale, steps * scale
     (x, y), (down, across) = origin - steps.sum(axis=0) / 2, steps
     if down[0] == across[1] == 0 and down[1] < 0 < across[0]:
         # Some programs read only this form.

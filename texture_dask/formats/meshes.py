@@ -1,5 +1,6 @@
 """Surfaces that are written patch by patch, so that none is ever whole in memory."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from pathlib import Path
@@ -8,24 +9,25 @@ import numpy as np
 
 from texture_dask.formats import dxf
 
-_STL_HEADER = b"texture-dask".ljust(80)
-_STL_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
-
 
 class MeshFile(ABC):
-    """`add` takes a patch, and which of its vertices another patch may share."""
+    """`add` takes a patch, and which of its vertices another patch may share.
 
-    HEAD, TAIL = b"", b""
+    `units` are those of x and y, and of z, which grows upward.
+    """
 
-    def __init__(self, path: Path) -> None:
+    HEAD, TAIL = "", ""
+
+    def __init__(self, path: Path, name: str = "body", units: tuple[str, str] = ("m", "m")) -> None:
         self._path, self._count = path, 0
-        path.write_bytes(self.HEAD)
+        self._name = re.sub(r"[^\w.-]+", "_", name, flags=re.ASCII)
+        path.write_text(self.HEAD.format(self._name, *units), "ascii", newline="")
 
     @abstractmethod
     def add(self, vertices: np.ndarray, triangles: np.ndarray, on_seam: np.ndarray) -> None: ...
 
     def finish(self) -> None:
-        self._append([self.TAIL.decode()])
+        self._append([self.TAIL.format(self._name)])
 
     def _append(self, lines: Iterable[str]) -> None:
         with self._path.open("a", encoding="ascii", newline="") as stream:
@@ -35,7 +37,7 @@ class MeshFile(ABC):
 class ObjFile(MeshFile):
     """Wavefront OBJ. A vertex that two patches share is written once."""
 
-    HEAD = b"# texture-dask\n"
+    HEAD = "# texture-dask: {0}, with x and y in {1}, and z upward in {2}\n"
     VERTEX, TRIANGLE = "v {1}\n", "f {} {} {}\n"
 
     def __init__(self, path: Path) -> None:
@@ -56,35 +58,37 @@ class ObjFile(MeshFile):
 
 
 class TsurfFile(ObjFile):
-    """GOCAD TSurf, whose z is up unless it says otherwise."""
+    """GOCAD TSurf."""
 
-    HEAD, TAIL = b"GOCAD TSurf 1\nHEADER {\nname: body\n}\nTFACE\n", b"END\n"
+    HEAD = (
+        "GOCAD TSurf 1\nHEADER {{\nname: {0}\n}}\nGOCAD_ORIGINAL_COORDINATE_SYSTEM\nNAME Default\n"
+        'AXIS_NAME "X" "Y" "Z"\nAXIS_UNIT "{1}" "{1}" "{2}"\nZPOSITIVE Elevation\n'
+        "END_ORIGINAL_COORDINATE_SYSTEM\nTFACE\n"
+    )
+    TAIL = "END\n"
     VERTEX, TRIANGLE = "VRTX {} {}\n", "TRGL {} {} {}\n"
 
 
 class DxfFile(MeshFile):
-    HEAD, TAIL = dxf.HEAD.encode(), dxf.TAIL.encode()
+    HEAD, TAIL = dxf.HEAD, dxf.TAIL
 
     def add(self, vertices: np.ndarray, triangles: np.ndarray, on_seam: np.ndarray) -> None:
         self._append(dxf.faces("BODY", vertices[triangles]))
 
 
 class StlFile(MeshFile):
-    """Binary STL, whose 32-bit numbers round a UTM northing to about half a metre."""
+    """STL as text, since the binary form's 32 bits round a UTM northing to half a metre."""
 
-    HEAD = _STL_HEADER + bytes(4)
+    HEAD, TAIL = "solid {0}\n", "endsolid {0}\n"
+    FACET = "facet normal {:.4f} {:.4f} {:.4f}\nouter loop\n"
+    FACET += "vertex {:.3f} {:.3f} {:.3f}\n" * 3 + "endloop\nendfacet\n"
 
     def add(self, vertices: np.ndarray, triangles: np.ndarray, on_seam: np.ndarray) -> None:
-        corners, facets = vertices[triangles], np.zeros(len(triangles), _STL_FACET)
+        corners = vertices[triangles]
         normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-        facets["normal"] = normals / np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-30)
-        facets["corners"] = corners
-        self._count += len(facets)
-        with self._path.open("r+b") as stream:
-            stream.seek(len(_STL_HEADER))
-            stream.write(self._count.to_bytes(4, "little"))
-            stream.seek(0, 2)
-            stream.write(facets.tobytes())
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-30)
+        rows = np.column_stack([normals, corners.reshape(-1, 9)]).tolist()
+        self._append(self.FACET.format(*row) for row in rows)
 
 
 MESH_FILES: dict[str, type[MeshFile]] = {

@@ -30,7 +30,8 @@ def read_point_file(path: Path) -> Table:
     if irap.TEXT_HEADER.match(head):
         return _nodes(path, "IRAP classic grid", irap.parse_irap(path, plain_text(path, raw)))
     if zmap.GRID_HEADER.search(head):
-        return _nodes(path, "ZMAP+ grid", zmap.parse_zmap(path, plain_text(path, raw)))
+        remarks = "\n".join(re.findall(r"^\s*!.*", head, re.MULTILINE))
+        return _nodes(path, "ZMAP+ grid", zmap.parse_zmap(path, plain_text(path, raw)), remarks)
     if iesx.PROFILE.search(head):
         return iesx.parse_iesx(path, plain_text(path, raw))
     for kind, header in _OTHER_GRIDS.items():
@@ -39,10 +40,10 @@ def read_point_file(path: Path) -> Table:
     return parse_table(path, raw)
 
 
-def _nodes(path: Path, kind: str, grid: MapGrid) -> Table:
+def _nodes(path: Path, kind: str, grid: MapGrid, remarks: str = "") -> Table:
     known = np.isfinite(grid.values)
     x, y = grid.nodes()
-    table = Table.of(path, kind, {"X": x[known], "Y": y[known], "Z": grid.values[known]})
+    table = Table.of(path, kind, {"X": x[known], "Y": y[known], "Z": grid.values[known]}, remarks)
     turned = f", turned {grid.rotation:g} degrees anticlockwise" if grid.rotation else ""
     table.found.detected["nodes"] = (
         "{1} by {0}, {2:g} by {3:g} apart".format(*known.shape, *grid.spacing)

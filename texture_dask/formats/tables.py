@@ -116,8 +116,12 @@ def _read(path: Path, raw: bytes, fits: Fits | None) -> Table | None:
             "that you mean as a file of its own."
         )
     if not layouts:
+        for name in filter(None, () if fits else sheets):
+            xlsx.refuse_formulas(path, raw, name)
         return None
     ((name, layout),) = layouts.items()
+    if name:
+        xlsx.refuse_formulas(path, raw, name)
     form = f"{layout.format}, separated by {_DELIMITERS[layout.delimiter]}"
     found = Findings({"format": f"the sheet '{name}' of a workbook" if name else form})
     return _Body(path, layout, bool(fits), found).read(*sheets.pop(name))
@@ -183,25 +187,25 @@ def _is_row(cells: list[str], width: int, usual: int) -> bool:
 
 
 def _sniff(lines: list[str]) -> str:
-    """Return the delimiter. The sniffer sees each value as one character, to keep it whole."""
-    from clevercsv import Sniffer
+    """Return the first delimiter that parts most rows into whole numbers and words."""
+    rows = [line[:2000] for line in lines[:SAMPLED_ROWS] if re.search(r"\d", line)][-50:]
+    sound = {}
+    for delimiter in _DELIMITERS:
+        split = [_split(row, delimiter) for row in rows]
+        runs = [any(_is_run(cell, delimiter) for cell in cells) for cells in split]
+        sound[delimiter] = sum(
+            len(cells) > 1 and any(map(is_number, cells)) and not run
+            for cells, run in zip(split, runs, strict=True)
+        )
+        if delimiter == "\t" and any(runs):
+            sound[delimiter] = 0  # Tabs and spaces are mixed.
+    return next((each for each, count in sound.items() if 2 * count > max(sound.values())), ",")
 
-    rows = [line.strip(" ") for line in lines[:SAMPLED_ROWS] if re.search(r"\d", line)]
-    sample = re.sub(r'"[^"\n]*"', "a", "\n".join(row[:2000] for row in rows[-50:]))
-    for pattern, stand_in in (
-        (r"(?<![\d.,])\d{1,3}( \d{3})+(?=[.,]\d|[\t;|])|(?<=[\t;|])\d{1,3}( \d{3})+$", "0"),
-        (r"(?<![^\s;|])[-+]?[\d.]*,\d[\dEe+-]*(?![^\s;|])", "0"),
-        (r"(?<=[\t;|,])[^\W\d_][^\t;|,\n]*$", "a"),
-        (r"[^\W\d_][^\t;|,\n]*(?=[\t;|,])|[^\W\d_][^\s;|,]*", "a"),
-        (r"[^\s;|,a]+", "0"),
-        (r" *([;|,]) *", r"\1"),
-        (r" +", " "),
-    ):
-        sample = re.sub(pattern, stand_in, sample, flags=re.MULTILINE)
-    if "\t" in sample and re.search(r"0 0", sample):
-        return " "
-    dialect = Sniffer().sniff(sample, delimiters=list(_DELIMITERS)) if sample else None
-    return (dialect and dialect.delimiter) or ","
+
+def _is_run(cell: str, delimiter: str) -> bool:
+    """Tell several numbers in one cell. Between commas, 300 200.5 is more likely two than one."""
+    several = re.fullmatch(r"[-+.\dEe]*\d([\s,;|]+[-+.\d][-+.\dEe]*)+", cell)
+    return bool(several) and (not is_number(cell) or (delimiter == "," and " " in cell))
 
 
 def _split(line: str, delimiter: str) -> list[str]:

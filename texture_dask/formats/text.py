@@ -1,5 +1,6 @@
 """Turning a user's file into text."""
 
+import json
 import unicodedata
 from pathlib import Path
 
@@ -7,7 +8,6 @@ from texture_dask.errors import InputError
 
 LARGEST_FILE = 10**9
 
-_NARROW, _WIDE = ["utf_8", "cp1252", "latin_1"], ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 _TYPOGRAPHY = (
     {"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'"}
     | dict.fromkeys("\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}", " ")
@@ -33,14 +33,12 @@ def read_bytes(path: Path, largest: int = LARGEST_FILE) -> bytes:
 
 
 def decode(raw: bytes) -> str | None:
-    """Return the text, with every kind of line ending as a newline; None if it is not text."""
-    from charset_normalizer import from_bytes
-
-    encodings = _WIDE if 20 * raw.rstrip(b"\0").count(0) > len(raw) else _NARROW
-    fits = from_bytes(raw, cp_isolation=encodings, threshold=99, preemptive_behaviour=False)
-    # What is valid UTF-8 is that, even where a lone symbol reads better as three letters.
-    best = next((fit for fit in fits if "utf_8" in fit.could_be_from_charset), fits.best())
-    if best is None or "\0" in (text := str(best).rstrip("\0\x1a")):
+    """Return Unicode or Windows-1252 text, with plain newlines; None if it is not text."""
+    try:
+        text = raw.decode(json.detect_encoding(raw))
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", "replace")
+    if "\0" in (text := text.rstrip("\0\x1a")):
         return None
     return text.replace("\r\n", "\n").replace("\r", "\n")
 

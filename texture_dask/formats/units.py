@@ -34,6 +34,17 @@ MILLISECONDS = _spelled(
 DEGREES = _spelled(
     {1.0: "deg degree degrees °", 180 / math.pi: "rad radian radians", 0.9: "gon grad grads"}
 )
+_LOG_UNITS = {
+    "density": _spelled({1.0: "kg/m3 k/m3", 1000.0: "g/cm3 g/cc g/c3 gm/cc gcc g/ml t/m3"}),
+    "slowness": _spelled({1e-6: "us/m usec/m", 1e-6 / FOOT: "us/f us/ft usec/ft usec/f uspf"}),
+    "velocity": _spelled({1.0: "m/s m/sec", 1000.0: "km/s", FOOT: "ft/s f/s ft/sec"}),
+    "fraction": _spelled(
+        {1.0: "v/v frac fraction dec m3/m3", 0.01: "% pu pct", 1e-6: "ppm g/t", 1e-9: "ppb"}
+    ),
+    "gamma": _spelled({1.0: "api gapi"}),
+    "length": METRES,
+}
+_UNIT_SIGNS = str.maketrans({"\u00b5": "u", "\u03bc": "u", "\u00b3": "3", "\u03c9": "ohm"})
 _UNITS = METRES.keys() | MILLISECONDS.keys() | DEGREES.keys()
 _BRACKETS = re.compile(r"[(\[{](.*?)[)\]}]")
 _SUFFIX = re.compile(r"(?<=\w)[\s_/,.-]+(?:in[\s_]+)?([^\W_]+|°)\.?$")
@@ -66,3 +77,10 @@ def split_heading(heading: str) -> tuple[str, str]:
 def metres_per(unit: str) -> float | None:
     """Return the size of a unit of length, or None if it is not one."""
     return METRES.get(unit_named(unit))
+
+
+def log_unit(unit: str) -> tuple[str, float]:
+    """Return what a log's unit measures and its size, so that like units can be converted."""
+    plain = re.sub(r"[\s.*_^-]", "", unit.lower().translate(_UNIT_SIGNS))
+    sizes = ((kind, known[plain]) for kind, known in _LOG_UNITS.items() if plain in known)
+    return next(sizes, (plain, 1.0))

@@ -37,6 +37,26 @@ def read_sheets(path: Path, raw: bytes) -> dict[str, str]:
         ) from error
 
 
+def refuse_formulas(path: Path, raw: bytes, sheet: str) -> None:
+    """Refuse a formula that has no stored result, which would pass for a blank."""
+    import openpyxl
+
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        results, formulas = (
+            openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=stored)[sheet]
+            for stored in (True, False)
+        )
+        results.reset_dimensions()
+        formulas.reset_dimensions()
+        for rows in zip(results.rows, formulas.rows, strict=True):
+            for result, cell in zip(*rows, strict=True):
+                if cell.data_type == "f" and result.value is None and result.data_type != "str":
+                    raise InputError(
+                        f"{path}, sheet '{sheet}', cell {cell.coordinate}: the formula has no "
+                        "stored result. Open the workbook in a spreadsheet, and save it again."
+                    )
+
+
 def _cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.15g}"

@@ -46,17 +46,14 @@ class MapGrid:
         )
 
 
-def along_lines(
-    picks: np.ndarray, z: np.ndarray, traces: np.ndarray, lines: np.ndarray
-) -> np.ndarray | None:
-    """Interpolate picks that were made on 2D lines; return None for a surface that they cross.
-
-    `traces` has a row of coordinates for each trace, and `lines` tells whose each is.
-    """
+def along_line(picks: np.ndarray, z: np.ndarray, traces: np.ndarray) -> np.ndarray | None:
+    """Interpolate picks that were made on a 2D line; return None for picks that lie elsewhere."""
     from scipy.spatial import KDTree
 
-    spacing = _trace_spacing(traces[np.newaxis])
+    spacing = min(_spacings(traces[np.newaxis]))
     placed = np.flatnonzero(np.isfinite(traces).all(axis=1))
+    if not placed.size:
+        return None
     distance, nearest = KDTree(traces[placed]).query(picks)
     near = distance <= _BESIDE_TRACE * spacing
     # Picks past the ends of a cropped line say nothing either way.
@@ -65,13 +62,19 @@ def along_lines(
         return None
     places = placed[nearest].astype(np.float64)
     places[beyond] += np.where(nearest[beyond], 1, -1) * distance[beyond] / spacing
-    values = np.full(len(traces), np.nan)
-    for line in np.unique(lines[placed[nearest[near]]]):
-        own = np.flatnonzero((near | beyond) & (lines[placed[nearest]] == line))
-        own = own[np.argsort(places[own])]
-        members = np.flatnonzero(lines == line)
-        values[members] = np.interp(members, places[own], z[own], np.nan, np.nan)
-    return values
+    own = np.flatnonzero(near | beyond)
+    own = own[np.argsort(places[own])]
+    return np.interp(np.arange(len(traces)), places[own], z[own], np.nan, np.nan)
+
+
+def nearest_traces(places: np.ndarray, traces: np.ndarray) -> np.ndarray:
+    """Return the row of `traces`, as (inline, crossline, 2), that holds each place, or -1."""
+    from scipy.spatial import KDTree
+
+    rows = traces.reshape(-1, 2)
+    placed = np.flatnonzero(np.isfinite(rows).all(axis=1))
+    distance, nearest = KDTree(rows[placed]).query(np.nan_to_num(places, nan=1e15))
+    return np.where(distance <= _BESIDE_TRACE * max(_spacings(traces)), placed[nearest], -1)
 
 
 def over_area(picks: np.ndarray, z: np.ndarray, traces: np.ndarray) -> np.ndarray:
@@ -80,7 +83,7 @@ def over_area(picks: np.ndarray, z: np.ndarray, traces: np.ndarray) -> np.ndarra
     from scipy.ndimage import binary_erosion
     from scipy.spatial import KDTree, QhullError
 
-    shape, spacing, traces = traces.shape[:2], _trace_spacing(traces), traces.reshape(-1, 2)
+    shape, spacing, traces = traces.shape[:2], min(_spacings(traces)), traces.reshape(-1, 2)
     placed = np.isfinite(traces).all(axis=1)
     distance, nearest = np.full(len(traces), np.inf), np.zeros(len(traces), np.intp)
     tree = KDTree(picks, leafsize=32, balanced_tree=False, compact_nodes=False)
@@ -110,9 +113,9 @@ def over_area(picks: np.ndarray, z: np.ndarray, traces: np.ndarray) -> np.ndarra
     return values.reshape(shape)
 
 
-def _trace_spacing(places: np.ndarray) -> float:
+def _spacings(places: np.ndarray) -> list[float]:
     steps = (np.linalg.norm(np.diff(places, axis=axis), axis=-1) for axis in (0, 1))
-    return min((float(np.median(step[step > 0])) for step in steps if (step > 0).any()), default=1)
+    return [float(np.median(step[step > 0])) for step in steps if (step > 0).any()] or [1.0]
 
 
 def _hull(picks: np.ndarray) -> np.ndarray:

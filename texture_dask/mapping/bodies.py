@@ -133,7 +133,7 @@ class BodiesJob(FollowUp[pd.DataFrame]):
                 "--smooth and --max-mb."
             )
         if self.meshing.max_mb:
-            import_extra("fast_simplification", "wells", "Thinning meshes", load=False)
+            import_extra("fast_simplification", "meshes", "Thinning meshes", load=False)
         if not has_depth(self.space):
             self.warnings.append(
                 f"The survey is in time: {run.name}. Without --velocity there are no "
@@ -166,7 +166,7 @@ class BodiesJob(FollowUp[pd.DataFrame]):
                 run.key, run.palette.names[self.k], stem, self.min_voxels, grid.chunk_traces
             )
             blocks = body_blocks(*search, found)
-            files += write_volume(start, self.volume, blocks, grid, run, key, progress)
+            files += write_volume(start, self.volume, blocks, grid, run, space, key, progress)
         table.insert(1, "domain", run.palette.names[self.k][self._number - 1])
         write_table(start.with_suffix(".csv"), table)
 

@@ -65,11 +65,12 @@ def write_volume(
     blocks: list[BodyBlock],
     grid: BlockGrid,
     run: Run,
+    space: Space,
     key: str,
     progress: Progress | None,
 ) -> list[Path]:
     """Write a store and, for another `kind`, export it too."""
-    space, path = Space.of(run.volume("amplitude")), Path(f"{start}-numbers.zarr")
+    path = Path(f"{start}-numbers.zarr")
     variables = {"body": Variable(space.dims, "int32")}
     store = Store.prepare(path, space.frame, variables, key=key, chunk_traces=grid.chunk_traces)
     store.fill(

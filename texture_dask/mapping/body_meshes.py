@@ -5,16 +5,20 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from texture_dask.domains.shapes import placed_patch, voxel_axes
+from texture_dask.domains.shapes import height_unit, placed_patch, voxel_axes
 from texture_dask.errors import InputError
 from texture_dask.files import whole_file
-from texture_dask.formats.meshes import MESH_FILES
+from texture_dask.formats.meshes import MESH_FILES, MeshFile
 from texture_dask.geometry.space import Space
-from texture_dask.geometry.triangles import Mesh
+from texture_dask.geometry.triangles import faulty_edges, joined, smoothed, thinned
 from texture_dask.parallel.blocks import BlockGrid
+
+if TYPE_CHECKING:
+    from trimesh import Trimesh
 
 MOST_TRIANGLES = 10_000_000
 """For all the meshes that are held whole, to be smoothed or thinned."""
@@ -37,34 +41,39 @@ class Meshing:
         axes, warnings = voxel_axes(space), list[str]()
         if self.smooth or self.max_mb:
             for body, mesh in _whole(patches):
-                written = self._write_refined(paths[body - 1], mesh, axes)
+                written = self._write_refined(paths[body - 1], mesh, space)
                 warnings += _doubts(paths[body - 1].name, mesh, written)
             return warnings
         with ExitStack() as stack:
-            files = [MESH_FILES[self.kind](stack.enter_context(whole_file(path))) for path in paths]
+            files = [
+                self._file(stack.enter_context(whole_file(path)), path, space) for path in paths
+            ]
             for body, vertices, triangles in patches:
                 files[body - 1].add(*placed_patch(vertices, triangles, axes, grid.chunk_traces))
             for file in files:
                 file.finish()
         return warnings
 
-    def _write_refined(self, path: Path, mesh: Mesh, axes: tuple[np.ndarray, np.ndarray]) -> Mesh:
+    def _file(self, partial: Path, path: Path, space: Space) -> MeshFile:
+        return MESH_FILES[self.kind](partial, path.stem, (space.map_unit, height_unit(space)))
+
+    def _write_refined(self, path: Path, mesh: "Trimesh", space: Space) -> "Trimesh":
         most = (self.max_mb or np.inf) * 1e6
-        mesh, wanted = mesh.smoothed(self.smooth), most / _FEWEST_BYTES_A_TRIANGLE
+        mesh, wanted = smoothed(mesh, self.smooth), most / _FEWEST_BYTES_A_TRIANGLE
         with whole_file(path) as partial:
             while True:
-                before = len(mesh.triangles)
+                before = len(mesh.faces)
                 if before > wanted:
-                    mesh = mesh.thinned(int(wanted))
-                    if len(mesh.triangles) in (0, before):
+                    mesh = thinned(mesh, int(wanted))
+                    if len(mesh.faces) in (0, before):
                         raise InputError(
                             f"{path.name} is too intricate to fit in {self.max_mb:g} MB. Raise "
                             "--max-mb or --smooth, or run with domains.mode_filter."
                         )
                 vertices, triangles, on_seam = placed_patch(
-                    mesh.vertices, mesh.triangles, axes, (1, 1)
+                    mesh.vertices, mesh.faces, voxel_axes(space), (1, 1)
                 )
-                file = MESH_FILES[self.kind](partial)
+                file = self._file(partial, path, space)
                 file.add(vertices, triangles, np.zeros_like(on_seam))
                 file.finish()
                 if (size := partial.stat().st_size) <= most:
@@ -72,26 +81,26 @@ class Meshing:
                 wanted = 0.98 * len(triangles) * most / size
 
 
-def _whole(patches: Iterable[tuple]) -> Iterator[tuple[int, Mesh]]:
+def _whole(patches: Iterable[tuple]) -> Iterator[tuple[int, "Trimesh"]]:
     parts, total = defaultdict(list), 0
     for body, vertices, triangles in patches:
-        parts[body].append(Mesh(vertices, triangles))
+        parts[body].append((vertices, triangles))
         if (total := total + len(triangles)) > MOST_TRIANGLES:
             raise InputError(
                 f"The meshes have over {MOST_TRIANGLES:,} triangles, too many to smooth or thin. "
                 "Ask for fewer --meshes, or run a smaller region or with domains.mode_filter."
             )
     for body in sorted(parts):
-        yield body, Mesh.joined(parts.pop(body))
+        yield body, joined(parts.pop(body))
 
 
-def _doubts(name: str, original: Mesh, written: Mesh) -> Iterator[str]:
+def _doubts(name: str, original: "Trimesh", written: "Trimesh") -> Iterator[str]:
     if abs(change := written.volume / original.volume - 1) > _TOLERATED_CHANGE:
         yield (
             f"Smoothing and thinning changed the volume in {name} by {change:+.0%}. Lower --smooth "
             "or raise --max-mb."
         )
-    if faulty := written.faulty_edges:
+    if faulty := faulty_edges(written):
         yield (
             f"{name} touches itself along {faulty:,} edges, which a check of solids may report. "
             "Raise --max-mb or --smooth."

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from texture_dask.errors import DataWarning, InputError, import_extra, listed, warn_about
+from texture_dask.errors import DataWarning, InputError, listed, warn_about
+from texture_dask.formats import headings
 from texture_dask.formats.tables import read_headed_table
 from texture_dask.formats.units import METRES
 from texture_dask.mt.edi import read_edi
@@ -25,11 +26,6 @@ _COMPONENTS = {
     "te": [XY],
     "tm": [YX],
 }
-_HEADINGS = (
-    ("station", "site", "name", "code", "id"),
-    ("easting", "east", "x"),
-    ("northing", "north", "y"),
-)
 _PROFILE_WIDTH = 0.1
 """Stations form a profile if they scatter across it by less than this share of its length."""
 
@@ -50,15 +46,15 @@ def load_stations(
     else:
         data = read_data(paths[0])
         frame = _modem_frame(data, options, crs, units, needs_map)
-    if options.conjugate:
+    # The earth only absorbs energy, which puts the phases in the first and third quadrants.
+    opposite = np.nanmedian(np.sin(2 * np.angle(np.append(data.values[..., [XY, YX]], 1)))) < 0
+    if opposite:
+        cases = [] if options.conjugate else [path.name for path in paths]
+        warn_about("Most phases have the opposite sign of time", cases, "They are conjugated.")
         data = replace(data, values=data.values.conj())
-    off_diagonal = data.values[..., [XY, YX]]
-    if np.nanmedian(np.sin(2 * np.angle(np.append(off_diagonal, 1)))) < 0:
-        warnings.warn(
-            "Most phases lie in the quadrants of the opposite sign convention. "
-            f"If that is so, set data.conjugate to {str(not options.conjugate).lower()}.",
-            DataWarning,
-            stacklevel=2,
+    elif options.conjugate:
+        raise InputError(
+            "With data.conjugate, most phases would be ones that no earth gives. Remove it."
         )
     return data, frame
 
@@ -197,7 +193,8 @@ def _modem_frame(
 
 def _projected(degrees: np.ndarray, crs: str) -> tuple[np.ndarray, float]:
     """Return eastings and northings in metres, and the grid azimuth of true north."""
-    pyproj = import_extra("pyproj", "mt", "Projecting stations")
+    import pyproj
+
     try:
         system = pyproj.CRS.from_user_input(crs)
     except pyproj.exceptions.CRSError:
@@ -216,10 +213,11 @@ def _read_positions(
     path: Path, names: tuple[str, ...], units: tuple[float, float], places: np.ndarray
 ) -> None:
     """Overwrite `places` with those of a table."""
-    table = read_headed_table(path, lambda t: all(t.find(h) is not None for h in _HEADINGS))
+    roles = ("station", "x", "y", "z")
+    table = read_headed_table(path, lambda t: None not in [headings.find(t, r) for r in roles[:3]])
     if table is None:
         raise InputError(f"{path} needs the headings station, easting and northing. Add them.")
-    name, *columns = (table.find(h) for h in (*_HEADINGS, ("elevation", "elev", "z", "rl")))
+    name, *columns = (headings.find(table, role) for role in roles)
     known = [cell.strip().lower() for cell in table.texts(name or 0)]
     if unclear := [one for one in names if known.count(one.lower()) != 1]:
         raise InputError(f"{path} must have exactly one row for {listed(unclear)}. Correct it.")
@@ -227,7 +225,9 @@ def _read_positions(
     used = [column for column in columns if column is not None]
     for axis, column in enumerate(columns):
         if column is not None:
-            metres = table.scale(column, METRES, units[axis // 2])
+            stated = headings.meaning_of(table, column).unit
+            unit = stated if axis == 2 else headings.map_unit(table, column)
+            metres = headings.size_of(path, unit, METRES, units[axis // 2])
             places[:, axis] = table.numbers(column, used)[rows] * metres
     if blank := [one for one, place in zip(names, places, strict=True) if np.isnan(place).any()]:
         raise InputError(f"{path} leaves a coordinate of {listed(blank)} blank. Fill it in.")

@@ -1,12 +1,11 @@
 """Everything that a magnetotelluric job reads and checks before it computes."""
 
 import itertools
-import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from texture_dask.errors import DataWarning, InputError, suggest
+from texture_dask.errors import InputError, suggest
 from texture_dask.geometry.frames import georeference
 from texture_dask.geometry.space import Space
 from texture_dask.mt import measurements
@@ -60,13 +59,12 @@ class Study:
 
         if space.stated_datum is None:
             ground = layout.frame.elevation - layout.data.places[:, 2].mean()
-            space = Space(space.frame, ground / space.height_metres, space.velocity)
-            warnings.warn(
-                "The survey states no datum, so its zero is taken to be the stations' mean "
-                f"elevation, {ground:,.0f} m. If it is not, set datum.",
-                DataWarning,
-                stacklevel=2,
-            )
+            if abs(ground) > 1:
+                raise InputError(
+                    "The survey states no datum, so the stations cannot be placed above it. Set "
+                    "datum to the elevation of the survey's zero. The stations' mean elevation is "
+                    f"{ground / space.height_metres:,.0f}."
+                )
         k, prior = chosen_k(run, workflow.k), workflow.prior
         bridge, given = Bridge(space, layout.mesh, layout.frame), dict[int, float]()
         if prior.from_logs:

@@ -29,6 +29,9 @@ WRITERS: dict[str, Callable[[Export, Path], None]] = {
     ".csv": write_csv,
 }
 
+_CHOSEN_NULL = float("0")
+"""The default of `null`. It is told by its identity from a zero that a user gives."""
+
 
 def export(
     volume: xr.DataArray,
@@ -36,7 +39,7 @@ def export(
     *,
     headers_from: str | os.PathLike[str] | None = None,
     standard: bool = False,
-    null: float = 0.0,
+    null: float = _CHOSEN_NULL,
     decimate: int | tuple[int, ...] = 1,
     overwrite: bool = False,
     progress: Progress | None = None,
@@ -54,7 +57,8 @@ def export(
     standard : bool
         Write SEG-Y sorted and with new headers, even so.
     null : float
-        What SEG-Y holds where there is no data. Labels always use 0.
+        What SEG-Y holds where there is no data. Unless you give it, it is 0 for amplitudes, and
+        for attributes -999.25, or -1e30 if they reach that low. Labels always use 0.
     decimate : int or tuple of int
         Keep every nth trace and sample, or give one step for each dimension.
     overwrite : bool
@@ -88,10 +92,11 @@ def export(
         _check_target(target, overwrite)
 
     source = None if standard or headers_from is None else Path(headers_from)
+    fill = None if null is _CHOSEN_NULL else null
     for target, part in parts.items():
         try:
             with whole_file(target) as partial:
-                writer(Export(part.isel(steps), target, source, null, progress), partial)
+                writer(Export(part.isel(steps), target, source, fill, progress), partial)
         except OSError as error:
             raise RunError(
                 f"{target} could not be written: {error.strerror or error}. "

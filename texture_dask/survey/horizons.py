@@ -11,31 +11,38 @@ import pandas as pd
 import xarray as xr
 
 from texture_dask.errors import DataWarning, InputError, listed
+from texture_dask.formats.columns import is_null
+from texture_dask.formats.headings import find
 from texture_dask.formats.point_files import read_point_file
 from texture_dask.formats.units import split_heading
 from texture_dask.geometry.axes import cube_shape, is_line
 from texture_dask.geometry.findings import Findings
-from texture_dask.geometry.frames import georeference
+from texture_dask.geometry.frames import georeference, sample_interval
 from texture_dask.geometry.places import full_extent, trace_places
-from texture_dask.geometry.surfaces import along_lines, over_area
+from texture_dask.geometry.surfaces import along_line, nearest_traces, over_area
 from texture_dask.store.fingerprint import fingerprint
-from texture_dask.survey.horizon_values import on_vertical_axis, z_column
-from texture_dask.survey.points import Points, is_null
+from texture_dask.survey.point_levels import on_vertical_axis, z_column
+from texture_dask.survey.points import Points, lines_of
 
 _REMEMBERED_BYTES = 10**7
 _NAMES_HORIZONS = re.compile("horizon|surface|marker|event|layer|formation|^(name|top|unit)$")
 _NAMES_OTHERS = re.compile(
-    "line|well|hole|comment|remark|note|source|interpreter|user|date|quality|confidence|type|survey"
+    "line|well|hole|comment|remark|note|source|interpreter|user|date|quality|confidence|type|"
+    "survey|flag|status|method"
 )
 
 
 @dataclass(frozen=True)
 class Picks:
-    """A horizon's `places`, in the coordinates called `system`, and its z on the survey's axis."""
+    """A horizon's `places`, in the coordinates called `system`, and its z on the survey's axis.
+
+    `lines` gives each pick's index among the survey's 2D lines, if the file names them.
+    """
 
     system: str
     places: np.ndarray
     z: np.ndarray
+    lines: np.ndarray | None
     found: Findings
 
 
@@ -61,16 +68,31 @@ def horizon_at_traces(horizon: str | os.PathLike[str] | float, survey: xr.Datase
 def picks_at_traces(picks: Picks, survey: xr.Dataset) -> np.ndarray:
     """As `horizon_at_traces`, for picks that have been read."""
     shape = cube_shape(survey)[:2]
+    if is_line(survey) and (along := _along_lines(picks, survey)) is not None:
+        return along.reshape(shape)
     traces = trace_places(survey)[picks.system].astype(np.float64)
-    if picks.system == "cdp":
-        order = np.argsort(picks.places[:, 0])
-        picked = picks.places[order, 0]
-        return np.interp(traces[:, 0], picked, picks.z[order], np.nan, np.nan).reshape(shape)
-    if is_line(survey):
-        lines = survey["line"].values if "line" in survey.coords else np.zeros(shape[1])
-        if (along := along_lines(picks.places, picks.z, traces, lines)) is not None:
-            return along.reshape(shape)
     return over_area(picks.places, picks.z, traces.reshape(*shape, 2))
+
+
+def _along_lines(picks: Picks, survey: xr.Dataset) -> np.ndarray | None:
+    """Interpolate along each line alone; return None for the points of a surface."""
+    lines, owners = lines_of(survey, picks.system)[1], picks.lines
+    if owners is None and len(lines) > 1:
+        traces = trace_places(survey)[picks.system]
+        nearest = nearest_traces(picks.places, traces[np.newaxis])
+        if np.mean(nearest >= 0) < 0.5:
+            return None
+        owners = np.where(nearest < 0, -1, survey["line"].values[nearest])
+    values = np.full(cube_shape(survey)[1], np.nan)
+    for line, (members, traces) in enumerate(lines):
+        own = np.arange(len(picks.z)) if owners is None else np.flatnonzero(owners == line)
+        if picks.system == "cdp" and own.size:
+            own = own[np.argsort(picks.places[own, 0])]
+            known = picks.places[own, 0], picks.z[own]
+            values[members] = np.interp(traces[:, 0], *known, np.nan, np.nan)
+        elif (along := along_line(picks.places[own], picks.z[own], traces)) is not None:
+            values[members] = along
+    return values if picks.system == "cdp" or np.isfinite(values).any() else None
 
 
 def read_horizon(path: Path, survey: xr.Dataset) -> Picks:
@@ -80,7 +102,10 @@ def read_horizon(path: Path, survey: xr.Dataset) -> Picks:
     """
     if not path.is_file() or path.stat().st_size < _REMEMBERED_BYTES:
         return _read_picks(path, survey)
-    key = repr((path.resolve(), fingerprint(path), full_extent(survey), georeference(survey)))
+    names = [survey[name].attrs for name in ("cdp", "line") if name in survey.coords]
+    key = repr(
+        (path.resolve(), fingerprint(path), full_extent(survey), georeference(survey), names)
+    )
     if picks := _remembered.get(key):
         for message in picks.found.warnings:
             warnings.warn(message, DataWarning, stacklevel=2)
@@ -107,53 +132,60 @@ def _read_picks(path: Path, survey: xr.Dataset) -> Picks:
             + (f", with {len(lost) - 1:,} more like it." if len(lost) > 1 else ".")
         )
     table.found.detected["picks"] = f"{kept.sum():,}, and {(~kept).sum():,} rows with no value"
+    if points.lines is not None:
+        kept &= points.lines >= 0
     _refuse_several_names(points, kept)
     if not kept.all():
         places, z = places[kept], z[kept]
-    _refuse_several_values(points, places, z)
-    return Picks(points.system, places, on_vertical_axis(points, column, z), table.found)
+    z = on_vertical_axis(points, column, z)
+    _refuse_several_values(points, kept, places, z)
+    lines = None if points.lines is None else points.lines[kept]
+    return Picks(points.system, places, z, lines, table.found)
 
 
 def _refuse_several_names(points: Points, kept: np.ndarray) -> None:
     table = points.table
     for column in range(len(table.columns)):
         name = split_heading(table.headings[column])[0] if table.headings else ""
-        stated = bool(_NAMES_HORIZONS.search(name))
         if column in points.numeric and not re.fullmatch(r"(horizon|surface)(id|no|number)", name):
             continue
         codes, names = table.codes(column)
         codes = codes[kept]
         names = [names[code] for code in pd.unique(codes) if names[code]]
-        if len(names) < 2 or _NAMES_OTHERS.search(name) or (len(names) == len(codes) > 8):
+        one_each = len(names) == len(codes) and (len(names) > 8 or not _NAMES_HORIZONS.search(name))
+        if len(names) < 2 or _NAMES_OTHERS.search(name) or one_each:
             continue
-        in_blocks = np.count_nonzero(np.diff(codes)) < len(names) < len(codes)
-        # On 2D lines, a column of names is as likely to be the lines'.
-        if stated or (in_blocks and not is_line(points.survey)):
-            raise InputError(
-                f"{table.path} holds several horizons, named in {table.label(column)}: "
-                f"{listed(names)}. Export each to a file of its own; or, if these are not "
-                "horizons, head that column Line or Remark."
-            )
-        table.found.warn(
-            f"{table.path} has several names in {table.label(column)}: {listed(names)}. All of "
-            "its rows are taken as one horizon."
+        lines = points.lines if column == points.line_column else None
+        if lines is not None and len(names) == len(np.unique(lines[kept])):
+            continue
+        raise InputError(
+            f"{table.path} holds several horizons, named in {table.label(column)}: "
+            f"{listed(names)}. Export each to a file of its own; or, if these are not horizons, "
+            "head that column Line or Remark."
         )
 
 
-def _refuse_several_values(points: Points, places: np.ndarray, z: np.ndarray) -> None:
-    """Horizons that have no names show by being picked at the same places."""
+def _refuse_several_values(
+    points: Points, kept: np.ndarray, places: np.ndarray, z: np.ndarray
+) -> None:
+    """Horizons that have no names show by being picked at the same places.
+
+    Lines may disagree where they cross, and picks a sample apart are the same pick.
+    """
     keys = places[:, 0] * np.pi + places[:, -1] * 1e-3 if places.shape[1] == 2 else places[:, 0]
     order = np.argsort(keys, kind="stable")
     same = np.flatnonzero(np.diff(keys[order]) == 0)
     first, second = order[same], order[same + 1]
-    clash = (places[first] == places[second]).all(axis=1) & (z[first] != z[second])
-    if not clash.any():
-        return
-    one, other = first[clash][0], second[clash][0]
-    fault = (
-        f"{points.table.path} has different values at one place, {clash.sum():,} times: at "
-        f"{', '.join(f'{v:.10g}' for v in places[one])} it has {z[one]:g} and {z[other]:g}."
-    )
-    if clash.sum() > 0.3 * len(z):
-        raise InputError(f"{fault} If it holds several horizons, export each to a file of its own.")
-    points.table.found.warn(f"{fault} One of them is used.")
+    clash = (places[first] == places[second]).all(axis=1)
+    clash &= np.abs(z[first] - z[second]) > (sample_interval(points.survey) or 0)
+    column = find(points.table, "line") if points.line_column is None else points.line_column
+    if column is not None:
+        lines = points.table.codes(column)[0][kept]
+        clash &= lines[first] == lines[second]
+    if clash.any():
+        one, other = (points.table.lines[kept][rows[clash][0]] for rows in (first, second))
+        raise InputError(
+            f"{points.table.path} has different values at one place, {clash.sum():,} times, as on "
+            f"lines {one} and {other}. Keep one at each place; if it holds several horizons, "
+            "export each to a file of its own."
+        )

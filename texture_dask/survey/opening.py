@@ -69,7 +69,10 @@ def open_seismic(
         return partial(read_live, source.reading(*block.traces), share, mask_dead)
 
     key = key_of(fingerprint(path), settings.model_dump(), region_key(chosen), mask_dead)
-    return _lazy(source.frame, BlockGrid.of(cube_shape(source.tables)), task, key)
+    frame = source.frame.copy()
+    if "cdp" in frame.coords:
+        frame["cdp"].attrs.pop("line", None)  # The same traces are equal under any file name.
+    return _lazy(frame, BlockGrid.of(cube_shape(source.tables)), task, key)
 
 
 def region_is_unchanged(store: Store, region: Region, cache: Path) -> bool:

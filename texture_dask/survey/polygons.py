@@ -7,12 +7,14 @@ import numpy as np
 import xarray as xr
 
 from texture_dask.errors import InputError
+from texture_dask.formats.columns import is_null
+from texture_dask.formats.headings import quantity_of
 from texture_dask.formats.point_files import read_point_file
 from texture_dask.geometry.axes import cube_shape
 from texture_dask.geometry.findings import Findings
 from texture_dask.geometry.outlines import closed_rings, inside_rings, joins_cross
 from texture_dask.geometry.places import trace_places
-from texture_dask.survey.points import Points, is_null
+from texture_dask.survey.points import Points
 
 MOST_CORNERS = 200_000
 
@@ -81,10 +83,9 @@ def _separators(points: Points) -> np.ndarray:
 def _ring_labels(points: Points, corners: np.ndarray) -> np.ndarray | None:
     """Return each corner's ring, from a column that is headed so, or else that behaves so."""
     table = points.table
-    placing = {c for _, columns in points.named for c in columns} | set(points.columns)
     named = {table.find([heading]) for heading in _RING_HEADINGS}
-    height = table.find(("z", "z value", "z_tvdss", "elevation", "depth", "time", "twt"))
-    others = [c for c in range(len(table.columns)) if c not in placing and c != height]
+    heights = {c for c, heading in enumerate(table.headings) if quantity_of(heading)} - named
+    others = [c for c in range(len(table.columns)) if c not in points.placing | heights]
     labels, stated = None, False
     for column in sorted(others, key=lambda column: column not in named):
         codes = table.codes(column)[0][corners]

@@ -4,8 +4,9 @@ import matplotlib.style
 import pandas as pd
 from matplotlib.figure import Figure
 
-from texture_dask.geometry.axes import is_line, survey_dims
+from texture_dask.geometry.axes import frame_of, is_line, survey_dims
 from texture_dask.pipeline.runs import CLASS_CONFIDENCE, Run
+from texture_dask.survey.point_levels import z_heading
 from texture_dask.views.pages import Page
 from texture_dask.views.planes import Plane, central_window, crossing_planes
 from texture_dask.views.report import SHOWN_LINE_TRACES, SHOWN_TRACES, add_classes
@@ -64,5 +65,5 @@ def _picked(run: Run, picks: pd.DataFrame) -> Figure:
     colours = dict(zip(run.palette.names[k], run.palette.colours[k], strict=True))
     across = plane.places(0, picks[plane.dims[0]].to_numpy())
     for size, colour in ((14, "black"), (5, picks["class"].map(colours).tolist())):
-        ax.scatter(across, picks["z"], size, colour, linewidths=0)
+        ax.scatter(across, picks[z_heading(frame_of(survey))], size, colour, linewidths=0)
     return figure

@@ -70,9 +70,9 @@ def teach(
     site: SiteName = None,
 ) -> None:
     """Learn your classes from picks, and give one to every voxel of a finished run."""
-    from texture_dask.wells.headings import HEADINGS
+    from texture_dask.formats.headings import NAMES
 
-    starts = tuple(f"{role}=" for role in HEADINGS)
+    starts = tuple(f"{role}=" for role in NAMES)
     classes = [heading for heading in column or () if not heading.startswith(starts)]
     taught = td.teach(
         folder,

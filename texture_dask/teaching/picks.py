@@ -20,6 +20,7 @@ from texture_dask.geometry.axes import is_line, survey_dims
 from texture_dask.geometry.space import Space
 from texture_dask.store.fingerprint import existing_paths
 from texture_dask.survey.interpretations import placed_labels, read_classes
+from texture_dask.survey.point_levels import z_heading
 from texture_dask.teaching.points import MOST_CLASSES, class_name, nearest_indices, read_points
 from texture_dask.wells.loading import HoleFiles, load_holes
 from texture_dask.wells.sampling import sample_holes
@@ -49,7 +50,10 @@ class Picks:
         strokes: Iterable[object] | None = None,
         order: Sequence[str] = (),
     ) -> "Picks":
-        """Number the classes as they are first named, whatever their case. Blanks are left out."""
+        """Number the classes as they are first named, whatever their case.
+
+        Blanks are left out, and a voxel that is named twice has the later name.
+        """
         spellings: dict[str, str] = {}
         for name in filter(None, dict.fromkeys([*order, *names])):
             spellings.setdefault(name.casefold(), name)
@@ -58,7 +62,9 @@ class Picks:
         numbered = None
         if strokes is not None:
             numbered = pd.factorize(pd.Series(list(zip(strokes, labels, strict=True))))[0]
-        return cls(tuple(spellings.values()), voxels, labels, numbered).only(labels >= 0)
+        picks = cls(tuple(spellings.values()), voxels, labels, numbered).only(labels >= 0)
+        latest = pd.Series(picks.labels).groupby(list(picks.voxels.T)).transform("last")
+        return picks.only(picks.labels == latest.to_numpy())
 
     def only(self, kept: Any) -> "Picks":
         strokes = None if self.strokes is None else self.strokes[kept]
@@ -78,7 +84,7 @@ class Picks:
 
 
 def place_columns(frame: xr.Dataset) -> list[str]:
-    return [*survey_dims(frame)[:-1], "z"]
+    return [*survey_dims(frame)[:-1], z_heading(frame)]
 
 
 def voxels_at(places: pd.DataFrame, frame: xr.Dataset) -> np.ndarray:

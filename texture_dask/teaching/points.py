@@ -6,23 +6,18 @@ import numpy as np
 import xarray as xr
 
 from texture_dask.errors import InputError
+from texture_dask.formats import headings
 from texture_dask.formats.columns import MISSING, Table
 from texture_dask.formats.csv import as_text
 from texture_dask.formats.tables import read_headed_table, read_table
-from texture_dask.formats.units import METRES, MILLISECONDS
-from texture_dask.geometry.axes import is_line, survey_dims
+from texture_dask.geometry.axes import cube_shape, vertical_dim
+from texture_dask.geometry.places import trace_places
+from texture_dask.geometry.surfaces import nearest_traces
 from texture_dask.survey.interpretations import as_one_inline
+from texture_dask.survey.point_levels import on_vertical_axis, z_column
+from texture_dask.survey.points import Points, lines_of
 
 MOST_CLASSES = 20
-
-_HEADINGS = {
-    "inline": ("inline", "iline", "il", "inl"),
-    "crossline": ("crossline", "xline", "xl", "crl"),
-    "cdp": ("cdp", "trace", "cmp", "crossline", "xline", "xl"),
-    "time": ("z", "time", "twt", "owt"),
-    "depth": ("z", "depth"),
-    "class": ("class", "label", "facies", "name"),
-}
 
 
 def class_name(cell: str) -> str:
@@ -34,7 +29,8 @@ def class_name(cell: str) -> str:
 
 def has_classes(path: Path) -> bool:
     """Tell a table of picks from a horizon, whose "name" is its own."""
-    return bool(read_headed_table(path, lambda t: t.find(_HEADINGS["class"][:-1]) is not None))
+    names = headings.NAMES["class"].split()[:-1]
+    return bool(read_headed_table(path, lambda table: table.find(names) is not None))
 
 
 def read_points(
@@ -44,38 +40,33 @@ def read_points(
 
     `column` is the heading of the classes, which may then be blank.
     """
-    headings = _HEADINGS
-    if column:
-        # Beside a time or a depth, as in the samples of drillholes, z is an elevation.
-        named = {dim: (*_HEADINGS[dim][1:], "z") for dim in ("time", "depth")}
-        headings = _HEADINGS | named | {"class": (column,)}
 
-    def columns_of(table: Table) -> list[int]:
-        roles = (*survey_dims(frame), "class")
-        return [at for role in roles if (at := table.find(headings[role])) is not None]
+    def classes(table: Table) -> int | None:
+        return table.find([column]) if column else headings.find(table, "class")
 
-    count = len(survey_dims(frame)) + 1
-    table = read_headed_table(path, lambda table: len(columns_of(table)) == count)
-    table = table or read_table(path)
-    if table.find(headings["inline"]) is not None or (
-        not table.headings and len(table.columns) == 4
-    ):
-        frame = as_one_inline(frame)
-    dims = survey_dims(frame)
-    columns = columns_of(table) if table.headings else list(range(len(table.columns)))
-    if len(columns) != len(dims) + 1:
-        raise InputError(
-            f"{path} needs the columns {', '.join(dims[:-1])}, z and {column or 'class'}."
-        )
-    names = list(map(class_name, table.texts(columns[-1])))
+    def is_headed(table: Table) -> bool:
+        places = (headings.find(table, role) for role in ("crossline", "cdp", "x"))
+        return classes(table) is not None and any(at is not None for at in places)
+
+    table = read_headed_table(path, is_headed) or read_table(path)
+    if (label := classes(table)) is None:
+        texts = set(range(len(table.columns))) - set(table.numeric_columns())
+        label = max(texts, default=len(table.columns) - 1)
+        if table.headings or column:
+            raise InputError(f"{path} has no column headed {column or 'class'}. Add one.")
+    names = list(map(class_name, table.texts(label)))
     if "" in names and not column:
         line = table.lines[names.index("")]
         raise InputError(f"{path}, line {line}: the point has no class. Name one.")
-    indices = [
-        _indices(table, table.numbers(at, columns[:-1]) * _scale(table, at, frame[dim]), frame[dim])
-        for dim, at in zip(dims, columns, strict=False)
-    ]
-    return names, np.column_stack([np.zeros_like(indices[0])] * is_line(frame) + indices), table
+    points = Points(table, frame, with_z=True, label=label)
+    traces, at = _traces(points), z_column(points)
+    known = np.isfinite(z := points.numbers(at).copy())
+    z[known] = on_vertical_axis(points, at, z[known])
+    samples = _indices(table, z, frame[vertical_dim(frame)])
+    voxels = np.column_stack([*np.divmod(traces, cube_shape(frame)[1]), samples])
+    if table.find(["stroke", "hole"]) is None:
+        _refuse_two_classes(table, names, voxels)
+    return names, voxels, table
 
 
 def nearest_indices(numbers: np.ndarray, axis: np.ndarray) -> np.ndarray:
@@ -86,14 +77,43 @@ def nearest_indices(numbers: np.ndarray, axis: np.ndarray) -> np.ndarray:
     return np.where(np.abs(axis[nearest] - distinct) <= reach, nearest, -1)[back]
 
 
-def _scale(table: Table, column: int, axis: xr.DataArray) -> float:
-    """Return the factor from the unit in a heading to the axis's."""
-    unit = axis.attrs.get("units", {"time": "ms", "depth": "m"}.get(str(axis.name)))
-    sizes = MILLISECONDS if unit in MILLISECONDS else METRES
-    if unit not in sizes:
-        return 1.0
-    ways = 2 if column == table.find(["owt"]) else 1
-    return ways * table.scale(column, sizes, sizes[unit]) / sizes[unit]
+def _traces(points: Points) -> np.ndarray:
+    """Return each row's trace, counted through the survey."""
+    table, frame, places = points.table, points.survey, points.places
+    if points.system == "numbers" and "inline" in (cube := as_one_inline(frame)).dims:
+        rows = _indices(table, places[:, 0], cube["inline"])
+        return rows * cube.sizes["crossline"] + _indices(table, places[:, 1], cube["crossline"])
+    if points.lines is None and points.system == "cdp":
+        return _indices(table, places[:, 0], frame["cdp"])
+    if points.lines is None:
+        traces = trace_places(frame)[points.system].reshape(*cube_shape(frame)[:2], 2)
+        found = nearest_traces(places, traces)
+    else:
+        found = np.full(len(places), -1)
+        for line, (members, traces) in enumerate(lines_of(frame, points.system)[1]):
+            if (own := points.lines == line).any() and members.size:
+                at = (
+                    nearest_indices(places[own, 0], traces[:, 0])
+                    if points.system == "cdp"
+                    else nearest_traces(places[own], traces[np.newaxis])
+                )
+                found[own] = np.where(at < 0, -1, members[at])
+    for line in table.lines[found < 0]:
+        raise InputError(
+            f"{table.path}, line {line}: the point is outside the survey. Correct it, or remove it."
+        )
+    return found
+
+
+def _refuse_two_classes(table: Table, names: list[str], voxels: np.ndarray) -> None:
+    first: dict[tuple[int, ...], int] = {}
+    for row, voxel in enumerate(map(tuple, voxels.tolist())):
+        other = first.setdefault(voxel, row) if names[row] else row
+        if names[other].casefold() != names[row].casefold():
+            raise InputError(
+                f"{table.path}, lines {table.lines[other]} and {table.lines[row]}: one sample is "
+                f"picked as both {names[other]} and {names[row]}. Keep one."
+            )
 
 
 def _indices(table: Table, numbers: np.ndarray, axis: xr.DataArray) -> np.ndarray:

@@ -11,6 +11,7 @@ import xarray as xr
 
 from texture_dask.errors import InputError, RunError
 from texture_dask.formats.csv import write_table
+from texture_dask.geometry.axes import VERTICAL_DIMS
 from texture_dask.teaching.picks import Picks, place_columns, voxels_at
 from texture_dask.teaching.points import MOST_CLASSES, class_name
 from texture_dask.views.results import CLASSES
@@ -90,6 +91,8 @@ class Strokes:
                 continue
             try:
                 table = pd.read_csv(path, dtype=kinds, keep_default_na=False)
+                # In our own tables, each of these has always been the survey's own axis.
+                table = table.rename(columns=dict.fromkeys(("z", *VERTICAL_DIMS), self._places[-1]))
                 return table[list(kinds)].assign(**{"class": table["class"].map(class_name)})
             except (ValueError, KeyError) as error:
                 raise InputError(

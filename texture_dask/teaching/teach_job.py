@@ -29,7 +29,7 @@ from texture_dask.teaching.forest import Classifier
 from texture_dask.teaching.lessons import Lesson
 from texture_dask.teaching.picks import Given, Picks, check_classes, picks_down_holes, read_picks
 from texture_dask.teaching.relabelling import Relabelling, Voted, read_tile
-from texture_dask.teaching.strokes import STROKES
+from texture_dask.teaching.strokes import STROKES, Strokes
 from texture_dask.views.palette import nth_colour
 from texture_dask.views.results import AMPLITUDE, CLASSES, DOMAINS
 from texture_dask.wells.loading import HoleFiles, metres_in
@@ -134,9 +134,10 @@ def teach(
         teacher = partial(picks_down_holes, files, space, column)
     elif surveys or time_depth:
         raise InputError("The holes have no place on the map. Give --collars or --track too.")
+    elif picks is None:
+        teacher = Strokes(run.folder, frame_of(survey)).picks
     else:
-        given = run.folder / STROKES if picks is None else picks
-        teacher = partial(read_picks, given, frame_of(survey), column)
+        teacher = partial(read_picks, picks, frame_of(survey), column)
     return TeachJob(run, site, teacher, position).run(progress)
 
 

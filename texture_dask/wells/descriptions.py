@@ -10,19 +10,19 @@ from texture_dask.formats.descriptions import Facts, describe_table, span
 from texture_dask.formats.tables import read_table
 from texture_dask.formats.text import read_text
 from texture_dask.wells import tables, tracks
-from texture_dask.wells.headings import HoleTable
+from texture_dask.wells.hole_tables import HoleTable
 from texture_dask.wells.holes import Hole, Log
 from texture_dask.wells.las import index_unit, read_las
 from texture_dask.wells.shells import read_shell
 
 # In order: a table that would do for several kinds is taken as the first.
 _ROLES = {
-    "time-depth": tables.ROLES["time_depth"],
+    "time-depth": ("depth subsea tvd", "time one_way_time"),
     "intervals": tables.ROLES["intervals"],
     "track": tracks.ROLES,
     "collars": tables.ROLES["collars"],
     "surveys": tables.ROLES["surveys"],
-    "tops": tables.ROLES["tops"],
+    "tops": ("depth subsea tvd", "top"),
 }
 
 
@@ -57,8 +57,9 @@ def describe_hole_table(kind: str, path: Path) -> Facts:
             "two-way times": f"{span(times)} ms",
         }
     elif kind == "tops":
-        log = tables.read_tops(path, {}, 1, tables.DEEPEST)
-        facts = {"tops": listed(log.values.tolist()), "depths": f"{span(log.tops)} m"}
+        tops = tables.read_tops(path, {}, 1)
+        depths, named = (np.concatenate(parts) for parts in zip(*tops.values(), strict=True))
+        facts = {"tops": listed(list(dict.fromkeys(named))), "depths": f"{span(depths)} m"}
     elif file and kind == "collars":
         facts = _of_holes(tables.collars_of(file, 1, 1))
     elif file and kind == "surveys":
@@ -76,9 +77,12 @@ def describe_hole_table(kind: str, path: Path) -> Facts:
 
 
 def describe_las(path: Path) -> Facts:
-    name, logs = read_las(path, 1.0)
+    name, runs = read_las(path, 1.0)
     facts = {"format": "LAS", "well": name, "unit of depth": index_unit(read_text(path)) or "none"}
-    return facts | {f"log {curve}": _of_logs([log]) for curve, log in logs.items()}
+    return facts | {
+        f"log {curve}": _of_logs([logs[curve] for logs in runs if curve in logs])
+        for curve in dict.fromkeys(curve for logs in runs for curve in logs)
+    }
 
 
 def describe_shell(path: Path) -> Facts:

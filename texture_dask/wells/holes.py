@@ -1,13 +1,20 @@
 """A drillhole and its logs. Every length is in metres."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from texture_dask.errors import InputError
 from texture_dask.wells.paths import Path3D
 
-NULLS = (-999.0, -999.25, -9999.0, -9999.25, -99999.0)
-"""What programs write for a missing value."""
+ToMeasured = Callable[[str, np.ndarray, str], np.ndarray]
+"""From a hole's name, depths in it and their quantity, such as "subsea", to measured depths."""
+
+
+def as_given(name: str, depths: np.ndarray, quantity: str) -> np.ndarray:
+    """Stand in for a `ToMeasured` where a hole's path is not known."""
+    return -depths if quantity == "elevation" else depths
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,12 @@ class Log:
         halves = np.pad(steps, 1, "edge")[: len(depths) + 1] / 2
         return cls.of_intervals(depths - halves[:-1], depths + halves[1:], values, unit)
 
+    @classmethod
+    def of_changes(cls, depths: np.ndarray, values: np.ndarray, end: float) -> "Log":
+        """Let each value hold from its depth down to the next, and the last to `end`."""
+        order = np.argsort(depths, kind="stable")
+        return cls.of_intervals(depths[order], np.append(depths[order][1:], end), values[order])
+
     @property
     def is_text(self) -> bool:
         return self.values.dtype == object
@@ -61,7 +74,10 @@ class Log:
 
 @dataclass
 class Hole:
-    """A hole, with measured depths and two-way times in ms as the rows of `time_depth`."""
+    """A hole, with measured depths and two-way times in ms as the rows of `time_depth`.
+
+    A hole that is not `named` has only its file's name, so other files may call it otherwise.
+    """
 
     name: str
     path: Path3D
@@ -69,6 +85,7 @@ class Hole:
     logs: dict[str, Log] = field(default_factory=dict)
     time_depth: np.ndarray | None = None
     aliases: tuple[str, ...] = ()
+    named: bool = True
 
     @property
     def collar(self) -> np.ndarray:
@@ -77,3 +94,25 @@ class Hole:
     @property
     def length(self) -> float:
         return max([self.stated_length, *(float(log.bases[-1]) for log in self.logs.values())])
+
+    def measured(self, depths: np.ndarray, quantity: str) -> np.ndarray:
+        """Return the measured depths at which the hole first reaches these vertical ones."""
+        if quantity not in ("tvd", "subsea", "elevation") or not depths.size:
+            return depths
+        collar = self.collar[2]
+        heights = {"tvd": collar - np.abs(depths), "subsea": -depths, "elevation": depths}[quantity]
+        # Programs differ in the sign of TVDSS, and a hole does not go on above its collar.
+        if quantity == "subsea" and np.nanmedian(heights) > max(collar, 0):
+            heights = -heights
+        end = self.path.depths[-1]
+        along = np.union1d(self.path.depths, np.linspace(0, min(end, 2e4), 4001))
+        along = np.concatenate([[-2e4], along, [along[-1] + 2e4]])
+        reached = self.path.at(along)[:, 2]
+        reached[0] = collar + 2e4
+        deepest, first = np.unique(-np.minimum.accumulate(reached), return_index=True)
+        if np.nanmax(-heights) > deepest[-1] + 1e-6:
+            raise InputError(
+                f"{self.name} never goes down to an elevation of {np.nanmin(heights):,.0f} m, "
+                "which one of its files gives. Give measured depths there."
+            )
+        return np.interp(-heights, deepest, along[first])

@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from texture_dask.errors import DataWarning, InputError, suggest
+from texture_dask.errors import InputError, suggest
 from texture_dask.files import write_text
 from texture_dask.formats.csv import write_table
 from texture_dask.geometry.space import Space
@@ -24,7 +23,7 @@ from texture_dask.wells.holes import Hole
 from texture_dask.wells.las import las_text
 from texture_dask.wells.loading import HoleFiles, load_holes, metres_in
 from texture_dask.wells.report import MOST_HOLES, write_wells_report
-from texture_dask.wells.sampling import Samples, sample_holes
+from texture_dask.wells.sampling import Samples, check_datum, sample_holes
 from texture_dask.wells.shells import read_shell, shell_table
 
 KIND = "wells"
@@ -160,8 +159,8 @@ class WellsJob(FollowUp[WellTies]):
                 volumes |= {n: run.volume(n) for n in run.volume_names if n != "domains"}
                 samples = sample_holes(holes, space, volumes)
             striped = _striped(samples, self.stripes)
+            check_datum(space, {s.name: s.triangles[..., 2].max() for s in surfaces})
             counted = [shell_table(s, space, labels, names, driver.progress) for s in surfaces]
-            _check_datum(space, holes, bool(surfaces))
         tables = {
             "samples": _in_survey_units(samples.table, space),
             "association": summaries.association_table(samples, names),
@@ -197,17 +196,6 @@ def _striped(samples: Samples, wanted: list[str]) -> list[str]:
             raise InputError(f"No hole '{name}' enters the survey. {suggest(name, known)}")
     logged = table[list(samples.logs)].notna().any(axis=1).groupby(table["hole"]).sum()
     return wanted or sorted(logged.nlargest(MOST_HOLES).index)
-
-
-def _check_datum(space: Space, holes: Mapping[str, Hole], has_shells: bool) -> None:
-    raised = (hole.time_depth is None and abs(hole.collar[2]) > 1e-6 for hole in holes.values())
-    if space.stated_datum is None and (has_shells or any(raised)):
-        warnings.warn(
-            "The survey states no datum, so its zero is taken to be at elevation 0. "
-            "If it is not, give --datum.",
-            DataWarning,
-            stacklevel=2,
-        )
 
 
 def _in_survey_units(table: pd.DataFrame, space: Space) -> pd.DataFrame:

@@ -2,17 +2,18 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
 from texture_dask.errors import InputError, listed, suggest, warn_about
-from texture_dask.formats.units import FOOT, metres_per
+from texture_dask.formats.headings import DEPTHS
+from texture_dask.formats.units import FOOT, log_unit, metres_per
 from texture_dask.wells import tables
-from texture_dask.wells.headings import HoleTable
-from texture_dask.wells.holes import Hole, Log
+from texture_dask.wells.hole_tables import HoleTable
+from texture_dask.wells.holes import Hole, Log, ToMeasured, as_given
 from texture_dask.wells.las import read_las
 from texture_dask.wells.paths import Path3D
 from texture_dask.wells.tracks import read_tracks
@@ -41,6 +42,10 @@ class HoleFiles:
     logs: Sequence[str] = ()
 
     def table(self, path: Path, kind: str) -> HoleTable:
+        """Read a table of a kind in `tables.ROLES`. Readings at points do for intervals."""
+        for each in ("intervals", "readings") * (kind == "intervals"):
+            if found := HoleTable.find(path, tables.ROLES[each], self.columns):
+                return found
         return HoleTable.read(path, tables.ROLES[kind], self.columns)
 
 
@@ -59,20 +64,23 @@ def load_holes(files: HoleFiles) -> dict[str, Hole]:
     holes = _with_paths(files)
     stated = {name: hole.stated_length for name, hole in holes.items()}
     for path in files.intervals:
-        found = tables.intervals_of(files.table(path, "intervals"), files.metres)
+        table = files.table(path, "intervals")
+        found = tables.intervals_of(table, files.metres, _measuring(path, holes))
         for hole, logs in _by_hole(path, found, holes):
             _add_logs(hole, logs, path)
     for path in files.las:
-        name, logs = read_las(path, files.metres)
-        _add_logs(_called(name, holes) or _owner(path, holes, name), logs, path)
+        name, runs = read_las(path, files.metres, _measuring(path, holes, is_log=True))
+        for logs in runs:
+            _add_logs(_logged(path, name, holes), logs, path)
     _check_lengths(holes, stated)
     for path in files.tops:
-        hole = _owner(path, holes)
-        _add_logs(
-            hole, {"tops": tables.read_tops(path, files.columns, files.metres, hole.length)}, path
-        )
+        tops = tables.read_tops(path, files.columns, files.metres, _measuring(path, holes))
+        for hole, (depths, names) in _by_hole(path, tops, holes):
+            hole.stated_length = hole.length or depths.max(initial=0)
+            log = Log.of_changes(np.minimum(depths, hole.length), names, hole.length)
+            _add_logs(hole, {"tops": log}, path)
     for path in files.time_depth:
-        pairs = tables.read_time_depth(path, files.columns, files.metres)
+        pairs = tables.read_time_depth(path, files.columns, files.metres, _measuring(path, holes))
         for hole, own in _by_hole(path, pairs, holes):
             hole.time_depth = own
     _choose_logs(holes, files.logs)
@@ -111,33 +119,70 @@ def _with_paths(files: HoleFiles) -> dict[str, Hole]:
 
 def _by_hole(path: Path, found: Mapping[str, T], holes: Mapping[str, Hole]) -> list[tuple[Hole, T]]:
     """Pair what a file holds with its holes. A file that names none is one well's."""
-    owners = {name: _called(name, holes) if name else _owner(path, holes) for name in found}
+    owners = {name: _owner(path, name, holes, len(found) == 1) for name in found}
     strays = [name for name, hole in owners.items() if hole is None]
+    if strays and len(strays) == len(found):
+        raise _belongs_to_none(path, strays, holes)
     warn_about(f"{path} has holes with no collar", strays, "They are left out.")
     return [(hole, found[name]) for name, hole in owners.items() if hole]
 
 
-def _called(name: str, holes: Mapping[str, Hole]) -> Hole | None:
-    return holes.get(name) or next((h for h in holes.values() if name and name in h.aliases), None)
+def _measuring(path: Path, holes: Mapping[str, Hole], is_log: bool = False) -> ToMeasured:
+    def measured(name: str, depths: np.ndarray, quantity: str) -> np.ndarray:
+        if quantity not in DEPTHS[1:]:
+            return depths
+        hole = _logged(path, name, holes) if is_log else _owner(path, name, holes, True)
+        return hole.measured(depths, quantity) if hole else as_given(name, depths, quantity)
+
+    return measured
 
 
-def _owner(path: Path, holes: Mapping[str, Hole], stated: str = "") -> Hole:
-    """Return the hole that a file is named after, or else the only one."""
-    names = {alias: hole for hole in holes.values() for alias in hole.aliases if alias} | dict(
-        holes
-    )
+def _owner(path: Path, name: str, holes: Mapping[str, Hole], alone: bool) -> Hole | None:
+    """Return the hole of a name, whatever its case. A file's only well may go by another."""
+    if name in holes:
+        return holes[name]
+    alike = [h for h in holes.values() if _plain(name) in map(_plain, (h.name, *h.aliases))]
+    if name and (len(alike) == 1 or not alone):
+        return alike[0] if len(alike) == 1 else None
+    hole = _in_file_name(path, holes) or (next(iter(holes.values())) if len(holes) == 1 else None)
+    if hole is None and not name:
+        raise _belongs_to_none(path, [], holes)
+    return None if name and hole and hole.named else hole
+
+
+def _logged(path: Path, name: str, holes: Mapping[str, Hole]) -> Hole:
+    """A LAS file's well is often spelt in another way, so there the file's name counts too."""
+    if hole := _owner(path, name, holes, True) or _in_file_name(path, holes):
+        return hole
+    raise _belongs_to_none(path, [name], holes)
+
+
+def _in_file_name(path: Path, holes: Mapping[str, Hole]) -> Hole | None:
+    names = {alias: hole for hole in holes.values() for alias in hole.aliases if alias} | {**holes}
     for name in sorted(names, key=len, reverse=True):
         if re.search(rf"(?<![^\W_]){re.escape(name)}(?![^\W_]|-\d)", path.stem, re.IGNORECASE):
             return names[name]
-    if len(holes) > 1:
-        raise InputError(
-            f"{path} belongs to none of the holes {listed(list(holes))}. "
-            "Put the hole's name in the file's name."
-        )
-    (only,) = holes.values()
-    if stated:
-        warn_about(f"{path} names another well", [stated], f"It is taken as a log of {only.name}.")
-    return only
+    return None
+
+
+def _plain(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+|\d+", name.casefold())
+
+
+def _belongs_to_none(path: Path, names: list[str], holes: Mapping[str, Hole]) -> InputError:
+    named = f" names {listed(names)}, and" if names else ""
+    return InputError(
+        f"{path}{named} belongs to none of the holes {listed(list(holes))}. Give the hole one "
+        "name in every file or, for a file of one well, put that in the file's name."
+    )
+
+
+def _in_unit(log: Log, unit: str) -> Log | None:
+    """Convert a log, or return None if its unit is of another kind. No unit fits any."""
+    (kind, size), (wanted, other) = log_unit(log.unit), log_unit(unit)
+    if log.is_text or not (log.unit and unit):
+        return log
+    return replace(log, values=log.values * (size / other), unit=unit) if kind == wanted else None
 
 
 def _add_logs(hole: Hole, logs: Mapping[str, Log], path: Path) -> None:
@@ -146,8 +191,9 @@ def _add_logs(hole: Hole, logs: Mapping[str, Log], path: Path) -> None:
         if not log.values.size:
             continue
         if old := hole.logs.get(name):
-            if (old.is_text, old.unit.lower()) != (log.is_text, log.unit.lower()):
+            if old.is_text != log.is_text or (alike := _in_unit(log, old.unit)) is None:
                 raise InputError(f"{path} has another kind of {name} for {hole.name}. Rename it.")
+            log = alike
             if log.tops[0] < old.bases[-1] and old.tops[0] < log.bases[-1]:
                 warn_about(
                     f"{path} overlaps an earlier {name}", [hole.name], "The higher one holds."
@@ -170,20 +216,20 @@ def _check_lengths(holes: Mapping[str, Hole], stated: Mapping[str, float]) -> No
         if hole.logs and stated[name]
     }
     mixed = [name for name, r in ratios.items() if min(abs(r * FOOT - 1), abs(r / FOOT - 1)) < 0.03]
-    if 2 * len(mixed) > len(ratios):
-        warn_about(
-            "The logs and the holes' lengths differ by the ratio of a foot to a metre",
-            mixed,
-            "The tables most likely mix units: put (ft) or (m) after each depth's heading.",
+    # One log may stop at any depth, but not that far below the end of its hole.
+    if 2 * len(mixed) > len(ratios) and (len(mixed) > 2 or ratios[mixed[0]] > 1):
+        raise InputError(
+            f"The logs and the lengths of {listed(mixed)} differ by the ratio of a foot to a "
+            "metre, so the files mix units. Put (ft) or (m) after each depth's heading."
         )
 
 
 def _choose_logs(holes: Mapping[str, Hole], wanted: Sequence[str]) -> None:
-    kinds: dict[str, set[tuple[bool, str]]] = {}
+    kinds: dict[str, set[bool]] = {}
     codes: dict[str, set[str]] = {}
     for hole in holes.values():
         for name, log in hole.logs.items():
-            kinds.setdefault(name, set()).add((log.is_text, log.unit.lower()))
+            kinds.setdefault(name, set()).add(log.is_text)
             codes.setdefault(name, set()).update(log.values if log.is_text else ())
     for name in wanted:
         if name not in kinds:
@@ -194,12 +240,17 @@ def _choose_logs(holes: Mapping[str, Hole], wanted: Sequence[str]) -> None:
         f"Some columns have over {MOST_CODES} different texts", remarks, "They are left out."
     )
     chosen = [name for name in chosen if name not in remarks]
-    if clashing := [name for name in chosen if len({text for text, _ in kinds[name]}) > 1]:
+    if clashing := [name for name in chosen if len(kinds[name]) > 1]:
         raise InputError(f"{listed(clashing)} is text in some holes only. Rename one kind.")
-    unlike = [name for name in chosen if len({unit for _, unit in kinds[name]} - {""}) > 1]
-    warn_about(
-        "Some logs differ in unit between holes", unlike, "Convert them, or their statistics mix."
-    )
+    units: dict[str, str] = {}
     for hole in holes.values():
         hole.stated_length = hole.length
         hole.logs = {name: hole.logs[name] for name in chosen if name in hole.logs}
+        for name, log in hole.logs.items():
+            units[name] = units.get(name) or log.unit
+            if (alike := _in_unit(log, units[name])) is None:
+                raise InputError(
+                    f"{name} is in {log.unit} in {hole.name}, and in {units[name]} elsewhere, so "
+                    "the two cannot be pooled. Convert or rename one, or choose others with --log."
+                )
+            hole.logs[name] = alike

@@ -12,6 +12,7 @@ from texture_dask.geometry.axes import is_line, survey_dims
 from texture_dask.geometry.space import Space
 from texture_dask.parallel.blocks import INNER_TRACES
 from texture_dask.wells.holes import Hole
+from texture_dask.wells.tables import HIGHEST_RIG
 
 _TILE_TRACES = 4 * INNER_TRACES
 
@@ -40,6 +41,8 @@ def sample_holes(
 ) -> Samples:
     """Read each volume's nearest voxel, and average each log, at every step."""
     step = _step(holes, space)
+    untimed = (hole for hole in holes.values() if hole.time_depth is None and hole.length)
+    check_datum(space, {hole.name: abs(hole.collar[2]) for hole in untimed})
     names = dict.fromkeys(name for hole in holes.values() for name in hole.logs)
     taken = {"hole", "md", "x", "y", "z", *space.dims, *volumes}
     logs = {f"{name} (log)" if name in taken else name: name for name in names}
@@ -82,6 +85,22 @@ def sample_holes(
     read = pd.DataFrame(read_voxels(volumes, np.concatenate(voxels)))
     return Samples(
         pd.concat([table.drop(columns=list(logs)), read, table[list(logs)]], axis=1), step, logs
+    )
+
+
+def check_datum(space: Space, elevations: Mapping[str, float]) -> None:
+    """Refuse to hang things from a survey's zero, unless they stand where sea level would."""
+    if space.stated_datum is not None:
+        return
+    if high := [f"{name} ({z:,.0f} m)" for name, z in elevations.items() if z > HIGHEST_RIG]:
+        raise InputError(
+            f"The survey states no datum, and these are far from sea level: {listed(high)}. Give "
+            "the elevation of the survey's zero with --datum, even if it is 0."
+        )
+    warn_about(
+        "The survey states no datum, so its zero is taken as sea level for",
+        [name for name, z in elevations.items() if abs(z) > 1e-6],
+        "If it is not, give --datum.",
     )
 
 

@@ -52,7 +52,7 @@ class Shell:
 
 def read_shell(path: Path, metres: float, map_metres: float) -> Shell:
     """Read STL, OBJ or PLY, whose axes are easting, northing and elevation."""
-    trimesh = import_extra("trimesh", "wells", "Reading a shell")
+    trimesh = import_extra("trimesh", "meshes", "Reading a shell")
     kind = path.suffix.lower()[1:]
     if kind not in ("stl", "obj", "ply"):
         raise InputError(f"{path} is not STL, OBJ or PLY. Export the shell as one of those.")

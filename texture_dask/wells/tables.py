@@ -3,30 +3,34 @@
 Where a table may be one well's, and has no column of holes, that well's name is ''.
 """
 
-import re
 from pathlib import Path
 
 import numpy as np
 
 from texture_dask.errors import InputError, warn_about
+from texture_dask.formats import headings
+from texture_dask.formats.columns import NULLS
 from texture_dask.formats.tables import read_table
-from texture_dask.formats.units import MILLISECONDS
-from texture_dask.wells.headings import HoleTable, Named, lacking
-from texture_dask.wells.holes import NULLS, Hole, Log
+from texture_dask.formats.units import METRES, MILLISECONDS
+from texture_dask.wells.hole_tables import ANY_DEPTH, HoleTable, Named, lacking
+from texture_dask.wells.holes import Hole, Log, ToMeasured, as_given
 from texture_dask.wells.paths import Path3D
 
 DEEPEST = 15_000.0
 """A station below this is a stand-in for "to the end of the hole"."""
 
+HIGHEST_RIG = 45.0
+"""Metres from the ground or the sea to a rig's floor."""
+
 ROLES = {
-    "collars": ("hole", "x", "y", "z"),
+    "collars": ("hole", "x", "y", "z kb"),
     "surveys": ("depth", "azimuth", "dip inclination"),
-    "intervals": ("hole", "from", "to"),
-    "tops": ("depth", "top"),
-    "time_depth": ("depth", "time one_way_time"),
+    "intervals": ("from", "to"),
+    "readings": ("hole", "depth subsea tvd"),
+    "tops": (ANY_DEPTH, "top"),
+    "time_depth": (ANY_DEPTH, "time one_way_time"),
 }
 
-_ONE_WAY = re.compile(r"owt|one.?way", re.IGNORECASE)
 _VERTICAL = "Without a survey, they are taken as vertical."
 
 
@@ -35,7 +39,7 @@ def collars_of(
 ) -> dict[str, Hole]:
     """Return a straight hole for each collar: vertical, unless the table gives its direction."""
     places = np.column_stack(
-        [file.lengths("x", map_metres), file.lengths("y", map_metres), file.lengths("z", metres)]
+        [file.lengths("x", map_metres), file.lengths("y", map_metres), _heads(file, metres)]
     )
     lengths = file.lengths("length", metres) if file.has("length") else np.zeros(len(places))
     azimuths, plunges = np.zeros(len(places)), np.full(len(places), 90.0)
@@ -55,6 +59,17 @@ def collars_of(
             path = Path3D.surveyed(places[rows[0]], np.zeros(1), azimuths[first], plunges[first])
         holes[name] = Hole(name, path, float(np.nan_to_num(lengths[rows[0]])))
     return holes
+
+
+def _heads(file: HoleTable, metres: float) -> np.ndarray:
+    """Return the elevation of depth 0, which is the kelly bushing where there is one."""
+    if file.first_of("kb z") == "z":
+        return file.lengths("z", metres)
+    floor = file.depths("kb", metres)[0]
+    ground = file.lengths("z", metres) if file.has("z") else floor
+    # A rig's floor is not under the ground, so such a KB is its height.
+    floor = np.where((floor < ground) & (floor < HIGHEST_RIG), ground + floor, floor)
+    return np.where(np.isnan(floor), ground, floor)
 
 
 def stations_of(file: HoleTable, metres: float, down: str | None) -> dict[str, np.ndarray]:
@@ -95,18 +110,29 @@ def _plunges(file: HoleTable, down: str | None) -> np.ndarray:
     if down is None:
         down = "negative" if (angles < 0).sum() >= (angles > 0).sum() else "positive"
         rising = np.flatnonzero(angles > 0 if down == "negative" else angles < 0)
+        if 4 * rising.size > np.isfinite(angles).sum():
+            raise InputError(
+                f"{file.table.path} has {np.sum(angles < 0):,} negative dips and "
+                f"{np.sum(angles > 0):,} positive ones. Say which are down, with --down negative "
+                "or --down positive."
+            )
         taken = f"Most dips are {down}, so that is taken as down; --down overrules it."
         file.warn("stations that point upward", rising, taken)
-        if down == "positive" and not rising.size:
-            warn_about("Dips are positive", [str(file.table.path)], taken)
     detected[role] += f", from the horizontal, {down} downward"
     return -angles if down == "negative" else angles
 
 
-def intervals_of(file: HoleTable, metres: float) -> dict[str, dict[str, Log]]:
-    """Return each hole's assays and rock codes."""
-    tops, bases = file.lengths("from", metres), file.lengths("to", metres)
-    columns, found, overlaps = file.logs(ROLES["intervals"]), {}, []
+def intervals_of(
+    file: HoleTable, metres: float, measured: ToMeasured = as_given
+) -> dict[str, dict[str, Log]]:
+    """Return each hole's assays and rock codes, which lie on intervals or at points."""
+    if not file.has("from", "to"):
+        return _readings_of(file, metres, measured)
+    (tops, quantity), (bases, _) = file.depths("from", metres), file.depths("to", metres)
+    if quantity in headings.DEPTHS[1:]:
+        for name, rows in file.rows_by_hole(np.isfinite(tops + bases), "blank depths").items():
+            tops[rows], bases[rows] = measured(name, np.array([tops[rows], bases[rows]]), quantity)
+    columns, found, overlaps = file.logs(("hole", "from", "to")), {}, []
     fault = "intervals that do not run from a depth to a greater one"
     for name, rows in file.rows_by_hole((tops >= 0) & (bases > tops), fault).items():
         rows = rows[np.lexsort((bases[rows], tops[rows]))]
@@ -116,16 +142,28 @@ def intervals_of(file: HoleTable, metres: float) -> dict[str, dict[str, Log]]:
             heading: Log.of_intervals(tops[rows], bases[rows], values[rows])
             for heading, values in columns.items()
         }
+    if overlaps and not file.has("hole"):
+        raise lacking(file.table.path, "hole")  # These are the intervals of several.
     file.warn("overlapping intervals", overlaps, "In an overlap, the higher interval holds.")
     return found
 
 
-def read_tops(path: Path, named: Named, metres: float, length: float) -> Log:
-    """Read measured depths and names. Each unit reaches to the next top, or the hole's end."""
+def _readings_of(file: HoleTable, metres: float, measured: ToMeasured) -> dict[str, dict[str, Log]]:
+    depths, quantity = file.depths(ROLES["readings"][1], metres)
+    columns, found = file.logs(("hole", quantity)), {}
+    for name, rows in file.rows_by_hole(np.isfinite(depths), "blank depths").items():
+        along, first = np.unique(measured(name, depths[rows], quantity), return_index=True)
+        found[name] = {h: Log.of_readings(along, v[rows[first]]) for h, v in columns.items()}
+    return found
+
+
+def read_tops(
+    path: Path, named: Named, metres: float, measured: ToMeasured = as_given
+) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """Return each hole's measured depths and the names of the tops there."""
     if file := HoleTable.find(path, ROLES["tops"], named):
-        if file.column("hole") not in (None, file.column("top")) and len(set(file.holes)) > 1:
-            raise InputError(f"{path} has the tops of several wells. Give each its own file.")
-        depths, names = file.lengths("depth", metres), file.texts("top")
+        (depths, quantity), names = file.depths(ANY_DEPTH, metres), file.texts("top")
+        by_hole = file.rows_by_hole(np.isfinite(depths), "tops with no well or depth")
     else:
         table = read_table(path)
         numeric = table.numeric_columns()
@@ -134,18 +172,26 @@ def read_tops(path: Path, named: Named, metres: float, length: float) -> Log:
                 f"{path} is not a list of tops. Give a measured depth and a name a row, or head "
                 "those columns MD and Name."
             )
-        depths, names = table.numbers(numeric[0]) * metres, table.texts(1 - numeric[0])
-    blank = [name for name, depth in zip(names, depths, strict=True) if np.isnan(depth)]
-    warn_about(f"{path} has tops with no depth", blank, "They are left out.")
-    order = np.argsort(depths)[: np.isfinite(depths).sum()]
-    bases = np.minimum(np.append(depths[order][1:], length), length)
-    return Log.of_intervals(depths[order], bases, np.array(names, object)[order])
+        said = headings.meaning_of(table, numeric[0])
+        depths = table.numbers(numeric[0]) * headings.size_of(path, said.unit, METRES, metres)
+        names, quantity = table.texts(1 - numeric[0]), said.quantity
+        blank = [name for name, depth in zip(names, depths, strict=True) if np.isnan(depth)]
+        warn_about(f"{path} has tops with no depth", blank, "They are left out.")
+        by_hole = {"": np.flatnonzero(np.isfinite(depths))}
+        if quantity in headings.TIMES:
+            raise InputError(f"{path} has its tops in time. Give their measured depths.")
+    return {
+        hole: (measured(hole, depths[rows], quantity), np.array(names, object)[rows])
+        for hole, rows in by_hole.items()
+    }
 
 
-def read_time_depth(path: Path, named: Named, metres: float) -> dict[str, np.ndarray]:
+def read_time_depth(
+    path: Path, named: Named, metres: float, measured: ToMeasured = as_given
+) -> dict[str, np.ndarray]:
     """Return measured depths and two-way times in ms, by hole."""
     if file := HoleTable.find(path, ROLES["time_depth"], named):
-        return time_depth_of(file, metres)
+        return time_depth_of(file, metres, measured)
     table = read_table(path)
     if table.headings or len(table.columns) != 2:
         raise InputError(
@@ -156,21 +202,32 @@ def read_time_depth(path: Path, named: Named, metres: float) -> dict[str, np.nda
     depths, times = (table.numbers(column, (0, 1)) for column in (0, 1))
     blank = [f"line {line}" for line in table.lines[np.isnan(depths + times)]]
     warn_about(f"{path} has blank times or depths", blank, "Those rows are left out.")
-    return {"": _checked(path, np.array([depths * metres, times]), None)}
+    down, later = headings.meaning_of(table, 0), headings.meaning_of(table, 1, "time")
+    scale = headings.size_of(path, down.unit * (down.domain == "depth"), METRES, metres)
+    pairs = np.array([measured("", depths * scale, down.quantity), times])
+    return {"": checked_time_depth(path, pairs, MILLISECONDS.get(later.unit))}
 
 
-def time_depth_of(file: HoleTable, metres: float) -> dict[str, np.ndarray]:
-    """As `read_time_depth`, for a table with headings."""
-    roles = [role for role in ("time", "one_way_time") if file.has(role)]
-    role = next((role for role in roles if role in file.named), roles[0])
-    column = file.at(role)
-    one_way = role == "one_way_time" or bool(_ONE_WAY.search(file.table.headings[column]))
-    times = file.numbers(role)
+def time_depth_of(
+    file: HoleTable, metres: float, measured: ToMeasured = as_given, roles: str = ANY_DEPTH
+) -> dict[str, np.ndarray]:
+    """As `read_time_depth`, for a table with headings. `roles` orders its kinds of depth."""
+    path, role = file.table.path, file.first_of("time one_way_time")
+    said, times = headings.meaning_of(file.table, file.at(role), "time"), file.numbers(role)
     times[np.isin(times, NULLS) & _out_of_step(times)] = np.nan
-    pairs = np.array([file.lengths("depth", metres), times * (2 if one_way else 1)])
-    unit = file.table.scale(column, MILLISECONDS, 0.0) or None
-    by_hole = file.rows_by_hole(np.isfinite(pairs).all(axis=0), "blank times or depths")
-    return {name: _checked(file.table.path, pairs[:, rows], unit) for name, rows in by_hole.items()}
+    times *= 2 if "one_way_time" in (role, said.quantity) else 1
+    depths, quantity = file.depths(roles, metres)
+    unit = headings.size_of(path, said.unit, MILLISECONDS, 0.0) or None
+    found = {}
+    for name, rows in file.rows_by_hole(
+        np.isfinite(depths + times), "blank times or depths"
+    ).items():
+        # A TVDSS that falls as time passes is an elevation.
+        ends = rows[[np.abs(times[rows]).argmin(), np.abs(times[rows]).argmax()]]
+        kind = "elevation" if quantity == "subsea" and np.diff(depths[ends]) < 0 else quantity
+        pairs = np.array([measured(name, depths[rows], kind), times[rows]])
+        found[name] = checked_time_depth(path, pairs, unit)
+    return found
 
 
 def _out_of_step(times: np.ndarray) -> np.ndarray:
@@ -179,7 +236,8 @@ def _out_of_step(times: np.ndarray) -> np.ndarray:
     return np.pad(steps[1:] * steps[:-1] <= 0, 1, constant_values=True)[: len(times)]
 
 
-def _checked(path: Path, pairs: np.ndarray, milliseconds: float | None) -> np.ndarray:
+def checked_time_depth(path: Path, pairs: np.ndarray, milliseconds: float | None) -> np.ndarray:
+    """Return ascending depths and times in ms. Times of no stated unit show it by their size."""
     depths, times = np.unique(pairs[:, np.isfinite(pairs).all(axis=0)], axis=1)
     # Petrel's times are negative downward, and may be just above zero at the datum.
     if len(depths) and times[-1] < min(times[0], 0):

@@ -1,33 +1,66 @@
 """Well paths that are given as points. Results are in metres."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from texture_dask.errors import InputError, warn_about
-from texture_dask.formats.tables import read_table
-from texture_dask.wells.headings import HoleTable, Named
+from texture_dask.formats import headings
+from texture_dask.formats.columns import Table
+from texture_dask.formats.tables import parse_table, read_table
+from texture_dask.formats.text import decode, read_bytes
+from texture_dask.formats.units import METRES
+from texture_dask.wells.hole_tables import HoleTable, Named
 from texture_dask.wells.holes import Hole
 from texture_dask.wells.paths import Path3D
 
 ROLES = ("x", "y", "subsea elevation z", "depth")
 
+_WELL_NAME = re.compile(
+    r"^[ \t]*WELLNAME(?::|(?= +\S+$| +'))[ \t]*['\"]?(.*?)['\"]? *$", re.M | re.I
+)
+
 
 def read_tracks(path: Path, named: Named, metres: float, map_metres: float) -> dict[str, Hole]:
     """Read easting, northing, height and measured depth, of one well or of several."""
-    file = HoleTable.find(path, ROLES, named)
-    if file is None:
-        table = read_table(path)
-        columns = [] if table.headings else table.numeric_columns()
-        if len(columns) != len(ROLES):
-            raise _not_a_track(path)
-        points = np.column_stack([table.numbers(column, columns) for column in columns])
-        points *= (map_metres, map_metres, -metres, metres)
-        if _descent(points[:, 3], points[:, 2]) < 0:
-            raise _rises(path, "column 3", "head the columns X, Y, Elevation and MD")
-        return {path.stem: _hole(path, path.stem, points)}
-    return tracks_of(file, metres, map_metres)
+    if _WELL_NAME.search(text := decode(read_bytes(path)) or ""):
+        return _blocks(path, text, metres, map_metres)
+    if file := HoleTable.find(path, ROLES, named):
+        return tracks_of(file, metres, map_metres)
+    hole = _bare_track(read_table(path), path.stem, metres, map_metres)
+    return {path.stem: replace(hole, named=False)}
+
+
+def _blocks(path: Path, text: str, metres: float, map_metres: float) -> dict[str, Hole]:
+    """Read paths that each follow a line WELLNAME, and may end in -999. Their TVD is subsea."""
+    holes, marks = {}, list(_WELL_NAME.finditer(text))
+    for mark, end in zip(marks, [*(mark.start() for mark in marks[1:]), len(text)], strict=True):
+        block = re.sub(r"(?im)^[ \t]*(-999(\.0*)?|--.*)[ \t]*$", "", text[mark.end() : end])
+        block = re.sub(r"(?i)\btvd\b", "TVDSS", block, count=int("tvdss" not in block.lower()))
+        table = parse_table(path, ("\n" * text.count("\n", 0, mark.end()) + block).encode())
+        if mark[1] in holes:
+            raise InputError(f"{path} places {mark[1]} a second time. Keep one path.")
+        if table.headings and (file := HoleTable(table, {})).has(*ROLES):
+            (hole,) = tracks_of(file, metres, map_metres).values()
+            holes[mark[1]] = replace(hole, name=mark[1], named=True, aliases=())
+        else:
+            holes[mark[1]] = _bare_track(table, mark[1], metres, map_metres)
+    return holes
+
+
+def _bare_track(table: Table, name: str, metres: float, map_metres: float) -> Hole:
+    path, columns = table.path, [] if table.headings else table.numeric_columns()
+    if len(columns) != len(ROLES):
+        raise _not_a_track(path)
+    across = headings.size_of(path, headings.map_unit(table, columns[0]), METRES, map_metres)
+    down = headings.size_of(path, headings.meaning_of(table, columns[3]).unit, METRES, metres)
+    points = np.column_stack([table.numbers(column, columns) for column in columns])
+    points *= (across, across, -down, down)
+    if _descent(points[:, 3], points[:, 2]) < 0:
+        raise _rises(path, "column 3", "head the columns X, Y, Elevation and MD")
+    return _hole(path, name, points)
 
 
 def tracks_of(file: HoleTable, metres: float, map_metres: float) -> dict[str, Hole]:
@@ -43,8 +76,9 @@ def tracks_of(file: HoleTable, metres: float, map_metres: float) -> dict[str, Ho
     if several:
         return {name: _hole(path, name, points[rows]) for name, rows in wells.items()}
     stated = re.search(r"^#\s*WELL NAME:\s*(\S.*?)\s*$", file.table.preamble, re.M | re.I)
-    hole = _hole(path, stated[1] if stated else path.stem, points)
-    hole.aliases = (path.stem, *(names if len(names) == 1 else ()))
+    name = stated[1] if stated else next(iter(names)) if len(names) == 1 else ""
+    hole = _hole(path, name or path.stem, points)
+    hole.aliases, hole.named = (path.stem, *(names if len(names) == 1 else ())), bool(name)
     return {hole.name: hole}
 
 
@@ -52,11 +86,13 @@ def _elevations(
     file: HoleTable, metres: float, depths: np.ndarray, wells: dict[str, np.ndarray]
 ) -> np.ndarray:
     """Programs differ in the sign of TVDSS and of Z, so a heading alone does not settle it."""
-    roles = [role for role in ("subsea", "elevation", "z") if file.has(role)]
-    role = next((role for role in roles if role in file.named), roles[0])
+    role = file.first_of(ROLES[2])
     path, label = file.table.path, file.table.label(file.at(role))
     heights = file.lengths(role, metres) * (-1 if role == "subsea" else 1)
-    petrel = role == "z" and "PETREL" in file.table.preamble.upper()
+    said = headings.meaning_of(file.table, file.at(role))
+    known = headings.is_from_petrel(file.table) or said.quantity != "z" or said.upward is not None
+    if role == "z" and (said.quantity == "subsea" or said.upward is False):
+        heights = -heights
     descent = sum(_descent(depths[rows], heights[rows]) for rows in wells.values())
     heading = label.strip("'")
     if file.has("tvd") and not (role == "elevation" and role in file.named):
@@ -68,7 +104,7 @@ def _elevations(
         if descent < 0 and role != "z":
             way = "elevation" if role == "subsea" else "depth below sea level"
             warn_about(f"{path} has a column against its TVD", [label], f"It is taken as {way}.")
-    elif role == "z" and not petrel:
+    elif role == "z" and not known:
         raise InputError(
             f"{path}: {label} may grow upward or downward. Say which, with --column "
             f"elevation={heading} or --column subsea={heading}."

@@ -222,13 +222,35 @@ def test_a_depth_interval_in_thousandths_or_whole_units(path, field):
     assert seismic.depth.attrs["units"] == "ft"
 
 
-def test_time_is_assumed_and_doubted_when_the_text_mentions_depth(path):
-    write_segy(path, text="C 1 KIRCHHOFF DEPTH MIGRATION".encode("cp037"))
+def with_step(path, step, text="", fields=None):
+    fields = {117: step} | (fields or {})
+    return write_line(path, fields=fields, binary={3217: step}, text=text.encode("cp037"))
 
-    with pytest.warns(DataWarning, match="--vertical depth"):
-        assert "assumed" in open_source(path).describe()["detected"]["vertical axis"]
+
+@pytest.mark.parametrize(
+    ("step", "text", "fields", "dim", "second"),
+    [
+        (4000, "C 1 STREAMER DEPTH 7 M", {}, "time", 4),
+        (4000, "C 1 PSDM, STRETCHED TO TIME", {}, "time", 4),
+        (5000, "C 1 SAMPLE INTERVAL: 5 MS", {}, "time", 5),
+        (4000, "C 1 DOMAIN: DEPTH", {}, "depth", 4),
+        (4000, "C 1 SAMPLE RATE 2 MS. PSDM. SAMPLE INTERVAL 4 M", {}, "depth", 4),
+        (10, "C 1 KIRCHHOFF DEPTH MIGRATION", {}, "depth", 10),
+        (4000, "", {29: 25}, "depth", 4),
+    ],
+)
+def test_the_vertical_axis_is_what_the_file_says(path, step, text, fields, dim, second):
+    assert open_seismic(with_step(path, step, text, fields))[dim][1] == second
+
+
+@pytest.mark.parametrize(
+    ("step", "text"),
+    [(4000, "C 1 DEPTH MIGRATION"), (5000, ""), (10, ""), (4000, "DOMAIN: DEPTH. DOMAIN: TIME")],
+)
+def test_signs_of_depth_that_do_not_settle_it_are_refused(path, step, text):
+    with pytest.raises(InputError, match="--vertical depth"):
+        open_seismic(with_step(path, step, text))
     assert "time" in open_seismic(path, vertical="time").dims
-    assert "time" in open_seismic(write_segy(path, text=b"C 1 STREAMER DEPTH 7 M")).dims
 
 
 @pytest.mark.parametrize(("datum", "first_depth"), [(None, 0), (300, 60)])

@@ -354,3 +354,21 @@ def test_angles_are_never_lengths(path, kind, scalar, x, y):
     assert seismic.cdp_x.attrs["units"] == "degrees"
     assert_allclose([seismic.cdp_x[0, 0], seismic.cdp_y[0, 0]], [10, 60])
     assert_allclose(bin_steps(seismic), [[0, 30.9], [15.4, 0]], atol=0.1)
+
+
+@pytest.mark.parametrize("turn", [0, 0.3])
+@pytest.mark.parametrize("places", [(81, 189), (189,)])
+def test_a_second_copy_of_the_line_numbers_is_not_taken_for_coordinates(path, turn, places):
+    def place(i, x):
+        along = np.exp(1j * turn) * (x + 1j * i) * 1100
+        return 7_880_000 + round(along.real), 9_380_000 + round(along.imag)
+
+    def headers(i, x):
+        at = {byte + 4 * n: value for byte in places for n, value in enumerate(place(i, x))}
+        return {17: i, 13: x, 181: i, 185: x, 71: -10} | at
+
+    bins = [(i, x) for i in range(1, 9) for x in range(1, 12)]
+    seismic = open_seismic(write_segy(path, bins, headers, binary={3255: 2}))
+
+    assert (seismic.inline[-1], seismic.crossline[-1]) == (8, 11)
+    assert (seismic.cdp_x[2, 4], seismic.cdp_y[2, 4]) == tuple(v / 10 for v in place(3, 5))

@@ -27,7 +27,9 @@ def detect_coordinates(
     free = _free_coordinates(sample, numbers)
     if sample.total == 1:
         free = [pair for pair in COORDINATE_PAIRS if all(sample[field].all() for field in pair)]
-    on_grid = [pair for pair in free if numbers and _follows_grid(sample, numbers, pair)]
+    spare = [h.LINE_NUMBERS] * bool(numbers and _are_free(sample, h.LINE_NUMBERS, numbers))
+    on_grid = [pair for pair in free + spare if numbers and _follows_grid(sample, numbers, pair)]
+    on_grid.sort(key=lambda pair: _extent(sample, pair) < 0.5 * np.sqrt(sample.total))
     on_path = [pair for pair in free if _follows_path(*sample.points(pair))]
     if not (on_grid or on_path):
         found.detected["coordinates"] = "none: no pair of fields varies as a map position does"
@@ -46,11 +48,19 @@ def looks_mapped(sample: HeaderSample, pair: Pair) -> bool:
 
 
 def _free_coordinates(sample: HeaderSample, numbers: Pair | None) -> list[Pair]:
-    return [
-        pair
-        for pair in sample.varying_coordinates
-        if not any(a.overlaps(b) for a, b in itertools.product(pair, numbers or ()))
-    ]
+    return [pair for pair in sample.varying_coordinates if _are_free(sample, pair, numbers)]
+
+
+def _are_free(sample: HeaderSample, pair: Pair, numbers: Pair | None) -> bool:
+    """Tell fields that are neither the line numbers nor a second copy of them."""
+    if any(a.overlaps(b) for a, b in itertools.product(pair, numbers or ())):
+        return False
+    return not (numbers and sample.total > 1 and sample.same(pair, numbers))
+
+
+def _extent(sample: HeaderSample, pair: Pair) -> float:
+    """Of two pairs that follow the grid, one with bins of under half a unit is a count."""
+    return float(np.hypot(*(np.nanmax(v) - np.nanmin(v) for v in sample.points(pair))))
 
 
 def coordinates_agree(sample: HeaderSample, numbers: Pair) -> bool | None:

@@ -82,8 +82,11 @@ INTERVAL = Field(TraceField.TRACE_SAMPLE_INTERVAL, "u2")
 CDP_XY = (Field(TraceField.CDP_X), Field(TraceField.CDP_Y))
 INLINE = Field(TraceField.INLINE_3D)
 CROSSLINE = Field(TraceField.CROSSLINE_3D)
+LINE_NUMBERS = (INLINE, CROSSLINE)
 SHOTPOINT = Field(TraceField.ShotPoint)
 TIME_SCALAR = Field(TraceField.ScalarTraceHeader, "i2")
+SCALED_TIMES = [Field(byte, "i2") for byte in (95, 97, 99, 101, 103, 105, 107, 111, 113)]
+"""Uphole times, statics, lags and mutes, to which the time scalar applies as to the delay."""
 
 LIVE, DEAD = 1, 2
 

@@ -15,7 +15,7 @@ from texture_dask.formats.segy.sample import HeaderSample, Pair
 from texture_dask.geometry.findings import Findings
 from texture_dask.geometry.options import SegyOptions, option
 
-STANDARD = (h.INLINE, h.CROSSLINE)
+STANDARD = h.LINE_NUMBERS
 CUSTOMARY = [
     (Field(inline), Field(crossline))
     for inline, crossline in ((9, 21), (5, 21), (17, 13), (221, 21), (181, 185))
@@ -26,6 +26,7 @@ _NEVER_NUMBERS = [
     *h.GROUP_XY,
 ]
 _MOST_CANDIDATES = 16
+_LARGEST_USUAL_NUMBER = 100_000
 _SEARCHED = "found among all fields"
 
 
@@ -135,6 +136,10 @@ def _width_at(sample: HeaderSample, byte: int) -> int:
 
 def _standard_fields_repeat(sample: HeaderSample) -> bool:
     numbers = [sample[field] for field in STANDARD]
+    steps = (np.diff(np.unique(values)) for values in numbers)
+    apart = all(step.size and np.median(step) > 50 for step in steps)
+    if apart and np.median(np.abs(numbers)) > _LARGEST_USUAL_NUMBER:
+        return False  # They are coordinates, as in some files of revision 0.
     if sample.complete:
         return is_grid(*numbers)
     repeating = all(1 < len(np.unique(values)) < 0.9 * len(values) for values in numbers)

@@ -64,6 +64,10 @@ class HeaderSample:
         ]
         return sorted(pairs, key=lambda pair: not all(self[field].any() for field in pair))
 
+    def same(self, pair: Pair, other: Pair) -> bool:
+        """Tell whether two pairs of fields hold the same numbers, in either order."""
+        return {self[f].tobytes() for f in pair} == {self[f].tobytes() for f in other}
+
     def _exact(self, field: Field) -> np.ndarray:
         return self.typed(field).read(self.headers, self.order)
 

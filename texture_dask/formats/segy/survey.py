@@ -16,6 +16,7 @@ from texture_dask.formats.segy.coordinates import (
     scaled_points,
 )
 from texture_dask.formats.segy.detection import detect_layout
+from texture_dask.formats.segy.domain import detect_domain
 from texture_dask.formats.segy.duplicates import fill_bins, note_crowding
 from texture_dask.formats.segy.floats import note_floats, with_floats
 from texture_dask.formats.segy.inspection import inspect_samples
@@ -54,11 +55,14 @@ def open_segy(
     given, options = options, with_stated_options(text, options)
     if stated := [name for name, value in options if value != getattr(given, name)]:
         found.detected["given by the text header"] = ", ".join(stated)
-    if options.vertical != given.vertical:
-        found.detected["vertical axis"] = f"{options.vertical}, from the text header"
-    vertical.note_domain(f"{path.name}\n{text}", options, found)
 
     sample = with_floats(sample_headers(layout), options)
+    reason = "as given" if given.vertical else "from the text header"
+    if not options.vertical:
+        step = h.FILE_INTERVAL.read(head, layout.order) or np.median(sample[h.INTERVAL])
+        domain, reason = detect_domain(path, text, int(step), int(np.median(sample[h.TRACE_KIND])))
+        options = options.model_copy(update={"vertical": domain})
+    found.detected["vertical axis"] = f"{options.vertical}, {reason}"
     interval = vertical.detect_interval(layout, head, sample[h.INTERVAL], options, found)
     numbers = None
     if not (options.as_line or options.traces_per_inline):
@@ -188,6 +192,7 @@ class _Scanned:
             else f"counted from 1; for a cube use {option('traces_per_inline')}"
         )
         tables = xr.Dataset(coords={"cdp": numbers.astype(np.int64)})
+        tables["cdp"].attrs["line"] = self.layout.path.stem
         tables.attrs["number_fields"] = [field] if field else []
         if inlines.any() and crosslines.any():
             tables.coords.update(

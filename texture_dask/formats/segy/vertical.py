@@ -1,6 +1,5 @@
 """The vertical axis of a SEG-Y file: its interval, its start, and what it measures."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +13,6 @@ from texture_dask.geometry.options import SegyOptions, option
 
 TIME_SCALARS = [0, *(sign * 10**power for sign in (1, -1) for power in range(5))]
 MAX_STRETCH = 10
-_ACQUISITION_DEPTH = r"(water|source|shot|gun|hole|cable|streamer|receiver)s?[ _]+depth"
 LARGEST_WHOLE_DEPTH_STEP = 50
 
 
@@ -134,17 +132,3 @@ def align(layout: Layout, starts: np.ndarray, interval: float, options: SegyOpti
             f"{option('first_sample')}."
         )
     return Sampling.common(starts, interval, layout.samples)
-
-
-def note_domain(text: str, options: SegyOptions, found: Findings) -> None:
-    """No field says time or depth, so say what is assumed, and warn if the text says depth."""
-    if options.vertical:
-        found.detected.setdefault("vertical axis", f"{options.vertical}, as given")
-        return
-    remedy = option("vertical", "depth")
-    found.detected["vertical axis"] = f"time, assumed; for a depth survey use {remedy}"
-    if re.search(r"(?<![a-z])(depth|psdm)(?![a-z])", re.sub(_ACQUISITION_DEPTH, "", text.lower())):
-        found.warnings.append(
-            f"It is read in time, but its name or text header mentions depth. If it is in depth, "
-            f"use {remedy}; 'time' silences this."
-        )

@@ -19,6 +19,7 @@ from texture_dask.geometry.axes import lateral_dims, vertical_dim
 from texture_dask.geometry.frames import georeference, sample_interval
 
 LARGEST_INT16, LARGEST_UINT16 = 2**15 - 1, 2**16 - 1
+USUAL_NULL = -999.25
 _COPIED_BINARY_BYTES = 60
 _STACKED = 4
 _DELAY_SCALARS = (0, -10, -100, -1000, 10, 100)
@@ -38,19 +39,27 @@ class _Sampling:
 
 
 def write_segy(export: Export, path: Path) -> None:
-    """Write each block's traces to their places in the file."""
-    sampling = _sampling(export)
-    headers = headers_for(export)
-    null = 0.0 if export.is_labels else export.null
+    """Write the file, with a value for no data that lies outside the volume's range."""
+    if export.null is not None or export.is_labels or export.name in ("amplitude", "value"):
+        _write(export, path, 0.0 if export.is_labels else export.null or 0.0)
+    elif _write(export, path, USUAL_NULL) <= 0.5 * USUAL_NULL:
+        _write(export, path, -1e30)
+
+
+def _write(export: Export, path: Path, null: float) -> float:
+    """Write each block's traces to their places in the file, and return the least value."""
+    sampling, headers, least = _sampling(export), headers_for(export), np.inf
     with path.open("wb") as stream:
         stream.write(_file_header(export, headers, sampling, null))
         for traces, values in export.blocks():
             missing = values == 0 if export.is_labels else ~np.isfinite(values)
+            least = min(least, float(values.min(where=~missing, initial=0)))
             trace_headers = headers.of(traces, missing.all(axis=-1))
-            _write_sampling(trace_headers, sampling)
+            _write_sampling(export, trace_headers, sampling)
             samples = np.where(missing, np.float32(null), values).astype(">f4", order="C")
             records = np.concatenate([trace_headers, samples.view(np.uint8)], axis=-1)
             _place(stream, records.reshape(-1, records.shape[-1]), headers.order[traces].ravel())
+    return least
 
 
 def _place(stream: BinaryIO, records: np.ndarray, places: np.ndarray) -> None:
@@ -109,15 +118,31 @@ def _warn(export: Export, message: str) -> None:
     )
 
 
-def _write_sampling(headers: np.ndarray, sampling: _Sampling) -> None:
+def _write_sampling(export: Export, headers: np.ndarray, sampling: _Sampling) -> None:
     """Correct the count, the interval and the delay, and leave a right delay as it is written."""
     h.SAMPLE_COUNT.write(headers, sampling.count)
     h.INTERVAL.write(headers, sampling.interval_field)
     delays, scalars = h.DELAY.read(headers), h.TIME_SCALAR.read(headers)
     valid = np.isin(scalars, TIME_SCALARS) | (delays == 0)
     right = valid & np.isclose(h.apply_scalar(delays, scalars), sampling.first, rtol=0)
-    h.DELAY.write(headers, np.where(right, delays, sampling.delay))
-    h.TIME_SCALAR.write(headers, np.where(right, scalars, sampling.delay_scalar))
+    if right.all():
+        return
+    # The source's scalar stays wherever it can hold the new delay, and so do its other times.
+    old = np.where(np.isin(scalars, TIME_SCALARS), scalars, 0)
+    kept = h.apply_scalar(np.full(old.shape, sampling.first), -old)
+    fits = np.isclose(kept, np.rint(kept), rtol=0) & (np.abs(kept) <= LARGEST_INT16)
+    new = np.where(fits, old, sampling.delay_scalar)
+    h.DELAY.write(headers, np.where(right, delays, np.where(fits, np.rint(kept), sampling.delay)))
+    h.TIME_SCALAR.write(headers, np.where(right, scalars, new))
+    for field in h.SCALED_TIMES:
+        times = np.rint(h.apply_scalar(h.apply_scalar(field.read(headers), old), -new))
+        times = np.where(right, field.read(headers), times)
+        if np.abs(times).max() > LARGEST_INT16:
+            raise InputError(
+                f"{export.target}: with a first sample at {sampling.first:g}, the times at byte "
+                f"{field.byte} no longer fit. Start at a whole number, or use --standard."
+            )
+        field.write(headers, times)
 
 
 def _file_header(

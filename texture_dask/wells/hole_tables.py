@@ -1,4 +1,4 @@
-"""Finding the columns of a hole table, under the headings that other software gives them."""
+"""A table of holes, whose columns are found by their roles."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -9,64 +9,40 @@ import numpy as np
 import pyarrow as pa
 
 from texture_dask.errors import InputError, suggest, warn_about
-from texture_dask.formats.columns import Table, is_missing, is_number
+from texture_dask.formats import headings
+from texture_dask.formats.columns import NULLS, Table, is_missing, is_number
+from texture_dask.formats.headings import NAMES
 from texture_dask.formats.tables import first_line, read_headed_table
-from texture_dask.formats.units import DEGREES, METRES, metres_per
-from texture_dask.wells.holes import NULLS
-
-HEADINGS = {
-    "hole": "holeid bhid dhid hole holename holeno holenumber drillhole borehole boreholeid "
-    "well wellname wellid wellbore uwi siteid id name",
-    "x": "x xcollar collarx easting east xcoord locationx utme mgae xutme",
-    "y": "y ycollar collary northing north ycoord locationy utmn mgan yutmn",
-    "z": "z zcollar collarz elevation elev rl zcoord locationz kb",
-    "length": "maxdepth totaldepth eoh eohdepth td finaldepth enddepth holedepth length depth",
-    "depth": "md measureddepth mdepth mdrkb at depth dept distance dist surveydepth",
-    "azimuth": "azimgn azimuthgn gridazimuth azimuthgrid azimuth az azi azim azm brg bearing "
-    "collarazimuth collarazi azimtn azimuthtn",
-    "dip": "dip plunge collardip",
-    "inclination": "inclination inc incl devi deviation",
-    "from": "from depthfrom fromdepth mfrom sampfrom geolfrom top topdepth",
-    "to": "to depthto todepth mto sampto geolto base bottom basedepth",
-    "subsea": "tvdss tvdsubsea depthbelowsealevel ztvdss sstvd tvdmsl subsea",
-    "elevation": "elevation elev rl",
-    "tvd": "tvd tvdkb tvdrkb tvdrt trueverticaldepth",
-    "top": "topname marker markername horizon surface formation pick top name",
-    "time": "twt twtpicked time twowaytime twtt",
-    "one_way_time": "owt owtpicked onewaytime owtt",
-}
+from texture_dask.formats.units import DEGREES, METRES
 
 Named = Mapping[str, str]
 
-_CODES = re.compile(
-    r"(lith(o|ol|ology|ological)?|rock|code|formation|facies|strat(um|igraphy)?|zone|unit)s?"
-    r"[\W_]*(type|id|no|num|number|class|name|group|index|major|minor|main)?[\W_]*\d*$",
-    re.IGNORECASE,
-)
-_GRADES = re.compile(r"ppm|ppb|pct|%|g/t|gpt", re.IGNORECASE)
+ANY_DEPTH = "depth subsea tvd elevation"
+"""The roles that can place a row down a hole, best first."""
+
+_TEXT_ROLES = ("hole", "top", "line", "class", "station")
 _FIGURE = re.compile(r"([<>]?)=? *(.*?) *%?")
-# Petrel states its units in remarks above the table.
-_STATED_UNITS = {
-    "map": r"Unit in X and Y direction:\s*(\S+)|DX DY .* IN (\S+)-UNITS",
-    "depth": r"Unit in depth:\s*(\S+)|DEPTH .* IN (\S+)-UNITS",
-}
 
 
 @dataclass(frozen=True)
 class HoleTable:
-    """A table, and the user's own headings by role."""
+    """A table, and the user's own headings by role.
+
+    In a table that `has_tops`, a column such as Name is not the holes'.
+    """
 
     table: Table
     named: Named
+    has_tops: bool = False
 
     @classmethod
     def find(cls, path: Path, roles: Sequence[str], named: Named) -> "HoleTable | None":
         """Read a table that has a column for each role. 'dip inclination' asks for either."""
         for role in named:
-            if role not in HEADINGS:
-                raise InputError(f"No column plays the role '{role}'. {suggest(role, HEADINGS)}")
-        table = read_headed_table(path, lambda top: cls(top, named).has(*roles))
-        return cls(table, named) if table else None
+            if role not in NAMES:
+                raise InputError(f"No column plays the role '{role}'. {suggest(role, NAMES)}")
+        table = read_headed_table(path, lambda top: cls(top, named, "top" in roles)._fits(roles))
+        return cls(table, named, "top" in roles) if table else None
 
     @classmethod
     def read(cls, path: Path, roles: Sequence[str], named: Named) -> "HoleTable":
@@ -81,10 +57,16 @@ class HoleTable:
     def column(self, role: str) -> int | None:
         if role in self.named and (own := self.table.find([self.named[role]])) is not None:
             return own
-        return self.table.find(HEADINGS[role].split())
+        besides = self.column("top") if role == "hole" and self.has_tops else None
+        return headings.find(self.table, role, besides)
 
     def has(self, *roles: str) -> bool:
         return all(any(self.column(one) is not None for one in role.split()) for role in roles)
+
+    def _fits(self, roles: Sequence[str]) -> bool:
+        """A line that is cut at the wrong delimiter may name every role in one cell."""
+        columns = {self.column(self.first_of(role)) for role in roles if self.has(role)}
+        return len(columns) == len(roles)
 
     def at(self, role: str, unit: str = "") -> int:
         """Return the column of a role that the table has, and record its use."""
@@ -106,18 +88,32 @@ class HoleTable:
 
     def angles(self, role: str) -> np.ndarray:
         """Return a column in degrees."""
-        return self.numbers(role) * self.table.scale(self.at(role), DEGREES, 1.0)
+        unit = self.table.unit(self.at(role))
+        return self.numbers(role) * headings.size_of(self.table.path, unit, DEGREES, 1.0)
 
     def lengths(self, role: str, metres: float) -> np.ndarray:
         """Return a column in metres. A unit that the file states overrules the given one."""
-        remark = _STATED_UNITS["map" if role in ("x", "y") else "depth"]
-        if stated := re.search(remark, self.table.preamble, re.IGNORECASE):
-            metres = metres_per(stated[1] or stated[2]) or metres
-        scale = self.table.scale(self.at(role), METRES, metres)
+        table, column = self.table, self.at(role)
+        stated = headings.meaning_of(table, column).unit
+        stated = headings.map_unit(table, column) if role in ("x", "y") else stated
+        scale = headings.size_of(table.path, stated, METRES, metres)
         values = self.numbers(role) * scale
         unit = next((unit for unit, size in METRES.items() if size == scale), "")
-        self.at(role, unit if stated or self.table.unit(self.at(role)) else f"{unit} by default")
+        self.at(role, stated or f"{unit} by default")
         return values
+
+    def first_of(self, roles: str) -> str:
+        """Return the role that the user has named, or else the first that the table has."""
+        present = [role for role in roles.split() if self.has(role)]
+        return next((role for role in present if role in self.named), present[0])
+
+    def depths(self, roles: str, metres: float) -> tuple[np.ndarray, str]:
+        """Return places down the holes in metres, NaN for nulls, and the quantity that they are."""
+        role = self.first_of(roles)
+        values = self.lengths(role, metres)
+        values[np.isin(self.numbers(role), NULLS) & (role != "elevation")] = np.nan
+        said = headings.quantity_of(self.table.headings[self.at(role)])
+        return values, said if role in ("from", "to") else role
 
     def rows_by_hole(self, usable: np.ndarray, fault: str) -> dict[str, np.ndarray]:
         """Group the usable rows, and name the others. With no column of holes, the name is ''."""
@@ -147,8 +143,7 @@ class HoleTable:
             filled = [cell for cell in cells if not is_missing(cell)]
             parts = {cell: found for cell in filled if (found := _FIGURE.fullmatch(cell))}
             figures = {cell: found for cell, found in parts.items() if is_number(found[2])}
-            grade = _GRADES.search(heading)
-            if (_CODES.search(heading) and not grade) or 2 * len(figures) < len(filled):
+            if headings.holds_codes(heading) or 2 * len(figures) < len(filled):
                 logs[heading] = np.array(cells, object)[rows]
                 continue
             columns = list(table.columns)
@@ -158,7 +153,7 @@ class HoleTable:
             values = replace(table, columns=columns).numbers(column, self._measured())
             values[np.isin(values, NULLS)] = np.nan
             values[np.array([cell.startswith("<") for cell in cells])[rows]] /= 2
-            if grade and (values < 0).any():
+            if (values < 0).any() and (headings.holds_grades(heading) or _are_flags(values)):
                 negative.append(heading)
                 values[values < 0] = np.nan
             limits += [f"'{c}' in {heading}" for c, found in figures.items() if found[1]]
@@ -167,13 +162,19 @@ class HoleTable:
         at = table.path
         warn_about(f"{at} has detection limits", limits, "<x counts as half of x, and >x as x.")
         warn_about(f"{at} has text among numbers", words, "It counts as no data.")
-        warn_about(f"{at} has negative grades", negative, "They count as no data.")
+        warn_about(f"{at} has negative grades or flags", negative, "They count as no data.")
         return logs
 
     def _measured(self) -> set[int]:
         """The columns of lengths, angles and times, which share a decimal mark."""
-        columns = (self.column(role) for role in HEADINGS if role not in ("hole", "top"))
+        columns = (self.column(role) for role in NAMES if role not in _TEXT_ROLES)
         return {column for column in columns if column is not None}
+
+
+def _are_flags(values: np.ndarray) -> bool:
+    """Tell negative values that are all such as -99 or -5555, among others that are positive."""
+    flags = (re.fullmatch(r"-(\d)\1{2,}|-99", f"{value:g}") for value in set(values[values < 0]))
+    return all(flags) and bool((values > 0).any())
 
 
 def lacking(path: Path, role: str) -> InputError:
