@@ -35,6 +35,8 @@ def read_mesh(path):
         rows = [line.split() for line in path.read_text().splitlines()]
         assert rows[0][:2] == ["GOCAD", "TSurf"]
         assert rows[-1] == ["END"]
+        for stated in (f"name: {path.stem}", 'AXIS_UNIT "m" "m" "m"', "ZPOSITIVE Elevation"):
+            assert stated.split() in rows
         vertices = {row[1]: row[2:] for row in rows if row[0] == "VRTX"}
         corners = np.array([[vertices[n] for n in r[1:]] for r in rows if r[0] == "TRGL"], float)
     else:
@@ -43,7 +45,7 @@ def read_mesh(path):
 
 
 @pytest.mark.parametrize("max_mb", [None, 0.03])
-@pytest.mark.parametrize("kind", ["obj", "dxf", "ts"])
+@pytest.mark.parametrize("kind", ["obj", "dxf", "ts", "stl"])
 def test_a_mesh_is_closed_and_keeps_its_volume_within_its_size(run, kind, max_mb):
     table = td.bodies(run, 2, mesh_format=kind, smooth=20 if max_mb else 0, max_mb=max_mb)
     mesh = read_mesh(path := run.folder / "bodies" / table["mesh"][1])

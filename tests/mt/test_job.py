@@ -67,9 +67,8 @@ def modem(tmp_path):
 @pytest.mark.slow
 def test_the_workflow_file_by_steps_and_again(field, tmp_path, cli):
     job = ["mt", field / "mt.yaml", "-o", tmp_path, "--set", f"data.positions={field / 'at.csv'}"]
-    status, _, errors = cli(*job, "--step", "blind")
+    status, _, _ = cli(*job, "--step", "blind")
     assert (status, worked_steps(tmp_path)) == (0, {"domains to mesh", "blind-100", "blind-40"})
-    assert "states no datum" in errors
 
     status, output, _ = cli(*job)
     assert status == 0
@@ -261,3 +260,11 @@ def test_the_demo_meets_its_marks(tmp_path, cli, client, no_report):
     assert summary["error_ratio_wrong_domains"] >= 0.85
     assert summary["start_ratio"] < summary["control_start_ratio"]
     assert "Did the domains help?" in (tmp_path / "report.html").read_text()
+
+
+def test_stations_above_sea_level_need_a_datum(field, tmp_path):
+    table = pd.read_csv(field / "at.csv").assign(z=300)
+    table.to_csv(tmp_path / "high.csv", index=False)
+    settings = {"data.positions": tmp_path / "high.csv"}
+    with pytest.raises(td.InputError, match=r"states no datum.*mean elevation is 300"):
+        td.invert_mt(field / "mt.yaml", tmp_path / "mt", settings=settings, step="mesh")

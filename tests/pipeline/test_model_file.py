@@ -49,12 +49,12 @@ def test_a_model_labels_its_own_survey_at_another_gain_alike(first, truth, tmp_p
     assert not worked_steps(second.folder)
 
 
-def test_other_sampling_and_other_texture_are_warnings_and_other_settings_a_fault(
-    first, truth, tmp_path
-):
-    coarse = np.sign(truth.amplitude.isel(crossline=slice(None, None, 4)))
+def test_other_texture_is_a_warning_and_other_sampling_or_settings_a_fault(first, truth, tmp_path):
+    with pytest.raises(td.InputError, match=r"traces every 12\.5 x 50 m"):
+        apply(first, truth.amplitude.isel(crossline=slice(None, None, 4)), tmp_path / "sparse")
+
+    coarse = np.sign(truth.amplitude)
     warnings = " ".join(apply(first, coarse, tmp_path / "coarse").warnings)
-    assert "traces every 12.5 x 50 m" in warnings
     assert "of the voxels are unlike anything" in warnings
 
     with pytest.raises(td.InputError, match=r"glcm\.levels differs"):

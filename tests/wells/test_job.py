@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import lasio
 import numpy as np
@@ -10,7 +11,10 @@ from scipy import ndimage
 
 import texture_dask as td
 from support.runs import QUICK, write_survey
+from texture_dask.geometry.space import Space
 from texture_dask.synthetic.hard_rock import hard_rock_survey
+from texture_dask.wells.loading import HoleFiles, load_holes
+from texture_dask.wells.sampling import sample_holes
 
 NAMES = ["=1+1", "007", "<b>$x^$"]
 PLACES = [(1010, 2012), (1013, 2030), (1008, 2020)]
@@ -170,3 +174,9 @@ def test_the_demo_finds_its_contacts(tmp_path, cli, client, no_report):
     assert summary["contact_error_samples"] <= 4
     assert summary["association_p"] < 0.01
     assert "Stripe log of DD01" in (tmp_path / "report.html").read_text()
+
+
+def test_holes_on_high_ground_need_a_datum(run, tmp_path):
+    holes = load_holes(HoleFiles([write_collars(tmp_path / "collars.csv", run)]))
+    with pytest.raises(td.InputError, match=r"far from sea level.*--datum"):
+        sample_holes(holes, replace(Space.of(run.seismic), stated_datum=None), {})

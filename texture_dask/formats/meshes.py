@@ -40,8 +40,8 @@ class ObjFile(MeshFile):
     HEAD = "# texture-dask: {0}, with x and y in {1}, and z upward in {2}\n"
     VERTEX, TRIANGLE = "v {1}\n", "f {} {} {}\n"
 
-    def __init__(self, path: Path) -> None:
-        super().__init__(path)
+    def __init__(self, path: Path, name: str = "body", units: tuple[str, str] = ("m", "m")) -> None:
+        super().__init__(path, name, units)
         self._shared: dict[str, int] = {}
 
     def add(self, vertices: np.ndarray, triangles: np.ndarray, on_seam: np.ndarray) -> None:

@@ -80,15 +80,18 @@ class EarlierModel:
         )
         return replace(self.fit, model=replace(model, scaling=scaling))
 
-    def warnings(self, frame: xr.Dataset, unlike: float) -> list[str]:
-        """Warn of other sampling, and of much texture that the model never saw."""
-        found, here = [], sampling_of(frame)
-        if not _alike(self.sampling, here):
-            found.append(
-                f"{self.path} was fitted on {_in_words(self.sampling)}, "
-                f"and this is {_in_words(here)}. "
-                "Texture depends on sampling, so its domains may mean something else here."
+    def check_sampling(self, frame: xr.Dataset) -> None:
+        """Refuse a survey on which the same rock would have another texture."""
+        if not _alike(self.sampling, here := sampling_of(frame)):
+            raise InputError(
+                f"{self.path} was fitted on {_in_words(self.sampling)}, and this is "
+                f"{_in_words(here)}. Texture depends on sampling, so resample this survey to "
+                "match, or leave out domains.model."
             )
+
+    def warnings(self, unlike: float) -> list[str]:
+        """Warn of much texture that the model never saw."""
+        found = []
         if unlike > _MUCH_UNLIKE:
             found.append(
                 f"{unlike:.1%} of the voxels are unlike anything that {self.path} was fitted on. "

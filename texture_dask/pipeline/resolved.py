@@ -82,6 +82,7 @@ class Resolved:
                 known if workflow.method.on_cells else resolved.attributes,
                 str(resolved.earlier.path),
             )
+            resolved.earlier.check_sampling(frame)
         for entries in workflow.legend.values():
             for colour in filter(None, (entry.colour for entry in entries.values())):
                 check_colour(colour)

@@ -15,5 +15,5 @@ def run_warnings(resolved: Resolved, sweep: Sweep, clipped: float | None) -> lis
             "and were clipped. If the reflectors really are that steep, raise dip.max."
         )
     if resolved.earlier:
-        found += resolved.earlier.warnings(resolved.frame, sweep.unlike)
+        found += resolved.earlier.warnings(sweep.unlike)
     return found

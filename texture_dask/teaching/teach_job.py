@@ -227,9 +227,7 @@ def _check_model(classifier: Classifier, cells: Cells, run: Run) -> None:
             "that was taught."
         )
     if classifier.scaling != cells.scaling:
-        warnings.warn(
-            "This run scaled its features by itself, so they may not mean what they did where the "
-            "model was taught. Run it with domains.model set to that run's model.json.",
-            DataWarning,
-            stacklevel=2,
+        raise InputError(
+            f"{run.folder} scaled its features by itself, so they do not mean what they did where "
+            "the model was taught. Run it with domains.model set to that run's model.json."
         )

@@ -251,6 +251,6 @@ def _choose_logs(holes: Mapping[str, Hole], wanted: Sequence[str]) -> None:
             if (alike := _in_unit(log, units[name])) is None:
                 raise InputError(
                     f"{name} is in {log.unit} in {hole.name}, and in {units[name]} elsewhere, so "
-                    "the two cannot be pooled. Convert or rename one, or choose others with --log."
+                    "the two cannot be pooled. Convert or rename one."
                 )
             hole.logs[name] = alike

@@ -140,7 +140,7 @@ def _write_sampling(export: Export, headers: np.ndarray, sampling: _Sampling) ->
         if np.abs(times).max() > LARGEST_INT16:
             raise InputError(
                 f"{export.target}: with a first sample at {sampling.first:g}, the times at byte "
-                f"{field.byte} no longer fit. Start at a whole number, or use --standard."
+                f"{field.byte} no longer fit. Start at a whole number, or ask for new headers."
             )
         field.write(headers, times)
 
