@@ -32,9 +32,11 @@ def existing_parent(path: Path) -> Path:
     return next((folder for folder in path.absolute().parents if folder.is_dir()), path)
 
 
-def write_text(path: Path, text: str) -> None:
-    """Write a UTF-8 file, whole or not at all."""
+def write_text(path: Path, text: str, *, private: bool = False) -> None:
+    """Write a UTF-8 file, whole or not at all. Only its owner can read a `private` one."""
     with whole_file(path) as partial:
+        if private:
+            partial.touch(mode=0o600)
         partial.write_text(text, encoding="utf-8")
 
 

@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pytest
 
@@ -51,3 +53,36 @@ def test_a_model_that_cannot_be_loaded_is_named(tiny_model, tmp_path):
     (tmp_path / "empty").mkdir()
     with pytest.raises(td.InputError, match=r"empty cannot be used.*learned\.model"):
         run(tmp_path / "s.sgy", tmp_path / "run", tmp_path / "empty")
+
+
+@pytest.mark.filterwarnings("ignore::texture_dask.errors.DataWarning")
+def test_weights_are_found_from_the_workflow_and_pinned_in_the_model(
+    tiny_model, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    weights = shutil.copytree(tiny_model, tmp_path / "wf/dino") / "model.safetensors"
+    td.export(basin_survey((2, 40, 40))["amplitude"], "wf/s.sgy")
+    settings = "{source: s.sgy, features: [learned], learned: {model: dino}, domains: {k: 2}}"
+    (tmp_path / "wf/w.yaml").write_text(settings)
+    first = td.run("wf/w.yaml", "run")
+    assert first.settings["learned"]["model"] == str(weights.parent)
+
+    weights.write_bytes(weights.read_bytes()[:-4] + b"\0\0\x80?")
+    with pytest.raises(td.InputError, match="other weights"):
+        td.run("wf/s.sgy", "applied", settings={"domains.model": "run/model.json"})
+    assert td.run("wf/w.yaml", "run").key != first.key
+
+
+def test_a_missing_folder_is_not_asked_of_the_hub_and_a_models_code_is_not_run(tmp_path):
+    pytest.importorskip("transformers")
+    td.export(basin_survey((2, 40, 40))["amplitude"], tmp_path / "s.sgy")
+    with pytest.raises(td.InputError, match=r"dino cannot be used: there is no such folder"):
+        run(tmp_path / "s.sgy", tmp_path / "run", "dino")
+
+    (folder := tmp_path / "coded").mkdir()
+    (folder / "config.json").write_text('{"model_type": "x", "auto_map": {"AutoConfig": "x.X"}}')
+    (folder / "x.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w')")
+    (folder / "model.safetensors").touch()
+    with pytest.raises(td.InputError, match="custom code"):
+        run(tmp_path / "s.sgy", tmp_path / "run", folder)
+    assert not (tmp_path / "ran").exists()

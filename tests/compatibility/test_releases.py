@@ -20,7 +20,7 @@ from support.surface import PINNED, surface
 from texture_dask.mt.modem_models import read_model
 
 HERE = Path(__file__).parent
-NEW_DEFAULTS = {"preset=published", "method=published"}
+NEW_DEFAULTS = {"preset=published", "method=published", "dashboard=True"}
 """CHANGELOG.md gives the upgrade step for each."""
 
 

@@ -4,7 +4,6 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
-from urllib.request import urlopen
 
 import dask
 import dask.array as da
@@ -14,7 +13,7 @@ from distributed import Client, LocalCluster
 
 from support.slurm import wait_until
 from texture_dask.errors import InputError, RunError
-from texture_dask.sites.clients import check_workers, dashboard_address, open_site
+from texture_dask.sites.clients import check_workers, open_site
 
 # As users write scripts: with no `if __name__ == "__main__"`.
 SCRIPT = """
@@ -47,7 +46,6 @@ def is_gone(process):
 def test_the_local_site_computes_privately_and_replaces_a_killed_worker(monkeypatch, caplog):
     caplog.set_level(logging.INFO, "texture_dask")
     monkeypatch.setenv("OMP_NUM_THREADS", "8")
-    monkeypatch.setenv("JUPYTERHUB_SERVICE_PREFIX", "/user/someone/")
     Path("site.yaml").write_text("scheduler: local\nworkers: 1")
     with open_site("site.yaml") as client:
         assert Client.current() is client
@@ -57,10 +55,6 @@ def test_the_local_site_computes_privately_and_replaces_a_killed_worker(monkeypa
         worker = psutil.Process(client.submit(os.getpid, pure=False).result())
         sockets = worker.net_connections() + psutil.Process().net_connections()
         assert {s.laddr.ip for s in sockets if s.status == "LISTEN"} == {"127.0.0.1"}
-        prefix, port = dashboard_address(client).removesuffix("/status").split("proxy/")
-        assert prefix == "/user/someone/"
-        with urlopen(f"http://127.0.0.1:{port}/health") as page:
-            assert page.read() == b"ok"
 
         logging.getLogger("distributed.scheduler").error("something of dask's")
         assert ("texture_dask.sites.clients", logging.INFO) in [

@@ -61,7 +61,13 @@ def test_pbsdsh_starts_workers_as_srun_does(pbs, mode, monkeypatch):
     monkeypatch.setenv("FROM_THE_SHELL", "it's there")
     monkeypatch.setenv("JUPYTERHUB_API_TOKEN", "private")
     size = {"mode": mode, "nodes": 2, "resource_spec": "select=2:ncpus=2:mpiprocs=2"}
-    site = write_site(Path("site.yaml"), job_script_prologue="module load this", **pbs, **size)
+    site = write_site(
+        Path("site.yaml"),
+        job_script_prologue="module load this",
+        environment="FROM_THE_*",
+        **pbs,
+        **size,
+    )
     Path("driver.py").write_text(DRIVER)
 
     submit_driver(load_site(site), [sys.executable, "driver.py"], Path("it's a site"))

@@ -14,6 +14,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+from support.ports import assert_needs_the_key
 from support.slurm import live_jobs, wait_until, write_site
 from texture_dask.errors import InputError, RunError
 from texture_dask.parallel.tasks import run_tasks
@@ -146,7 +147,10 @@ def test_workers_are_private_and_replaced_when_killed_or_cancelled(folder):
         assert [stat.S_IMODE(p.stat().st_mode) for p in folder.glob("keys/*.pem")] == [0o600] * 2
         worker = psutil.Process(first)
         sockets = [s for p in (worker, worker.parent()) for s in p.net_connections()]
-        assert {s.laddr.ip for s in sockets if s.status == "LISTEN"} == {"127.0.0.1"}
+        listening = [s.laddr for s in sockets if s.status == "LISTEN"]
+        assert {place.ip for place in listening} == {"127.0.0.1"}
+        assert len(listening) == 2  # The worker's and its nanny's own, and no web server.
+        assert_needs_the_key([place.port for place in listening])
         (job,) = worker_jobs(client)
 
         worker.kill()
@@ -408,3 +412,16 @@ def test_status_says_why_a_driver_will_never_start(folder):
     submit_driver(site_with(driver={"walltime": "2-00:00:00"}), ["true"], folder)
     wait_until(lambda: "Shorten walltime" in queue_status(folder).reason)
     assert queue_status(folder).state == "queued"
+
+
+@pytest.mark.parametrize(
+    ("settings", "account"),
+    [({}, "profile"), ({"account": "site"}, "site"), ({"job_extra_directives": "-A own"}, "own")],
+)
+def test_the_site_file_beats_the_variables_of_a_profile(settings, account, folder, monkeypatch):
+    for name, value in {"ACCOUNT": "profile", "TIMELIMIT": "77", "ARRAY_INX": "1-3"}.items():
+        monkeypatch.setenv(f"SBATCH_{name}", value)
+    job = submit_driver(site_with(**settings), ["sleep", "60"], folder)
+    listing = ["squeue", "--noheader", "--format=%i %a %l", f"--jobs={job}"]
+    assert subprocess.check_output(listing, text=True).split() == [job, account, "10:00"]
+    cancel_jobs(folder)

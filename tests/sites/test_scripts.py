@@ -12,6 +12,7 @@ from support.slurm import write_site
 from texture_dask.errors import InputError
 from texture_dask.sites.jobs import cancel_jobs, job_scripts, queue_status, submit_driver
 from texture_dask.sites.profiles import load_site
+from texture_dask.sites.queues import refusal
 
 AWKWARD = 'it\'s a "run" $HOME `touch oops` ; #5'
 
@@ -182,3 +183,40 @@ def test_pbs_as_openpbs_answers(tmp_path, monkeypatch):
 
     program(Path("qstat"), "echo 'qstat: 41.pbs01 Job has finished, use -x or -H' >&2; exit 35")
     assert queue_status(Path("site")).state == "cancelled"
+
+
+def test_a_job_gets_only_what_it_needs_and_what_the_site_names(tmp_path, monkeypatch):
+    wanted = {"SLURM_MPI_TYPE": "pmix", "LD_LIBRARY_PATH": "/l", "LICENCE_KEY": "k", "MINE": "/m"}
+    secrets = dict.fromkeys(("DEPLOY_PRIVATE_KEY", "GH_PAT", "ANY", "DASK_X__TOKEN"), "private")
+    secrets |= dict.fromkeys(("DATABASE_URL", "https_proxy"), "https://me:private@host/")
+    for name, value in (wanted | secrets).items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    program(Path("squeue"), "true")
+    program(Path("sbatch"), f"env > {shlex.quote(str(tmp_path))}/seen; echo 7")
+    named = {"environment": "LICENCE_*", "job_script_prologue": ". $MINE/setup.sh"}
+    submit_driver(load_site(write_site(Path("site.yaml"), **named)), ["true"], Path("site"))
+
+    seen = Path("seen").read_text()
+    assert {f"{name}={value}" for name, value in wanted.items()} <= set(seen.splitlines())
+    assert "private" not in seen + Path("site/driver.sh").read_text()
+
+
+@pytest.mark.parametrize(
+    ("answer", "is_final"),
+    [
+        ("sbatch: error: project has expired. Please contact the help desk", True),
+        ("sbatch: error: your account is temporarily suspended; connect to the portal", True),
+        (
+            "Batch job submission failed: Unable to contact slurm controller (connect failure)",
+            False,
+        ),
+        ("Batch job submission failed: Socket timed out on send/recv operation", False),
+        ("Batch job submission failed: Resource temporarily unavailable", False),
+        ("qsub: cannot connect to server pbs01 (errno=15010)", False),
+    ],
+)
+def test_only_a_scheduler_that_is_out_of_reach_is_asked_again(answer, is_final):
+    error = refusal("sbatch", "worker.sh", answer)
+    assert isinstance(error, InputError) == is_final
+    assert answer in str(error)

@@ -6,16 +6,18 @@ tokens know their place in a tile, so the mean token at each place is taken away
 
 import functools
 import itertools
+import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from pydantic import AfterValidator
+from pydantic import model_validator
 
 from texture_dask.attributes.declaration import Attribute, Context, Readers
 from texture_dask.attributes.options import Options
-from texture_dask.errors import InputError, import_extra
+from texture_dask.attributes.weights import DEFAULT_MODEL, Weights, digest_of, unusable
+from texture_dask.errors import import_extra
 from texture_dask.parallel.cells import interpolated
 from texture_dask.parallel.halo import Patch
 from texture_dask.parallel.passes import Passes, Totals
@@ -35,22 +37,27 @@ _GREY = (0.45, 0.225)
 """The mean and the spread of the photographs that such models learn from."""
 
 
-def _absolute_if_a_folder(model: str) -> str:
-    folder = Path(model).expanduser()
-    return str(folder.absolute()) if folder.is_dir() else model
-
-
 class LearnedOptions(Options):
-    """The `learned` section of a workflow: a model's name on Hugging Face, or its folder."""
+    """The `learned` section of a workflow: OWNER/NAME[@REVISION] on Hugging Face, or a folder."""
 
-    model: Annotated[str, AfterValidator(_absolute_if_a_folder)] = "facebook/dinov2-small"
+    model: str = DEFAULT_MODEL
+    digest: str | None = None
+    """That of a folder's files as they are now, so that other weights there make other features."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_digest(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        model = str(given.get("model"))
+        return given | {"digest": digest_of(Path(model)) if os.path.isabs(model) else None}
 
 
 @dataclass(frozen=True)
 class Learned:
     """The stencil. `projection` gives tokens' components, whose means by place are `usual`."""
 
-    model: str
+    weights: Weights
     limits: tuple[float, float]
     projection: np.ndarray
     usual: np.ndarray
@@ -82,7 +89,7 @@ class Learned:
             if np.isnan(tile).all():
                 continue
             with one_blas_thread():
-                tokens = _tokens(self.model, tile, self.limits) @ self.projection - self.usual
+                tokens = _tokens(self.weights, tile, self.limits) @ self.projection - self.usual
             x = slice(max(traces.start - left, 0), min(traces.stop - left, _TILE))
             z = slice(max(-top, 0), min(samples - top, _DOWN[0]))
             cell = 1, _TILE // len(tokens), _DOWN[0] // len(tokens)
@@ -119,11 +126,11 @@ def _cut(section: np.ndarray, left: int, top: int) -> np.ndarray:
     return tile
 
 
-def _tokens(name: str, tile: np.ndarray, limits: tuple[float, float]) -> np.ndarray:
+def _tokens(weights: Weights, tile: np.ndarray, limits: tuple[float, float]) -> np.ndarray:
     """Return (traces, samples, features) tokens, from a third and two thirds of the way through."""
     import torch
 
-    network, layers = _network(name)
+    network, layers = _network(weights)
     grey = np.nan_to_num((tile - limits[0]) / (limits[1] - limits[0]), nan=0.5).clip(0, 1)
     picture = torch.from_numpy((grey.T - _GREY[0]) / _GREY[1]).float()[None, None]
     picture = torch.nn.functional.interpolate(picture, (_TILE, _TILE), mode="bicubic")
@@ -138,26 +145,28 @@ def _tokens(name: str, tile: np.ndarray, limits: tuple[float, float]) -> np.ndar
 
 
 @functools.cache
-def _network(name: str) -> tuple[Any, tuple[int, int]]:
+def _network(weights: Weights) -> tuple[Any, tuple[int, int]]:
     import torch
     import transformers
 
     torch.set_num_threads(1)  # Dask owns the cores, and the sums then have one order.
     transformers.logging.set_verbosity_error()
     transformers.logging.disable_progress_bar()
+    # Given a folder, transformers asks nothing of the hub or of its conversion service.
+    folder = weights.folder()
+    safely: dict[str, Any] = {"local_files_only": True, "trust_remote_code": False}
     try:
-        config = transformers.AutoConfig.from_pretrained(name)
+        config = transformers.AutoConfig.from_pretrained(folder, **safely)
         patch = getattr(config, "patch_size", None)
         if not isinstance(patch, int) or _DOWN[0] % (_TILE // patch) or _TILE % patch:
             raise ValueError("it is no vision transformer with patches of 8, 14, 16 or 28 pixels")
         layers = max(config.num_hidden_layers // 3, 1), max(2 * config.num_hidden_layers // 3, 1)
         config.num_hidden_layers = layers[1]
-        network = transformers.AutoModel.from_pretrained(name, config=config, use_safetensors=True)
+        network = transformers.AutoModel.from_pretrained(
+            folder, config=config, use_safetensors=True, **safely
+        )
     except (OSError, ValueError) as error:
-        raise InputError(
-            f"The model {name} cannot be used: {str(error).splitlines()[0].rstrip('.')}. Check "
-            "learned.model. With no internet here, download it elsewhere and name its folder."
-        ) from error
+        raise unusable(weights.model, error) from error
     return network.eval().to("cuda" if torch.cuda.is_available() else "cpu"), layers
 
 
@@ -165,14 +174,14 @@ def _fit(context: Context, survey: Readers) -> Totals:
     """Find the principal components of tokens, in tiles cut at random from a few sections."""
     from sklearn.decomposition import PCA
 
-    name, random = context.sections["learned"].model, np.random.default_rng(0)
+    weights, random = Weights.of(context.sections["learned"].model), np.random.default_rng(0)
     sections = [one[0] for one in probe_sections(Passes(survey.amplitudes, survey.grid))]
     tiles = []
     for section in itertools.islice(itertools.cycle(sections), _FITTED_TILES):
         live = np.argwhere(~np.isnan(section))
         x, z = live[random.integers(len(live))]
         tiles.append(_cut(section, x - _TILE // 2, z - _DOWN[0] // 2))
-    tokens = np.array([_tokens(name, tile, context.limits) for tile in tiles])
+    tokens = np.array([_tokens(weights, tile, context.limits) for tile in tiles])
     side = tokens.shape[1]
     gaps = np.isnan(tiles).reshape(len(tiles), side, -1, side, _DOWN[0] // side)
     live = gaps.sum(axis=(2, 4)) == 0
@@ -183,14 +192,23 @@ def _fit(context: Context, survey: Readers) -> Totals:
     with one_blas_thread():
         pca = PCA(COMPONENTS, svd_solver="covariance_eigh").fit((tokens - usual)[live])
         projection = pca.components_.T.astype(np.float32)
-        return {"projection": projection, "usual": (usual @ projection).astype(np.float32)}
+        fitted = {"projection": projection, "usual": (usual @ projection).astype(np.float32)}
+    return fitted | {
+        "revision": np.array([weights.revision], "U40"),
+        "digest": np.array([weights.digest]),
+    }
 
 
 def _stencil(context: Context) -> Learned:
     for module in ("torch", "transformers"):
         import_extra(module, "learned", "The feature learned", load=False)
     fitted = context.prepared or dict.fromkeys(("projection", "usual"), np.empty(0))
-    return Learned(context.sections["learned"].model, context.limits, **fitted)
+    # The models of release 0.1.0 name no revision or digest.
+    revision, digest = (str(fitted.get(part, [""])[0]) for part in ("revision", "digest"))
+    weights = Weights(context.sections["learned"].model, revision, digest)
+    if digest:
+        weights.folder()  # Refuses other weights before any worker is given them.
+    return Learned(weights, context.limits, fitted["projection"], fitted["usual"])
 
 
 ATTRIBUTE = Attribute(

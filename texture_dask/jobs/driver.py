@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 
 from texture_dask import __version__
 from texture_dask.errors import InputError, RunError
-from texture_dask.files import read_json, write_json
+from texture_dask.files import read_json, write_json, write_text
 from texture_dask.jobs.folder import RunFolder
 from texture_dask.jobs.heartbeat import Heartbeat, sole_driver
 from texture_dask.jobs.logs import log_workers, logging_to
@@ -63,15 +63,16 @@ class Driver:
                     open_site(self._site, folder=self.folder.site)
                 )
                 log_workers(self._client)
-                self._record.dashboard = dashboard_address(self._client)
-                logger.info(
-                    "Site %s; dashboard %s", self._site.name, self._record.dashboard or "off"
-                )
+                if address := dashboard_address(self._client):
+                    write_text(self.folder.dashboard, address, private=True)
+                    self._stack.callback(self.folder.dashboard.unlink, missing_ok=True)
+                where = "at the address that status gives" if address else "off"
+                logger.info("Site %s; dashboard %s", self._site.name, where)
 
     def release_workers(self) -> None:
         """Close the site, so that a queue's nodes do not idle while the driver works alone."""
         with self._lock:
-            self._client = self._record.dashboard = None
+            self._client = None
             self._stack.close()
 
     def progress(self, step: str, done: int, total: int) -> None:
@@ -169,6 +170,7 @@ def drive(
     with _explaining_a_full_disk(folder):
         folder.claim(kind)
     with sole_driver(folder), logging_to(folder.log), record.beating(folder), _sigterm_interrupts():
+        folder.dashboard.unlink(missing_ok=True)  # A killed driver's.
         logger.info("texture-dask %s, process %d on %s", __version__, record.pid, record.host)
         try:
             with (

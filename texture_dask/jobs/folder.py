@@ -46,6 +46,11 @@ class RunFolder:
         return self.path / "site"
 
     @property
+    def dashboard(self) -> Path:
+        """The dashboard's address, with its token. Only the run's owner can read it."""
+        return self.work / "dashboard.txt"
+
+    @property
     def log(self) -> Path:
         return self.path / "run.log"
 

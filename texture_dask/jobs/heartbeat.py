@@ -12,7 +12,7 @@ import socket
 import threading
 import time
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 import psutil
@@ -43,7 +43,6 @@ class Heartbeat:
     host: str = field(default_factory=socket.gethostname)
     pid: int = field(default_factory=os.getpid)
     time: float = 0.0
-    dashboard: str | None = None
     steps: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @classmethod
@@ -52,8 +51,7 @@ class Heartbeat:
             content = read_json(folder.work / "status.json", FORMAT_VERSION)
         except InputError:
             return None
-        del content["format_version"]
-        return cls(**content)
+        return cls(**{one.name: content[one.name] for one in fields(cls) if one.name in content})
 
     def write(self, folder: RunFolder) -> None:
         """Write the record. A full disk is reported by the work itself, so it is ignored here."""

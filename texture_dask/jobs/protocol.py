@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 from texture_dask.jobs.driver import Driver, drive
 from texture_dask.jobs.folder import RunFolder
+from texture_dask.jobs.limits import check_address_space
 from texture_dask.jobs.logs import give_warnings
 from texture_dask.jobs.workflow_files import JobWorkflow
 from texture_dask.parallel.tasks import Progress, current_client
@@ -40,6 +41,7 @@ class Job(ABC, Generic[Result]):
         """Do what is left to do. It is called again if it meets a damaged shard."""
 
     def run(self, progress: bool | Progress = True) -> Result:
+        check_address_space()
         self.check()
         with drive(self.folder, self.KIND, self.site_to_open(), progress) as driver:
             result = driver.mending(partial(self.work, driver))

@@ -6,6 +6,7 @@ import signal
 import sys
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -152,7 +153,10 @@ def status(folder: str | Path) -> dict[str, Any]:
         found["steps"] = {
             name: step | {"seconds_left": None} for name, step in record.steps.items()
         }
-    return found | {"dashboard": record.dashboard if running else None, "log": str(run.log)}
+    found |= {"dashboard": None, "log": str(run.log)}
+    with suppress(OSError):
+        found["dashboard"] = run.dashboard.read_text(encoding="utf-8") if running else None
+    return found
 
 
 def _without_record(folder: RunFolder) -> Heartbeat:

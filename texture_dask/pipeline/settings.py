@@ -28,6 +28,7 @@ from texture_dask.attributes.options import (
 from texture_dask.attributes.own import Feature
 from texture_dask.attributes.pooling import NEAR
 from texture_dask.attributes.scales import PoolingOptions
+from texture_dask.attributes.weights import located
 from texture_dask.domains.options import MODE_WINDOW, Ks, SweepOptions
 from texture_dask.errors import InputError
 from texture_dask.files import read_json
@@ -54,6 +55,7 @@ _MAY_DIFFER = (
     "domains.mode_filter",
     "dip.velocity",
     "anisotropy.velocity",
+    "learned.model",  # The weights are known by their digest, wherever they lie.
 )
 _COMPARABLE = (*ATTRIBUTE_SECTIONS[1:], "domains")
 
@@ -178,6 +180,8 @@ class Workflow(_WithSections):
     @classmethod
     def _change_paths(cls, settings: dict[str, Any], change: Callable[[Any], Any]) -> None:
         super()._change_paths(settings, change)
+        if isinstance(learned := settings.get("learned"), dict) and learned.get("model"):
+            learned["model"] = located(learned["model"], change)
         if not isinstance(entries := settings.get("features"), list | tuple | dict):
             return
         settings["features"] = [dict(e) if isinstance(e, dict) else e for e in as_list(entries)]

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import weakref
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 _DASK_LOGGERS = ("distributed", "distributed.client", "tornado", "tornado.application", "bokeh")
+_LINK = "distributed.dashboard.link"
 _supervisors: "dict[Client, Supervisor]" = {}
 _told_of_no_workers: "weakref.WeakSet[Client]" = weakref.WeakSet()
 
@@ -55,6 +57,8 @@ def open_site(
     import dask.config
     from distributed import Client
 
+    from texture_dask.views.tokens import new_token
+
     if isinstance(site, str | os.PathLike):
         site = load_site(site)
     if folder is not None:
@@ -62,13 +66,13 @@ def open_site(
         SiteFolder(folder).clear_leftovers()
     with ExitStack() as stack:
         stack.enter_context(_quiet_dask())
-        if "JUPYTERHUB_SERVICE_PREFIX" in os.environ and _dashboard_link_is_default():
-            link = "{JUPYTERHUB_SERVICE_PREFIX}proxy/{port}/status"
-            stack.enter_context(dask.config.set({"distributed.dashboard.link": link}))
         if isinstance(site, ExistingSite):
             client = _connect(site)
         else:
-            supervisor = stack.enter_context(_cluster(site, folder))
+            token = new_token() if site.dashboard else None
+            if token:
+                stack.enter_context(dask.config.set({_LINK: _dashboard_link(token)}))
+            supervisor = stack.enter_context(_cluster(site, folder, token))
             client = supervisor.client = Client(supervisor.cluster)
             _supervisors[client] = supervisor
             stack.callback(_supervisors.pop, client)
@@ -106,15 +110,15 @@ def dashboard_address(client: "Client") -> str | None:
 
 
 def _cluster(
-    site: LocalSite | QueueSite, folder: Path | None
+    site: LocalSite | QueueSite, folder: Path | None, token: str | None
 ) -> "AbstractContextManager[Supervisor]":
     if isinstance(site, LocalSite):
         from texture_dask.sites.local import local_cluster
 
-        return local_cluster(site, folder)
+        return local_cluster(site, folder, token)
     from texture_dask.sites.queued import queued_cluster
 
-    return queued_cluster(site, folder)
+    return queued_cluster(site, folder, token)
 
 
 def _connect(site: ExistingSite) -> "Client":
@@ -130,10 +134,14 @@ def _connect(site: ExistingSite) -> "Client":
         ) from None
 
 
-def _dashboard_link_is_default() -> bool:
+def _dashboard_link(token: str) -> str:
+    """Dask's pattern for the dashboard's address, with the token after the port."""
     import dask.config
 
-    return dask.config.get("distributed.dashboard.link") == "{scheme}://{host}:{port}/status"
+    link = re.sub(r"/[0-9a-f]{48}\b", "", dask.config.get(_LINK))  # That of an outer site.
+    if "JUPYTERHUB_SERVICE_PREFIX" in os.environ and link == "{scheme}://{host}:{port}/status":
+        link = "{JUPYTERHUB_SERVICE_PREFIX}proxy/{port}/status"
+    return f"{link.removesuffix('/status').rstrip('/')}/{token}/status"
 
 
 class _AsInformation(logging.Handler):

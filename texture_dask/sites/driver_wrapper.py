@@ -20,10 +20,11 @@ _CANCELLED = Outcome("cancelled", "The scheduler told the job to stop.")
 
 
 class DriverWrapper:
-    def __init__(self, folder: SiteFolder, job: str, successors: int) -> None:
+    def __init__(self, folder: SiteFolder, job: str, successors: int, variables: list[str]) -> None:
         self._folder = folder
         self._job = job
         self._successors = successors
+        self._variables = variables
         self._signals: set[int] = set()
         for number in (signal.SIGTERM, signal.SIGUSR1):
             signal.signal(number, self._note)
@@ -84,7 +85,9 @@ class DriverWrapper:
         logs = Path(entry.log).parent
         try:
             # A limit on jobs may count the workers until they have gone.
-            successor = self._folder.submit(entry.scheduler, "driver", logs, entry, patience)
+            successor = self._folder.submit(
+                entry.scheduler, "driver", logs, self._variables, entry, patience
+            )
         except (InputError, RunError) as error:
             return Outcome("failed", f"The wall time ran out. {advice}: {error}")
         if cancelled := self._cancellation():
@@ -107,10 +110,11 @@ def main() -> None:
     parser.add_argument("--job", required=True)
     for option in ("--successors", "--walltime", "--elapsed"):
         parser.add_argument(option, type=int, required=True)
+    parser.add_argument("--variable", action="append", default=[])
     parser.add_argument("command", nargs="+")
     options = parser.parse_args()
     folder = SiteFolder(options.folder)
-    outcome = DriverWrapper(folder, options.job, options.successors).run(
+    outcome = DriverWrapper(folder, options.job, options.successors, options.variable).run(
         options.command, options.walltime - options.elapsed, wall_time_margin(options.walltime)
     )
     print(f"Job {options.job} {outcome.state}. {outcome.reason}".strip(), file=sys.stderr)

@@ -1,8 +1,10 @@
-"""The environment variables that workers and jobs get, and those that they must not."""
+"""The environment variables that workers and jobs get."""
 
 import gc
 import os
 import re
+from collections.abc import Collection
+from fnmatch import fnmatchcase
 
 _THREAD_POOLS = (
     "OMP_NUM_THREADS",
@@ -12,12 +14,22 @@ _THREAD_POOLS = (
     "NUMBA_NUM_THREADS",
     "BLOSC_NTHREADS",
 )
-_SECRET = re.compile(r"^(JUPYTER|JPY_)|TOKEN|SECRET|PASSW|CREDENTIAL|API_?KEY", re.IGNORECASE)
-# A job submitted from within a job would take these for its own.
-_OF_THIS_JOB = re.compile(
-    r"SLURM_(?!CONF$|CONF_SERVER$|CLUSTERS$)|SLURMD_|SRUN_|PBS_(JOB|NODE|O_|TASK|ARRAY)"
-)
-_QUEUE_FILTERS = ("SQUEUE_", "SCANCEL_")
+_NEEDED = """
+    HOME USER LOGNAME SHELL TERM TZ LANG LANGUAGE LC_* TMPDIR TMP TEMP XDG_*_HOME KRB5CCNAME
+    *PATH LD_* PYTHON* VIRTUAL_ENV CONDA_* MAMBA_* SCRATCH WORK PROJECT
+    MODULE* LOADEDMODULES _LMFILES_* __MODULES_* LMOD_* __LMOD_* _ModuleTable* EBROOT* SPACK_ROOT
+    BASH_FUNC_module* BASH_FUNC__module* BASH_FUNC_ml[%(]* BASH_FUNC_switchml*
+    TEXTURE_DASK_* DASK_* NUMBA_* ZARR_* OMP_* MKL_* OPENBLAS_* HDF5_* PROJ_* GDAL_* MPL*
+    HF_HOME HF_HUB_* HF_ENDPOINT TORCH_HOME CUDA_* SSL_CERT_* *_CA_BUNDLE *_proxy *_PROXY
+    CRAY* PE_* MPICH_* OMPI_* I_MPI_* UCX_* FI_* PMI_* PMIX_*
+    SLURM_CONF SLURM_CONF_SERVER SLURM_CLUSTERS SLURM_MPI_TYPE PBS_CONF_FILE PBS_DEFAULT PBS_SERVER
+    PBS_EXEC PBS_HOME
+"""
+"""What the shell, environment modules, our libraries, MPI and the queue's commands read."""
+_OF_THIS_JOB = "SLURM* SRUN_* PBS_* ALPS_* BASIL_* BATCH_* NCPUS ROCR_* GPU_*"
+"""A launcher needs these, but a job submitted from within a job would take them for its own."""
+_SECRET_NAME = re.compile(r"TOKEN|SECRET|PASSW|CREDENTIAL|KEY(?!RING)|JWT|AUTH", re.IGNORECASE)
+_LOGIN_IN_URL = re.compile(r"://[^/\s]+@|^[^\s:/]+:[^\s/]+@")
 
 
 def thread_limits(threads_per_worker: int) -> dict[str, str]:
@@ -40,17 +52,30 @@ def worker_environment(threads_per_worker: int) -> dict[str, str]:
     return thread_limits(threads_per_worker) | allocator
 
 
-def without_secrets() -> dict[str, str]:
-    """This process's environment, less a notebook's tokens and the like."""
-    return {name: value for name, value in os.environ.items() if not _SECRET.search(name)}
+def for_queue_commands(named: Collection[str] = ()) -> dict[str, str]:
+    """The environment of sbatch or qsub, which the job inherits. A site file adds `named`."""
+    return _chosen(_NEEDED.split(), named)
 
 
-def for_queue_commands() -> dict[str, str]:
-    """The environment of sbatch or qsub, which the job may inherit."""
+def for_launcher(named: Collection[str]) -> dict[str, str]:
+    """The environment of srun, pbsdsh or aprun, within the job that this process runs in."""
+    return _chosen([*_NEEDED.split(), *_OF_THIS_JOB.split()], named)
+
+
+def _chosen(needed: Collection[str], named: Collection[str]) -> dict[str, str]:
+    """A family of needed variables can hold a secret too, which goes only if it is named."""
+
+    def is_among(name: str, patterns: Collection[str]) -> bool:
+        return any(fnmatchcase(name, pattern) for pattern in patterns)
+
     return {
         name: value
-        for name, value in without_secrets().items()
-        if not _OF_THIS_JOB.match(name) and not name.startswith(_QUEUE_FILTERS)
+        for name, value in os.environ.items()
+        if is_among(name, named)
+        or (
+            is_among(name, needed)
+            and not (_SECRET_NAME.search(name) or _LOGIN_IN_URL.search(value))
+        )
     }
 
 

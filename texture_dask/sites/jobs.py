@@ -55,7 +55,8 @@ def submit_driver(site: Site, command: list[str], path: Path) -> str:
                 f"Job {job.id} is already {job.state} for {folder.path}. Wait, or cancel it."
             )
     folder.write_scripts({"driver": scripts["driver"]})
-    return folder.submit(site.scheduler, "driver", log_folder(site, folder)).id
+    logs = log_folder(site, folder)
+    return folder.submit(site.scheduler, "driver", logs, site.named_variables).id
 
 
 def queue_status(path: Path) -> QueueStatus | None:

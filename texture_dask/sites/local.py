@@ -16,10 +16,11 @@ from pathlib import Path
 from typing import Any
 
 import dask.config
-from distributed import Scheduler, SpecCluster
+from distributed import SpecCluster
 from distributed.deploy import ProcessInterface
 
 from texture_dask.sites.environment import worker_environment
+from texture_dask.sites.ports import PrivateScheduler
 from texture_dask.sites.profiles import LocalSite
 from texture_dask.sites.supervisor import ATTEMPTS, Supervisor
 from texture_dask.sites.tls import new_key, security_with
@@ -66,7 +67,7 @@ class Subprocess(ProcessInterface):
 
 
 @contextmanager
-def local_cluster(site: LocalSite, folder: Path | None) -> Iterator[Supervisor]:
+def local_cluster(site: LocalSite, folder: Path | None, token: str | None) -> Iterator[Supervisor]:
     root = dask.config.get("temporary-directory", None)
     with tempfile.TemporaryDirectory("", "texture-dask-", root, True) as scratch:
         # At its usual 10 ms, dask's own profiler takes a fortieth of a worker's time.
@@ -87,9 +88,9 @@ def local_cluster(site: LocalSite, folder: Path | None) -> Iterator[Supervisor]:
         }
         security = security_with(*key)
         options = {"host": "127.0.0.1", "port": 0, "dashboard_address": "127.0.0.1:0"}
-        options |= {"dashboard": site.dashboard, "security": security, "protocol": "tls"}
+        options |= {"token": token, "security": security, "protocol": "tls"}
         cluster = SpecCluster(
-            scheduler={"cls": Scheduler, "options": options},
+            scheduler={"cls": PrivateScheduler, "options": options},
             worker={"cls": Subprocess, "options": worker},
             security=security,
         )

@@ -29,8 +29,7 @@ def _exit_with_driver(pid: int, scratch: str) -> None:
 
 
 async def _work() -> None:
-    from distributed import Worker
-
+    from texture_dask.sites.ports import PrivateWorker
     from texture_dask.sites.tls import security_with
 
     options = json.loads(sys.stdin.read() or sys.exit())
@@ -38,8 +37,8 @@ async def _work() -> None:
     threading.Thread(target=_exit_with_driver, args=watched, daemon=True).start()
     logging.getLogger("distributed").setLevel(logging.WARNING)
     address, security = options.pop("address"), security_with(*options.pop("key"))
-    options |= {"host": "127.0.0.1", "protocol": "tls", "dashboard_address": "127.0.0.1:0"}
-    async with Worker(address, nthreads=1, security=security, **options) as worker:
+    options |= {"host": "127.0.0.1", "protocol": "tls"}
+    async with PrivateWorker(address, nthreads=1, security=security, **options) as worker:
         await worker.finished()
 
 

@@ -112,7 +112,9 @@ def _run_queued(site: QueueSite, jobs: SiteFolder, script: Path, tick: Callable[
     with _SUBMITTING:
         jobs.write_scripts({"worker": script.read_text(encoding="utf-8")})
         logs = log_folder(site, jobs)
-        id = jobs.submit(site.scheduler, "worker", logs, patience=site.start_timeout).id
+        id = jobs.submit(
+            site.scheduler, "worker", logs, site.named_variables, patience=site.start_timeout
+        ).id
 
     def has_ended() -> bool:
         tick()

@@ -14,13 +14,18 @@ from texture_dask.sites.values import Bytes, Count, Seconds, Text, TextLines, Wa
 _BUILT_IN = Path(__file__).with_name("builtin")
 _ADDRESS = re.compile(r"(tcp|tls)://\S+|[\w.-]+:\d+")
 _LEAST_WORKER_MEMORY = 2**30
+_ONE_JOB = "set jobs or nodes for more workers"
+_OWN_NAME = "let the run name its jobs"
 _RESERVED_DIRECTIVES = {
     "slurm": {
         r"-M|--clusters?\b(?!-)": "export SLURM_CLUSTERS",
-        r"-t|--time\b": "set walltime",
+        r"-t|--time\b(?!-)": "set walltime",
         r"-[oe]|--output|--error": "set log_directory",
+        r"-a|--ar": _ONE_JOB,
+        r"-J|--job": _OWN_NAME,
+        r"-W|--wait\b(?!-)|--wrap|--test-only": "let the run submit and follow its jobs",
     },
-    "pbs": {r"-l.*\bwalltime=": "set walltime"},
+    "pbs": {r"-l.*\bwalltime=": "set walltime", r"-[Jt]": _ONE_JOB, r"-N": _OWN_NAME},
 }
 _FOLDERS = ("log_directory", "shared_temp_directory")
 _OLD_JOBQUEUE_NAMES = {
@@ -47,7 +52,7 @@ class LocalSite(_Site):
     scheduler: Literal["local"] = "local"
     workers: Count
     memory: Bytes
-    dashboard: bool = True
+    dashboard: bool = False
     start_timeout: ClassVar[int] = 600
 
     @model_validator(mode="before")
@@ -121,8 +126,9 @@ class QueueSite(_Site):
     launcher: Text | None = None
     driver: DriverJob = DriverJob()
     spill: bool = True
-    dashboard: bool = True
+    dashboard: bool = False
     start_timeout: Seconds = 600
+    environment: TextLines = []
 
     node_cores: Count = Field(default=8, alias="cores")
     processes: Count | None = None
@@ -177,8 +183,9 @@ class QueueSite(_Site):
             raise ValueError("mode: allocation is one job. Set its size with nodes, and jobs to 1")
         directives = self.job_extra_directives + (self.driver.job_extra_directives or [])
         for directive in directives:
+            unquoted = re.sub(r"\"[^\"]*\"|'[^']*'", "", directive)
             for pattern, instead in _RESERVED_DIRECTIVES[self.scheduler].items():
-                if re.match(pattern, directive.strip()):
+                if re.search(rf"(^|\s)({pattern})", unquoted):
                     raise ValueError(
                         f"the run could not follow a job with the directive {directive!r}. "
                         f"Remove it, and {instead}"
@@ -187,6 +194,16 @@ class QueueSite(_Site):
             if getattr(self, key):
                 raise ValueError(f"{key} does not apply to {self.scheduler}. Remove it")
         return self
+
+    @property
+    def named_variables(self) -> list[str]:
+        """Those that `environment` lists, and those that the site's shell code refers to."""
+        code = [self.launcher, self.python, self.local_directory]
+        code += [*self.job_script_prologue, *self.worker_extra_args]
+        used = re.findall(r"\$\{?([A-Za-z_]\w*)", " ".join(filter(None, code)))
+        listed = re.findall(r"[^\s,]+", " ".join(self.environment))
+        # The queue sets a job's own.
+        return sorted({*listed, *(n for n in used if not n.startswith(("SLURM", "PBS_")))})
 
     @property
     def node_processes(self) -> int:

@@ -12,12 +12,13 @@ from pathlib import Path
 from typing import Any
 
 import psutil
-from distributed import Scheduler, Security, SpecCluster
+from distributed import Security, SpecCluster
 from distributed.utils import get_ip_interface
 
 from texture_dask.errors import InputError
-from texture_dask.sites.environment import current_job, without_secrets
+from texture_dask.sites.environment import current_job, for_launcher
 from texture_dask.sites.local import Subprocess, spawn
+from texture_dask.sites.ports import PrivateScheduler
 from texture_dask.sites.profiles import QueueSite
 from texture_dask.sites.scripts import log_folder, worker_scripts
 from texture_dask.sites.site_folder import SiteFolder, log_name
@@ -27,8 +28,8 @@ from texture_dask.sites.worker_jobs import JobSupervisor, job_cluster
 
 
 @contextmanager
-def queued_cluster(site: QueueSite, path: Path | None) -> Iterator[Supervisor]:
-    options = _scheduler_options(site)
+def queued_cluster(site: QueueSite, path: Path | None, token: str | None) -> Iterator[Supervisor]:
+    options = _scheduler_options(site) | {"token": token}
     folder = SiteFolder(path or _temporary_folder(site))
     allocation = current_job() if site.mode == "allocation" else None
     folder.write_scripts(worker_scripts(site, folder, retire=not allocation))
@@ -40,7 +41,7 @@ def queued_cluster(site: QueueSite, path: Path | None) -> Iterator[Supervisor]:
         options |= {"scheduler_file": str(folder.scheduler_file), "security": security}
         if allocation:
             launcher = {"cls": Subprocess, "options": _launcher(site, folder, allocation)}
-            scheduler = {"cls": Scheduler, "options": options}
+            scheduler = {"cls": PrivateScheduler, "options": options}
             cluster = SpecCluster(scheduler=scheduler, worker=launcher, security=security)
             supervision: dict[str, Any] = {"Adaptive": Supervisor, "minimum": 1, "maximum": 1}
         else:
@@ -58,7 +59,8 @@ def queued_cluster(site: QueueSite, path: Path | None) -> Iterator[Supervisor]:
 def _launcher(site: QueueSite, folder: SiteFolder, job: str) -> dict[str, Any]:
     command = [*shlex.split(site.shebang[2:]), folder.script("worker")]
     log = log_folder(site, folder) / log_name("worker", job)
-    return {"start": lambda: spawn(command, without_secrets(), log), "log": log, "id": job}
+    environment = for_launcher(site.named_variables)
+    return {"start": lambda: spawn(command, environment, log), "log": log, "id": job}
 
 
 def _temporary_folder(site: QueueSite) -> Path:
@@ -83,7 +85,7 @@ def _scheduler_options(site: QueueSite) -> dict[str, Any]:
                 f"{site.name}: {error}. Set interface to a network that this host shares with the "
                 "compute nodes, or use submit, which puts the scheduler on one of them."
             ) from None
-    return options | {"dashboard": site.dashboard, "protocol": "tls" if site.security else "tcp"}
+    return options | {"protocol": "tls" if site.security else "tcp"}
 
 
 def _write_key(folder: SiteFolder) -> Security:

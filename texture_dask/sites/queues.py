@@ -16,7 +16,12 @@ from texture_dask.sites.environment import for_queue_commands
 COMMAND_TIMEOUT = 120
 LONGEST_POLL = 30
 USUAL_WAIT = 4
-_UNREACHABLE = re.compile(r"contact|connect|timed out|temporarily", re.IGNORECASE)
+_UNREACHABLE = re.compile(
+    r"unable to contact slurm|cannot connect to|connection (refused|reset|timed out)|it timed out"
+    r"|socket timed out|temporarily (unavailable|unable)|communication (connection )?failure"
+    r"|zero bytes were transmitted|backup controller in standby",
+    re.IGNORECASE,
+)
 _AT_LIMIT = re.compile(r"(Max|Grp)Submit|would exceed .*limit|Maximum number of jobs")
 JOB_ID = r"(?m)^(?P<job_id>\d+(?:\.[\w.@-]+)?)(?:;[\w.-]+)?$"
 _HOPELESS = {
@@ -60,8 +65,10 @@ class Queue(ABC):
     def jobs(self, names: Collection[str], ids: Collection[str]) -> list[QueuedJob]:
         """The jobs with these names that the scheduler remembers. `ids` are those known of."""
 
-    def submit(self, script: str, name: str, cwd: Path, after: str | None) -> str:
-        result = _run([*self.submit_command(name, after), script], cwd)
+    def submit(
+        self, script: str, name: str, cwd: Path, after: str | None, variables: Collection[str]
+    ) -> str:
+        result = _run([*self.submit_command(name, after), script], cwd, variables)
         if (found := re.search(JOB_ID, result.stdout)) and not result.returncode:
             return found["job_id"]
         raise refusal(result.args[0], os.path.normpath(cwd / script), result.stderr + result.stdout)
@@ -158,10 +165,11 @@ def refusal(program: str, script: Path | str, answer: str) -> InputError | RunEr
     )
 
 
-def shell_line(command: list[str], cwd: Path) -> str:
+def shell_line(command: list[str], cwd: Path, variables: Collection[str]) -> str:
     """A command for dask-jobqueue to run, with the folder and environment that `_run` gives."""
     _require(command[0])
-    unset = [word for name in os.environ.keys() - for_queue_commands() for word in ("-u", name)]
+    others = os.environ.keys() - for_queue_commands(variables)
+    unset = [word for name in others for word in ("-u", name)]
     # Not sh, which may drop exported functions such as module.
     in_folder = ["bash", "-c", 'cd "$0" && exec "$@" </dev/null', str(cwd)]
     return shlex.join(["env", *unset, *in_folder, *command])
@@ -175,13 +183,15 @@ def _require(program: str) -> None:
         )
 
 
-def _run(command: list[str], cwd: Path | None = None) -> subprocess.CompletedProcess[str]:
+def _run(
+    command: list[str], cwd: Path | None = None, variables: Collection[str] = ()
+) -> subprocess.CompletedProcess[str]:
     _require(command[0])
     try:
         return subprocess.run(
             command,
             cwd=cwd,
-            env=for_queue_commands(),
+            env=for_queue_commands(variables),
             input="",
             capture_output=True,
             errors="replace",

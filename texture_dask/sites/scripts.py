@@ -20,7 +20,12 @@ _LAUNCHERS = {
 }
 # SLURM's qsub sets only SLURM's variable.
 _JOB_ID = {"slurm": "$SLURM_JOB_ID", "pbs": "${PBS_JOBID:-$SLURM_JOB_ID}"}
-_PASSED_ON = ("TEXTURE_DASK_CACHE", "PYTHONPATH")
+# sbatch would let these variables beat a script's directives, so they come before those instead.
+_SBATCH_DEFAULTS = {
+    f"SBATCH_{name.upper()}": name
+    for name in ("account", "partition", "qos", "reservation", "constraint", "wckey")
+}
+_PASSED_ON = ("TEXTURE_DASK_CACHE", "PYTHONPATH", *_SBATCH_DEFAULTS)
 # A scheduler refuses each of these directives of a user's beside the one of ours.
 _EXCLUSIVE_DIRECTIVES = {
     r"--mem-per-[cg]pu": "--mem=",
@@ -57,6 +62,7 @@ def driver_script(site: QueueSite, folder: SiteFolder, command: list[str]) -> st
         f"--folder {quoted(folder.path)}",
         f'--job "{_JOB_ID[site.scheduler]}" --successors {driver.successors}',
         f'--walltime {site.driver_walltime} --elapsed "$SECONDS"',
+        *(f"--variable {quoted(name)}" for name in site.named_variables),
         "-- " + " ".join(map(quoted, command)),
     ]
     header = job_header(site.model_copy(update=changes), folder, "driver")
@@ -100,6 +106,12 @@ def job_header(site: QueueSite, folder: SiteFolder, role: Role) -> list[str]:
     if site.scheduler == "slurm":
         options = {"job_cpu": site.job_cpu, "job_mem": site.job_mem}
         skip.append("#SBATCH -n 1")
+        given = {"account": site.account, "partition": site.queue}
+        extra += [
+            f"--{option}={quoted(os.environ[name])}"
+            for name, option in _SBATCH_DEFAULTS.items()
+            if os.environ.get(name) and not given.get(option)
+        ]
         extra += [f"--nodes={site.nodes}", "--ntasks-per-node=1"]
         extra += [f"--output={_slurm_log(log_folder(site, folder), role)}", "--open-mode=append"]
         redirect = []
@@ -156,7 +168,7 @@ def export_lines(variables: dict[str, str]) -> list[str]:
 
 
 def _worker_command(site: QueueSite, folder: SiteFolder, retire: bool) -> str:
-    arguments = ["--no-dashboard", "--dashboard-address 127.0.0.1:0"]
+    arguments = ["--no-dashboard", "--worker-class texture_dask.sites.ports.PrivateWorker"]
     if retire:
         margin = wall_time_margin(site.walltime)
         arguments.append(f'--lifetime "$(({site.walltime - margin} - SECONDS))s"')

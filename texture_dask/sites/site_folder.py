@@ -10,7 +10,7 @@ import logging
 import os
 import shutil
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -79,15 +79,19 @@ class SiteFolder:
         scheduler: str,
         role: Role,
         logs: Path,
+        variables: Collection[str],
         after: Entry | None = None,
         patience: float = 0,
     ) -> Entry:
-        """Queue a script from the folder `logs`. A full or silent queue has `patience` seconds."""
+        """Queue a script from the folder `logs`. A full or silent queue has `patience` seconds.
+
+        The job inherits the `variables` that its site names, beside those that every job needs.
+        """
         script, started = self.script_from(logs, role), time.monotonic()
         while True:
             try:
                 id = QUEUES[scheduler].submit(
-                    script, self.name(role), logs, after.id if after else None
+                    script, self.name(role), logs, after.id if after else None, variables
                 )
                 return self.record(
                     scheduler, role, id, logs, after.predecessors + 1 if after else 0

@@ -14,6 +14,7 @@ from distributed.deploy import ProcessInterface
 
 from texture_dask.errors import InputError, RunError
 from texture_dask.sites.jobqueue import CLUSTERS, CONFIG_NAME
+from texture_dask.sites.ports import PrivateScheduler
 from texture_dask.sites.profiles import QueueSite
 from texture_dask.sites.queues import (
     COMMAND_TIMEOUT,
@@ -53,8 +54,8 @@ class _RecordedJob(ProcessInterface):
         super().__init__(*arguments, **options)
         queue = QUEUES[site.scheduler]
         self._submit = queue.submit_command(folder.name("worker"), None)
-        self.submit_command = shell_line(self._submit, self._logs)
-        self.cancel_command = shell_line([queue.cancel_command], Path("/"))
+        self.submit_command = shell_line(self._submit, self._logs, site.named_variables)
+        self.cancel_command = shell_line([queue.cancel_command], Path("/"), site.named_variables)
 
     def job_script(self) -> str:
         return self._folder.script("worker").read_text()
@@ -98,6 +99,7 @@ def job_cluster(
         memory=site.nodes * site.memory,
         processes=1,  # So that the cluster counts jobs, not workers.
         config_name=CONFIG_NAME,
+        scheduler_cls=PrivateScheduler,
         scheduler_options=options,
         security=security,
         silence_logs=False,

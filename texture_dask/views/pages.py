@@ -61,7 +61,8 @@ class Page:
         image = Backdrop(figure).picture() if isinstance(figure, Figure) else figure
         png = None if photo else _png(image)
         if keep_as:
-            self._saving.append(self._saver.submit(self._keep, keep_as, image, png))
+            # Pillow notes a saving's options on the image, so each thread needs its own.
+            self._saving.append(self._saver.submit(self._keep, keep_as, png or image.copy()))
         encoded = png or _encode(image, "jpeg", quality=78, subsampling=0)
         self.pictures.append(Picture(encoded, "jpeg" if photo else "png", description))
         return self.pictures[-1]
@@ -80,10 +81,10 @@ class Page:
         write_text(path, fill(template, **content))
         return path
 
-    def _keep(self, name: str, image: Image.Image, png: bytes | None) -> None:
+    def _keep(self, name: str, picture: Image.Image | bytes) -> None:
         (self._folder / "figures").mkdir(exist_ok=True)
         with whole_file(self._folder / "figures" / f"{name}.png") as partial:
-            partial.write_bytes(png or _png(image))
+            partial.write_bytes(picture if isinstance(picture, bytes) else _png(picture))
 
 
 def fill(template: str, **content: Any) -> str:

@@ -1,14 +1,11 @@
 """A Bokeh server on loopback, in a thread, which serves nothing without its token.
 
-The token is the first part of every address, rather than a cookie: cookies go to every port of a
-host, and on a shared login node the other ports are other people's. All addresses inside the page
-are relative, so it works under any proxy's prefix.
+All addresses inside the page are relative, so it works under any proxy's prefix.
 """
 
 import asyncio
 import html
 import os
-import secrets
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -18,18 +15,17 @@ from bokeh.document import Document
 from bokeh.resources import Resources
 from bokeh.server.tornado import BokehTornado
 from tornado.httpserver import HTTPServer
-from tornado.httputil import HTTPServerRequest
 from tornado.ioloop import IOLoop
 from tornado.netutil import bind_sockets
-from tornado.web import ErrorHandler, RedirectHandler
 
 from texture_dask.errors import InputError
+from texture_dask.views.tokens import TokenRouter, new_token
 
 _LOOPBACK = "127.0.0.1"
 
 
-class _Guarded(BokehTornado):
-    def __init__(self, build: Callable[[Document], None], token: str) -> None:
+class _Application(BokehTornado):
+    def __init__(self, build: Callable[[Document], None]) -> None:
         # Any origin may connect, since a page that knows the token is the user's own.
         super().__init__(
             build,
@@ -38,17 +34,6 @@ class _Guarded(BokehTornado):
             include_cookies=[],
             log_function=lambda handler: None,
         )
-        self._token = token.encode()
-
-    def find_handler(self, request: HTTPServerRequest, **options: Any) -> Any:
-        token, slash, rest = request.path.removeprefix("/").partition("/")
-        if not secrets.compare_digest(token.encode(), self._token):
-            return self.get_handler_delegate(request, ErrorHandler, {"status_code": 403})
-        if not slash:
-            onward = {"url": f"{token}/", "permanent": False}
-            return self.get_handler_delegate(request, RedirectHandler, onward)
-        request.path = f"/{rest}"
-        return super().find_handler(request, **options)
 
     def resources(self, absolute_url: Any = None) -> Resources:
         return Resources(mode="server", root_url="./", components=["bokeh", "bokeh-widgets"])
@@ -70,7 +55,7 @@ class Viewer:
         except (OSError, OverflowError) as error:
             raise InputError(f"Port {port} cannot be used ({error}). Choose another.") from None
         self.port = sockets[0].getsockname()[1]
-        self._token = secrets.token_hex(24)
+        self._token = new_token()
         self.url = f"http://{_LOOPBACK}:{self.port}/{self._token}/"
         started: Future[Callable[[], Any]] = Future()
         self._thread = threading.Thread(
@@ -113,10 +98,10 @@ class Viewer:
     ) -> None:
         stopping, loop = asyncio.Event(), asyncio.get_running_loop()
         try:
-            application = _Guarded(build, self._token)
+            application = _Application(build)
             application.initialize(IOLoop.current())
             application.start()
-            server = HTTPServer(application)
+            server = HTTPServer(TokenRouter(application, self._token))
             server.add_sockets(sockets)
         except Exception as error:
             started.set_exception(error)
