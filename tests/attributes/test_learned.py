@@ -26,7 +26,9 @@ def tiny_model(tmp_path_factory):
 
 def run(source, folder, model, **changes):
     settings = {"features": ["learned"], "learned.model": str(model), "domains.k": 3}
-    return td.run(source, folder, settings=settings | {"domains.restarts": 2} | changes)
+    return td.run(
+        source, folder, settings=settings | {"domains.restarts": 2} | changes, preset="published"
+    )
 
 
 @pytest.mark.filterwarnings("ignore::texture_dask.errors.DataWarning")
@@ -67,7 +69,7 @@ def test_weights_are_found_from_the_workflow_and_pinned_in_the_model(
     first = td.run("wf/w.yaml", "run")
     assert first.settings["learned"]["model"] == str(weights.parent)
 
-    weights.write_bytes(weights.read_bytes()[:-4] + b"\0\0\x80?")
+    weights.write_bytes(weights.read_bytes()[:-4] + b"\0\0\0@")
     with pytest.raises(td.InputError, match="other weights"):
         td.run("wf/s.sgy", "applied", settings={"domains.model": "run/model.json"})
     assert td.run("wf/w.yaml", "run").key != first.key

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.path import Path
 
 import texture_dask as td
-from support.drawn_runs import ORIGIN, small_run, survey, with_labels
+from support.drawn_runs import ORIGIN, clear_results, small_run, survey, with_labels
 
 SHAPE = (16, 20, 24)
 VOXEL = 25 * 12.5 * 4
@@ -20,6 +20,11 @@ BOX[:3, :4, 1:4] = True
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     return with_labels(small_run(tmp_path_factory.mktemp("bodies"), survey(SHAPE)), 1 + BALL + BOX)
+
+
+@pytest.fixture(autouse=True)
+def no_earlier_results(run):
+    clear_results(run)
 
 
 @pytest.fixture(autouse=True)
@@ -60,8 +65,10 @@ def test_a_mesh_is_closed_and_keeps_its_volume_within_its_size(run, kind, max_mb
 
 def test_smoothing_takes_off_the_steps(run):
     def roughness(passes):
-        name = td.bodies(run, 2, smooth=passes)["mesh"][1]
-        return np.mean(read_mesh(run.folder / "bodies" / name).face_adjacency_angles ** 2)
+        table = td.bodies(run, 2, smooth=passes)
+        return np.mean(
+            read_mesh(table.attrs["path"].with_name(table["mesh"][1])).face_adjacency_angles ** 2
+        )
 
     assert roughness(20) < roughness(0) / 2
 
@@ -81,13 +88,16 @@ def test_numbers_and_horizons_are_the_bodies_that_were_drawn(run):
     np.testing.assert_allclose(maps["share"].sel(domain=2).values[within], 1)
 
 
-def test_no_stale_file_outlives_the_mark(run):
-    td.bodies(run, 2, horizons=1, volume="zarr")
-    (run.folder / "bodies" / "OUT_OF_DATE.txt").touch()
-    (run.folder / "bodies" / "notes.txt").touch()
-    td.bodies(run, 1, meshes=0)
-    names = {path.name for path in (run.folder / "bodies").glob("*.*")}
-    assert names == {"k3-domain1.csv", "notes.txt", "run.json", "run.log"}
+def test_other_options_get_another_folder_and_other_domains_share_one(run):
+    options = [(2, {}), (1, {}), (2, {"mesh_format": "ts"}), (2, {})]
+    paths = [td.bodies(run, domain, **more).attrs["path"] for domain, more in options]
+    assert [path.parent.name for path in paths] == ["bodies", "bodies", "bodies-2", "bodies"]
+    assert {
+        path.relative_to(run.folder).as_posix() for path in run.folder.glob("*/*2-body1.*")
+    } == {
+        "bodies/k3-domain2-body1.obj",
+        "bodies-2/k3-domain2-body1.ts",
+    }
 
 
 @pytest.mark.parametrize("options", [{"smooth": -1}, {"max_mb": 0}, {"volume": "tif"}])

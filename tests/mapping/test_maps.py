@@ -6,8 +6,9 @@ from scipy.spatial import KDTree
 from zmapio import ZMAPGrid
 
 import texture_dask as td
-from support.drawn_runs import small_run, survey, with_labels
+from support.drawn_runs import clear_results, small_run, survey, with_labels
 from texture_dask.domains.intervals import along_surface, interval_maps
+from texture_dask.mapping.map_files import WRITERS
 
 SHAPE = (9, 14, 30)
 LABELS = np.random.default_rng(1).integers(1, 4, SHAPE)
@@ -25,6 +26,11 @@ def turned(request, tmp_path_factory):
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     return with_labels(small_run(tmp_path_factory.mktemp("maps"), survey(SHAPE)), LABELS)
+
+
+@pytest.fixture(autouse=True)
+def no_earlier_results(run):
+    clear_results(run)
 
 
 @pytest.fixture(autouse=True)
@@ -85,13 +91,32 @@ def test_every_format_puts_each_value_at_its_trace(turned, tmp_path):
     assert np.isclose(nodes["Z"], top[nearest]).mean() > 0.97
 
 
-def test_a_new_set_replaces_the_last_and_its_mark(run, cli):
-    folder = td.maps(run, 120, 160, formats="zmap").attrs["path"]
-    (run.folder / "maps" / "OUT_OF_DATE.txt").touch()
-    assert cli("map", run.folder, "--top", 130, "--format", "png")[:2] == (0, f"Maps: {folder}\n")
-    names = {path.name for path in (run.folder / "maps").glob("*.*")}
+def files_in(folder):
+    return {path.name: path.read_bytes() for path in folder.glob("*.*") if path.stem != "run"}
+
+
+def test_other_maps_lie_beside_the_first(run, cli):
+    td.maps(run, 120, 160, formats="zmap")
+    first = files_in(run.folder / "maps")
+    for _ in range(2):
+        printed = cli("map", run.folder, "--top", 130, "--format", "png")[1]
+        assert printed == f"Maps: {run.folder / 'maps-2'}\n"
     pictures = {"horizon.png", "slice-amplitude.png", "slice-domains.png"}
-    assert names == {"legend.csv", "run.json", "run.log"} | pictures
+    assert set(files_in(run.folder / "maps-2")) == {"legend.csv"} | pictures
+    assert files_in(run.folder / "maps") == first
+
+
+def test_a_named_folder_loses_nothing_to_other_maps_or_to_a_failure(run, tmp_path, monkeypatch):
+    td.maps(run, 120, 160, tmp_path / "out", formats="csv")
+    first = files_in(tmp_path / "out")
+    with monkeypatch.context() as patch:
+        patch.setitem(WRITERS, "zmap", lambda *_: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            td.maps(run, 130, 150, tmp_path / "out", formats=["csv", "zmap"])
+    assert files_in(tmp_path / "out") == first
+
+    td.maps(run, 130, 150, tmp_path / "out", formats="csv")
+    assert files_in(tmp_path / "out") != first == files_in(tmp_path / "out-earlier-1")
 
 
 def test_merged_domains_are_mapped_as_one(run):

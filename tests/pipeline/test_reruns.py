@@ -5,6 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
+import yaml
 
 import texture_dask as td
 from support.runs import QUICK, assert_same_results, worked_steps, write_survey
@@ -79,6 +80,58 @@ def test_names_follow_their_domains_when_the_numbers_change(folder):
     unlike = run(folder, **legend, **{"glcm.attributes": ["mean"]})
     assert "quiet" not in unlike.palette.names[3]
     assert any("entry 1 matches none" in text for text in unlike.warnings)
+    assert run(folder).palette.names[3] == ("quiet", "II", "III")
+
+
+def test_a_name_stays_until_it_is_taken_out_of_a_file_that_gave_it(folder):
+    def with_legend(path, legend):
+        path.write_text(yaml.safe_dump(yaml.safe_load(own.read_text()) | {"legend": legend}))
+        return td.run(path, folder, progress=False).palette.names[3]
+
+    own, other = folder / "workflow.yaml", folder.parent / "w.yaml"
+    assert with_legend(own, {3: {1: "halite"}}) == ("halite", "II", "III")
+    assert run(folder, **{"domains.k": "2-5"}).palette.names[3] == ("halite", "II", "III")
+    run(folder, **{"domains.k": 2})
+    assert run(folder, **{"legend.3.2": "cap"}).palette.names[3] == ("halite", "cap", "III")
+    assert with_legend(other, {3: {3: "mud"}}) == ("halite", "cap", "mud")
+    assert with_legend(other, {}) == ("halite", "cap", "III")
+    assert with_legend(own, {3: {2: "cap"}}) == ("I", "cap", "III")
+
+    own.write_text(own.read_text().replace("name: cap", "name: anhydrite"))
+    assert run(folder).palette.names[3] == ("I", "anhydrite", "III")
+
+
+def test_a_run_that_was_opened_before_a_rerun_mixes_nothing(folder):
+    unnamed, named = td.open_run(folder), run(folder, legend={3: {1: "quiet"}})
+    assert td.bodies(unnamed, "quiet", k=3, meshes=0, progress=False)["domain"][1] == "quiet"
+    named.domains(3)
+    run(folder, **{"glcm.attributes": ["entropy", "energy"]})
+    for use in (lambda: td.bodies(named, "quiet", k=3), lambda: named.domains(3)):
+        with pytest.raises(td.InputError, match="Open it again"):
+            use()
+
+
+def test_a_rerun_that_is_stopped_as_it_replaces_its_stores_loses_no_name(folder, monkeypatch):
+    run(folder, legend={3: {1: "quiet"}})
+    td.bodies(folder, 1, k=3, meshes=0, progress=False)
+    with monkeypatch.context() as patch:
+        patch.setattr("texture_dask.pipeline.job._record", lambda *_: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            run(folder, **{"domains.k": "2-5"})
+    assert run(folder, **{"domains.k": "2-5"}).palette.names[3][0] == "quiet"
+    assert not list(folder.rglob("OUT_OF_DATE.txt"))
+
+
+def test_plan_says_what_would_be_redone_and_why(folder):
+    def redo(**changes):
+        return td.plan(folder.parent / "s.sgy", folder, settings=QUICK | changes)["redo"]
+
+    assert redo() == redo(legend={3: {1: "quiet"}}) == {}
+    assert redo(**{"domains.k": "2-5"}) == {"domains": "domains.k has changed"}
+    assert redo(overlays=["envelope"]) == {"overlays": "it is new"}
+    levels = redo(**{"glcm.levels": 8})
+    assert levels == dict.fromkeys(("attributes", "domains"), "glcm.levels has changed")
+    assert len(redo(**{"region.inline": [1001, 1008]})) == 4
 
 
 def test_what_was_made_from_other_domains_is_marked_until_it_is_made_again(folder):
@@ -90,8 +143,16 @@ def test_what_was_made_from_other_domains_is_marked_until_it_is_made_again(folde
     with pytest.warns(td.DataWarning, match="bodies/ is out of date"):
         run(folder, **{"glcm.levels": 8})
     assert mark.exists()
+    table = (folder / "bodies/k2-domain1.csv").read_bytes()
+    td.bodies(folder, 2, k=2, meshes=0, progress=False)
+    assert mark.read_text().split()[-1] == "k2-domain1"
+    assert (folder / "bodies/k2-domain1.csv").read_bytes() == table
+
     td.bodies(folder, 1, k=2, meshes=0, progress=False)
     assert not mark.exists()
+    assert (folder / "bodies/k2-domain1.csv").read_bytes() != table
+    assert (folder / "bodies-earlier-1/k2-domain1.csv").read_bytes() == table
+    assert (folder / "bodies-earlier-1/OUT_OF_DATE.txt").exists()
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Tiny finished runs whose labels the test draws itself."""
 
+import shutil
 import warnings
 
 import numpy as np
@@ -50,3 +51,9 @@ def with_labels(run, labels):
     stored = drawn._indexed["domain"]
     drawn._indexed["domain"] = stored.copy(data=np.reshape(labels, stored.shape).astype(np.uint8))
     return drawn
+
+
+def clear_results(run):
+    """Delete what earlier tests made from a shared run."""
+    for manifest in run.folder.glob("*/run.json"):
+        shutil.rmtree(manifest.parent)

@@ -36,7 +36,8 @@ SETTINGS = {
 RESULTS = (Interpreted, WellTies, MtResults, Palette, Viewer)
 """Classes that functions return, and that have no name in the package."""
 INTERNAL = {f"Palette.{name}" for name in ("of", "merged", "to_json", "from_json", "table")}
-INTERNAL |= {"Run.store", "Run.scaling"}
+INTERNAL |= {f"Run.{name}" for name in ("store", "scaling", "parts", "version", "is_source_of")}
+INTERNAL |= {"Run.check_unchanged", "Run.up_to_date"}
 
 
 def surface():

@@ -127,8 +127,10 @@ def test_what_takes_a_run_takes_its_classes(copy, truth, cli, tmp_path):
     largest = np.bincount(ndimage.label(classes == 3)[0].ravel())[1:].max()
     assert pd.read_csv(next(copy.folder.glob("classes/bodies/*.csv")))["voxels"][0] == largest
     np.testing.assert_array_equal(copy.classes.domains(), classes)
-    with pytest.warns(td.DataWarning, match="bodies/ is out of date"):
-        td.teach(copy, picks_of(truth, [15]), progress=False)
+    td.teach(copy, picks_of(truth, [15]), progress=False)
+    assert (copy.classes.domains() != classes).any()
+    np.testing.assert_array_equal(td.open_run(copy.folder / "classes-earlier-1").domains(), classes)
+    assert pd.read_csv(next(copy.folder.glob("classes-e*/bodies/*.csv")))["voxels"][0] == largest
 
 
 @pytest.mark.slow

@@ -55,3 +55,13 @@ def test_names_and_colours_can_be_changed():
         palette.changed(2, colours={1: "red; display: none"})
     with pytest.raises(InputError, match="from 1 to k"):
         palette.changed(2, names={3: "salt"})
+
+
+def test_a_numeral_as_a_name_merges_nothing_and_a_name_beats_a_number():
+    five = palette_of(np.arange(5)).changed(5, names={1: "V"})
+    assert five.merged(5) == [1, 2, 3, 4, 5]
+    assert (five.number_of("V", 5), five.number_of(5, 5)) == (1, 5)
+    assert len(set(five.colours[5])) == 5
+    assert palette_of(np.arange(5)).changed(5, names={1: "V", 5: "V"}).merged(5)[4] == 1
+    swapped = palette_of([0, 1]).changed(2, names={1: "2", 2: "1"})
+    assert swapped.number_of(1, 2) == swapped.number_of("1", 2) == 2

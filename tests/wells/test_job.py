@@ -10,6 +10,7 @@ import xarray as xr
 from scipy import ndimage
 
 import texture_dask as td
+from support.drawn_runs import clear_results
 from support.runs import QUICK, write_survey
 from texture_dask.geometry.space import Space
 from texture_dask.synthetic.hard_rock import hard_rock_survey
@@ -100,19 +101,21 @@ def test_a_shell_holds_the_voxels_inside_it(run, tmp_path, suffix, no_figures):
         np.bincount(v.ravel(), minlength=4)[1:] for v in (labels.values[inside], labels.values)
     )
 
-    table = td.tie_wells(run, shells=path).shells.query("k == 3")
+    ties = td.tie_wells(run, shells=path)
+    table = ties.shells.query("k == 3")
 
     assert table["voxels_inside"].tolist() == within.tolist()
     np.testing.assert_allclose(
         table["enrichment"], within / within.sum() / everywhere * everywhere.sum()
     )
-    assert not (run.folder / "wells" / "samples.csv").exists()
+    assert not (ties.folder / "samples.csv").exists()
 
 
 @pytest.mark.parametrize("kind", ["obj", "stl"])
 def test_the_largest_body_is_exported_as_a_closed_mesh(run, cli, kind, monkeypatch):
     monkeypatch.setattr("texture_dask.parallel.blocks.choose_chunk_traces", lambda shape: (10, 16))
     name = run.palette.names[2][0]
+    clear_results(run)
     assert cli("bodies", run.folder, "--k", 2, "--domain", name, "--format", kind)[0] == 0
     largest = pd.read_csv(run.folder / "bodies" / "k2-domain1.csv").iloc[0]
     sizes = np.bincount(ndimage.label(run.volume("domains", 2).values == 1)[0].ravel())[1:]

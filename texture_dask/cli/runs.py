@@ -102,6 +102,13 @@ def plan(
             else f"{found['disk_hours']:.2g}, at the rate that check-site measured",
         }
     )
+    if found["redo"] is not None:
+        print(
+            "\nThe folder's run would have these redone:"
+            if found["redo"]
+            else "\nEvery volume is up to date."
+        )
+        print_facts({f"  {name}": why for name, why in found["redo"].items()})
     for obstacle in found["obstacles"]:
         print(f"\nThis run would be refused. {obstacle}")
     for name, script in found["scripts"].items():

@@ -15,6 +15,7 @@ from texture_dask.errors import InputError
 from texture_dask.files import PARTIAL_SUFFIX, read_json, write_json
 
 FORMAT_VERSION = 1
+SET_ASIDE = "-earlier-"
 
 _IGNORED = (".DS_Store", ".ipynb_checkpoints", "Thumbs.db", "lost+found")
 
@@ -59,6 +60,15 @@ class RunFolder:
         return self.path / "workflow.yaml"
 
     @property
+    def stale_mark(self) -> Path:
+        return self.path / "OUT_OF_DATE.txt"
+
+    @property
+    def is_set_aside(self) -> bool:
+        """Whether it keeps a result whose place a later one has taken."""
+        return SET_ASIDE in self.path.name
+
+    @property
     def is_ours(self) -> bool:
         return self._mentions_us("run.json") or (
             self.work.is_dir() and self._mentions_us("run.log")
@@ -75,6 +85,13 @@ class RunFolder:
                 return b"texture-dask" in stream.read(4096)
         except OSError:
             return False
+
+    def is_usable(self, kind: str) -> bool:
+        try:
+            self.check_usable(kind)
+        except InputError:
+            return False
+        return True
 
     def check_usable(self, kind: str) -> None:
         """Refuse a folder that holds anything but a job of this kind."""
@@ -129,6 +146,7 @@ class RunFolder:
                 with suppress(OSError):
                     path.parent.rmdir()
         self.write_manifest(kind, files=written)
+        self.stale_mark.unlink(missing_ok=True)
 
     @contextmanager
     def locked(self, wait: float = 0) -> Iterator[bool]:

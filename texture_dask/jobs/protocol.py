@@ -10,7 +10,7 @@ from texture_dask.jobs.driver import Driver, drive
 from texture_dask.jobs.folder import RunFolder
 from texture_dask.jobs.limits import check_address_space
 from texture_dask.jobs.logs import give_warnings
-from texture_dask.jobs.workflow_files import JobWorkflow
+from texture_dask.jobs.workflow_files import JobWorkflow, is_workflow_file
 from texture_dask.parallel.tasks import Progress, current_client
 from texture_dask.sites.profiles import Site, load_site
 
@@ -68,6 +68,7 @@ class WorkflowJob(Job[Result], Generic[Settings, Result]):
         is_rerun = folder.is_ours and folder.manifest()["kind"] == self.KIND
         earlier = folder.workflow if is_rerun else None
         self.workflow, self.step = self.WORKFLOW.load(source, changes, site, earlier), step
+        self.file = Path(source).expanduser().resolve() if is_workflow_file(source) else None
         self.site_is_named = site is not None
         here = site is None and current_client()
         super().__init__(folder, None if here else load_site(site or self.workflow.site))

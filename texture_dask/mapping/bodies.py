@@ -1,7 +1,8 @@
 """A run's connected bodies: their table, with meshes, outlines, horizons and a volume."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -23,8 +24,6 @@ from texture_dask.mapping.body_files import (
 from texture_dask.mapping.body_meshes import Meshing
 from texture_dask.parallel.blocks import BlockGrid
 from texture_dask.pipeline.followups import FollowUp, RunLike, as_run
-from texture_dask.pipeline.staleness import MARK
-from texture_dask.store.stores import remove_store
 from texture_dask.views.results import chosen_k
 
 _SMALLEST_MB = 0.01
@@ -124,9 +123,27 @@ class BodiesJob(FollowUp[pd.DataFrame]):
     horizons: int
     volume: str | None
 
+    @property
+    def name(self) -> str:
+        return f"k{self.k}-domain{self._number}"
+
+    def arguments(self) -> Any:
+        members = [n == self._number for n in self.source.palette.merged(self.k)]
+        place = self.space.stated_datum, self.space.velocity
+        return members, place, self.min_voxels, astuple(self.meshing), self.horizons, self.volume
+
+    def parts(self) -> list[str]:
+        return ["seismic", f"domains/{self.k}", f"merged/{self.k}/{self._number}"]
+
+    def inputs(self) -> str:
+        return self.source.palette.names[self.k][self._number - 1]
+
+    @property
+    def _number(self) -> int:
+        return self.source.palette.number_of(self.domain, self.k)
+
     def check(self) -> None:
         run, line = self.source, is_line(self.space.frame)
-        self._number = run.palette.number_of(self.domain, self.k)
         if line and (self.meshing.smooth or self.meshing.max_mb):
             raise InputError(
                 f"{run.name} is a 2D line, whose bodies get outlines and no meshes. Leave out "
@@ -142,15 +159,13 @@ class BodiesJob(FollowUp[pd.DataFrame]):
 
     def work(self, driver: Driver) -> pd.DataFrame:
         run, space, progress = self.source, self.space, driver.progress
-        labels, stem = run.volume("domains", self.k), f"k{self.k}-domain{self._number}"
-        grid, start = BlockGrid.of(cube_shape(labels)), self.folder.path / stem
-        if (self.folder.path / MARK).exists():
-            self._forget_all()
+        labels = run.volume("domains", self.k)
+        grid, start = BlockGrid.of(cube_shape(labels)), self.draft / self.name
         search = (labels.variable.transpose(*space.dims), self._number, grid, self.min_voxels)
         found = find_bodies(*search, progress)
         if is_line(labels):
             table = describe_line_bodies(found, space)
-            files = write_outlines(start, body_blocks(*search, found), space, progress)
+            write_outlines(start, body_blocks(*search, found), space, progress)
         else:
             table, count = describe_bodies(found, space), min(self.meshing.count, len(found.voxels))
             files = [Path(f"{start}-body{n + 1}.{self.meshing.kind}") for n in range(count)]
@@ -158,39 +173,14 @@ class BodiesJob(FollowUp[pd.DataFrame]):
             self.warnings += self.meshing.write(files, patches, space, grid)
             table["mesh"] = [path.name for path in files] + [""] * (len(table) - count)
         if self.horizons:
-            files += write_horizons(
-                start, body_blocks(*search, found, self.horizons), space, progress
-            )
+            write_horizons(start, body_blocks(*search, found, self.horizons), space, progress)
         if self.volume:
-            key = key_of(
-                run.key, run.palette.names[self.k], stem, self.min_voxels, grid.chunk_traces
-            )
+            key = key_of(self.draft.name, grid.chunk_traces)
             blocks = body_blocks(*search, found)
-            files += write_volume(start, self.volume, blocks, grid, run, space, key, progress)
+            write_volume(start, self.volume, blocks, grid, run, space, key, progress)
         table.insert(1, "domain", run.palette.names[self.k][self._number - 1])
         write_table(start.with_suffix(".csv"), table)
-
-        names, written = [path.name for path in files], self._written()
-        for name in set(written.get(stem, [])) - set(names):
-            self._remove(name)
-        self.folder.write_manifest(self.KIND, meshes=written | {stem: names})
+        self.publish()
         table = table.set_index("body")
-        table.attrs["path"] = start.with_suffix(".csv")
+        table.attrs["path"] = self.folder.path / f"{self.name}.csv"
         return table
-
-    def _written(self) -> dict[str, list[str]]:
-        """For each table in the folder, the files that go with it."""
-        return self.folder.manifest().get("meshes", {})
-
-    def _forget_all(self) -> None:
-        for stem, names in self._written().items():
-            for name in (f"{stem}.csv", *names):
-                self._remove(name)
-        self.folder.write_manifest(self.KIND, meshes={})
-
-    def _remove(self, name: str) -> None:
-        path = self.folder.path / Path(name).name
-        if path.suffix == ".zarr":
-            remove_store(path)
-        else:
-            path.unlink(missing_ok=True)

@@ -23,7 +23,7 @@ VOLUME_FORMATS = ("zarr", "sgy", "nc", "vts")
 
 def write_outlines(
     start: Path, blocks: list[BodyBlock], space: Space, progress: Progress | None
-) -> list[Path]:
+) -> None:
     drawing, table = Path(f"{start}-outlines.dxf"), Path(f"{start}-outlines.csv")
     rings = [
         pd.DataFrame({"body": body, "ring": number} | along_line(ring, space))
@@ -39,24 +39,21 @@ def write_outlines(
     write_table(
         table, pd.concat(rings) if rings else pd.DataFrame(columns=["body", "ring", *"xyz"])
     )
-    return [drawing, table]
 
 
 def write_horizons(
     start: Path, blocks: list[BodyBlock], space: Space, progress: Progress | None
-) -> list[Path]:
+) -> None:
     """A top is the upper side of a trace's first voxel, and a base the lower side of its last."""
-    (*lateral, vertical), paths = space.dims, []
+    *lateral, vertical = space.dims
     heading = f"{vertical} ({georeference(space.frame)['vertical_units']})"
     for body, spans in body_spans(blocks, progress).items():
         along = zip(lateral, spans.T[2 - len(lateral) : 2], strict=True)
         places = {dim: axis_values(space, dim)[indices] for dim, indices in along}
         x, y = space.traces[:, spans[:, 0], spans[:, 1]] / space.map_metres
         for side, samples in (("top", spans[:, 2] - 0.5), ("base", spans[:, 3] + 0.5)):
-            paths.append(Path(f"{start}-body{body}-{side}.csv"))
             columns = places | {"x": x, "y": y, heading: levels_of(samples, space)}
-            write_table(paths[-1], pd.DataFrame(columns))
-    return paths
+            write_table(Path(f"{start}-body{body}-{side}.csv"), pd.DataFrame(columns))
 
 
 def write_volume(
@@ -68,7 +65,7 @@ def write_volume(
     space: Space,
     key: str,
     progress: Progress | None,
-) -> list[Path]:
+) -> None:
     """Write a store and, for another `kind`, export it too."""
     path = Path(f"{start}-numbers.zarr")
     variables = {"body": Variable(space.dims, "int32")}
@@ -77,16 +74,15 @@ def write_volume(
         _numbers, step="body numbers", progress=progress, describe=lambda b: blocks[b.number]
     )
     if kind == "zarr":
-        return [path]
+        return
     numbers, seismic = store.dataset(chunked=False), run.store("seismic")
-    exported = export(
+    export(
         numbers["body"].assign_attrs(numbers.attrs),
         path.with_suffix(f".{kind}"),
         headers_from=seismic.path if seismic else None,
         overwrite=True,
         progress=progress,
     )
-    return [path, *exported]
 
 
 def _numbers(block: BodyBlock) -> Computed:

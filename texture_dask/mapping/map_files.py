@@ -1,7 +1,7 @@
 """A set of maps as files: pictures, GeoTIFF, ZMAP+ and CSV."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 
 import matplotlib.style
@@ -22,23 +22,21 @@ GRID_FORMATS = ("geotiff", "zmap")
 _ROWS_AT_ONCE = 100_000
 
 
-def write_legend(atlas: Atlas, folder: Path) -> Path:
+def write_legend(atlas: Atlas, folder: Path) -> None:
     numbers = sorted(set(atlas.palette.merged(atlas.k)))
     names, colours = atlas.palette.names[atlas.k], atlas.palette.colours[atlas.k]
     rows = [(n, names[n - 1], colours[n - 1]) for n in numbers]
     write_table(folder / "legend.csv", pd.DataFrame(rows, columns=["number", "name", "colour"]))
-    return folder / "legend.csv"
 
 
-def _pictures(atlas: Atlas, folder: Path) -> Iterator[Path]:
+def _pictures(atlas: Atlas, folder: Path) -> None:
     for name, sheets in atlas.groups.items():
         path = folder / f"{_plain(name)}.png"
         with matplotlib.style.context("default"), whole_file(path) as partial:
             atlas.figure(sheets).savefig(partial, format="png", dpi=DOTS_PER_INCH)
-        yield path
 
 
-def _geotiffs(atlas: Atlas, folder: Path) -> Iterator[Path]:
+def _geotiffs(atlas: Atlas, folder: Path) -> None:
     assert atlas.grid
     raster, stated = NorthUp.of(atlas.grid, atlas.maps["top"].shape), atlas.maps["cdp_x"].attrs
     system = stated.get("units", "m"), epsg_code(stated.get("crs", atlas.maps.attrs.get("crs")))
@@ -51,19 +49,17 @@ def _geotiffs(atlas: Atlas, folder: Path) -> Iterator[Path]:
         values = _numbers(sheet)
         values = values if raster.is_rotated else raster.holding(values).values[::-1]
         write_geotiff(folder / f"{name}.tif", values, origin, steps, *system)
-        yield folder / f"{name}.tif"
 
 
-def _zmaps(atlas: Atlas, folder: Path) -> Iterator[Path]:
+def _zmaps(atlas: Atlas, folder: Path) -> None:
     assert atlas.grid
     raster = NorthUp.of(atlas.grid, atlas.maps["top"].shape)
     for name, sheet in _sheets(atlas).items():
         remark = f"texture-dask: {sheet.title}" + (f"; {sheet.scale.label}" if sheet.scale else "")
         write_zmap(folder / f"{name}.zmap", raster.holding(_numbers(sheet)), name, remark)
-        yield folder / f"{name}.zmap"
 
 
-def _table(atlas: Atlas, folder: Path) -> Iterator[Path]:
+def _table(atlas: Atlas, folder: Path) -> None:
     """One row for each trace that has a top, and one column for each map."""
     top, sheets = atlas.maps["top"], _sheets(atlas)
     names = {"cdp_x": "x", "cdp_y": "y", "line": "line"} | {dim: dim for dim in top.dims}
@@ -87,7 +83,6 @@ def _table(atlas: Atlas, folder: Path) -> Iterator[Path]:
                 columns[name] = values if sheet.scale else values.astype("UInt8").mask(values == 0)
             table = pd.concat([table, pd.DataFrame(columns)], axis=1)
             table.to_csv(partial, mode="a", header=not start, index=False, lineterminator="\n")
-    yield folder / "maps.csv"
 
 
 def _sheets(atlas: Atlas) -> dict[str, Sheet]:
@@ -103,7 +98,7 @@ def _numbers(sheet: Sheet) -> np.ndarray:
     return sheet.values if sheet.scale else np.where(sheet.values > 0, sheet.values, np.nan)
 
 
-WRITERS: dict[str, Callable[[Atlas, Path], Iterator[Path]]] = {
+WRITERS: dict[str, Callable[[Atlas, Path], None]] = {
     "png": _pictures,
     "geotiff": _geotiffs,
     "zmap": _zmaps,

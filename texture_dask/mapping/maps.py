@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,10 +17,8 @@ from texture_dask.geometry.axes import cube_shape, frame_of, is_line, vertical_d
 from texture_dask.geometry.frames import georeference, sample_interval
 from texture_dask.jobs.driver import Driver
 from texture_dask.jobs.folder import RunFolder
-from texture_dask.jobs.protocol import Job
 from texture_dask.mapping.map_files import GRID_FORMATS, WRITERS, write_legend
-from texture_dask.pipeline.followups import FollowUp, RunLike, as_run
-from texture_dask.sites.profiles import load_site
+from texture_dask.pipeline.followups import FollowUp, RunLike, as_run, contents, named
 from texture_dask.survey.horizons import horizon_at_traces
 from texture_dask.views.maps import Atlas
 from texture_dask.views.results import AMPLITUDE, CLASSES, DOMAINS, chosen_k
@@ -52,7 +51,7 @@ def maps(
         A horizon's file, or a constant time or depth. One alone gives the slice along it. With
         neither, they are the run's own `region.top` and `region.base`, or else its ends.
     output : path, optional
-        By default, `maps` in the run's folder. It holds one set of maps at a time.
+        By default, `maps` in the run's folder, or `maps-2` and so on if that holds other maps.
     k : int, optional
         By default, the suggested one.
     attributes : str or list of str
@@ -98,9 +97,20 @@ class MapsJob(FollowUp[xr.Dataset]):
     slices: int
     formats: list[str]
 
-    def __post_init__(self) -> None:
-        folder = RunFolder.at(Path(self.output or self.source.folder / self.KIND))
-        Job.__init__(self, folder, load_site(self.where) if self.where else None)
+    def arguments(self) -> Any:
+        horizons = named([_as_horizon(self.top), _as_horizon(self.base)])
+        merged = self.source.palette.merged(self.k)
+        return horizons, merged, self.attributes, self.slices, sorted(set(self.formats))
+
+    def parts(self) -> list[str]:
+        return [p for name in (DOMAINS, *self.attributes) for p in self.source.parts(name, self.k)]
+
+    def inputs(self) -> Any:
+        files = contents([_as_horizon(self.top), _as_horizon(self.base)])
+        return files, self.source.palette.to_json()[str(self.k)]
+
+    def choose_folder(self) -> RunFolder:
+        return RunFolder.at(Path(self.output)) if self.output else super().choose_folder()
 
     def check(self) -> None:
         for kind in self.formats:
@@ -119,7 +129,7 @@ class MapsJob(FollowUp[xr.Dataset]):
         self._top, self._base = self._horizons()
 
     def work(self, driver: Driver) -> xr.Dataset:
-        run, folder = self.source, self.folder.path
+        run, folder = self.source, self.draft
         numbers = sorted(set(run.palette.merged(self.k)))
         fractions = np.linspace(0, 1, int(self.slices) + 2).tolist()
         labels, between = run.volume(DOMAINS, self.k), (self._top, self._base)
@@ -133,13 +143,14 @@ class MapsJob(FollowUp[xr.Dataset]):
             found.coords["name"] = ("domain", [run.palette.names[self.k][n - 1] for n in numbers])
         noun = "class" if getattr(run, "kind", None) == CLASSES else "domain"
         atlas = Atlas(found, run.palette, self.k, noun)
-        written, kinds = [write_legend(atlas, folder)], self._possible_formats(atlas)
+        write_legend(atlas, folder)
+        kinds = self._possible_formats(atlas)
         for done, kind in enumerate(kinds):
             driver.show("files", done, len(kinds))
-            written += WRITERS[kind](atlas, folder)
+            WRITERS[kind](atlas, folder)
         driver.show("files", len(kinds), len(kinds))
-        self.folder.keep_only(self.KIND, [path.name for path in written])
-        found.attrs = georeference(self._frame) | {"path": str(folder)}
+        self.publish()
+        found.attrs = georeference(self._frame) | {"path": str(self.folder.path)}
         return found
 
     def _possible_formats(self, atlas: Atlas) -> list[str]:
@@ -156,7 +167,7 @@ class MapsJob(FollowUp[xr.Dataset]):
         return kinds
 
     def _horizons(self) -> tuple[np.ndarray, np.ndarray | None]:
-        top, base, frame = self.top, self.base, self._frame
+        top, base, frame = _as_horizon(self.top), _as_horizon(self.base), self._frame
         levels, half = frame[vertical_dim(frame)].values, (sample_interval(frame) or 1.0) / 2
         first, last = float(levels[0]) - half, float(levels[-1]) + half
         if top is None and base is None:
@@ -186,12 +197,18 @@ class MapsJob(FollowUp[xr.Dataset]):
         return upper, lower if len(given) == 2 else None
 
 
-def _at_traces(horizon: Horizon, frame: xr.Dataset) -> np.ndarray:
-    if isinstance(horizon, str) and not Path(horizon).exists():
+def _as_horizon(given: Horizon | None) -> Path | float | None:
+    if not isinstance(given, str | os.PathLike | int | float | np.number | None):
+        raise InputError(f"A horizon is a file or a number, and not a {type(given).__name__}.")
+    if not isinstance(given, str | os.PathLike):
+        return None if given is None else float(given)
+    if isinstance(given, str) and not Path(given).exists():
         with suppress(ValueError):
-            horizon = float(horizon)
-    if not isinstance(horizon, str | os.PathLike | int | float | np.number):
-        raise InputError(f"A horizon is a file or a number, and not a {type(horizon).__name__}.")
+            return float(given)
+    return Path(given)
+
+
+def _at_traces(horizon: Horizon, frame: xr.Dataset) -> np.ndarray:
     table = horizon_at_traces(horizon, frame).reshape(cube_shape(frame)[:2])
     if not np.isfinite(table).any():
         raise InputError(

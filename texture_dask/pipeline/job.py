@@ -23,6 +23,7 @@ from texture_dask.parallel.blocks import BLOCK_VOXELS
 from texture_dask.parallel.passes import clear_passes
 from texture_dask.pipeline.conversion import convert_survey, early_limits_of
 from texture_dask.pipeline.costs import check_fits
+from texture_dask.pipeline.heritage import Heritage
 from texture_dask.pipeline.preflight import Survey, Variant, is_large
 from texture_dask.pipeline.replacing import clear_unfinished, put_in_place
 from texture_dask.pipeline.reporting import write_reports
@@ -30,11 +31,12 @@ from texture_dask.pipeline.resolved import STORES, seismic_key
 from texture_dask.pipeline.runs import KIND, Run
 from texture_dask.pipeline.settings import Workflow
 from texture_dask.pipeline.stages import Outcome, run_stages
-from texture_dask.pipeline.staleness import domains_key, mark_stale_folders
+from texture_dask.pipeline.staleness import mark_stale_results
 from texture_dask.pipeline.warming import compile_kernels
 from texture_dask.sites.profiles import Site
 from texture_dask.store.stores import Store
 from texture_dask.survey.opening import LiveAmplitude
+from texture_dask.views.palette import Palette
 
 logger = logging.getLogger(__name__)
 
@@ -143,19 +145,24 @@ class DomainJob(WorkflowJob[Workflow, Run]):
         )
         clear_passes(folder.work)
 
-        earlier = {variant.folder: domains_key(variant.folder) for variant in variants}
-        if is_new or any(path != place for path, place in survey.places.items()):
-            _replace(survey)
-        clear_unfinished(folder)
-        write_text(folder.workflow, frozen.to_yaml(folder.path))
-        for variant, outcome in zip(variants, outcomes, strict=True):
+        inherit = partial(Heritage.of, seismic=live.store, file=self.file, progress=driver.progress)
+        heritages = [inherit(variant) for variant in variants]
+        is_renamed = any(
+            RunFolder(variant.folder).manifest().get("names", []) != heritage.numbering.to_json()
+            for variant, heritage in zip(variants, heritages, strict=True)
+        )
+        if is_new or is_renamed or any(path != place for path, place in survey.places.items()):
+            _replace(survey, heritages)
+        for variant, outcome, heritage in zip(variants, outcomes, heritages, strict=True):
             found = outcome.manifest
             found["timings"] = {"convert": converted["seconds"]} | found["timings"]
             found["warnings"] = [*converted["result"], *self._about_settings, *found["warnings"]]
-            _record(folder, variant, outcome, key, live, frozen)
-        stale = [text for run, was in earlier.items() for text in mark_stale_folders(run, was)]
+            _record(folder, variant, outcome, heritage, key, live, frozen)
+        stale = [text for variant in variants for text in mark_stale_results(variant.folder)]
         if survey.workflow.compare:
+            write_text(folder.workflow, frozen.to_yaml(folder.path))
             _compare(folder, variants, key)
+        clear_unfinished(folder)
         write_reports(driver, Run(folder.path), survey)
         driver.release_workers()
         self.warnings = (finished := Run(folder.path)).warnings + stale
@@ -193,14 +200,16 @@ class DomainJob(WorkflowJob[Workflow, Run]):
         return self._survey
 
 
-def _replace(survey: Survey) -> None:
+def _replace(survey: Survey, heritages: list[Heritage]) -> None:
     """For these few renamings the folder is unfinished, and the same command would finish it."""
     root, variants = survey.folder, survey.variants
     owners = [root.path, *(variant.folder for variant in variants if variant.name)]
-    root.write_manifest(KIND)
-    for owner in owners[1:]:
-        owner.mkdir(parents=True, exist_ok=True)
-        RunFolder(owner).write_manifest(KIND, variant_of="../..")
+    if survey.workflow.compare:
+        root.write_manifest(KIND)
+    for variant, heritage in zip(variants, heritages, strict=True):
+        variant.folder.mkdir(parents=True, exist_ok=True)
+        within = {"variant_of": "../.."} if variant.name else {}
+        RunFolder(variant.folder).write_manifest(KIND, **within, **heritage.to_json(variant))
     put_in_place(root, survey.places, owners, ("seismic", *STORES))
 
 
@@ -208,17 +217,23 @@ def _record(
     root: RunFolder,
     variant: Variant,
     outcome: Outcome,
+    heritage: Heritage,
     key: str,
     live: LiveAmplitude,
     frozen: Workflow,
 ) -> None:
     folder, result = RunFolder(variant.folder), outcome.manifest | {"key": key}
-    write_json(folder.path / "model.json", outcome.model)
+    numbering, palette = heritage.numbering, Palette.from_json(outcome.model["legend"])
+    result |= heritage.to_json(variant)
+    result["warnings"] = outcome.manifest["warnings"] + numbering.warnings
+    legend = numbering.applied(palette).to_json()
+    write_json(folder.path / "model.json", outcome.model | {"legend": legend})
     write_text(folder.path / "scores.csv", outcome.scores.to_csv(lineterminator="\n"))
     if variant.name:
         result["variant_of"] = "../.."
-        own = variant.resolved.workflow.model_copy(update={"chunk_traces": frozen.chunk_traces})
-        write_text(folder.workflow, own.to_yaml(folder.path))
+    settled = {"chunk_traces": frozen.chunk_traces, "legend": numbering.legend(palette.names)}
+    own = variant.resolved.workflow.model_copy(update=settled)
+    write_text(folder.workflow, own.to_yaml(folder.path))
     region = live.table_path and live.table_path.relative_to(root.path).as_posix()
     folder.write_manifest(KIND, **result, region=region)
 

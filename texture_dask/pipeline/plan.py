@@ -10,6 +10,7 @@ from texture_dask.jobs.workflow_files import with_changes
 from texture_dask.pipeline.costs import disk_hours, estimate, free_bytes, obstacles, replaced_bytes
 from texture_dask.pipeline.job import DomainJob
 from texture_dask.pipeline.preflight import Survey
+from texture_dask.pipeline.redoing import stores_to_redo
 from texture_dask.sites.jobs import job_scripts
 from texture_dask.sites.profiles import load_site
 
@@ -30,7 +31,8 @@ def plan(
         The blocks; `disk` by store, `replaced_disk` (what a finished run keeps until the new one is
         whole), `free_disk` and `worker_memory` in bytes; `files` and
         `folders`; `core_hours`; `disk_hours`, once `check_site` has measured the file system; the
-        job `scripts`; and `obstacles`, for which `run` would refuse.
+        job `scripts`; `redo`, which says for each store that a finished run would have made again
+        why; and `obstacles`, for which `run` would refuse.
 
     Examples
     --------
@@ -53,6 +55,7 @@ def plan(
         "chunks": len(survey.grid),
         "variants": [variant.name for variant in survey.variants if variant.name],
         **asdict(cost),
+        "redo": stores_to_redo(survey),
         "replaced_disk": replaced_bytes(survey),
         "free_disk": free_bytes(folder.path),
         "disk_hours": disk_hours(survey, where, cost),

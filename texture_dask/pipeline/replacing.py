@@ -5,6 +5,7 @@ the end, by renaming.
 """
 
 import shutil
+import uuid
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -46,7 +47,11 @@ def put_in_place(
                 place.rename(moving[path])
     for owner in owners:
         for path in (owner / f"{name}.zarr" for name in names):
-            if path in moving or (path not in places and is_store(path)):
+            if is_store(path) and (path in moving or path not in places):
+                # Deleting is slow, and waits until the folder is whole again.
+                _next(folder).mkdir(exist_ok=True)
+                path.rename(_next(folder) / f"replaced-{uuid.uuid4().hex}")
+            elif path in moving:
                 remove_store(path)
         for name in RESULT_FILES:
             (owner / name).unlink(missing_ok=True)
@@ -55,7 +60,7 @@ def put_in_place(
 
 
 def clear_unfinished(folder: RunFolder) -> None:
-    """Delete what an abandoned rerun left."""
+    """Delete the replaced stores, and what an abandoned rerun left."""
     shutil.rmtree(_next(folder), ignore_errors=True)
 
 

@@ -204,6 +204,10 @@ class Resolved:
         sweep = _changed(workflow.domains, include=set(SweepOptions.model_fields))
         keys["sweep"] = key_of(keys["attributes"], "sweep", sweep, earlier, *weights)
         keys["domains"] = key_of(keys["sweep"], workflow.domains.mode_filter, workflow.stored_ks)
+        any_k = {name: value for name, value in sweep.items() if name != "k"}
+        keys["method"] = key_of(
+            keys["attributes"], any_k, earlier, weights, workflow.domains.mode_filter
+        )
         legends = _changed(workflow, include={"legend"}), self.earlier and self.earlier.legend
         keys["results"] = key_of(keys["domains"], legends, keys["overlays"], self.stores)
         return keys

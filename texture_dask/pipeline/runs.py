@@ -17,6 +17,7 @@ from texture_dask.files import key_of, read_json
 from texture_dask.formats.segy.headers import decode_text
 from texture_dask.jobs.folder import RunFolder
 from texture_dask.pipeline.legends import Legend
+from texture_dask.pipeline.origins import WHOLE, Origin, origins_in
 from texture_dask.pipeline.settings import MODEL_VERSION
 from texture_dask.settings_files import read_settings
 from texture_dask.store.derived import derived_volume, from_cells
@@ -83,7 +84,7 @@ class Run:
         self.key: str = self._manifest["key"]
         self.warnings: list[str] = list(self._manifest["warnings"])
         self._classes: Run | None = None
-        if self._taught().get("run_key", self.key) != self.key:
+        if self._taught() and not self._has_classes():
             self.warnings.append(_out_of_date(self.folder / CLASSES, CLASSES))
 
     @property
@@ -169,7 +170,7 @@ class Run:
     @cached_property
     def palette(self) -> Palette:
         """The domains' colours and names in every view. Assign `palette.changed(...)` to it."""
-        return Palette.from_json(self._model["legend"])
+        return self._stored_palette
 
     @property
     def ks(self) -> list[int]:
@@ -178,6 +179,7 @@ class Run:
 
     def domains(self, k: int | None = None) -> xr.DataArray:
         """Return the labels for `k`, or else for the suggested k, after any mode filter."""
+        self.check_unchanged()
         return self._chunked("domains", k)
 
     @property
@@ -194,11 +196,12 @@ class Run:
         """The names that `volume` and `export` take."""
         stored = [name for name in self._indexed if name != "domain"]
         mapped = ["map_node"] if self._model["nodes"] else []
-        taught = [CLASSES, CLASS_CONFIDENCE] if self._taught().get("run_key") == self.key else []
+        taught = [CLASSES, CLASS_CONFIDENCE] if self._has_classes() else []
         return ["amplitude", *mapped, *stored, "confidence", "domains", *taught]
 
     def volume(self, name: str, k: int | None = None) -> xr.DataArray:
         """Return a volume that is not chunked, and reads only the part that is indexed."""
+        self.check_unchanged()
         if name == "amplitude":
             return self._amplitude
         if name in ("domains", "domain"):
@@ -238,6 +241,56 @@ class Run:
         """For jobs on a run: one of its stores, such as "dip", if it has that one."""
         return self._store(name) if name in self._own("stores") else None
 
+    def parts(self, name: str, k: int | None = None) -> list[str]:
+        """For jobs on a run: name the stored parts that a volume, or a whole store, is made of."""
+        stores = [one for one in self._own("stores") if one not in ("seismic", "domains")]
+        stored = [f"{one}/{variable}" for one in stores for variable in self._store(one).arrays]
+        if name in ("domains", "domain", "confidence", "map_node"):
+            k, is_derived = chosen_k(self, k), not name.startswith("domain")
+            features = [part for part in stored if is_derived and part.startswith("attributes/")]
+            return ["seismic", f"domains/{k}", f"merged/{k}", *features]
+        if name in (CLASSES, CLASS_CONFIDENCE):
+            return ["seismic", CLASSES]
+        return ["seismic", *(part for part in stored if name in part.split("/"))]
+
+    def version(self, part: str) -> str | None:
+        """For jobs on a run: a key that changes when a part does, or None if it has gone.
+
+        "merged/K" says which domains are merged, and "merged/K/N" which go by that one's number.
+        """
+        name, _, member = part.partition("/")
+        if name == "merged":
+            k, _, domain = member.partition("/")
+            if int(k) in (palette := self._stored_palette).names:
+                merged = palette.merged(int(k))
+                return key_of([n == int(domain) for n in merged] if domain else merged)
+        if part in (lasting := self._manifest.get("versions", {})):
+            return lasting[part]
+        if name in ("run", CLASSES):
+            return self.key if name == "run" else self._taught().get("key")
+        entry = self._own("stores").get(name)
+        return entry and (key_of(entry["key"], member) if member else entry["key"])
+
+    def is_source_of(self, origin: Origin) -> bool:
+        """For jobs on a run: whether all that a result was made from is as it was."""
+        return all(self.version(part) == was for part, was in origin.made_from.items())
+
+    def check_unchanged(self) -> None:
+        """For jobs on a run: refuse to go on if its volumes were replaced after it was opened."""
+        ours, now = self._own("stores"), self._folder.manifest().get("stores", {})
+        if any(now.get(name, {}).get("key") != one["key"] for name, one in ours.items()):
+            raise InputError(
+                f"{self.folder} has been redone since it was opened. Open it again, with open_run."
+            )
+
+    def up_to_date(self) -> "Run":
+        """For jobs on a run: itself, with any names given since, unless it has its own."""
+        self.check_unchanged()
+        if self.palette != self._stored_palette:
+            return self
+        again = open_run(self.folder)
+        return self if (again.key, again.palette) == (self.key, self.palette) else again
+
     @property
     def scaling(self) -> str:
         """For jobs on a run: it is the same in runs whose attributes are in the same units."""
@@ -269,11 +322,19 @@ class Run:
     def _taught(self) -> dict[str, Any]:
         """Read afresh, since classes can be taught while a run is open."""
         folder = RunFolder(self.folder / CLASSES)
-        return folder.manifest() if folder.is_ours else {}
+        return folder.manifest() if origins_in(folder) else {}
+
+    def _has_classes(self) -> bool:
+        origin = origins_in(RunFolder(self.folder / CLASSES)).get(WHOLE)
+        return origin is not None and self.is_source_of(origin)
+
+    @property
+    def _stored_palette(self) -> Palette:
+        return Palette.from_json(self._model["legend"])
 
     @cached_property
     def _model(self) -> dict[str, Any]:
-        self._own("stores")
+        self.check_unchanged()
         return read_json(self.folder / "model.json", MODEL_VERSION)
 
     def _own(self, name: str) -> Any:
@@ -327,10 +388,11 @@ class Relabelled(Run):
 
     def __init__(self, parent: Run, folder: Path, kind: str) -> None:
         self.parent, self.folder, self.kind = parent, folder, kind
-        self._manifest = RunFolder(folder).manifest()
+        self._folder = RunFolder(folder)
+        self._manifest = self._folder.manifest()
         if "key" not in self._manifest:
             raise InputError(f"{folder} is not finished. Repeat the command that began it.")
-        if self._manifest["run_key"] != parent.key:
+        if not parent.is_source_of(origins_in(self._folder)[WHOLE]):
             raise InputError(_out_of_date(folder, kind))
         self.key, self.warnings = self._manifest["key"], self._manifest["warnings"]
         self._legend = Legend.from_json(self._manifest["legend"])
@@ -343,9 +405,19 @@ class Relabelled(Run):
     def sweep(self) -> Any:
         return self._legend
 
-    @cached_property
-    def palette(self) -> Palette:
-        return self._legend.palette
+    def parts(self, name: str, k: int | None = None) -> list[str]:
+        is_own = name in (CLASSES, CLASS_CONFIDENCE) and self.kind == CLASSES
+        return super().parts("domains" if is_own else name, k)
+
+    def version(self, part: str) -> str | None:
+        if part.startswith("merged/") or part == "run":
+            return super().version(part)
+        return key_of(self.key, part) if part.startswith("domains/") else self.parent.version(part)
+
+    def check_unchanged(self) -> None:
+        self.parent.check_unchanged()
+        if self._folder.manifest().get("key") != self.key:
+            raise InputError(f"{self.folder} has changed since it was opened. Open it again.")
 
     @property
     def attributes(self) -> xr.Dataset:
@@ -373,6 +445,19 @@ class Relabelled(Run):
     def _own(self, name: str) -> Any:
         return self.parent._own(name)
 
+    @property
+    def _stored_palette(self) -> Palette:
+        """The domains that an edit kept take the names that they have since been given."""
+        own, (k,) = self._legend.palette, self._legend.ks
+        before = self.parent._stored_palette.names.get(self._manifest.get("edited_k", 0), ())
+        then = self._manifest.get("names_then", ())
+        names = [
+            new if new != old else kept
+            for new, old, kept in zip(before, then, own.names[k], strict=False)
+        ]
+        renamed = Palette(own.colours, {k: (*names, *own.names[k][len(names) :])})
+        return renamed if renamed.merged(k) == own.merged(k) else own
+
     def _store(self, name: str) -> Store:
         return self.parent._store(name)
 
@@ -383,8 +468,7 @@ class Relabelled(Run):
     @cached_property
     def _indexed(self) -> dict[str, xr.DataArray]:
         store = Store.open(self.folder / f"{self.kind}.zarr")
-        if store.key != self.key:
-            raise InputError(f"{self.folder} has changed since it was opened. Open it again.")
+        self.check_unchanged()
         own = _with_attrs(store.dataset(chunked=False))
         shared = {n: v for n, v in self.parent._indexed.items() if n != CLASS_CONFIDENCE}
         return shared | own
@@ -396,7 +480,7 @@ def _out_of_date(folder: Path, kind: str) -> str:
         picks = folder / "picks.csv"
         teacher = ("--picks", picks) if picks.exists() else ("--model", folder / "model.npz")
         remedy = f"Renew it: texture-dask teach {shlex.join(map(str, (folder.parent, *teacher)))}"
-    return f"{folder} is out of date, since the run has been redone. {remedy}"
+    return f"{folder} is out of date, since what it was made from has changed. {remedy}"
 
 
 def _with_attrs(dataset: xr.Dataset) -> dict[str, xr.DataArray]:

@@ -11,7 +11,6 @@ import xarray as xr
 from texture_dask.domains.results import Sweep
 from texture_dask.jobs.driver import Driver
 from texture_dask.pipeline.model_file import sampling_of
-from texture_dask.pipeline.numbering import Numbering
 from texture_dask.pipeline.preflight import Variant
 from texture_dask.pipeline.settings import ATTRIBUTE_SECTIONS, MODEL_VERSION
 from texture_dask.pipeline.stored import RunStores
@@ -36,14 +35,13 @@ def run_stages(driver: Driver, variant: Variant, live: LiveAmplitude, frame: xr.
     found = workflow.method.find(space, resolved.choices)
     sweep = Sweep(found.fit, found.scores)
 
-    numbering = Numbering.of(workflow.legend, variant.folder, stores["domains"])
     palette = Palette.from_json(earlier.legend) if earlier else Palette.of(sweep)
     model = {"format_version": MODEL_VERSION, **found.fit.to_json(), "limits": found.limits}
     model |= found.notes
     if space.prepared_for_model:
         model["prepared"] = space.prepared_for_model
     model["sampling"] = sampling_of(frame)
-    model["legend"] = numbering.applied(workflow.legend, palette).to_json()
+    model["legend"] = palette.to_json()
     model["settings"] = space.made_by(*ATTRIBUTE_SECTIONS, "domains")
     steered = stores.get("dip") or stores.get("measures") or stores["attributes"]
     clipped = _share_clipped(steered.notes()) if resolved.dip else None
@@ -59,8 +57,7 @@ def run_stages(driver: Driver, variant: Variant, live: LiveAmplitude, frame: xr.
         "limits": found.limits,
         "dip_clipped": clipped,
         "timings": space.timings,
-        "legend_numbers": numbering.numbers,
-        "warnings": run_warnings(resolved, sweep, clipped) + numbering.warnings,
+        "warnings": run_warnings(resolved, sweep, clipped),
     }
     return Outcome(model, found.scores, manifest)
 

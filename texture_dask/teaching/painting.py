@@ -283,7 +283,9 @@ class Painter:
             )
 
         try:
-            job = TeachJob(self._desk.run, None, self._strokes.picks, bool(self._position.active))
+            job = TeachJob(
+                self._desk.run, None, self._strokes.picks, bool(self._position.active), True
+            )
             job.run(watch)
         finally:
             self._later(partial(self._apply.update, disabled=False))

@@ -3,10 +3,12 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from texture_dask.attributes.cell_measures import STEERING
 from texture_dask.geometry.axes import as_cube, frame_of, lateral_dims, survey_dims
 from texture_dask.jobs.driver import Driver
 from texture_dask.parallel.blocks import Block, Tile
@@ -14,7 +16,6 @@ from texture_dask.parallel.cells import cell_counts, cell_frame, cells_around, i
 from texture_dask.pipeline.followups import FollowUp
 from texture_dask.pipeline.legends import Legend
 from texture_dask.pipeline.runs import Run, open_run
-from texture_dask.pipeline.staleness import mark_stale_folders
 from texture_dask.store.layout import Variable
 from texture_dask.store.stores import Computed, Store
 from texture_dask.teaching.cells import Cells
@@ -87,6 +88,11 @@ def _described(
 class Relabelling(FollowUp[Run]):
     """A job whose folder opens as a run with other labels."""
 
+    def feature_parts(self) -> list[str]:
+        """The parts of the run that `Cells` reads."""
+        names = ("attributes", *(STEERING if self.source.scales else ["dip"]))
+        return [part for name in names for part in self.source.parts(name)]
+
     def vote(self, driver: Driver, cells: Cells, forest: Forest, key: str) -> Voted:
         frame = cell_frame(self._frame, cells.scales.cell)
         names = (f"votes_{n}" for n in range(forest.leaves.shape[1]))
@@ -113,7 +119,7 @@ class Relabelling(FollowUp[Run]):
         dims, count = survey_dims(frame), len(names)
         variables = {"domain": Variable(("k", *dims), "uint8")}
         store = Store.prepare(
-            self.folder.path / f"{self.KIND}.zarr",
+            self.draft / f"{self.KIND}.zarr",
             frame.assign_coords(k=[count]),
             variables | dict.fromkeys(further, Variable(dims, "float32")),
             key=key,
@@ -132,11 +138,9 @@ class Relabelling(FollowUp[Run]):
         means = ((sums - mean * moments[0]) / moments[0].clip(1) / spread).round(4).tolist()
         return Legend(names, colours, voxels.tolist(), dict(zip(cells.names, means, strict=False)))
 
-    def finish(self, key: str, legend: Legend) -> Run:
+    def finish(self, key: str, legend: Legend, **more: Any) -> Run:
         stores = {self.KIND: {"path": f"{self.KIND}.zarr", "key": key}}
-        made = {"key": key, "run_key": self.source.key, "stores": stores, "legend": asdict(legend)}
-        self.folder.write_manifest(self.KIND, warnings=self.warnings, **made)
-        self.warnings += mark_stale_folders(self.folder.path, None)
+        self.publish(key=key, stores=stores, legend=asdict(legend), warnings=self.warnings, **more)
         return open_run(self.folder.path)
 
     @property

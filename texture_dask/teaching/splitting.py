@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -18,7 +19,7 @@ from texture_dask.parallel.blocks import Block, BlockGrid
 from texture_dask.parallel.cells import cells_around
 from texture_dask.parallel.tasks import run_tasks
 from texture_dask.pipeline.followups import RunLike, as_run
-from texture_dask.pipeline.runs import EDITED, Run
+from texture_dask.pipeline.runs import EDITED, Run, open_run
 from texture_dask.teaching.cells import Cells
 from texture_dask.teaching.forest import Forest
 from texture_dask.teaching.relabelling import Relabelling, Voted, read_tile
@@ -65,7 +66,8 @@ def split(
     Returns
     -------
     Run
-        With the edited domains as its only k. Its folder is `edited`, inside the run's.
+        With the edited domains as its only k. Its folder lies in the run's: `edited`, or
+        `edited-2` and so on if that holds another edit.
 
     Examples
     --------
@@ -99,23 +101,29 @@ class SplitJob(Relabelling):
     body: int | None
     names: list[str]
 
+    def arguments(self) -> Any:
+        return self.source.palette.merged(self.k), self.number, self.body, self.names
+
+    def parts(self) -> list[str]:
+        return self.source.parts(DOMAINS, self.k) + ([] if self.body else self.feature_parts())
+
     def work(self, driver: Driver) -> Run:
         run, k, cells = self.source, self.k, Cells.of(self.source)
         volume, store = run.volume(DOMAINS, k), run.store(DOMAINS)
         assert store
         names, colours = run.palette.names[k], run.palette.colours[k]
-        key = key_of(run.key, names, self.number, self.body, self.names)
+        key = key_of(vars(self.origin))
         parts: Callable[[Block], np.ndarray]
         if self.body:
             parts = self._body(driver, volume, store.grid, self.body)
         else:
             voted = self.vote(driver, cells, self._clusters(driver, cells, volume, store.grid), key)
             parts = partial(_winners, voted, store.grid.shape[2])
-        self.folder.write_manifest(self.KIND)
         unused = [c for c in map(nth_colour, range(2 * k + MOST_PARTS)) if c not in colours]
         new = (*names, *self.names), (*colours, *unused[: len(self.names)])
         label = partial(_label, volume, self.number, k, parts)
-        return self.finish(key, self.fill(driver, cells, key, label, *new))
+        legend, stored = self.fill(driver, cells, key, label, *new), open_run(run.folder).palette
+        return self.finish(key, legend, edited_k=k, names_then=stored.names[k])
 
     def _body(
         self, driver: Driver, volume: xr.DataArray, grid: BlockGrid, body: int

@@ -4,9 +4,10 @@ import hashlib
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,10 +19,13 @@ from texture_dask.formats.csv import write_table
 from texture_dask.geometry.axes import frame_of
 from texture_dask.geometry.space import Space
 from texture_dask.jobs.driver import Driver
+from texture_dask.jobs.folder import RunFolder
 from texture_dask.jobs.logs import collecting_warnings
 from texture_dask.parallel.blocks import Block
 from texture_dask.pipeline.followups import RunLike, as_run
+from texture_dask.pipeline.origins import Origin
 from texture_dask.pipeline.runs import CLASS_CONFIDENCE, Relabelled, Run
+from texture_dask.pipeline.staleness import result_folders
 from texture_dask.store.fingerprint import existing_paths
 from texture_dask.teaching.cells import POSITION, Cells
 from texture_dask.teaching.class_report import write_class_report
@@ -138,7 +142,7 @@ def teach(
         teacher = Strokes(run.folder, frame_of(survey)).picks
     else:
         teacher = partial(read_picks, picks, frame_of(survey), column)
-    return TeachJob(run, site, teacher, position).run(progress)
+    return TeachJob(run, site, teacher, position, picks is None and model is None).run(progress)
 
 
 def _paths(files: Files) -> list[Path]:
@@ -152,6 +156,29 @@ class TeachJob(Relabelling):
 
     teacher: Callable[[], Picks | Classifier]
     position: bool
+    is_painted: bool
+
+    def arguments(self) -> Any:
+        return self.is_painted, self.position
+
+    def parts(self) -> list[str]:
+        return self.feature_parts()
+
+    def inputs(self) -> Any:
+        taught = self._taught
+        arrays = vars(taught if isinstance(taught, Picks) else taught.forest).values()
+        digest = hashlib.sha256(b"".join(a.tobytes() for a in arrays if isinstance(a, np.ndarray)))
+        return digest.hexdigest(), taught.classes
+
+    def choose_folder(self) -> RunFolder:
+        """A run has one set of classes: the latest."""
+        return RunFolder(self.source.folder / self.KIND)
+
+    def supersedes(self, earlier: Origin) -> bool:
+        """Strokes are applied again and again. What has been built on them is kept."""
+        if self.is_painted and not any(result_folders(self.folder.path)):
+            earlier = replace(earlier, inputs=self.origin.inputs)
+        return super().supersedes(earlier)
 
     def check(self) -> None:
         self._cells = Cells.of(self.source)
@@ -165,7 +192,7 @@ class TeachJob(Relabelling):
         self.warnings = list(found)
 
     def work(self, driver: Driver) -> Run:
-        run, cells, folder = self.source, self._cells, self.folder
+        run, cells = self.source, self._cells
         cells = cells.with_position(run, driver.progress) if self.position else cells
         tables: dict[str, pd.DataFrame] = {}
         if isinstance(classifier := self._taught, Picks):
@@ -174,17 +201,13 @@ class TeachJob(Relabelling):
             self.warnings += found
             classifier = lesson.classifier()
             tables = {"picks": lesson.picks.table(self._frame), "left-out": lesson.left_out()}
-        folder.write_manifest(self.KIND)
-        classifier.save(folder.path / "model.npz")
-        for name in ("picks", "left-out"):
-            if name in tables:
-                write_table(folder.path / f"{name}.csv", tables[name])
-            else:
-                (folder.path / f"{name}.csv").unlink(missing_ok=True)
+        classifier.save(self.draft / "model.npz")
+        for name, table in tables.items():
+            write_table(self.draft / f"{name}.csv", table)
 
         forest, names = classifier.forest, classifier.classes
         trees = hashlib.sha256(b"".join(part.tobytes() for part in vars(forest).values()))
-        key = key_of(run.key, trees.hexdigest(), classifier.features, names)
+        key = key_of(self.origin.made_from, trees.hexdigest(), classifier.features, names)
         label = partial(_label, self.vote(driver, cells, forest, key), run.volume(DOMAINS))
         colours = list(map(nth_colour, range(len(names))))
         legend = self.fill(driver, cells, key, label, names, colours, [CLASS_CONFIDENCE])

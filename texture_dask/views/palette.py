@@ -54,14 +54,19 @@ class Palette:
     ) -> "Palette":
         """Return a palette with other names or colours, by domain number, at one k.
 
-        Domains that end up with one name are merged, and share a colour.
+        Domains that are given one name are merged, and share a colour.
         """
         names, colours = names or {}, colours or {}
         if k not in self.names or not {*names, *colours} <= set(range(1, k + 1)):
             raise InputError(
                 f"Choose a k from {list(self.names)}, and number its domains from 1 to k."
             )
-        new_names = tuple(str(names.get(n, old)) for n, old in enumerate(self.names[k], 1))
+        given = {n: str(name) for n, name in names.items()}
+        # A numeral that is taken as a name must not merge the domain that only shows it.
+        new_names = tuple(
+            given.get(n, f"{old} (unnamed)" if old == roman(n) and old in given.values() else old)
+            for n, old in enumerate(self.names[k], 1)
+        )
         by_name = dict(zip(new_names[::-1], self.colours[k][::-1], strict=True))
         by_name |= {new_names[n - 1]: check_colour(colour) for n, colour in colours.items()}
         return Palette(
@@ -74,10 +79,10 @@ class Palette:
         return [self.names[k].index(name) + 1 for name in self.names[k]]
 
     def number_of(self, domain: int | str, k: int) -> int:
-        """Return the number that a domain goes by, from its name or its own number."""
+        """Return the number that a domain goes by, from its name or else its own number."""
         names = self.names[k]
-        if domain in names:
-            return names.index(domain) + 1
+        if str(domain) in names:
+            return names.index(str(domain)) + 1
         if str(domain) in map(str, range(1, k + 1)):
             return self.merged(k)[int(domain) - 1]
         raise InputError(

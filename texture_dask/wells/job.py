@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from texture_dask.formats.csv import write_table
 from texture_dask.geometry.space import Space
 from texture_dask.jobs.driver import Driver
 from texture_dask.jobs.logs import collecting_warnings
-from texture_dask.pipeline.followups import FollowUp, RunLike, as_run
+from texture_dask.pipeline.followups import FollowUp, RunLike, as_run, contents, named
 from texture_dask.pipeline.runs import Run
 from texture_dask.views.results import chosen_k
 from texture_dask.wells import summaries
@@ -146,8 +147,25 @@ class WellsJob(FollowUp[WellTies]):
     shell_units: tuple[float, float]
     stripes: list[str]
 
+    def arguments(self) -> Any:
+        place = self.space.stated_datum, self.space.velocity
+        return named([self._files, place, self.shell_units, self.stripes, self.k])
+
+    def parts(self) -> list[str]:
+        run = self.source
+        sampled = run.volume_names if self.holes else []
+        labels = [part for k in run.ks for part in run.parts("domains", k)]
+        return labels + [part for name in sampled for part in run.parts(name)]
+
+    def inputs(self) -> Any:
+        return contents(self._files), self.source.palette.to_json()
+
+    @property
+    def _files(self) -> list[Any]:
+        return [self.holes and vars(self.holes), self.shells]
+
     def work(self, driver: Driver) -> WellTies:
-        run, k, space, folder = self.source, self.k, self.space, self.folder
+        run, k, space = self.source, self.k, self.space
         labels = {each: run.volume("domains", each) for each in run.ks}
         names = {each: run.palette.names[each] for each in run.ks}
         with collecting_warnings() as self.warnings:
@@ -171,13 +189,13 @@ class WellsJob(FollowUp[WellTies]):
             ),
         }
         stems, log_units = _file_stems(samples.table["hole"].unique()), _log_units(holes, samples)
-        written = _write_tables(folder.path, run, space, tables, stems, log_units)
+        _write_tables(self.draft, run, space, tables, stems, log_units)
         drawn = {name: stems[name] for name in striped}
-        written += write_wells_report(
-            folder.path, run, k, space, samples, surfaces, tables, drawn, log_units, self.warnings
+        write_wells_report(
+            self.draft, run, k, space, samples, surfaces, tables, drawn, log_units, self.warnings
         )
-        folder.keep_only(KIND, written)
-        return WellTies(folder.path, k, self.warnings, **tables)
+        self.publish()
+        return WellTies(self.folder.path, k, self.warnings, **tables)
 
 
 def _listed(names: Sequence[str]) -> list[str]:
@@ -227,7 +245,7 @@ def _write_tables(
     tables: Mapping[str, pd.DataFrame],
     stems: Mapping[str, str],
     log_units: Mapping[str, str],
-) -> list[str]:
+) -> None:
     filled = {f"{name}.csv": table for name, table in tables.items() if len(table)}
     for name, table in filled.items():
         write_table(folder / name, table)
@@ -243,4 +261,3 @@ def _write_tables(
         (folder / "las").mkdir(exist_ok=True)
         curves = rows.dropna(axis=1, how="all").rename(columns={"md": "DEPT"})
         write_text(folder / "las" / f"{stems[name]}.las", las_text(name, curves, units, note))
-    return [*filled, *(f"las/{stem}.las" for stem in stems.values())]

@@ -9,9 +9,11 @@ from texture_dask.geometry.axes import CUBE_DIMS
 
 def well_places(run: Path) -> dict[str, tuple[float, float]]:
     """Return each hole's inline and crossline, halfway down its part within the survey."""
-    path = run / "wells" / "samples.csv"
-    if not path.exists():
-        return {}
+    paths = sorted(run.glob("wells*/samples.csv"), key=lambda path: path.stat().st_mtime)
+    return {name: place for path in paths for name, place in _places(path).items()}
+
+
+def _places(path: Path) -> dict[str, tuple[float, float]]:
     wanted = {"hole", *CUBE_DIMS}
     samples = pd.read_csv(path, usecols=wanted.__contains__, converters={"hole": str})
     if set(samples) != wanted:

@@ -30,8 +30,8 @@ def write_wells_report(
     striped: Mapping[str, str],
     units: Mapping[str, str],
     warnings: Sequence[str],
-) -> list[str]:
-    """Write report.html, and return the PNGs kept. `striped` gives holes' file names."""
+) -> None:
+    """Write report.html. `striped` gives holes' file names."""
     page, table = Page(folder), samples.table
     at_k = {name: rows[rows["k"] == k] for name, rows in tables.items() if "k" in rows}
     ranked = at_k["association"].sort_values(["p", "strength"], ascending=[True, False])
@@ -39,7 +39,7 @@ def write_wells_report(
     codes = {
         log: sorted(table[log].dropna().unique()) for log in logs if table[log].dtype.kind != "f"
     }
-    stripes, kept = [], []
+    stripes = []
     for name, stem in striped.items():
         hole = table[table["hole"] == name]
         present = [log for log in logs if hole[log].notna().any()]
@@ -49,8 +49,7 @@ def write_wells_report(
             log: f"{log}\n{units.get(log, '')}".strip() for log in samples.logs if log in chosen
         }
         figure = stripe_log(run, k, hole, samples.step, labels, codes)
-        kept.append(f"stripe-{stem}")
-        stripes.append(page.picture(figure, f"Stripe log of {name}", keep_as=kept[-1]))
+        stripes.append(page.picture(figure, f"Stripe log of {name}", keep_as=f"stripe-{stem}"))
     curve = next((log for log in logs if log not in codes and table[log].notna().any()), None)
     overlays = overlay_figures(run, k, space, table, shells, curve)
     places = [
@@ -93,4 +92,3 @@ def write_wells_report(
         stripes=stripes,
         places=places,
     )
-    return [f"figures/{name}.png" for name in (*kept, *overlays)]
