@@ -114,7 +114,7 @@ def dip(
     dips = apply_stencil(Dip.of(options, seismic), seismic)
     for component in dips.data_vars.values():
         component.attrs["units"] = DIP_UNITS
-    return dips.assign_attrs(dip=options.model_dump(mode="json"))
+    return dips.assign_attrs(dip=options.model_dump_json())
 
 
 def steering_cubes(dips: xr.Dataset | xr.DataArray | None, seismic: xr.DataArray) -> list[Any]:

@@ -261,7 +261,7 @@ def glcm(
     parts = [_apply(stencil, seismic, dips) for stencil in Glcm.each_of(windows, limits)]
     texture = xr.merge(parts, compat="override", join="override", combine_attrs="override")
     recorded = {"limits": list(limits)} if options.scaling == "global" else {}
-    return texture.assign_attrs(recorded, glcm=options.model_dump(mode="json"))
+    return texture.assign_attrs(recorded, glcm=options.model_dump_json())
 
 
 def _apply(stencil: Glcm, seismic: xr.DataArray, dips: list) -> xr.Dataset:

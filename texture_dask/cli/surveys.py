@@ -17,6 +17,7 @@ from texture_dask.jobs.arguments import (
     K,
     Overwrite,
     SiteName,
+    Velocity,
     print_facts,
     print_json,
 )
@@ -151,6 +152,7 @@ def export(
     decimate: Annotated[
         str, typer.Option(metavar="N[,N,N]", help="Keep every nth trace and sample.")
     ] = "1",
+    velocity: Velocity = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write one of a run's volumes for other software; FILE's suffix chooses the format."""
@@ -161,7 +163,7 @@ def export(
         raise InputError(
             f"--decimate {decimate} cannot be used. Write 4, or 4,4,2 for each dimension."
         )
-    options: dict[str, Any] = {"standard": standard, "overwrite": overwrite}
+    options: dict[str, Any] = {"standard": standard, "overwrite": overwrite, "velocity": velocity}
     options |= {} if null is None else {"null": null}
     options["decimate"] = tuple(map(int, decimate.split(",")))
     with show_progress() as options["progress"]:

@@ -2,7 +2,9 @@
 
 import json
 import re
+from collections import ChainMap
 from collections.abc import Hashable, Iterable
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,11 +15,11 @@ import xarray as xr
 from texture_dask.errors import InputError
 from texture_dask.formats.array_files import opened, refuse_unwritten
 from texture_dask.formats.segy.headers import apply_scalar
-from texture_dask.geometry.axes import CUBE_DIMS, LINE_DIMS, cube_shape
+from texture_dask.geometry.axes import CUBE_DIMS, LINE_DIMS, cube_shape, with_numeric_axes
 from texture_dask.geometry.findings import Findings
 from texture_dask.geometry.frames import with_positions, with_sampling
 from texture_dask.geometry.options import SegyOptions, option
-from texture_dask.geometry.traces import Traces, within
+from texture_dask.geometry.traces import Reader, Traces, within
 
 ALIASES = {
     "inline": ("inline", "iline", "il", "inl", "inlines", "ilines", "inline3d"),
@@ -84,9 +86,29 @@ class ArrayReader:
         return Traces.of(np.ascontiguousarray(flipped), self.null_value)
 
 
-def open_array(path: Path, options: SegyOptions, found: Findings) -> tuple[xr.Dataset, ArrayReader]:
-    """Return the tables and the reader of an array on disk."""
-    with opened(path) as dataset:
+@dataclass(frozen=True)
+class HeldReader:
+    """A `Reader` of a user's own array, which has the survey's dimensions in order."""
+
+    values: xr.Variable
+    null_value: float | None
+    has_headers = False
+
+    def part(self, inlines: slice, crosslines: slice) -> "HeldReader":
+        return replace(self, values=self.values[(inlines, crosslines)[1 - self.values.ndim :]])
+
+    def read(self) -> Traces:
+        values = self.values.compute(scheduler="synchronous")
+        return Traces.of(np.array(values, ndmin=3, order="C"), self.null_value)
+
+
+def open_array(
+    path: Path, options: SegyOptions, found: Findings, held: xr.DataArray | None = None
+) -> tuple[xr.Dataset, Reader]:
+    """Return the tables and the reader of an array on disk, or of one that is `held`."""
+    if held is not None:
+        held = with_numeric_axes(held).rename(options.variable or "amplitude")
+    with opened(path) if held is None else nullcontext(held.to_dataset()) as dataset:
         volume = _choose_variable(path, dataset, options)
         names = _name_dims(path, volume)
         refuse_unwritten(path, str(volume.name))
@@ -104,6 +126,10 @@ def open_array(path: Path, options: SegyOptions, found: Findings) -> tuple[xr.Da
         dim: slice(None, None, -1) for dim, d in zip(lateral, descending, strict=True) if d
     }
     frame = with_sampling(frame.isel(backwards), options)
+    if held is not None:
+        flipped = singles | {names[dim]: part for dim, part in backwards.items()}
+        values = held.variable.isel(flipped).transpose(*names.values())
+        return frame, HeldReader(values, options.null_value)
     inlines, crosslines, _ = cube_shape(frame)
     flips = (len(lateral) == 2 and bool(descending[0]), bool(descending[-1]))
     rectangle = slice(0, inlines), slice(0, crosslines)
@@ -224,7 +250,8 @@ def _check_delay(dataset: xr.Dataset, first: float, options: SegyOptions, found:
 
 
 def _attrs(dataset: xr.Dataset, volume: xr.DataArray) -> dict[str, Any]:
-    stored = dataset.attrs | volume.attrs
+    stated = (c.attrs for name, c in volume.coords.items() if name in ("cdp_x", "time", "depth"))
+    stored = dict(ChainMap(volume.attrs, dataset.attrs, *stated))
     attrs: dict[str, Any] = {"crs": stored["crs"]} if isinstance(stored.get("crs"), str) else {}
     if isinstance(stored.get("datum"), int | float | np.number) and np.isfinite(stored["datum"]):
         attrs["datum"] = float(stored["datum"])

@@ -1,6 +1,7 @@
 """What every writer is given: a volume to stream, and where it lies."""
 
 import itertools
+import json
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -54,7 +55,8 @@ class Export:
     def domain_names(self) -> dict[int, str]:
         """The names that a user gave the labels, if any."""
         attrs = self.volume.attrs if self.is_labels else {}
-        return attrs.get("domain_names") or dict(enumerate(attrs.get("classes", ()), 1))
+        named = {int(n): name for n, name in json.loads(attrs.get("domain_names", "{}")).items()}
+        return named or dict(enumerate(attrs.get("classes", ()), 1))
 
     @property
     def dtype(self) -> np.dtype:

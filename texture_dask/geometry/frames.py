@@ -74,7 +74,7 @@ def with_options(frame: xr.Dataset, options: SegyOptions, found: Findings) -> xr
             heights = attrs["datum"] - frame["depth"].values
             frame.coords["elevation"] = ("depth", heights, {"units": attrs["vertical_units"]})
     if "cdp_x" in frame.coords:
-        attrs["coordinate_units"] = frame["cdp_x"].attrs["units"]
+        attrs["coordinate_units"] = frame["cdp_x"].attrs.get("units", "m")
         if "crs" in attrs:
             frame["cdp_x"].attrs["crs"] = frame["cdp_y"].attrs["crs"] = attrs["crs"]
     return frame.assign_attrs(attrs)

@@ -1,5 +1,7 @@
 """Where a survey's traces are, in each system of coordinates that a file may use."""
 
+import json
+
 import numpy as np
 import xarray as xr
 
@@ -32,8 +34,8 @@ def full_extent(tables: xr.Dataset) -> dict[str, list[list[float]]]:
 
     A file must mean the same for a survey and for a part of it, so it is held against these.
     """
-    if "full_extent" in tables.attrs:
-        return tables.attrs["full_extent"]
+    if recorded := tables.attrs.get("full_extent"):
+        return json.loads(recorded) if isinstance(recorded, str) else recorded
     parts = [tables]
     if not is_line(tables):
         squares = tiles_of([tables.sizes[dim] for dim in CUBE_DIMS])

@@ -1,5 +1,6 @@
 """Between a survey's samples and places in the ground, which are in metres with z up."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,8 +11,7 @@ from texture_dask.errors import InputError
 from texture_dask.geometry.axes import cube_shape, frame_of, is_line, lateral_dims, survey_dims
 from texture_dask.geometry.frames import georeference
 from texture_dask.geometry.grids import METRES_PER_UNIT, BinGrid, fit_table
-
-_SLOWEST, _FASTEST = 100.0, 10_000.0
+from texture_dask.geometry.velocities import TimeDepth, Velocities, sample_edges
 
 
 @dataclass(frozen=True)
@@ -22,17 +22,23 @@ class Space:
     ----------
     stated_datum : float or None
         The elevation of depth or time zero, in the unit of `height_metres`.
-    velocity : float or None
-        In m/s, for a survey in two-way time.
+    velocity : Velocities or None
+        For a survey in two-way time. `of` also takes a constant, in m/s.
+    given : tuple
+        The arguments that the datum and the velocity came from.
     """
 
     frame: xr.Dataset
     stated_datum: float | None
-    velocity: float | None
+    velocity: Velocities | None
+    given: tuple[object, ...] = ()
 
     @classmethod
     def of(
-        cls, volume: xr.DataArray, datum: float | None = None, velocity: float | None = None
+        cls,
+        volume: xr.DataArray,
+        datum: float | None = None,
+        velocity: Velocities | float | None = None,
     ) -> "Space":
         stated = georeference(volume)
         if stated.get("coordinate_units") not in METRES_PER_UNIT:
@@ -44,8 +50,8 @@ class Space:
             raise InputError("The survey's sampling is unknown. Run it with segy.sample_interval.")
         if velocity is not None and stated["vertical_units"] != "ms":
             raise InputError("The survey is in depth, so it needs no velocity. Leave that out.")
-        if velocity is not None and not _SLOWEST <= velocity <= _FASTEST:
-            raise InputError(f"A velocity of {velocity:g} is no rock's. Give m/s, such as 5500.")
+        if not isinstance(velocity, Velocities | None):
+            velocity = TimeDepth.constant(sample_edges(volume), velocity)
         return cls(frame_of(volume), stated.get("datum") if datum is None else datum, velocity)
 
     @property
@@ -92,11 +98,21 @@ class Space:
             raise InputError("The survey's coordinates span no area. See texture-dask info.")
         return grid
 
-    def height_at(self, level: np.ndarray) -> np.ndarray:
-        return self._datum - level * self._metres_per_level
+    def height_at(self, level: np.ndarray, traces: np.ndarray | None = None) -> np.ndarray:
+        """Return elevations. `traces` has each level's two indices; by default, the middle's."""
+        if not self.in_time:
+            return self.datum - level * self.height_metres
+        return self.datum - self._converted(self._velocities.depths_at, level, traces)
 
-    def level_at(self, height: np.ndarray) -> np.ndarray:
-        return (self._datum - height) / self._metres_per_level
+    def level_at(self, height: np.ndarray, traces: np.ndarray | None = None) -> np.ndarray:
+        """The inverse of `height_at`."""
+        if not self.in_time:
+            return (self.datum - height) / self.height_metres
+        return self._converted(self._velocities.times_at, self.datum - height, traces)
+
+    def level_of(self, places: np.ndarray) -> np.ndarray:
+        """Return the time or depth of rows of easting, northing and elevation."""
+        return self.level_at(places[:, 2], self.nearest(places[:, :2])[0])
 
     def indices_at(self, places: np.ndarray) -> np.ndarray:
         """Return a cube's fractional indices, for rows of easting and northing."""
@@ -111,15 +127,25 @@ class Space:
     def nearest(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each place's nearest trace, and its distance if no bin holds it, or else 0."""
         if is_line(self.frame):
-            from scipy.spatial import KDTree
-
-            distance, along = KDTree(self.traces[:, 0].T).query(places)
-            spacing = np.median(np.hypot(*np.diff(self.traces[:, 0])))
-            return np.column_stack([0 * along, along]), distance * (distance > spacing)
+            along, offset = self.beside_line(places)
+            return np.column_stack([0 * along, along]), offset * (offset > self.trace_spacing)
         rounded = np.rint(self.indices_at(places))
         trace = np.clip(rounded, 0, np.array(self.traces.shape[1:]) - 1).astype(np.int64)
         distance = np.hypot(*(np.array(self.grid.to_map(*trace.T)) - places.T))
         return trace, distance * (trace != rounded).any(axis=1)
+
+    @property
+    def trace_spacing(self) -> float:
+        """The usual distance between a line's traces."""
+        return float(np.nanmedian(np.hypot(*np.diff(self.traces[:, 0]))))
+
+    def beside_line(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each place's nearest trace on a line, and its distance from that."""
+        from scipy.spatial import KDTree
+
+        placed = np.flatnonzero(np.isfinite(self.traces[:, 0]).all(axis=0))
+        distance, nearest = KDTree(self.traces[:, 0, placed].T).query(places)
+        return placed[nearest], distance
 
     def explain_miss(self, places: np.ndarray) -> str:
         """Say what would most likely bring places that are all off the map onto it."""
@@ -133,18 +159,28 @@ class Space:
                 return cause
         if (np.abs(places) <= 360).all():
             return "The coordinates look like degrees: project them to the survey's system."
-        if self.nearest(places)[1].min() > max(np.ptp(self.traces, axis=(1, 2)).max(), 5e4):
+        if self.nearest(places)[1].min() > max(
+            np.ptp(self.traces[:, np.isfinite(self.traces[0])], axis=1).max(), 5e4
+        ):
             return "Most likely the two use different coordinate systems, such as a mine grid."
         return "Check that both use one coordinate system and unit."
 
     @property
-    def _datum(self) -> float:
+    def datum(self) -> float:
         return (self.stated_datum or 0.0) * self.height_metres
 
     @property
-    def _metres_per_level(self) -> float:
-        if not self.in_time:
-            return self.height_metres
+    def _velocities(self) -> Velocities:
         if self.velocity is None:
-            raise InputError("The survey is in time. Give --velocity in m/s to turn it to depth.")
-        return self.velocity / 2000
+            raise InputError("The survey is in time. Give --velocity to turn it to depth.")
+        return self.velocity
+
+    def _converted(
+        self,
+        convert: Callable[[np.ndarray, np.ndarray], np.ndarray],
+        values: np.ndarray,
+        traces: np.ndarray | None,
+    ) -> np.ndarray:
+        middle = np.array(cube_shape(self.frame)[:2]) // 2
+        rows = np.broadcast_to(middle if traces is None else traces, (*np.shape(values), 2))
+        return convert(np.ravel(values), rows.reshape(-1, 2)).reshape(np.shape(values))

@@ -38,7 +38,13 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier
 K = Annotated[
     int | None, typer.Option("--k", help="The number of domains; by default, the suggested one.")
 ]
-Velocity = Annotated[float | None, typer.Option(metavar="M/S", help="For a survey in time.")]
+Velocity = Annotated[
+    str | None,
+    typer.Option(
+        metavar="MODEL",
+        help="For a survey in time: m/s, a time-depth table, a velocity cube, or 2000,salt=4500.",
+    ),
+]
 Datum = Annotated[
     float | None, typer.Option(help="The elevation of the survey's zero; by default, segy.datum.")
 ]

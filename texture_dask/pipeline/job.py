@@ -35,6 +35,7 @@ from texture_dask.pipeline.staleness import mark_stale_results
 from texture_dask.pipeline.warming import compile_kernels
 from texture_dask.sites.profiles import Site
 from texture_dask.store.stores import Store
+from texture_dask.survey.convert import store_survey
 from texture_dask.survey.opening import LiveAmplitude
 from texture_dask.views.palette import Palette
 
@@ -54,8 +55,8 @@ def run(
 
     Parameters
     ----------
-    workflow : path or dict
-        A workflow file, a survey, or a workflow's settings.
+    workflow : path, dict or xarray.DataArray
+        A workflow file, a survey, or a workflow's settings. An array is stored in the run folder.
     output : path, optional
         The run folder. By default it is the one that holds the workflow file, if that is a run
         folder, and otherwise NAME-run in the current folder.
@@ -83,6 +84,10 @@ def run(
     >>> run.ks
     [3]
     """
+    if isinstance(workflow, xr.DataArray):
+        folder = RunFolder.at(Path(output := output or f"{workflow.name or 'survey'}-run"))
+        folder.claim(KIND)
+        workflow = store_survey(workflow, folder.path / "arrays")
     return DomainJob(workflow, output, with_changes(settings, preset=preset), site).run(progress)
 
 

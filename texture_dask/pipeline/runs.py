@@ -1,5 +1,6 @@
 """Reading a finished run."""
 
+import json
 import os
 import shlex
 from functools import cached_property, partial
@@ -226,9 +227,11 @@ class Run:
         self, name: str, path: str | os.PathLike[str], *, k: int | None = None, **options: Any
     ) -> list[Path]:
         """Write a volume in the format of the path's suffix; `options` are those of `export`."""
+        from texture_dask.pipeline.depth import velocities_of
         from texture_dask.survey.export import export
 
         seismic = self._store("seismic")
+        options["velocity"] = velocities_of(self, options.get("velocity"), k)
         # The amplitudes go out as they came in, with their mutes and dead traces.
         volume = (
             _with_attrs(seismic.dataset(chunked=False))[name]
@@ -312,7 +315,7 @@ class Run:
             )
         names = {number: self.palette.names[k][number - 1] for number in merged}
         renamed = any(name != roman(number) for number, name in names.items())
-        return labels.assign_attrs(domain_names=names) if renamed else labels
+        return labels.assign_attrs(domain_names=json.dumps(names)) if renamed else labels
 
     def _chunked(self, name: str, k: int | None) -> xr.DataArray:
         k = chosen_k(self, k) if name == "domains" else k

@@ -1,5 +1,6 @@
 """How a store looks to zarr and xarray: its metadata, chunk shapes and lazy variables."""
 
+import json
 import math
 import shutil
 import threading
@@ -183,7 +184,12 @@ def sharded_array(folder: Path, metadata: Mapping[str, Any]) -> ShardedArray:
 def open_dataset(path: Path, arrays: Mapping[str, ShardedArray]) -> xr.Dataset:
     """Open a finished store with xarray, and put checked readers behind its sharded variables."""
     dataset = xr.open_zarr(path, chunks=None, consolidated=True).drop_encoding()
-    dataset.attrs = {name: v for name, v in dataset.attrs.items() if name not in _BOOKKEEPING}
+    # NetCDF, in which users save what they are given, cannot hold a dict.
+    dataset.attrs = {
+        name: json.dumps(v) if isinstance(v, dict) else v
+        for name, v in dataset.attrs.items()
+        if name not in _BOOKKEEPING and v is not None
+    }
     checked = {
         name: xr.Variable(dataset[name].dims, lazily_indexed(array), dataset[name].attrs)
         for name, array in arrays.items()

@@ -1,10 +1,14 @@
 """From any source to our seismic store."""
 
 import os
+import re
 import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+
+import xarray as xr
+from dask.base import tokenize
 
 from texture_dask.errors import DataWarning, InputError
 from texture_dask.files import existing_parent, key_of
@@ -16,7 +20,7 @@ from texture_dask.parallel.tasks import Progress
 from texture_dask.store.fingerprint import Paths, existing_paths, fingerprint, probed_fingerprint
 from texture_dask.store.layout import Variable
 from texture_dask.store.stores import Computed, Store, is_store
-from texture_dask.survey.sources import Source, open_source
+from texture_dask.survey.sources import Source, held_source, open_source
 
 
 def convert(
@@ -76,6 +80,15 @@ def convert(
     opened = open_source(file, settings, scratch=existing_parent(path), progress=progress)
     write_seismic(opened, path, key=key, progress=progress)
     return path
+
+
+def store_survey(array: xr.DataArray, folder: Path) -> Path:
+    """Write a user's array in a folder of its own for its content, so that workers can read it."""
+    key = tokenize(array)
+    path = folder / key[:12] / f"{re.sub(r'[^A-Za-z0-9_-]', '_', str(array.name or 'survey'))}.zarr"
+    source = held_source(array, SegyOptions())
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return write_seismic(source, path, key=key).path
 
 
 def write_seismic(

@@ -16,8 +16,11 @@ from texture_dask.formats.netcdf import write_netcdf
 from texture_dask.formats.segy.writer import write_segy
 from texture_dask.formats.vtk import write_image, write_legacy, write_structured
 from texture_dask.geometry.axes import CUBE_DIMS, frame_of, survey_dims, with_numeric_axes
+from texture_dask.geometry.velocities import Velocities
 from texture_dask.parallel.tasks import Progress
+from texture_dask.survey.depth_conversion import in_depth
 from texture_dask.survey.lines import split_lines
+from texture_dask.survey.velocities import Velocity, VelocityChoice
 
 WRITERS: dict[str, Callable[[Export, Path], None]] = {
     ".sgy": write_segy,
@@ -42,6 +45,7 @@ def export(
     null: float = _CHOSEN_NULL,
     decimate: int | tuple[int, ...] = 1,
     overwrite: bool = False,
+    velocity: Velocity | Velocities | None = None,
     progress: Progress | None = None,
 ) -> list[Path]:
     """Stream a volume to SEG-Y, NetCDF, VTK or CSV. A file gets its name only when it is whole.
@@ -63,6 +67,8 @@ def export(
         Keep every nth trace and sample, or give one step for each dimension.
     overwrite : bool
         Replace a file that exists.
+    velocity : float or path, optional
+        Convert a volume in time to depth, with m/s, a time-depth table or a velocity cube.
     progress : callable, optional
         Called with a step's name, the blocks done and their total.
 
@@ -84,6 +90,11 @@ def export(
     if not (math.isfinite(null) and abs(null) <= np.finfo(np.float32).max):
         raise InputError(f"null={null} cannot be written. Use a finite number, such as -999.25.")
     volume = _one_volume(volume)
+    if velocity is not None:
+        model = (
+            velocity if isinstance(velocity, Velocities) else VelocityChoice.of(velocity).on(volume)
+        )
+        volume = in_depth(volume, model, progress)
     parts = {path: volume}
     if "line" in volume.coords and "names" in volume["line"].attrs:
         parts = {path.with_stem(f"{path.stem}_{name}"): part for name, part in split_lines(volume)}

@@ -9,6 +9,7 @@ from typing import Any
 import dask.array as da
 import numpy as np
 import xarray as xr
+from dask.base import tokenize
 
 from texture_dask.errors import DataWarning
 from texture_dask.files import key_of, whole_file
@@ -21,13 +22,13 @@ from texture_dask.store.fingerprint import Paths, fingerprint
 from texture_dask.store.layout import lazily_indexed
 from texture_dask.store.stores import Store
 from texture_dask.survey.regions import cuts_traces, region_files, region_key, sample_ranges
-from texture_dask.survey.sources import open_source
+from texture_dask.survey.sources import held_source, open_source
 
 _RANGES_VERSION = 1
 
 
 def open_seismic(
-    path: Paths,
+    path: Paths | xr.DataArray,
     *,
     mask_dead: bool = True,
     region: Region | Mapping[str, Any] | None = None,
@@ -37,7 +38,7 @@ def open_seismic(
 
     Parameters
     ----------
-    path : path or list of paths
+    path : path, list of paths or xarray.DataArray
         SEG-Y, a store from `convert`, MDIO, segysak, other zarr or NetCDF, or ``.npy``. Several
         2D lines are joined into one, with no-data traces between them.
     mask_dead : bool
@@ -61,14 +62,17 @@ def open_seismic(
     """
     settings = validated(SegyOptions, options)
     chosen = region if isinstance(region, Region) else validated(Region, dict(region or {}))
-    source = open_source(path, settings).crop(chosen)
+    if isinstance(path, xr.DataArray):
+        source, known_by = held_source(path, settings).crop(chosen), tokenize(path)
+    else:
+        source, known_by = open_source(path, settings).crop(chosen), fingerprint(path)
     ranges = sample_ranges(source.tables, chosen, source.name)
 
     def task(block: Block) -> Callable[[], np.ndarray]:
         share = None if ranges is None else ranges[block.traces]
         return partial(read_live, source.reading(*block.traces), share, mask_dead)
 
-    key = key_of(fingerprint(path), settings.model_dump(), region_key(chosen), mask_dead)
+    key = key_of(known_by, settings.model_dump(), region_key(chosen), mask_dead)
     frame = source.frame.copy()
     if "cdp" in frame.coords:
         frame["cdp"].attrs.pop("line", None)  # The same traces are equal under any file name.

@@ -1,5 +1,6 @@
 """Which samples of a survey lie in a region."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +33,7 @@ def region_files(region: Region) -> dict[str, Path]:
 
 def with_full_extent(tables: xr.Dataset) -> xr.Dataset:
     """Record the survey's extent, before it is cropped."""
-    return tables.assign_attrs(full_extent=full_extent(tables))
+    return tables.assign_attrs(full_extent=json.dumps(full_extent(tables)))
 
 
 def bounding_box(tables: xr.Dataset, region: Region, name: str) -> dict[str, slice]:

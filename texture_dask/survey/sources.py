@@ -167,6 +167,15 @@ def open_source(
     return _source(tuple(s.paths[0] for s in sources), tables, reader, found)
 
 
+def held_source(array: xr.DataArray, options: SegyOptions) -> Source:
+    """Take an array, with any of the names that a stored one may have, as a survey."""
+    found, name = Findings(), Path(f"the array {array.name or ''}".strip())
+    tables, reader = open_array(name, options, found, array)
+    for message in found.warnings:
+        warnings.warn(f"{name}: {message}", DataWarning, stacklevel=3)
+    return _source((name,), with_options(tables, options, found), reader, found)
+
+
 def _open_one(
     path: Path,
     options: SegyOptions,

@@ -72,22 +72,35 @@ class ArrayResults:
 
     @property
     def ks(self) -> list[int]:
-        return self.sweep.ks
+        given = self.volumes.get(DOMAINS)
+        has_k = given is not None and "k" in given.coords
+        return np.ravel(self.volumes[DOMAINS]["k"]).tolist() if has_k else self.sweep.ks
 
     @property
     def volume_names(self) -> list[str]:
         return list(dict.fromkeys([*self.volumes, DOMAINS]))
 
     def volume(self, name: str, k: int | None = None) -> xr.DataArray:
-        if name == DOMAINS and DOMAINS not in self.volumes:
-            return self.sweep.labels(k)
-        if name not in self.volumes:
+        if name not in self.volume_names:
             raise InputError(f"There is no volume '{name}'. {suggest(name, self.volume_names)}")
-        return self.volumes[name]
+        volume = self.volumes[name] if name in self.volumes else self.sweep.labels(k)
+        volume = volume.sel(k=chosen_k(self, k)) if "k" in volume.dims else volume
+        survey = self.volumes[AMPLITUDE]
+        if name == AMPLITUDE or all(
+            volume.sizes[d] == survey.sizes[d] for d in survey_dims(survey)
+        ):
+            return volume
+        # A preset's features are on cells, and each voxel shows its own cell's value.
+        cells = {
+            dim: np.abs(np.subtract.outer(survey[dim].values, volume[dim].values)).argmin(axis=1)
+            for dim in survey_dims(survey)
+        }
+        spread = xr.DataArray(volume.variable.isel(cells), survey.coords, name=volume.name)
+        return spread.where(survey.notnull(), 0 if name == DOMAINS else np.nan)
 
 
 def from_arrays(
-    sweep: Sweep, seismic: xr.DataArray, attributes: xr.Dataset | None = None
+    sweep: Sweep, seismic: xr.DataArray, attributes: xr.Dataset | xr.DataArray | None = None
 ) -> ArrayResults:
     """Gather what `sweep` and its fellows returned, so that figures take it in place of a run.
 
@@ -95,9 +108,10 @@ def from_arrays(
     ----------
     sweep : Sweep
     seismic : xarray.DataArray
-        The amplitudes, on the grid of the sweep.
-    attributes : xarray.Dataset, optional
-        Further volumes to show. Lazy ones are computed again for each figure.
+        The amplitudes.
+    attributes : xarray.Dataset or xarray.DataArray, optional
+        Further volumes to show, on voxels or on cells. One named `domain`, as from `facies` or
+        `units`, replaces the sweep's labels. Lazy ones are computed again for each figure.
 
     Examples
     --------
@@ -105,7 +119,8 @@ def from_arrays(
     >>> ax = td.plot.section(td.plot.from_arrays(sweep, seismic))
     >>> ax.figure.savefig("arrays.png")
     """
-    others = {str(name): volume for name, volume in (attributes or xr.Dataset()).items()}
+    given = {attributes.name: attributes} if isinstance(attributes, xr.DataArray) else attributes
+    others = {DOMAINS if name == "domain" else str(name): v for name, v in (given or {}).items()}
     return ArrayResults(sweep, {AMPLITUDE: seismic} | others)
 
 

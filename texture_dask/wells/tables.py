@@ -11,6 +11,7 @@ from texture_dask.errors import InputError, warn_about
 from texture_dask.formats import headings
 from texture_dask.formats.columns import NULLS
 from texture_dask.formats.tables import read_table
+from texture_dask.formats.time_depth import checked_time_depth, falls_with_time, without_nulls
 from texture_dask.formats.units import METRES, MILLISECONDS
 from texture_dask.wells.hole_tables import ANY_DEPTH, HoleTable, Named, lacking
 from texture_dask.wells.holes import Hole, Log, ToMeasured, as_given
@@ -214,7 +215,7 @@ def time_depth_of(
     """As `read_time_depth`, for a table with headings. `roles` orders its kinds of depth."""
     path, role = file.table.path, file.first_of("time one_way_time")
     said, times = headings.meaning_of(file.table, file.at(role), "time"), file.numbers(role)
-    times[np.isin(times, NULLS) & _out_of_step(times)] = np.nan
+    times = without_nulls(times)
     times *= 2 if "one_way_time" in (role, said.quantity) else 1
     depths, quantity = file.depths(roles, metres)
     unit = headings.size_of(path, said.unit, MILLISECONDS, 0.0) or None
@@ -222,34 +223,8 @@ def time_depth_of(
     for name, rows in file.rows_by_hole(
         np.isfinite(depths + times), "blank times or depths"
     ).items():
-        # A TVDSS that falls as time passes is an elevation.
-        ends = rows[[np.abs(times[rows]).argmin(), np.abs(times[rows]).argmax()]]
-        kind = "elevation" if quantity == "subsea" and np.diff(depths[ends]) < 0 else quantity
+        rises = quantity == "subsea" and falls_with_time(depths[rows], times[rows])
+        kind = "elevation" if rises else quantity
         pairs = np.array([measured(name, depths[rows], kind), times[rows]])
         found[name] = checked_time_depth(path, pairs, unit)
     return found
-
-
-def _out_of_step(times: np.ndarray) -> np.ndarray:
-    """-999 is a null, unless it lies between its neighbours as a negative time would."""
-    steps = np.diff(times)
-    return np.pad(steps[1:] * steps[:-1] <= 0, 1, constant_values=True)[: len(times)]
-
-
-def checked_time_depth(path: Path, pairs: np.ndarray, milliseconds: float | None) -> np.ndarray:
-    """Return ascending depths and times in ms. Times of no stated unit show it by their size."""
-    depths, times = np.unique(pairs[:, np.isfinite(pairs).all(axis=0)], axis=1)
-    # Petrel's times are negative downward, and may be just above zero at the datum.
-    if len(depths) and times[-1] < min(times[0], 0):
-        depths, times = np.unique([depths, -times], axis=1)
-    if len(depths) < 2 or (np.diff(times) < 0).any() or not np.ptp(times):
-        raise InputError(f"{path} needs two or more times that grow with depth. Correct it.")
-    # No rock is so slow, or so fast, that seconds could pass for milliseconds.
-    speed = 2 * np.ptp(depths) / np.ptp(times)
-    milliseconds = milliseconds or (1000 if speed > 10 else 1)
-    if not 0.3 < speed / milliseconds < 10:
-        raise InputError(
-            f"{path} implies a velocity that no rock has. Check --units, any unit in its headings, "
-            "and that depth comes before time."
-        )
-    return np.array([depths, times * milliseconds])
