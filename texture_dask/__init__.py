@@ -47,6 +47,7 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
         "jobs.queueing": ["submit", "status", "cancel"],
         "wells.job": ["tie_wells"],
         "mapping.bodies": ["bodies"],
+        "mapping.figures": ["figure"],
         "mapping.maps": ["maps"],
         "mt.job": ["invert_mt"],
         "cli.examples": ["example"],

@@ -177,20 +177,24 @@ def test_two_horizons_along_one_line_are_not_merged(tmp_path):
     st.sampled_from([-40, -8, 0, 12, 1000]),
     st.sampled_from([0, 12, 44, 500, -30]),
     st.sampled_from(["m", "ft"]),
-    st.integers(0, 9),
+    st.integers(0, 8),
 )
 def test_what_we_write_is_read_back_to_the_same_places(tmp_path, vertical, first, datum, unit, top):
     survey = cube(vertical, first, datum, unit, samples=12)
     dims = [*list(survey["cdp_x"].dims), "time" if vertical == "time" else "depth"]
-    drawn = np.zeros((4, 5, 12), np.uint8)
+    drawn = np.full((4, 5, 12), 2, np.uint8)
     drawn[..., top : top + 3] = 1
     voxels, levels = np.argwhere(drawn), survey[dims[-1]].values
     labels = xr.DataArray(drawn, survey.coords, dims, "domain", survey.attrs)
 
     search = (labels.variable, 1, BlockGrid.of(drawn.shape), 1)
     blocks = body_blocks(*search, find_bodies(*search, None))
-    horizons = write_horizons(tmp_path / "a", blocks, Space.of(labels), None)
-    for path, level in zip(horizons, (levels[top] - 2, levels[top + 2] + 2), strict=True):
+    (base := tmp_path / "a-body1-base.csv").unlink(missing_ok=True)
+    write_horizons(tmp_path / "a", blocks, Space.of(labels), None)
+    for path, level in (
+        (tmp_path / "a-body1-top.csv", levels[top] - 2),
+        (base, levels[top + 2] + 2),
+    ):
         assert_allclose(horizon_at_traces(path, survey), level)
 
     picks = Picks(("a",), voxels, np.zeros(len(voxels), int))

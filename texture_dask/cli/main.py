@@ -44,6 +44,7 @@ for command in (
     wells.wells,
     mapping.map_,
     mapping.bodies,
+    mapping.figure,
     mt.mt,
     teaching.teach,
     teaching.split,

@@ -6,7 +6,7 @@ are one body exactly if they share a voxel, and the blocks' surfaces meet edge t
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ import xarray as xr
 from scipy import ndimage, sparse
 
 from texture_dask.errors import import_extra
+from texture_dask.geometry.velocities import Depths, Velocities
 from texture_dask.parallel.blocks import Block, BlockGrid
 from texture_dask.parallel.tasks import Progress, run_tasks
 
@@ -33,12 +34,18 @@ class Bodies:
         (body, 3): the first and last index along each axis.
     numbers : dict
         By block, the body that each of its parts belongs to: from 1, or 0 if it is too small.
+    cut : numpy.ndarray
+        (body, 3): whether the data end at its top, at its base and at a side.
+    in_depth : numpy.ndarray
+        With a velocity model: as `moments`, with depths for samples, and weighted by thickness.
     """
 
     moments: np.ndarray
     low: np.ndarray
     high: np.ndarray
     numbers: dict[int, np.ndarray]
+    cut: np.ndarray
+    in_depth: np.ndarray
 
     @property
     def voxels(self) -> np.ndarray:
@@ -63,6 +70,7 @@ class _Piece:
     block: Block
     domain: int
     min_voxels: int
+    depths: Depths | None = None
 
     @classmethod
     def of(cls, labels: xr.Variable, block: Block, domain: int, min_voxels: int) -> "_Piece":
@@ -73,9 +81,10 @@ class _Piece:
     def core(self) -> tuple[int, ...]:
         return tuple(traces.stop - traces.start for traces in self.block.traces)
 
-    def parts(self) -> tuple[np.ndarray, int]:
+    def parts(self, labels: np.ndarray | None = None) -> tuple[np.ndarray, int]:
         """Number the parts, without those that are both too small and wholly within the block."""
-        parts, count = ndimage.label(np.array(self.labels.values == self.domain, ndmin=3))
+        labels = np.array(self.labels.values, ndmin=3) if labels is None else labels
+        parts, count = ndimage.label(labels == self.domain)
         kept = np.bincount(parts.ravel(), minlength=count + 1) >= self.min_voxels
         kept[parts[[0, -1]]] = kept[parts[:, [0, -1]]] = True
         kept[0] = False
@@ -88,9 +97,12 @@ def find_bodies(
     grid: BlockGrid,
     min_voxels: int = 1,
     progress: Progress | None = None,
+    velocities: Velocities | None = None,
 ) -> Bodies:
     """Measure a domain's bodies in (inline, crossline, sample) labels. Any grid gives the same."""
     pieces = (_Piece.of(labels, block, domain, min_voxels) for block in grid)
+    if velocities:
+        pieces = (replace(one, depths=velocities.reading(one.block.traces)) for one in pieces)
     step, total = f"bodies of domain {domain}", 0
     spans, measures, links = {}, [], [np.empty((2, 0), np.int64)]
     waiting: dict[tuple[int, int], np.ndarray] = {}
@@ -109,13 +121,15 @@ def find_bodies(
         measures.append(measured)
         total += count
 
-    moments, low, high = map(np.concatenate, zip(*measures, strict=True))
+    moments, low, high, cut = map(np.concatenate, zip(*measures, strict=True))
     pairs = np.concatenate(links, axis=1)
     graph = sparse.coo_array((np.ones(pairs.shape[1], bool), tuple(pairs)), shape=(total, total))
     count, body = sparse.csgraph.connected_components(graph, directed=False)
-    sums = np.zeros((count, 4, 4))
+    sums, ends = np.zeros((count, 2, 4, 4)), np.zeros((count, 3), bool)
     first, last = np.full((count, 3), max(grid.shape)), np.zeros((count, 3), np.int64)
     np.add.at(sums, body, moments)
+    np.logical_or.at(ends, body, cut)
+    sums, in_depth = sums[:, 0], sums[:, 1]
     np.minimum.at(first, body, low)
     np.maximum.at(last, body, high)
 
@@ -124,20 +138,25 @@ def find_bodies(
     ranks = np.zeros(count, np.int64)
     ranks[order] = np.arange(1, len(order) + 1)
     numbers = {number: ranks[body[span]] for number, span in spans.items()}
-    return Bodies(sums[order], first[order], last[order], numbers)
+    return Bodies(sums[order], first[order], last[order], numbers, ends[order], in_depth[order])
 
 
 def _measure(piece: _Piece) -> tuple:
-    parts, count = piece.parts()
+    labels = np.array(piece.labels.values, ndmin=3)
+    parts, count = piece.parts(labels)
     origin = np.array([*piece.block.origin, 0])
     core = parts[: piece.core[0], : piece.core[1]]
     where = np.nonzero(core)
     part = core[where] - 1
     terms = [np.ones(len(part)), *(at + float(o) for at, o in zip(where, origin, strict=True))]
     # Whole numbers, so the sums are exact in any order up to 2**53.
-    moments = np.empty((count, 4, 4))
-    for a, b in zip(*np.triu_indices(4), strict=True):
-        moments[:, a, b] = moments[:, b, a] = np.bincount(part, terms[a] * terms[b], count)
+    moments = np.zeros((count, 2, 4, 4))
+    moments[:, 0] = _moments(part, count, terms, terms[0])
+    if piece.depths:
+        edges = piece.depths()
+        upper, lower = edges[where], edges[..., 1:][where]
+        moments[:, 1] = _moments(part, count, [*terms[:3], (upper + lower) / 2], lower - upper)
+        moments[:, 1, 3, 3] += np.bincount(part, (lower - upper) ** 3 / 12, count)
     boxes = [[(s.start, s.stop - 1) for s in box] for box in ndimage.find_objects(parts)]
     low, high = np.array(boxes, np.int64).reshape(count, 3, 2).transpose(2, 0, 1) + origin
     faces = {}
@@ -146,7 +165,32 @@ def _measure(piece: _Piece) -> tuple:
             if exists:
                 face = parts.take(-onward, axis)
                 faces[axis, onward] = face[face > 0]
-    return moments, low, high, faces
+    return moments, low, high, _cuts(piece, labels, parts, count), faces
+
+
+def _moments(
+    part: np.ndarray, count: int, terms: list[np.ndarray], weights: np.ndarray
+) -> np.ndarray:
+    moments = np.empty((count, 4, 4))
+    for a, b in zip(*np.triu_indices(4), strict=True):
+        moments[:, a, b] = moments[:, b, a] = np.bincount(
+            part, weights * terms[a] * terms[b], count
+        )
+    return moments
+
+
+def _cuts(piece: _Piece, labels: np.ndarray, parts: np.ndarray, count: int) -> np.ndarray:
+    """Tell which parts have no data, or the survey's edge, above, below and beside them."""
+    cut, blank = np.zeros((count + 1, 3), bool), labels == 0
+    for axis in range(3 - piece.labels.ndim, 3):
+        own, void = np.moveaxis(parts, axis, 0), np.moveaxis(blank, axis, 0)
+        before, after = (0, 1) if axis == 2 else (2, 2)
+        cut[own[1:][void[:-1]], before] = cut[own[:-1][void[1:]], after] = True
+        if axis == 2 or piece.block.origin[axis] == 0:
+            cut[own[0], before] = True
+        if axis == 2 or len(own) == piece.core[axis]:
+            cut[own[-1], after] = True
+    return cut[1:]
 
 
 @dataclass(frozen=True)
@@ -243,7 +287,10 @@ def _patches(block: BodyBlock) -> list[tuple[int, np.ndarray, np.ndarray]]:
 
 
 def body_spans(blocks: list[BodyBlock], progress: Progress | None = None) -> dict[int, np.ndarray]:
-    """Return for each body a row for each trace: its two indices, first sample and last sample."""
+    """Return for each body a row for each trace: its two indices, first sample and last sample.
+
+    A last column is 1 where the data end with that last sample.
+    """
     parts = defaultdict(list)
     for body, rows in _gathered(_spans, blocks, "tops and bases", progress):
         parts[body].append(rows)
@@ -251,12 +298,15 @@ def body_spans(blocks: list[BodyBlock], progress: Progress | None = None) -> dic
 
 
 def _spans(block: BodyBlock) -> list[tuple[int, np.ndarray]]:
-    found = []
+    found, origin = [], [*block.piece.block.origin, 0]
+    blank = np.pad(np.array(block.piece.labels.values, ndmin=3), ((0, 0), (0, 0), (0, 1))) == 0
     for body, mask, corner in block.masks():
         traces = np.nonzero(mask.any(axis=-1))
         inside = mask[traces]
         ends = inside.argmax(axis=-1), inside.shape[-1] - 1 - inside[:, ::-1].argmax(axis=-1)
-        found.append((body, np.column_stack([*traces, *ends]) + corner[[0, 1, 2, 2]]))
+        rows = np.column_stack([*traces, *ends]) + corner[[0, 1, 2, 2]]
+        below = rows[:, [0, 1, 3]] - origin + (0, 0, 1)
+        found.append((body, np.column_stack([rows, blank[tuple(below.T)]])))
     return found
 
 

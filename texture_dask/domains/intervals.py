@@ -8,8 +8,11 @@ import xarray as xr
 
 from texture_dask.geometry.axes import cube_shape, frame_of, lateral_dims, survey_dims
 from texture_dask.geometry.frames import georeference, sample_interval
+from texture_dask.geometry.grids import METRES_PER_UNIT
+from texture_dask.geometry.velocities import Depths, Velocities
 from texture_dask.parallel.blocks import Block, BlockGrid
 from texture_dask.parallel.tasks import Progress, run_tasks
+from texture_dask.survey.depth_conversion import depth_unit
 
 
 def interval_maps(
@@ -20,11 +23,13 @@ def interval_maps(
     base: np.ndarray | None,
     fractions: Sequence[float],
     progress: Progress | None = None,
+    velocities: Velocities | None = None,
 ) -> xr.Dataset:
     """Map unchunked `labels` and `volumes` between horizons that are (inline, crossline) tables.
 
     The slices lie at `fractions` of the way from top to base. With no `base` there is no interval,
-    and only the slice along `top`.
+    and only the slice along `top`. With `velocities`, thicknesses are lengths, and the horizons
+    have depths too.
     """
     frame, dims = frame_of(labels), survey_dims(labels)
     levels, step = frame[dims[-1]].values.astype(np.float64), sample_interval(frame) or 1.0
@@ -40,6 +45,7 @@ def interval_maps(
             None if base is None else (base[block.traces] - levels[0]) / step,
             domains,
             fractions,
+            velocities.reading(block.traces) if velocities else None,
         )
         for block in grid
     )
@@ -59,6 +65,14 @@ def interval_maps(
 
     maps.coords["fraction"] = fractions
     add("top", top, **vertical)
+    thick = dict(vertical)
+    if velocities:
+        thick["units"] = depth_unit(frame)
+        step = 1 / METRES_PER_UNIT[thick["units"]]
+        traces = np.indices(top.shape).reshape(2, -1).T
+        for name, times in ({"top": top} | ({} if base is None else {"base": base})).items():
+            depths = velocities.depths_at(times.ravel(), traces).reshape(top.shape)
+            add(f"{name}_depth", step * depths, **thick)
     if base is not None:
         maps.coords["domain"] = list(domains)
         add("base", base, **vertical)
@@ -68,7 +82,7 @@ def interval_maps(
         add("dominant", dominant * (total > 0))
         total[total == 0] = np.nan
         add("share", samples / total, "domain")
-        add("thickness", np.where(total > 0, samples * step, np.nan), "domain", **vertical)
+        add("thickness", np.where(total > 0, samples * step, np.nan), "domain", **thick)
     for name, values in whole.items():
         kind, volume = name.split("_", 1)
         units = variables[volume].attrs.get("units", "")
@@ -111,6 +125,7 @@ class _Piece:
     base: np.ndarray | None
     domains: Sequence[int]
     fractions: Sequence[float]
+    depths: Depths | None
 
 
 def _map(piece: _Piece) -> dict[str, np.ndarray]:
@@ -132,7 +147,8 @@ def _map(piece: _Piece) -> dict[str, np.ndarray]:
             [along_surface(values, top + f * (base - top), not period) for f in piece.fractions]
         )
         if piece.base is not None and name == "domains":
-            found["samples"] = np.stack([weights.sum(-1, where=values == n) for n in piece.domains])
+            thick = weights * np.diff(piece.depths())[..., first:stop] if piece.depths else weights
+            found["samples"] = np.stack([thick.sum(-1, where=values == n) for n in piece.domains])
         elif piece.base is not None and values.dtype.kind == "f":
             found[f"mean_{name}"] = _mean(values, weights, period).astype(np.float32)
     return found

@@ -5,6 +5,7 @@ import pandas as pd
 
 from texture_dask.domains.bodies import Bodies
 from texture_dask.geometry.space import Space
+from texture_dask.geometry.velocities import TimeDepth
 
 
 def has_depth(space: Space) -> bool:
@@ -21,9 +22,34 @@ def levels_of(samples: np.ndarray, space: Space) -> np.ndarray:
     return space.levels[0] + samples * space.interval
 
 
-def heights_of(samples: np.ndarray, space: Space) -> np.ndarray:
-    levels = levels_of(samples, space)
-    return space.height_at(levels) / space.height_metres if has_depth(space) else -levels
+def heights_at(points: np.ndarray, space: Space) -> np.ndarray:
+    """Return z, in the survey's unit, for rows of fractional inline, crossline and sample."""
+    levels = levels_of(points[:, 2], space)
+    if not has_depth(space):
+        return -levels
+    if isinstance(space.velocity, TimeDepth | None):
+        return space.height_at(levels) / space.height_metres
+    corners = np.floor(points[:, :2]) + np.array([[[0, 0]], [[0, 1]], [[1, 0]], [[1, 1]]])
+    weights = np.prod(1 - np.abs(points[:, :2] - corners), axis=-1)
+    traces = corners.astype(np.int64).clip(0, np.array(space.traces.shape[1:]) - 1)
+    heights = space.height_at(np.broadcast_to(levels, weights.shape), traces)
+    return (weights * heights).sum(axis=0) / space.height_metres
+
+
+def _solids(bodies: Bodies, space: Space) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each body's summed thickness, its centre's z, and its covariances in metres down."""
+    if space.velocity is None:
+        step = space.interval * space.height_metres
+        scale = np.array([1, 1, step])
+        spread = bodies.covariances * scale * scale[:, np.newaxis]
+        return bodies.voxels * step, heights_at(bodies.centroids, space), spread
+    means = bodies.in_depth / bodies.in_depth[:, :1, :1]
+    spread = means[:, 1:, 1:] - means[:, 1:, :1] * means[:, :1, 1:] + np.diag([1, 1, 0]) / 12
+    return bodies.in_depth[:, 0, 0], (space.datum - means[:, 0, 3]) / space.height_metres, spread
+
+
+def _cut_sides(bodies: Bodies) -> list[str]:
+    return [" ".join(np.array(["top", "base", "side"])[cut]) for cut in bodies.cut]
 
 
 def axis_values(space: Space, dim: str) -> np.ndarray:
@@ -43,11 +69,12 @@ def along_line(points: np.ndarray, space: Space) -> dict[str, np.ndarray]:
     x, y = space.traces[:, 0] / space.map_metres
     tables = {dim: axis_values(space, dim), "x": x, "y": y}
     own |= {name: np.interp(points[:, 0], traces, v[traces]) for name, v in tables.items()}
-    return own | {"z": heights_of(points[:, 1], space), vertical: levels_of(points[:, 1], space)}
+    heights = heights_at(np.column_stack([np.zeros(len(points)), points]), space)
+    return own | {"z": heights, vertical: levels_of(points[:, 1], space)}
 
 
-def describe_line_bodies(bodies: Bodies, space: Space) -> pd.DataFrame:
-    """Give each body's centroid and extent and, where depth is known, its area and apparent dip."""
+def describe_line_bodies(bodies: Bodies, space: Space, mapped: bool = True) -> pd.DataFrame:
+    """Give each body's centroid and extent and, on a `mapped` line in depth, its area and dip."""
     named = ["line"] * ("line" in space.frame.coords)
     places = [along_line(centroid[np.newaxis, 1:], space) for centroid in bodies.centroids]
     table = {"body": np.arange(1, len(bodies.voxels) + 1), "voxels": bodies.voxels}
@@ -55,15 +82,15 @@ def describe_line_bodies(bodies: Bodies, space: Space) -> pd.DataFrame:
     for axis, dim in enumerate(space.dims, 1):
         table[f"{dim}_first"] = axis_values(space, dim)[bodies.low[:, axis]]
         table[f"{dim}_last"] = axis_values(space, dim)[bodies.high[:, axis]]
-    if has_depth(space):
+    table["cut"] = np.array(_cut_sides(bodies))
+    if has_depth(space) and mapped:
         moves = np.hypot(*np.diff(space.traces[:, 0]))
-        usual = np.nanmedian(moves)
         ends = zip(bodies.low[:, 1], bodies.high[:, 1], strict=True)
-        across = np.array([moves[a:b].mean() if b > a else usual for a, b in ends])
-        down = np.ptp(heights_of(np.array([0, 1]), space)) * space.height_metres
-        metres = np.column_stack([across, np.full(len(across), down)])
-        table["area_m2"] = bodies.voxels * across * down
-        spread = bodies.covariances[:, 1:, 1:] * metres[:, :, np.newaxis] * metres[:, np.newaxis]
+        across = np.array([moves[a:b].mean() if b > a else space.trace_spacing for a, b in ends])
+        thickness, table["z"], spread = _solids(bodies, space)
+        metres = np.column_stack([across, np.ones(len(across))])
+        table["area_m2"] = thickness * across
+        spread = spread[:, 1:, 1:] * metres[:, :, np.newaxis] * metres[:, np.newaxis]
         variances, axes = np.linalg.eigh(spread)
         table["thickness_m"], table["length_m"] = np.sqrt(12 * variances).T
         angles = np.degrees(np.arctan2(axes[:, 1, 1], axes[:, 0, 1]))
@@ -76,7 +103,7 @@ def voxel_axes(space: Space) -> tuple[np.ndarray, np.ndarray]:
 
     With no velocity, the third coordinate of a survey in time is minus the time.
     """
-    top, below = heights_of(np.array([0, 1]), space)
+    top, below = heights_at(np.array([[0, 0, 0], [0, 0, 1]]), space)
     steps = np.diag([0, 0, below - top])
     steps[:2, :2] = space.grid.steps / space.map_metres
     return np.append(space.grid.origin / space.map_metres, top), steps
@@ -92,10 +119,13 @@ def describe_bodies(bodies: Bodies, space: Space) -> pd.DataFrame:
         table[dim] = np.interp(bodies.centroids[:, axis], np.arange(len(values)), values)
         table[f"{dim}_first"] = values[bodies.low[:, axis]]
         table[f"{dim}_last"] = values[bodies.high[:, axis]]
+    table["cut"] = np.array(_cut_sides(bodies))
     if has_depth(space):
-        metres = steps * (space.map_metres, space.map_metres, space.height_metres)
-        table["volume_m3"] = bodies.voxels * abs(np.linalg.det(metres))
-        variances, axes = np.linalg.eigh(metres.T @ bodies.covariances @ metres)
+        metres = np.diag([0.0, 0, -1])
+        metres[:2, :2] = space.grid.steps
+        thickness, table["z"], spread = _solids(bodies, space)
+        table["volume_m3"] = thickness * abs(np.linalg.det(metres))
+        variances, axes = np.linalg.eigh(metres.T @ spread @ metres)
         # The sides of the box with the same second moments.
         sides = np.sqrt(12 * variances).T[::-1]
         table |= dict(zip(("length_m", "width_m", "thickness_m"), sides, strict=True))
@@ -117,12 +147,17 @@ def placed_patch(
     triangles: np.ndarray,
     axes: tuple[np.ndarray, np.ndarray],
     chunk_traces: tuple[int, int],
+    space: Space | None = None,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Take a patch of surface from indices to `voxel_axes`, still facing outward.
 
-    Returns its vertices and triangles, and which vertices lie on a block's edge.
+    Returns its vertices and triangles, and which vertices lie on a block's edge. With a `space`,
+    z follows its velocity model.
     """
     origin, steps = axes
     winding = 1 if np.linalg.det(steps) > 0 else -1
     on_seam = (vertices[:, :2] % chunk_traces == 0).any(axis=1)
-    return origin + vertices @ steps, triangles[:, ::winding], on_seam
+    placed = origin + vertices @ steps
+    if space and space.velocity:
+        placed[:, 2] = heights_at(vertices, space)
+    return placed, triangles[:, ::winding], on_seam

@@ -73,7 +73,7 @@ class DxfFile(MeshFile):
     HEAD, TAIL = dxf.HEAD, dxf.TAIL
 
     def add(self, vertices: np.ndarray, triangles: np.ndarray, on_seam: np.ndarray) -> None:
-        self._append(dxf.faces("BODY", vertices[triangles]))
+        self._append(dxf.faces(self._name, vertices[triangles]))
 
 
 class StlFile(MeshFile):

@@ -127,8 +127,9 @@ class Space:
     def nearest(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each place's nearest trace, and its distance if no bin holds it, or else 0."""
         if is_line(self.frame):
-            along, offset = self.beside_line(places)
-            return np.column_stack([0 * along, along]), offset * (offset > self.trace_spacing)
+            along = self.beside_line(places)[0]
+            distance = np.hypot(*(places.T - self.traces[:, 0, along]))
+            return np.column_stack([0 * along, along]), distance * (distance > self.trace_spacing)
         rounded = np.rint(self.indices_at(places))
         trace = np.clip(rounded, 0, np.array(self.traces.shape[1:]) - 1).astype(np.int64)
         distance = np.hypot(*(np.array(self.grid.to_map(*trace.T)) - places.T))
@@ -139,13 +140,22 @@ class Space:
         """The usual distance between a line's traces."""
         return float(np.nanmedian(np.hypot(*np.diff(self.traces[:, 0]))))
 
-    def beside_line(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return each place's nearest trace on a line, and its distance from that."""
+    def beside_line(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return each place's nearest trace on a line, its offset, and if it is past an end."""
         from scipy.spatial import KDTree
 
-        placed = np.flatnonzero(np.isfinite(self.traces[:, 0]).all(axis=0))
-        distance, nearest = KDTree(self.traces[:, 0, placed].T).query(places)
-        return placed[nearest], distance
+        line = self.traces[:, 0].T
+        placed = np.flatnonzero(np.isfinite(line).all(axis=1))
+        nearest = placed[KDTree(line[placed]).query(places)[1]]
+        before, after = (line[np.clip(nearest + side, 0, len(line) - 1)] for side in (-1, 1))
+        before, after = (np.where(np.isnan(end), line[nearest], end) for end in (before, after))
+        way, apart = (after - before).T, (places - line[nearest]).T
+        way = way / np.maximum(np.hypot(*way), 1e-9)
+        along = np.abs((way * apart).sum(axis=0))
+        offset = np.sqrt(np.maximum(np.hypot(*apart) ** 2 - along**2, 0))
+        is_end = (before == line[nearest]).all(axis=1) | (after == line[nearest]).all(axis=1)
+        past_end = is_end & (along > self.trace_spacing)
+        return nearest, np.where(along > self.trace_spacing, np.hypot(*apart), offset), past_end
 
     def explain_miss(self, places: np.ndarray) -> str:
         """Say what would most likely bring places that are all off the map onto it."""

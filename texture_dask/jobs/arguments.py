@@ -45,6 +45,10 @@ Velocity = Annotated[
         help="For a survey in time: m/s, a time-depth table, a velocity cube, or 2000,salt=4500.",
     ),
 ]
+Corridor = Annotated[
+    float | None,
+    typer.Option(help="Metres beside a 2D line that a hole may lie; by default, the Fresnel zone."),
+]
 Datum = Annotated[
     float | None, typer.Option(help="The elevation of the survey's zero; by default, segy.datum.")
 ]

@@ -1,6 +1,6 @@
 """A run's connected bodies: their table, with meshes, outlines, horizons and a volume."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ from texture_dask.domains.bodies import body_blocks, body_surfaces, find_bodies
 from texture_dask.domains.shapes import describe_bodies, describe_line_bodies, has_depth
 from texture_dask.errors import InputError, import_extra, suggest
 from texture_dask.files import key_of
+from texture_dask.formats import dxf
 from texture_dask.formats.csv import write_table
 from texture_dask.formats.meshes import MESH_FILES
 from texture_dask.geometry.axes import cube_shape, is_line
@@ -23,8 +24,13 @@ from texture_dask.mapping.body_files import (
 )
 from texture_dask.mapping.body_meshes import Meshing
 from texture_dask.parallel.blocks import BlockGrid
-from texture_dask.pipeline.followups import FollowUp, RunLike, as_run
+from texture_dask.parallel.tasks import Progress
+from texture_dask.pipeline.depth import space_of
+from texture_dask.pipeline.followups import FollowUp, RunLike, as_run, contents, named
+from texture_dask.survey.velocities import Velocity
 from texture_dask.views.results import chosen_k
+
+ALL = "all"
 
 _SMALLEST_MB = 0.01
 _MOST_PASSES = 200
@@ -42,7 +48,7 @@ def bodies(
     max_mb: float | None = None,
     horizons: int = 0,
     volume: str | None = None,
-    velocity: float | None = None,
+    velocity: Velocity | None = None,
     datum: float | None = None,
     site: str | Path | None = None,
     progress: bool = True,
@@ -55,7 +61,7 @@ def bodies(
     ----------
     run : Run or path
     domain : int or str
-        Its number or its name.
+        Its number or its name; or "all", for one table and one DXF with a layer for each.
     k : int, optional
         By default, the suggested one.
     min_voxels : int
@@ -71,8 +77,8 @@ def bodies(
         How many of the largest get their top and base as horizons.
     volume : {"zarr", "sgy", "nc", "vts"}, optional
         Also write each voxel's body number, in this format.
-    velocity : float, optional
-        In m/s. A survey in time needs it for volumes and attitudes.
+    velocity : float, path or dict, optional
+        A survey in time needs it for volumes and attitudes; see docs/depth.md.
     datum : float, optional
         The elevation of the survey's zero, in its unit of length. By default, `segy.datum`.
     site : str or path, optional
@@ -103,7 +109,7 @@ def bodies(
     if max_mb is not None and not max_mb >= _SMALLEST_MB:
         raise InputError(f"No mesh fits in {max_mb:g} MB. Give {_SMALLEST_MB} or more.")
     run = as_run(run)
-    space = Space.of(run.volume("amplitude"), datum, velocity)
+    space = space_of(run, velocity, k, datum, numbered=True)
     meshing = Meshing(meshes, mesh_format, int(smooth), max_mb)
     job = BodiesJob(
         run, site, domain, chosen_k(run, k), space, min_voxels, meshing, horizons, volume
@@ -125,22 +131,41 @@ class BodiesJob(FollowUp[pd.DataFrame]):
 
     @property
     def name(self) -> str:
-        return f"k{self.k}-domain{self._number}"
+        return f"k{self.k}-all" if self._is_all else f"k{self.k}-domain{self._numbers[0]}"
 
     def arguments(self) -> Any:
-        members = [n == self._number for n in self.source.palette.merged(self.k)]
-        place = self.space.stated_datum, self.space.velocity
-        return members, place, self.min_voxels, astuple(self.meshing), self.horizons, self.volume
+        members = [n * (n in self._numbers) for n in self.source.palette.merged(self.k)]
+        files = astuple(self.meshing), self.horizons, self.volume
+        return members, named(self.space.given), self.min_voxels, *files
 
     def parts(self) -> list[str]:
-        return ["seismic", f"domains/{self.k}", f"merged/{self.k}/{self._number}"]
+        return ["seismic", f"domains/{self.k}", *(f"merged/{self.k}/{n}" for n in self._numbers)]
 
-    def inputs(self) -> str:
-        return self.source.palette.names[self.k][self._number - 1]
+    def inputs(self) -> Any:
+        palette = self.source.palette
+        colours = palette.colours[self.k] if self._is_all else None
+        return (
+            [palette.names[self.k][n - 1] for n in self._numbers],
+            colours,
+            contents(self.space.given),
+        )
 
     @property
-    def _number(self) -> int:
-        return self.source.palette.number_of(self.domain, self.k)
+    def _is_all(self) -> bool:
+        return self.domain == ALL and ALL not in self.source.palette.names[self.k]
+
+    @property
+    def _numbers(self) -> list[int]:
+        palette = self.source.palette
+        return (
+            sorted(set(palette.merged(self.k)))
+            if self._is_all
+            else [palette.number_of(self.domain, self.k)]
+        )
+
+    @property
+    def _is_mapped(self) -> bool:
+        return "cdp_x" in self.source.volume("amplitude").coords
 
     def check(self) -> None:
         run, line = self.source, is_line(self.space.frame)
@@ -151,36 +176,71 @@ class BodiesJob(FollowUp[pd.DataFrame]):
             )
         if self.meshing.max_mb:
             import_extra("fast_simplification", "meshes", "Thinning meshes", load=False)
-        if not has_depth(self.space):
+        if not self._is_mapped:
+            self.warnings.append(
+                f"{run.name} has no map coordinates, so x is the CDP, y is 0, and there are no "
+                "areas. For distances, run it with segy.crossline_spacing."
+            )
+        elif not has_depth(self.space):
             self.warnings.append(
                 f"The survey is in time: {run.name}. Without --velocity there are no "
                 f"{'areas' if line else 'volumes'} or attitudes, and z is minus the time."
             )
 
     def work(self, driver: Driver) -> pd.DataFrame:
-        run, space, progress = self.source, self.space, driver.progress
-        labels = run.volume("domains", self.k)
-        grid, start = BlockGrid.of(cube_shape(labels)), self.draft / self.name
-        search = (labels.variable.transpose(*space.dims), self._number, grid, self.min_voxels)
-        found = find_bodies(*search, progress)
-        if is_line(labels):
-            table = describe_line_bodies(found, space)
-            write_outlines(start, body_blocks(*search, found), space, progress)
+        start = self.draft / self.name
+        if self._is_all:
+            table = self._write_all(start, driver.progress)
         else:
-            table, count = describe_bodies(found, space), min(self.meshing.count, len(found.voxels))
-            files = [Path(f"{start}-body{n + 1}.{self.meshing.kind}") for n in range(count)]
-            patches = body_surfaces(*search, found, count, progress)
-            self.warnings += self.meshing.write(files, patches, space, grid)
-            table["mesh"] = [path.name for path in files] + [""] * (len(table) - count)
-        if self.horizons:
-            write_horizons(start, body_blocks(*search, found, self.horizons), space, progress)
-        if self.volume:
-            key = key_of(self.draft.name, grid.chunk_traces)
-            blocks = body_blocks(*search, found)
-            write_volume(start, self.volume, blocks, grid, run, space, key, progress)
-        table.insert(1, "domain", run.palette.names[self.k][self._number - 1])
+            table = self._write(start, self._numbers[0], self.meshing, driver.progress)
         write_table(start.with_suffix(".csv"), table)
         self.publish()
         table = table.set_index("body")
         table.attrs["path"] = self.folder.path / f"{self.name}.csv"
+        return table
+
+    def _write_all(self, start: Path, progress: Progress | None) -> pd.DataFrame:
+        """Write each domain's drawings on its own layer, and then join them."""
+        from matplotlib.colors import to_rgb
+
+        palette, tables = self.source.palette, []
+        layers = dxf.layer_names(palette.names[self.k][n - 1] for n in self._numbers)
+        for number, layer in zip(self._numbers, layers, strict=True):
+            meshing = replace(self.meshing, kind="dxf", layer=layer)
+            tables.append(self._write(Path(f"{start}-domain{number}"), number, meshing, progress))
+        parts, drawing = sorted(self.draft.glob("*-domain*.dxf")), start.with_suffix(".dxf")
+        colours = (to_rgb(palette.colours[self.k][n - 1]) for n in self._numbers)
+        dxf.join_drawings(drawing, parts, dict(zip(layers, colours, strict=True)))
+        for part in parts:
+            part.unlink()
+        table = pd.concat([one for one in tables if len(one)] or tables, ignore_index=True)
+        if "mesh" in table:
+            table["mesh"] = table["mesh"].where(table["mesh"] == "", drawing.name)
+        return table
+
+    def _write(
+        self, start: Path, number: int, meshing: Meshing, progress: Progress | None
+    ) -> pd.DataFrame:
+        """Write one domain's files, and return its table."""
+        run, space = self.source, self.space
+        labels = run.volume("domains", self.k)
+        grid = BlockGrid.of(cube_shape(labels))
+        search = (labels.variable.transpose(*space.dims), number, grid, self.min_voxels)
+        found = find_bodies(*search, progress, space.velocity)
+        if is_line(labels):
+            table = describe_line_bodies(found, space, self._is_mapped)
+            write_outlines(start, body_blocks(*search, found), space, meshing.layer, progress)
+        else:
+            table, count = describe_bodies(found, space), min(meshing.count, len(found.voxels))
+            files = [Path(f"{start}-body{n + 1}.{meshing.kind}") for n in range(count)]
+            patches = body_surfaces(*search, found, count, progress)
+            self.warnings += meshing.write(files, patches, space, grid)
+            table["mesh"] = [path.name for path in files] + [""] * (len(table) - count)
+        if self.horizons:
+            write_horizons(start, body_blocks(*search, found, self.horizons), space, progress)
+        if self.volume:
+            key = key_of(self.draft.name, number, grid.chunk_traces)
+            blocks = body_blocks(*search, found)
+            write_volume(start, self.volume, blocks, grid, run, space, key, progress)
+        table.insert(1, "domain", run.palette.names[self.k][number - 1])
         return table

@@ -33,6 +33,7 @@ class Meshing:
     kind: str
     smooth: int
     max_mb: float | None
+    layer: str = ""
 
     def write(
         self, paths: list[Path], patches: Iterable[tuple], space: Space, grid: BlockGrid
@@ -49,13 +50,17 @@ class Meshing:
                 self._file(stack.enter_context(whole_file(path)), path, space) for path in paths
             ]
             for body, vertices, triangles in patches:
-                files[body - 1].add(*placed_patch(vertices, triangles, axes, grid.chunk_traces))
+                files[body - 1].add(
+                    *placed_patch(vertices, triangles, axes, grid.chunk_traces, space)
+                )
             for file in files:
                 file.finish()
         return warnings
 
     def _file(self, partial: Path, path: Path, space: Space) -> MeshFile:
-        return MESH_FILES[self.kind](partial, path.stem, (space.map_unit, height_unit(space)))
+        return MESH_FILES[self.kind](
+            partial, self.layer or path.stem, (space.map_unit, height_unit(space))
+        )
 
     def _write_refined(self, path: Path, mesh: "Trimesh", space: Space) -> "Trimesh":
         most = (self.max_mb or np.inf) * 1e6
@@ -71,7 +76,7 @@ class Meshing:
                             "--max-mb or --smooth, or run with domains.mode_filter."
                         )
                 vertices, triangles, on_seam = placed_patch(
-                    mesh.vertices, mesh.faces, voxel_axes(space), (1, 1)
+                    mesh.vertices, mesh.faces, voxel_axes(space), (1, 1), space
                 )
                 file = self._file(partial, path, space)
                 file.add(vertices, triangles, np.zeros_like(on_seam))

@@ -6,7 +6,12 @@ from typing import Annotated
 import typer
 
 import texture_dask as td
-from texture_dask.jobs.arguments import Datum, Folder, K, SiteName, Velocity, print_top
+from texture_dask.jobs.arguments import Datum, Folder, K, Overwrite, SiteName, Velocity, print_top
+
+Domains = Annotated[
+    list[str] | None,
+    typer.Option("--domain", metavar="DOMAIN", help="Only this one, by number or name."),
+]
 
 
 def map_(
@@ -21,6 +26,8 @@ def map_(
         Path | None, typer.Option("--output", "-o", metavar="FOLDER", help="By default, DIR/maps.")
     ] = None,
     k: K = None,
+    domain: Domains = None,
+    velocity: Velocity = None,
     attribute: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Average and slice this volume too.")
     ] = None,
@@ -33,6 +40,7 @@ def map_(
 ) -> None:
     """Map the domains between two horizons, and slice along them."""
     options = {"k": k, "attributes": attribute or (), "slices": slices, "site": site}
+    options |= {"domain": domain or (), "velocity": velocity}
     found = td.maps(
         folder, top, base, output, **options | ({"formats": formats} if formats else {})
     )
@@ -42,7 +50,7 @@ def map_(
 def bodies(
     folder: Folder,
     domain: Annotated[
-        str, typer.Option("--domain", metavar="DOMAIN", help="Its number or its name.")
+        str, typer.Option("--domain", metavar="DOMAIN", help="Its number or its name, or all.")
     ],
     k: K = None,
     min_voxels: Annotated[int, typer.Option(help="Leave out smaller bodies.")] = 100,
@@ -74,6 +82,57 @@ def bodies(
         datum=datum,
         site=site,
     )
-    shown = ["body", "voxels", "volume_m3", "area_m2", *"xyz", "dip", "dip_direction", "mesh"]
+    shown = ["body", "domain", "voxels", "volume_m3", "area_m2", *"xyz", "dip", "cut", "mesh"]
     print_top(table.reset_index().filter(shown), "{:.0f}")
     print(f"Bodies: {len(table):,}, in {table.attrs['path']}")
+
+
+def figure(
+    folder: Folder,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help=".png, .pdf or .svg")],
+    inline: Annotated[float | None, typer.Option(help="By default, the middle one.")] = None,
+    crossline: Annotated[float | None, typer.Option(help="Draw this crossline.")] = None,
+    time: Annotated[float | None, typer.Option(help="Draw the slice at this time.")] = None,
+    depth: Annotated[float | None, typer.Option(help="Draw the slice at this depth.")] = None,
+    map_name: Annotated[
+        str | None,
+        typer.Option("--map", metavar="NAME", help="Draw a map: dominant, thickness, top-depth..."),
+    ] = None,
+    top: Annotated[str | None, typer.Option(metavar="HORIZON", help="As for map.")] = None,
+    base: Annotated[str | None, typer.Option(metavar="HORIZON", help="As for map.")] = None,
+    k: K = None,
+    domain: Domains = None,
+    style: Annotated[str, typer.Option(metavar="domains|contacts|amplitude")] = "domains",
+    exaggeration: Annotated[float | None, typer.Option(help="Vertical; 1 is true scale.")] = None,
+    velocity: Velocity = None,
+    datum: Datum = None,
+    holes: Annotated[bool, typer.Option(help="Draw the holes that wells has tied.")] = True,
+    log: Annotated[str | None, typer.Option(metavar="NAME", help="Colour holes by rock.")] = None,
+    title: Annotated[str | None, typer.Option(help="By default, the position.")] = None,
+    width: Annotated[float, typer.Option(help="In millimetres.")] = 180.0,
+    overwrite: Overwrite = False,
+) -> None:
+    """Draw a section, a slice or a map to scale, for a paper or a report."""
+    written = td.figure(
+        folder,
+        file,
+        inline=inline,
+        crossline=crossline,
+        time=time,
+        depth=depth,
+        map=map_name,
+        top=top,
+        base=base,
+        k=k,
+        domain=domain or (),
+        style=style,
+        exaggeration=exaggeration,
+        velocity=velocity,
+        datum=datum,
+        holes=holes,
+        log=log,
+        title=title,
+        width=width,
+        overwrite=overwrite,
+    )
+    print(f"Wrote {written}")

@@ -18,10 +18,14 @@ from texture_dask.geometry.frames import georeference, sample_interval
 from texture_dask.jobs.driver import Driver
 from texture_dask.jobs.folder import RunFolder
 from texture_dask.mapping.map_files import GRID_FORMATS, WRITERS, write_legend
+from texture_dask.parallel.tasks import Progress
+from texture_dask.pipeline.depth import as_given, velocities_of
 from texture_dask.pipeline.followups import FollowUp, RunLike, as_run, contents, named
 from texture_dask.survey.horizons import horizon_at_traces
+from texture_dask.survey.velocities import Velocity
 from texture_dask.views.maps import Atlas
 from texture_dask.views.results import AMPLITUDE, CLASSES, DOMAINS, chosen_k
+from texture_dask.wells.landmarks import well_places
 
 Horizon = str | os.PathLike[str] | float
 
@@ -35,6 +39,8 @@ def maps(
     output: str | os.PathLike[str] | None = None,
     *,
     k: int | None = None,
+    domain: int | str | Sequence[int | str] = (),
+    velocity: Velocity | None = None,
     attributes: str | Sequence[str] = (),
     slices: int = 3,
     formats: str | Sequence[str] = tuple(WRITERS),
@@ -54,6 +60,10 @@ def maps(
         By default, `maps` in the run's folder, or `maps-2` and so on if that holds other maps.
     k : int, optional
         By default, the suggested one.
+    domain : int, str or list
+        Map the share and thickness of only these, by number or name.
+    velocity : float, path or dict, optional
+        For a survey in time: it makes thicknesses lengths, and adds `top_depth` and `base_depth`.
     attributes : str or list of str
         Volumes of the run to average and slice, as well as the amplitude.
     slices : int
@@ -80,9 +90,9 @@ def maps(
     """
     run = as_run(run)
     names, kinds = ([v] if isinstance(v, str) else list(v) for v in (attributes, formats))
-    return MapsJob(run, site, output, top, base, chosen_k(run, k), names, slices, kinds).run(
-        progress
-    )
+    return MapsJob(
+        run, site, output, top, base, chosen_k(run, k), names, slices, kinds, domain, velocity
+    ).run(progress)
 
 
 @dataclass
@@ -96,17 +106,30 @@ class MapsJob(FollowUp[xr.Dataset]):
     attributes: list[str]
     slices: int
     formats: list[str]
+    domain: int | str | Sequence[int | str] = ()
+    velocity: Velocity | None = None
 
     def arguments(self) -> Any:
         horizons = named([_as_horizon(self.top), _as_horizon(self.base)])
         merged = self.source.palette.merged(self.k)
-        return horizons, merged, self.attributes, self.slices, sorted(set(self.formats))
+        shown = self.attributes, self.slices, sorted(set(self.formats)), self._domains
+        return horizons, merged, *shown, named(as_given(self.velocity, None))
+
+    @property
+    def _domains(self) -> list[int]:
+        palette, given = self.source.palette, self.domain
+        chosen = [given] if isinstance(given, str | int) else given
+        return sorted(
+            {palette.number_of(one, self.k) for one in chosen} or set(palette.merged(self.k))
+        )
 
     def parts(self) -> list[str]:
         return [p for name in (DOMAINS, *self.attributes) for p in self.source.parts(name, self.k)]
 
     def inputs(self) -> Any:
-        files = contents([_as_horizon(self.top), _as_horizon(self.base)])
+        files = contents(
+            [_as_horizon(self.top), _as_horizon(self.base), as_given(self.velocity, None)]
+        )
         return files, self.source.palette.to_json()[str(self.k)]
 
     def choose_folder(self) -> RunFolder:
@@ -127,13 +150,15 @@ class MapsJob(FollowUp[xr.Dataset]):
         self._volumes = {name: self.source.volume(name, self.k) for name in names}
         self._frame = frame_of(self._volumes[AMPLITUDE])
         self._top, self._base = self._horizons()
+        self._velocities = velocities_of(self.source, self.velocity, self.k)
 
-    def work(self, driver: Driver) -> xr.Dataset:
-        run, folder = self.source, self.draft
+    def atlas(self, progress: Progress | None) -> Atlas:
+        """Work out the maps, after `check`."""
+        run, between = self.source, (self._top, self._base)
         numbers = sorted(set(run.palette.merged(self.k)))
         fractions = np.linspace(0, 1, int(self.slices) + 2).tolist()
-        labels, between = run.volume(DOMAINS, self.k), (self._top, self._base)
-        found = interval_maps(labels, numbers, self._volumes, *between, fractions, driver.progress)
+        mapped = run.volume(DOMAINS, self.k), numbers, self._volumes
+        found = interval_maps(*mapped, *between, fractions, progress, self._velocities)
         if not (found["slice_domains"].any() or np.any(found.get("dominant", 0))):
             raise InputError(
                 f"{run.folder} has no data there: its traces are dead or outside its region. "
@@ -141,8 +166,14 @@ class MapsJob(FollowUp[xr.Dataset]):
             )
         if "domain" in found.dims:
             found.coords["name"] = ("domain", [run.palette.names[self.k][n - 1] for n in numbers])
+            found = found.sel(domain=self._domains)
         noun = "class" if getattr(run, "kind", None) == CLASSES else "domain"
-        atlas = Atlas(found, run.palette, self.k, noun)
+        wells = well_places(run.folder, ("x", "y"))
+        return Atlas(found, run.palette, self.k, noun, wells)
+
+    def work(self, driver: Driver) -> xr.Dataset:
+        atlas, folder = self.atlas(driver.progress), self.draft
+        found = atlas.maps
         write_legend(atlas, folder)
         kinds = self._possible_formats(atlas)
         for done, kind in enumerate(kinds):

@@ -2,6 +2,7 @@
 
 from dataclasses import astuple, replace
 
+from texture_dask.geometry.axes import is_line
 from texture_dask.geometry.space import Space
 from texture_dask.geometry.velocities import Velocities
 from texture_dask.survey.velocities import Velocity, VelocityChoice
@@ -24,10 +25,21 @@ def velocities_of(
 
 
 def space_of(
-    run: Results, velocity: Velocity | None, k: int | None = None, datum: float | None = None
+    run: Results,
+    velocity: Velocity | None,
+    k: int | None = None,
+    datum: float | None = None,
+    numbered: bool = False,
 ) -> Space:
-    """As `velocities_of`, for a job that needs map coordinates too."""
-    space = Space.of(run.volume(AMPLITUDE), datum, velocities_of(run, velocity, k, datum))
+    """As `velocities_of`, for a job that needs map coordinates too.
+
+    If it may be `numbered`, a line that has none gets its CDPs for x.
+    """
+    survey = run.volume(AMPLITUDE)
+    if numbered and is_line(survey) and "cdp_x" not in survey.coords:
+        cdps = survey["cdp"].values.astype(float)
+        survey = survey.assign_coords(cdp_x=("cdp", cdps), cdp_y=("cdp", 0 * cdps))
+    space = Space.of(survey, datum, velocities_of(run, velocity, k, datum))
     return replace(space, given=as_given(velocity, datum))
 
 

@@ -100,7 +100,7 @@ def export(
         parts = {path.with_stem(f"{path.stem}_{name}"): part for name, part in split_lines(volume)}
     steps = _steps(volume, decimate)
     for target in parts:
-        _check_target(target, overwrite)
+        check_target(target, overwrite)
 
     source = None if standard or headers_from is None else Path(headers_from)
     fill = None if null is _CHOSEN_NULL else null
@@ -153,7 +153,8 @@ def _steps(volume: xr.DataArray, decimate: int | tuple[int, ...]) -> dict[str, s
     return {str(dim): slice(None, None, step) for dim, step in zip(volume.dims, each, strict=True)}
 
 
-def _check_target(path: Path, overwrite: bool) -> None:
+def check_target(path: Path, overwrite: bool) -> None:
+    """Refuse a file that has no folder, or that exists and is not to be replaced."""
     if not path.parent.is_dir():
         raise InputError(f"The folder {path.parent} does not exist. Make it, or choose another.")
     if path.is_dir() or (path.exists() and not overwrite):

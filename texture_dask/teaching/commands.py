@@ -9,6 +9,7 @@ import texture_dask as td
 from texture_dask.errors import InputError
 from texture_dask.jobs.arguments import (
     Changes,
+    Corridor,
     Datum,
     Down,
     Folder,
@@ -63,6 +64,7 @@ def teach(
     tracks: Annotated[list[Path] | None, _files("--track", "A well's x, y, depth and MD.")] = None,
     time_depth: Annotated[list[Path] | None, _files("--time-depth", "MD and two-way time.")] = None,
     velocity: Velocity = None,
+    corridor: Corridor = None,
     datum: Datum = None,
     units: Units = None,
     map_units: MapUnits = None,
@@ -85,6 +87,7 @@ def teach(
         tracks=tracks or (),
         time_depth=time_depth or (),
         velocity=velocity,
+        corridor=corridor,
         datum=datum,
         units=units,
         map_units=map_units,

@@ -22,6 +22,7 @@ from texture_dask.store.fingerprint import existing_paths
 from texture_dask.survey.interpretations import placed_labels, read_classes
 from texture_dask.survey.point_levels import z_heading
 from texture_dask.teaching.points import MOST_CLASSES, class_name, nearest_indices, read_points
+from texture_dask.wells.corridors import Corridor
 from texture_dask.wells.loading import HoleFiles, load_holes
 from texture_dask.wells.sampling import sample_holes
 
@@ -133,7 +134,9 @@ def _from_sections(path: Path, frame: xr.Dataset) -> Picks:
     return Picks(names, np.concatenate(voxels), labels)
 
 
-def picks_down_holes(files: HoleFiles, space: Space, column: str | None) -> Picks:
+def picks_down_holes(
+    files: HoleFiles, space: Space, corridor: Corridor, column: str | None
+) -> Picks:
     """Sample one log of rock names down the holes. Each hole's part of a class is a stroke."""
     holes, (path,) = load_holes(files), files.intervals
     logs = {name: log for hole in holes.values() for name, log in hole.logs.items()}
@@ -149,7 +152,7 @@ def picks_down_holes(files: HoleFiles, space: Space, column: str | None) -> Pick
             # Numbers are codes here, which must not be averaged.
             codes = log.values if log.is_text else np.array([f"{v:g}" for v in log.values], object)
             hole.logs = {column: replace(log, values=codes)}
-    samples = sample_holes(holes, space, {})
+    samples = sample_holes(holes, space, {}, corridor)
     if not (headings := [heading for heading, name in samples.logs.items() if name == column]):
         raise InputError(f"No hole that has {column} in {path} enters the survey. Check them.")
     rows, table = samples.table, read_table(path)

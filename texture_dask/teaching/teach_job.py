@@ -17,16 +17,17 @@ from texture_dask.errors import DataWarning, InputError, listed
 from texture_dask.files import key_of
 from texture_dask.formats.csv import write_table
 from texture_dask.geometry.axes import frame_of
-from texture_dask.geometry.space import Space
 from texture_dask.jobs.driver import Driver
 from texture_dask.jobs.folder import RunFolder
 from texture_dask.jobs.logs import collecting_warnings
 from texture_dask.parallel.blocks import Block
+from texture_dask.pipeline.depth import space_of
 from texture_dask.pipeline.followups import RunLike, as_run
 from texture_dask.pipeline.origins import Origin
 from texture_dask.pipeline.runs import CLASS_CONFIDENCE, Relabelled, Run
 from texture_dask.pipeline.staleness import result_folders
 from texture_dask.store.fingerprint import existing_paths
+from texture_dask.survey.velocities import Velocity
 from texture_dask.teaching.cells import POSITION, Cells
 from texture_dask.teaching.class_report import write_class_report
 from texture_dask.teaching.forest import Classifier
@@ -36,6 +37,7 @@ from texture_dask.teaching.relabelling import Relabelling, Voted, read_tile
 from texture_dask.teaching.strokes import STROKES, Strokes
 from texture_dask.views.palette import nth_colour
 from texture_dask.views.results import AMPLITUDE, CLASSES, DOMAINS
+from texture_dask.wells.corridors import Corridor
 from texture_dask.wells.loading import HoleFiles, metres_in
 from texture_dask.wells.sampling import read_voxels
 
@@ -54,7 +56,8 @@ def teach(
     surveys: Files = (),
     tracks: Files = (),
     time_depth: Files = (),
-    velocity: float | None = None,
+    velocity: Velocity | None = None,
+    corridor: float | None = None,
     datum: float | None = None,
     units: str | None = None,
     map_units: str | None = None,
@@ -78,7 +81,7 @@ def teach(
         Use relative geological time among beds, or else depth, as well as texture.
     column : str, optional
         The heading of the classes. Rows in which it is blank are passed over.
-    collars, surveys, tracks, time_depth, velocity, datum, units, map_units, down, columns
+    collars, surveys, tracks, time_depth, velocity, corridor, datum, units, map_units, down, columns
         Where the holes go, as in `tie_wells`.
     site : str or path, optional
         By default, the current dask client or else threads.
@@ -123,7 +126,7 @@ def teach(
     elif collars or tracks:
         if not isinstance(picks, str | os.PathLike):
             raise InputError("With holes, give the file of their intervals as the picks.")
-        space = Space.of(survey, datum, velocity)
+        space = space_of(run, velocity, datum=datum)
         files = HoleFiles(
             _paths(collars),
             _paths(surveys),
@@ -135,7 +138,7 @@ def teach(
             down=down,
             columns=columns or {},
         )
-        teacher = partial(picks_down_holes, files, space, column)
+        teacher = partial(picks_down_holes, files, space, Corridor.of(survey, corridor), column)
     elif surveys or time_depth:
         raise InputError("The holes have no place on the map. Give --collars or --track too.")
     elif picks is None:

@@ -1,17 +1,21 @@
 """What all matplotlib figures share."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.legend import Legend
 from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
 
 from texture_dask.errors import InputError
 from texture_dask.views.palette import Palette
 
 INK = "#333333"
 FAINT = "#dddddd"
+HALO: list[Any] = [withStroke(linewidth=2, foreground="white")]
+MOST_LABELS = 25
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:
@@ -55,3 +59,12 @@ def domain_legend(ax: Axes, palette: Palette, k: int, rows: int = 12, **placing:
 
 def open_frame(ax: Axes) -> None:
     ax.spines[["top", "right"]].set_visible(False)
+
+
+def mark_wells(ax: Axes, wells: Mapping[str, tuple[float, float]]) -> None:
+    """Mark wells on a map, without changing its limits, and name them if they are few."""
+    for name, place in wells.items():
+        ax.plot(*place, "o", color="black", mec="white", ms=5, scalex=False, scaley=False)
+        if len(wells) <= MOST_LABELS:
+            style: dict[str, Any] = {"fontsize": "small", "path_effects": HALO}
+            ax.annotate(literal(name), place, (4, 3), textcoords="offset points", **style)

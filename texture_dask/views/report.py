@@ -39,6 +39,7 @@ SHOWN_LINE_TRACES = 2**16
 RENDERED_VOXELS = 2**27
 
 _PLANE_PIXELS = 1200
+_TIES = re.compile(r'\s*<p id="ties">.*?</p>', re.DOTALL)
 _CLASSES = re.compile(r'\s*<section id="classes">.*?</section>', re.DOTALL)
 
 
@@ -89,6 +90,7 @@ def write_report(
     return page.write(
         "report.html",
         title=run.name,
+        ties=_ties(run.folder),
         run=run,
         first_k=first_k,
         facts=survey_facts(run) | _run_facts(run),
@@ -108,6 +110,19 @@ def write_report(
         region=outlined,
         **{name: found[name] for name in ("maps", "bodies", "indices", "splits", "map")},
     )
+
+
+def link_reports(folder: Path) -> None:
+    """Bring the links from a run's report to those of its drillholes up to date."""
+    if (path := folder / "report.html").exists():
+        text = _TIES.sub("", path.read_text(encoding="utf-8"))
+        links = fill("ties.html", ties=_ties(folder))
+        write_text(path, text.replace("<section>", links + "<section>", 1))
+
+
+def _ties(folder: Path) -> list[str]:
+    names = (path.parent.name for path in folder.glob("wells*/report.html"))
+    return sorted(name for name in names if re.fullmatch(r"wells(-\d+)?", name))
 
 
 def add_classes(folder: Path, **gist: Any) -> None:

@@ -154,7 +154,8 @@ def rock_colours(count: int) -> np.ndarray:
 
 
 def _own_logs(run: Results, rows: pd.DataFrame) -> list[str]:
-    taken = {"hole", "md", "x", "y", "z", *survey_dims(run.volume(AMPLITUDE)), *run.volume_names}
+    taken = {"hole", "md", "x", "y", "z", "offset", "synthetic"}
+    taken |= {*survey_dims(run.volume(AMPLITUDE)), *run.volume_names}
     taken |= {f"domain_k{k}" for k in run.ks}
     return [str(log) for log in rows if log not in taken and rows[log].notna().any()][:_MOST_LOGS]
 

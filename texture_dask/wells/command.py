@@ -8,6 +8,7 @@ import typer
 import texture_dask as td
 from texture_dask.errors import InputError
 from texture_dask.jobs.arguments import (
+    Corridor,
     Datum,
     Down,
     Folder,
@@ -43,6 +44,7 @@ def wells(
     time_depth: Annotated[Files, _files("--time-depth", "Measured depth and two-way time.")] = None,
     shells: Annotated[Files, _files("--shell", "A closed surface: STL, OBJ or PLY.")] = None,
     velocity: Velocity = None,
+    corridor: Corridor = None,
     datum: Datum = None,
     units: Units = None,
     map_units: MapUnits = None,
@@ -70,6 +72,7 @@ def wells(
         time_depth=time_depth or (),
         shells=shells or (),
         velocity=velocity,
+        corridor=corridor,
         datum=datum,
         units=units,
         map_units=map_units,
@@ -82,4 +85,5 @@ def wells(
     )
     for table in (ties.association.sort_values("p", kind="stable"), ties.shells):
         print_top(table[table["k"] == ties.k])
+    print(ties.verdict)
     print(f"Report: {ties.folder / 'report.html'}")

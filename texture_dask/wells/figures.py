@@ -9,21 +9,22 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
 from texture_dask.geometry.axes import is_line
 from texture_dask.geometry.space import Space
-from texture_dask.views.canvas import FAINT, INK, literal, open_frame
+from texture_dask.views.canvas import FAINT, HALO, INK, MOST_LABELS, literal, open_frame
 from texture_dask.views.planes import Plane, as_shown
 from texture_dask.views.results import AMPLITUDE, Results
 from texture_dask.views.scenes import draw_key, render
 from texture_dask.views.sections import section
 from texture_dask.views.tracks import draw_stripes, rock_colours
+from texture_dask.wells.sampling import Samples
 from texture_dask.wells.shells import Shell
 from texture_dask.wells.summaries import domain_column
 
-_HALO: list[Any] = [withStroke(linewidth=3, foreground="white")]
-_MOST_LABELS = 25
+_SYNTHETIC = "#d7191c"
 _NEAR_TRACES = 10
 _CONTOUR_PIXELS = 600
 
@@ -32,6 +33,7 @@ def stripe_log(
     run: Results,
     k: int,
     hole: pd.DataFrame,
+    tops: pd.DataFrame,
     step: float,
     logs: Mapping[str, str],
     codes: Mapping[str, Sequence[str]],
@@ -48,8 +50,9 @@ def stripe_log(
     stripes = run.palette.table(k)[hole[domain_column(k)].fillna(0).to_numpy(int)]
     tracks = {AMPLITUDE: "Amplitude"} | dict(sorted(logs.items(), key=lambda log: log[0] in codes))
     widths = [0.8 if column in codes else 1.25 for column in tracks]
-    figure = Figure((sum(widths) + 6.2, 7), layout="constrained")
-    left, right = figure.subfigures(1, 2, False, width_ratios=(sum(widths) + 1.2, 5))[0]
+    wide = sum(widths) + 1.2 + 2.2 * bool(len(tops)) + 0.6 * ("time" in hole)
+    figure = Figure((wide + 5, 7), layout="constrained")
+    left, right = figure.subfigures(1, 2, False, width_ratios=(wide, 5))[0]
     axes = left.subplots(1, len(tracks), sharey=True, width_ratios=widths, squeeze=False)[0]
     key, legend = right.subplots(2, 1)
     patches = []
@@ -64,13 +67,23 @@ def stripe_log(
             patches += [Patch(color=table[n], label=literal(f"{label}: {known[n]}")) for n in shown]
         else:
             ax.plot(hole[column], depths, color="black", linewidth=0.9)
+            if column == AMPLITUDE and "synthetic" in hole and hole["synthetic"].notna().any():
+                ax.plot(hole["synthetic"], depths, color=_SYNTHETIC, linewidth=0.9)
+                label += ",\nsynthetic in red"
             draw_stripes(ax, stripes * (1, 1, 1, 0.8), (*ax.get_xlim(), *extent[2:]))
             ax.locator_params(axis="x", nbins=2)
             ax.tick_params(axis="x", labelsize="x-small")
             ax.ticklabel_format(axis="x", scilimits=(-3, 5))
             ax.xaxis.get_offset_text().set_fontsize("x-small")
         ax.set_title(literal(label), fontsize="small")
+        ax.hlines(tops.get("md", []), 0, 1, INK, "--", lw=0.7, transform=ax.get_yaxis_transform())
     axes[0].set(ylim=extent[2:], ylabel="Measured depth (m)")
+    if "time" in hole and (timed := hole.dropna(subset="time"))["time"].is_monotonic_increasing:
+        times = MaxNLocator(8).tick_values(*timed["time"].iloc[[0, -1]])
+        at = np.interp(times, timed["time"], timed["md"], np.nan, np.nan)
+        scale = axes[0].secondary_yaxis(-0.75, ylabel="Two-way time (ms)")
+        scale.set_ticks(at[np.isfinite(at)], [f"{time:g}" for time in times[np.isfinite(at)]])
+    name_tops(axes[-1], np.full(len(tops), axes[-1].get_xlim()[1]), tops.get("md", []), tops)
     left.suptitle(literal(f"{name}, k = {k}"))
     draw_key(key, run, k)
     legend.set_axis_off()
@@ -102,7 +115,7 @@ def overlay_figures(
     run: Results,
     k: int,
     space: Space,
-    samples: pd.DataFrame,
+    sampled: Samples,
     shells: Sequence[Shell],
     log: str | None,
 ) -> dict[str, Figure]:
@@ -110,7 +123,7 @@ def overlay_figures(
 
     In the cube, `log` runs along the holes. The table is in metres.
     """
-    survey, vertical = run.volume(AMPLITUDE), space.dims[-1]
+    survey, vertical, samples = run.volume(AMPLITUDE), space.dims[-1], sampled.table
     if len(samples):
         middle = {dim: samples[dim].median() for dim in space.dims}
         middle[space.dims[0]] = samples[space.dims[0]].mode()[0]
@@ -118,7 +131,7 @@ def overlay_figures(
         corners = shells[0].triangles.reshape(-1, 3)
         trace = space.nearest(np.median(corners[:, :2], axis=0)[np.newaxis])[0][0]
         middle = {space.dims[0]: survey[space.dims[0]].values[trace[0]]}
-        middle[vertical] = np.median(space.level_at(corners[:, 2]))
+        middle[vertical] = np.median(space.level_of(corners))
     middle[vertical] = np.clip(middle[vertical], *space.levels[[0, -1]])
     cuts: dict[str, dict] = {"section": {}}
     if not is_line(survey):
@@ -131,7 +144,10 @@ def overlay_figures(
         plane = Plane.at(run, position)
         for shell in shells:
             _draw_contour(ax, replace(plane, most_pixels=_CONTOUR_PIXELS), space, shell)
-        _draw_holes(ax, plane, space, samples)
+        drawn = _draw_holes(ax, plane, space, samples)
+        tops = sampled.tops[sampled.tops["hole"].isin(drawn)]
+        if not plane.is_slice and 0 < len(tops) <= MOST_LABELS:
+            name_tops(ax, plane.places(0, tops[plane.dims[0]].to_numpy()), tops[vertical], tops)
     if not is_line(survey):
         figures["cube"] = _cube(run, k, space, samples, shells, log)
     return figures
@@ -142,7 +158,10 @@ def _draw_contour(ax: Axes, plane: Plane, space: Space, shell: Shell) -> None:
     x, y = (
         space.map_metres * plane.frame[n].transpose(*lateral).values for n in ("cdp_x", "cdp_y")
     )
-    heights = space.height_at(np.atleast_1d(plane.frame[space.dims[-1]].values))
+    levels = np.atleast_1d(plane.frame[space.dims[-1]].values)
+    traces = space.nearest(np.nan_to_num(np.column_stack([x.ravel(), y.ravel()])))[0]
+    levels = np.broadcast_to(levels, (*x.shape, len(levels)))
+    heights = space.height_at(levels, traces.reshape(*x.shape, 1, 2))
     inside = shell.contains(x, y, heights)[0]
     inside = as_shown(plane, inside[..., 0] if plane.is_slice else inside)
     if inside.any() and not inside.all() and min(inside.shape) > 1:
@@ -153,17 +172,17 @@ def _draw_contour(ax: Axes, plane: Plane, space: Space, shell: Shell) -> None:
         contour = ax.contour(
             *centres, inside, [0.5], colors="black", linestyles="--", linewidths=1.3
         )
-        contour.set_path_effects(_HALO)
+        contour.set_path_effects(HALO)
 
 
-def _draw_holes(ax: Axes, plane: Plane, space: Space, samples: pd.DataFrame) -> None:
-    """Project the holes that come near a section onto it. A slice shows them all in plan."""
+def _draw_holes(ax: Axes, plane: Plane, space: Space, samples: pd.DataFrame) -> list[str]:
+    """Project the holes that come near a section onto it, and name them. A slice has them all."""
     if samples.empty:
-        return
+        return []
     survey, drawn = plane.run.volume(AMPLITUDE), []
     if plane.dim == "inline":
         apart = np.abs(survey.indexes["inline"].get_indexer(samples["inline"]) - plane.index)
-        nearest = pd.Series(apart).groupby(samples["hole"]).min().nsmallest(_MOST_LABELS)
+        nearest = pd.Series(apart).groupby(samples["hole"]).min().nsmallest(MOST_LABELS)
         samples = samples[samples["hole"].isin(nearest.index[nearest <= _NEAR_TRACES])]
     for name, hole in samples.groupby("hole", sort=False):
         if plane.dim is None:
@@ -178,12 +197,40 @@ def _draw_holes(ax: Axes, plane: Plane, space: Space, samples: pd.DataFrame) -> 
         drawn.append((name, crossline, inline if plane.is_slice else level))
     for name, across, upright in drawn:
         ax.plot(
-            across, upright, "o-", color="black", markevery=[0], ms=3, lw=1.2, path_effects=_HALO
+            across, upright, "o-", color="black", markevery=[0], ms=3, lw=1.2, path_effects=HALO
         )
-        if len(drawn) <= _MOST_LABELS:
+        if len(drawn) <= MOST_LABELS:
             top = (np.asarray(across)[0], np.asarray(upright)[0])
-            style: Any = {"color": INK, "fontsize": "small", "path_effects": _HALO}
+            style: Any = {"color": INK, "fontsize": "small", "path_effects": HALO}
             ax.annotate(literal(str(name)), top, (4, -11), textcoords="offset points", **style)
+    return [name for name, *_ in drawn]
+
+
+def name_tops(ax: Axes, across: ArrayLike, upright: ArrayLike, tops: pd.DataFrame) -> None:
+    """Mark tops, with their depths and any times. Labels that would overlap are moved down."""
+    across, upright = np.asarray(across, float), np.asarray(upright, float)
+    ax.plot(
+        across, upright, "_", color="black", ms=9, path_effects=HALO, scalex=False, scaley=False
+    )
+    height = 0.8 * 72 * ax.get_position().height * ax.figure.bbox.height / ax.figure.dpi
+    bottom, top = ax.get_ylim()
+    places, lowest = (upright - bottom) / (top - bottom) * height, dict[str, float]()
+    for at in np.argsort(-places):
+        row = tops.iloc[at]
+        lowest[row["hole"]] = min(places[at], lowest.get(row["hole"], np.inf) - 8)
+        text = f"{row['top']}, {row['md']:,.0f} m" + (
+            f", {row['time']:,.0f} ms" if "time" in row else ""
+        )
+        ax.annotate(
+            literal(text),
+            (across[at], upright[at]),
+            (12, lowest[row["hole"]] - places[at]),
+            textcoords="offset points",
+            va="center",
+            fontsize=7,
+            path_effects=HALO,
+            arrowprops={"arrowstyle": "-", "lw": 0.4, "relpos": (0, 0.5), "shrinkB": 4},
+        )
 
 
 def _in_cube(space: Space, hole: pd.DataFrame) -> np.ndarray:
@@ -204,9 +251,7 @@ def _cube(
     meshes = []
     for shell in shells:
         corners = shell.triangles.reshape(-1, 3)
-        vertices = np.column_stack(
-            [space.numbers_at(corners[:, :2]), space.level_at(corners[:, 2])]
-        )
+        vertices = np.column_stack([space.numbers_at(corners[:, :2]), space.level_of(corners)])
         meshes.append((vertices, np.arange(len(vertices)).reshape(-1, 3)))
     figure = Figure((9, 6), layout="constrained")
     render(run, "slices", k=k, holes=holes, log=log, meshes=meshes, ax=figure.add_subplot())

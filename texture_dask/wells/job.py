@@ -4,28 +4,38 @@ import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from texture_dask.errors import InputError, suggest
 from texture_dask.files import write_text
 from texture_dask.formats.csv import write_table
+from texture_dask.geometry.frames import georeference
 from texture_dask.geometry.space import Space
 from texture_dask.jobs.driver import Driver
 from texture_dask.jobs.logs import collecting_warnings
+from texture_dask.pipeline.depth import space_of
 from texture_dask.pipeline.followups import FollowUp, RunLike, as_run, contents, named
 from texture_dask.pipeline.runs import Run
+from texture_dask.survey.velocities import Velocity
+from texture_dask.views.report import link_reports
 from texture_dask.views.results import chosen_k
 from texture_dask.wells import summaries
+from texture_dask.wells.contacts import contacts_table, intervals_table
+from texture_dask.wells.corridors import Corridor
 from texture_dask.wells.holes import Hole
 from texture_dask.wells.las import las_text
 from texture_dask.wells.loading import HoleFiles, load_holes, metres_in
 from texture_dask.wells.report import MOST_HOLES, write_wells_report
-from texture_dask.wells.sampling import Samples, check_datum, sample_holes
+from texture_dask.wells.sampling import Samples, check_datum, read_voxels, sample_holes
+from texture_dask.wells.seismograms import seismogram
 from texture_dask.wells.shells import read_shell, shell_table
+from texture_dask.wells.verdict import verdict
 
 KIND = "wells"
 
@@ -38,12 +48,17 @@ class WellTies:
 
     folder: Path
     k: int
+    verdict: str
     warnings: list[str] = field(repr=False)
     samples: pd.DataFrame = field(repr=False)
     association: pd.DataFrame = field(repr=False)
     statistics: pd.DataFrame = field(repr=False)
     lithology: pd.DataFrame = field(repr=False)
     shells: pd.DataFrame = field(repr=False)
+    intervals: pd.DataFrame = field(repr=False)
+    tops: pd.DataFrame = field(repr=False)
+    contacts: pd.DataFrame = field(repr=False)
+    synthetics: pd.DataFrame = field(repr=False)
 
 
 def tie_wells(
@@ -57,7 +72,8 @@ def tie_wells(
     tops: Files = (),
     time_depth: Files = (),
     shells: Files = (),
-    velocity: float | None = None,
+    velocity: Velocity | None = None,
+    corridor: float | None = None,
     datum: float | None = None,
     units: str | None = None,
     map_units: str | None = None,
@@ -76,8 +92,10 @@ def tie_wells(
     run : Run or path
     collars, surveys, tracks, intervals, las, tops, time_depth, shells : path or list of paths
         See docs/drillholes.md for what each holds.
-    velocity : float, optional
-        In m/s, for a survey in time: for shells, and for holes with no time-depth table.
+    velocity : float, path or dict, optional
+        For shells, and for holes with no time-depth table, on a survey in time; see docs/depth.md.
+    corridor : float, optional
+        How many metres beside a 2D line a hole may lie. By default, the Fresnel zone's radius.
     datum : float, optional
         The elevation of the survey's zero, in its unit of length. By default, `segy.datum`.
     units, map_units : {"m", "ft"}, optional
@@ -117,7 +135,7 @@ def tie_wells(
     ['rock']
     """
     run = as_run(run)
-    k, space = chosen_k(run, k), Space.of(run.volume("amplitude"), datum, velocity)
+    k, space = chosen_k(run, k), space_of(run, velocity, k, datum)
     metres, map_metres = (
         metres_in(units, space.height_metres),
         metres_in(map_units, space.map_metres),
@@ -132,7 +150,8 @@ def tie_wells(
         raise InputError("Two shells have the same file name. Rename one.")
     options: tuple = (metres, map_metres, down, columns or {}, _listed(logs))
     holes = HoleFiles(*given, *options) if any(given) else None
-    job = WellsJob(run, site, k, space, holes, shell_paths, (metres, map_metres), _listed(stripes))
+    beside, shell_units = Corridor.of(run.volume("amplitude"), corridor), (metres, map_metres)
+    job = WellsJob(run, site, k, space, holes, beside, shell_paths, shell_units, _listed(stripes))
     return job.run(progress)
 
 
@@ -143,12 +162,13 @@ class WellsJob(FollowUp[WellTies]):
     k: int
     space: Space
     holes: HoleFiles | None
+    corridor: Corridor
     shells: list[Path]
     shell_units: tuple[float, float]
     stripes: list[str]
 
     def arguments(self) -> Any:
-        place = self.space.stated_datum, self.space.velocity
+        place = self.space.given, self.corridor.width
         return named([self._files, place, self.shell_units, self.stripes, self.k])
 
     def parts(self) -> list[str]:
@@ -158,7 +178,7 @@ class WellsJob(FollowUp[WellTies]):
         return labels + [part for name in sampled for part in run.parts(name)]
 
     def inputs(self) -> Any:
-        return contents(self._files), self.source.palette.to_json()
+        return contents([self._files, self.space.given]), self.source.palette.to_json()
 
     @property
     def _files(self) -> list[Any]:
@@ -175,12 +195,18 @@ class WellsJob(FollowUp[WellTies]):
                 holes = load_holes(self.holes)
                 volumes = {summaries.domain_column(each): v for each, v in labels.items()}
                 volumes |= {n: run.volume(n) for n in run.volume_names if n != "domains"}
-                samples = sample_holes(holes, space, volumes)
+                samples = sample_holes(holes, space, volumes, self.corridor)
             striped = _striped(samples, self.stripes)
             check_datum(space, {s.name: s.triangles[..., 2].max() for s in surfaces})
             counted = [shell_table(s, space, labels, names, driver.progress) for s in surfaces]
+        synthetics = _add_synthetics(samples, holes, space, run.volume("amplitude"))
+        intervals = intervals_table(samples, names)
         tables = {
             "samples": _in_survey_units(samples.table, space),
+            "intervals": intervals,
+            "tops": _in_survey_units(samples.tops, space),
+            "contacts": contacts_table(samples, intervals, space.dims[-1]),
+            "synthetics": synthetics,
             "association": summaries.association_table(samples, names),
             "statistics": summaries.statistics_table(samples, names),
             "lithology": summaries.lithology_table(samples, names),
@@ -191,11 +217,38 @@ class WellsJob(FollowUp[WellTies]):
         stems, log_units = _file_stems(samples.table["hole"].unique()), _log_units(holes, samples)
         _write_tables(self.draft, run, space, tables, stems, log_units)
         drawn = {name: stems[name] for name in striped}
-        write_wells_report(
-            self.draft, run, k, space, samples, surfaces, tables, drawn, log_units, self.warnings
-        )
+        answer = verdict(tables, k, georeference(space.frame)["vertical_units"]) if holes else ""
+        shown = (surfaces, tables, drawn, log_units, answer, self.warnings)
+        write_wells_report(self.draft, run, k, space, samples, *shown)
         self.publish()
-        return WellTies(self.folder.path, k, self.warnings, **tables)
+        link_reports(run.folder)
+        return WellTies(self.folder.path, k, answer, self.warnings, **tables)
+
+
+def _add_synthetics(
+    samples: Samples, holes: Mapping[str, Hole], space: Space, amplitude: xr.DataArray
+) -> pd.DataFrame:
+    """Put each hole's synthetic seismogram among its samples, and return how well they fit."""
+    table, rows = samples.table, []
+    for name, own in table.groupby("hole", sort=False):
+        at = (own[space.dims[-1]].to_numpy() - space.levels[0]) / space.interval
+        traces = space.nearest(own[["x", "y"]].to_numpy())[0]
+        read = partial(_along_hole, amplitude, traces, at)
+        if tie := seismogram(holes[name], own["md"].to_numpy(), at, read):
+            table.loc[own.index, "synthetic"] = np.interp(
+                at, tie.samples, tie.values, np.nan, np.nan
+            )
+            fit = (tie.shift * space.interval, tie.correlation, tie.unshifted, tie.polarity)
+            rows.append((name, *fit, len(tie.samples), ", ".join(tie.logs)))
+    columns = ["hole", "shift", "correlation", "unshifted", "polarity", "samples", "logs"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _along_hole(
+    amplitude: xr.DataArray, traces: np.ndarray, at: np.ndarray, wanted: np.ndarray
+) -> np.ndarray:
+    rows = np.searchsorted(np.maximum.accumulate(at), wanted).clip(0, len(at) - 1)
+    return read_voxels({"": amplitude}, np.column_stack([traces[rows], wanted]))[""]
 
 
 def _listed(names: Sequence[str]) -> list[str]:
@@ -251,7 +304,7 @@ def _write_tables(
         write_table(folder / name, table)
     height = "m" if space.height_metres == 1 else "ft"
     units = {"DEPT": "m", "x": space.map_unit, "y": space.map_unit, "z": height}
-    units |= {"time": "ms", "depth": height, **log_units}
+    units |= {"time": "ms", "depth": height, "offset": "m", **log_units}
     note = "\n".join(
         f"{summaries.domain_column(k)}: 0 no data, "
         + ", ".join(f"{n} {name}" for n, name in enumerate(run.palette.names[k], 1))

@@ -16,6 +16,7 @@ MOST_HOLES = 12
 """Unless holes are named, only this many of the longest get a stripe log."""
 
 _MOST_CURVES, _MOST_CODE_TRACKS, _MOST_TABLES = 6, 2, 12
+_MOST_CONTACTS = 60
 _MEASURES = {"eta_squared": "eta squared", "cramers_v": "Cramér's V"}
 
 
@@ -29,6 +30,7 @@ def write_wells_report(
     tables: Mapping[str, pd.DataFrame],
     striped: Mapping[str, str],
     units: Mapping[str, str],
+    verdict: str,
     warnings: Sequence[str],
 ) -> None:
     """Write report.html. `striped` gives holes' file names."""
@@ -44,14 +46,15 @@ def write_wells_report(
         hole = table[table["hole"] == name]
         present = [log for log in logs if hole[log].notna().any()]
         chosen = [log for log in present if log not in codes][:_MOST_CURVES]
-        chosen += [log for log in present if log in codes][:_MOST_CODE_TRACKS]
+        chosen += [log for log in present if log in codes and log != "tops"][:_MOST_CODE_TRACKS]
         labels = {
             log: f"{log}\n{units.get(log, '')}".strip() for log in samples.logs if log in chosen
         }
-        figure = stripe_log(run, k, hole, samples.step, labels, codes)
+        tops = samples.tops[samples.tops["hole"] == name] if "tops" in present else samples.tops[:0]
+        figure = stripe_log(run, k, hole, tops, samples.step, labels, codes)
         stripes.append(page.picture(figure, f"Stripe log of {name}", keep_as=f"stripe-{stem}"))
     curve = next((log for log in logs if log not in codes and table[log].notna().any()), None)
-    overlays = overlay_figures(run, k, space, table, shells, curve)
+    overlays = overlay_figures(run, k, space, samples, shells, curve)
     places = [
         page.picture(figure, f"Holes and shells on the {name}", photo=True, keep_as=name)
         for name, figure in overlays.items()
@@ -66,6 +69,14 @@ def write_wells_report(
         "wells.html",
         title=f"Holes and shells in {run.name}",
         k=k,
+        verdict=verdict,
+        synthetics=tables["synthetics"].set_index("hole"),
+        contacts=at_k["contacts"]
+        .drop(columns=["k", "by_chance"])
+        .set_index("hole")
+        .round(1)
+        .head(_MOST_CONTACTS)
+        .astype(str),
         warnings=warnings,
         holes=table["hole"].nunique(),
         step=samples.step,

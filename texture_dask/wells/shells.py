@@ -11,6 +11,7 @@ import xarray as xr
 from texture_dask.errors import InputError, import_extra, warn_about
 from texture_dask.geometry.axes import cube_shape, is_line, survey_dims
 from texture_dask.geometry.space import Space
+from texture_dask.geometry.velocities import TimeDepth
 from texture_dask.kernels.crossings import mark_crossings
 from texture_dask.parallel.blocks import BlockGrid
 from texture_dask.parallel.tasks import Progress, run_tasks
@@ -39,7 +40,15 @@ class Shell:
         """Tell which descending heights are inside at each place, and which places leak.
 
         A place leaks if its vertical enters the shell and never leaves. It counts as outside.
+        Where each place has its own heights, they are rounded to a fine scale that all share.
         """
+        if heights.ndim > 1:
+            shared, step = np.linspace(
+                heights.max(), heights.min(), 8 * heights.shape[-1], retstep=True
+            )
+            inside, leaks = self.contains(x, y, shared)
+            nearest = np.rint((heights - shared[0]) / (step or 1)).astype(np.intp)
+            return np.take_along_axis(inside, nearest, axis=-1), leaks
         order = np.argsort(x, axis=None)
         flips = np.zeros((x.size, len(heights) + 1), np.uint8)
         east, north = x.ravel()[order] + _NUDGE[0], y.ravel()[order] + _NUDGE[1]
@@ -81,13 +90,15 @@ def shell_table(
     Enrichment is the share inside over the share of the whole survey.
     """
     grid, heights = BlockGrid.of(cube_shape(space.frame)), space.height_at(space.levels)
+    varies = not isinstance(space.velocity, TimeDepth | None)
 
     def pieces() -> Iterator[tuple]:
         for block in grid:
             x, y = space.traces[:, block.inlines, block.crosslines]
             cut = block.traces[is_line(space.frame) :]
             own = [v.variable.transpose(*survey_dims(v))[cut] for v in labels.values()]
-            yield shell.near(x, y), x, y, heights, own
+            read = space.velocity.reading(block.traces) if space.velocity and varies else None
+            yield shell.near(x, y), x, y, (space.datum, read) if read else heights, own
 
     counts, leaks = np.zeros((len(labels), 2, 256), np.int64), 0
     step = f"shell {shell.name}"
@@ -120,6 +131,9 @@ def shell_table(
 
 def _count(piece: tuple) -> tuple[np.ndarray, int]:
     shell, x, y, heights, volumes = piece
+    if isinstance(heights, tuple):
+        edges = heights[0] - heights[1]()
+        heights = (edges[..., 1:] + edges[..., :-1]) / 2
     inside, leaks = shell.contains(x, y, heights)
     counts = [
         [np.bincount(part, minlength=256) for part in (labels, labels[inside.ravel()])]
