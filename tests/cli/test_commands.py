@@ -50,8 +50,9 @@ def test_a_name_that_the_terminal_cannot_show_is_escaped(source, tmp_path):
 
 @pytest.mark.slow
 def test_the_work_goes_on_when_no_one_reads_the_output(tmp_path):
-    """The file's name earns a warning, which comes before any progress."""
-    source = write_segy(tmp_path / "depth.sgy")
+    """The bytes left over earn a warning, which comes before any progress."""
+    source = write_segy(tmp_path / "survey.sgy")
+    source.write_bytes(source.read_bytes() + b"end")
     reader, writer = os.pipe()
     os.close(reader)
     line = [*COMMAND, "convert", source, tmp_path / "s.zarr"]

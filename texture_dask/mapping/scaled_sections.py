@@ -1,5 +1,6 @@
 """Sections by distance and elevation, and slices by easting and northing."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -177,7 +178,7 @@ class Drawing:
             if inside.any() and not inside.all():
                 style: dict[str, Any] = {
                     "colors": [colours[number]],
-                    "linewidths": 0.9,
+                    "linewidths": 1.2,
                     "transform": transform,
                 }
                 ax.contour(inside, [0.75], origin="upper", extent=extent, **style)
@@ -191,7 +192,8 @@ class Drawing:
         ]
         if handles := handles + rocks:
             names = [str(handle.get_label()) for handle in handles]
-            columns = max(int(self.inches / (0.5 + 0.07 * max(map(len, names)))), 1)
+            most = max(int(self.inches / (0.5 + 0.06 * max(map(len, names)))), 1)
+            columns = math.ceil(len(names) / math.ceil(len(names) / most))
             ax.figure.legend(
                 handles, names, loc="outside lower center", ncols=columns, frameon=False
             )
@@ -222,14 +224,8 @@ class Drawing:
                     solid_capstyle="butt",
                 )
             if len(holes) <= MOST_LABELS:
-                end = across[-1], upright[-1]
-                style: dict[str, Any] = {
-                    "ha": "center",
-                    "va": "bottom",
-                    "path_effects": HALO,
-                    "textcoords": "offset points",
-                }
-                ax.annotate(literal(name), end, (0, -10), annotation_clip=False, **style)
+                place: dict[str, Any] = {"textcoords": "offset points", "path_effects": HALO}
+                ax.annotate(literal(name), (across[-1], upright[-1]), (4, 2), **place)
         tops = [
             rows
             for name, rows in tied_holes(folder, "tops").items()

@@ -14,6 +14,7 @@ from texture_dask.formats.tables import read_headed_table
 from texture_dask.geometry.space import Space
 from texture_dask.jobs.logs import collecting_warnings, give_warnings
 from texture_dask.mt.options import HoleOptions
+from texture_dask.wells.corridors import Corridor
 from texture_dask.wells.holes import Hole, Log
 from texture_dask.wells.loading import HoleFiles, load_holes, metres_in
 from texture_dask.wells.sampling import sample_holes
@@ -29,6 +30,7 @@ SETTING_FOR_FLAG = {
     "--map-units": "holes.map_unit",
     "--down": "holes.down",
     "--column": "holes.columns",
+    "--corridor": "holes.corridor",
     "--datum": "datum",
     "--velocity": "velocity",
 }
@@ -106,13 +108,15 @@ def resistivity_holes(options: HoleOptions, units: tuple[float, float]) -> dict[
     return holes
 
 
-def log_values(holes: dict[str, Hole], space: Space, labels: xr.DataArray) -> dict[int, float]:
+def log_values(
+    holes: dict[str, Hole], space: Space, labels: xr.DataArray, corridor: Corridor
+) -> dict[int, float]:
     """Return the mean ln(ohm m) that the logs found in each domain."""
     logged = {name: hole for name, hole in holes.items() if hole.logs}
     if not logged:
         raise InputError("prior.from_logs needs holes with a log. Set holes.log and its files.")
     with _advising_settings():
-        table = sample_holes(logged, space, {"domain": labels}).table
+        table = sample_holes(logged, space, {"domain": labels}, corridor).table
     means = table[table["domain"] > 0].groupby("domain")[_LOG].mean().dropna()
     return {int(number): float(mean) for number, mean in means.items()}
 

@@ -65,6 +65,7 @@ class HoleOptions(Options):
     show: str | None = None
     length_unit: Literal["m", "ft"] | None = None
     map_unit: Literal["m", "ft"] | None = None
+    corridor: float | None = None
     down: Literal["negative", "positive"] | None = None
     columns: dict[str, str] = Field(default_factory=dict)
 

@@ -16,6 +16,7 @@ from texture_dask.mt.problems import Problem
 from texture_dask.mt.settings import MtWorkflow
 from texture_dask.pipeline.runs import Run, open_run
 from texture_dask.views.results import chosen_k
+from texture_dask.wells.corridors import Corridor
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,8 @@ class Study:
         k, prior = chosen_k(run, workflow.k), workflow.prior
         bridge, given = Bridge(space, layout.mesh, layout.frame), dict[int, float]()
         if prior.from_logs:
-            given |= measurements.log_values(holes, space, run.volume("domains", k))
+            corridor = Corridor.of(run.volume("amplitude"), workflow.holes.corridor)
+            given |= measurements.log_values(holes, space, run.volume("domains", k), corridor)
         if prior.table:
             given |= measurements.table_values(prior.table, run.palette.names[k])
         given |= {number: float(np.log(value)) for number, value in prior.resistivity.items()}
