@@ -18,15 +18,17 @@ from pathlib import Path
 import numpy as np
 import psutil
 import xarray as xr
+from bokeh.document import Document
 
 import texture_dask as td
 from texture_dask.parallel.blocks import Block
 from texture_dask.store.layout import Variable
 from texture_dask.store.stores import Computed, Store
 from texture_dask.synthetic.hard_rock import hard_rock_survey
-from texture_dask.views.panels import SectionPanel
+from texture_dask.views.address import Address
 from texture_dask.views.planes import Plane
 from texture_dask.views.results import ArrayResults
+from texture_dask.views.section_panel import Display, SectionPanel
 
 DIMS = ("inline", "crossline", "depth")
 K = 7
@@ -72,7 +74,7 @@ def measure(action: Callable[[], object]) -> np.ndarray:
 def show(
     panel: SectionPanel, run: ArrayResults, dim: str, index: int, name: str, phase: bool
 ) -> None:
-    panel.show(Plane(run, dim, index), name, K, list(range(1, K + 1)), phase)
+    panel.show(Plane(run, dim, index), Display(name, K, tuple(range(1, K + 1)), phase))
 
 
 def main() -> None:
@@ -85,13 +87,17 @@ def main() -> None:
         run = build(path, arguments.side)
         plain = xr.open_zarr(path, chunks=None)["amplitude"]
         for name in ("amplitude", "domains"):  # Imports are left out.
-            show(SectionPanel(), run, "inline", 0, name, True)
+            show(SectionPanel(Address(Document())), run, "inline", 0, name, True)
         print(f"{arguments.side**3:,} voxels".ljust(30) + "".join(f"{h:>10}" for h in HEADINGS))
         for dim in DIMS:
             for name, phase in (("amplitude", False), ("domains", False), ("domains", True)):
                 evict(path)
                 cold, warm = (
-                    measure(partial(show, SectionPanel(), run, dim, middle, name, phase))
+                    measure(
+                        partial(
+                            show, SectionPanel(Address(Document())), run, dim, middle, name, phase
+                        )
+                    )
                     for _ in range(2)
                 )
                 figures = [cold[0], *warm]

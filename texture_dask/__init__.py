@@ -51,7 +51,7 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
         "mapping.maps": ["maps"],
         "mt.job": ["invert_mt"],
         "cli.examples": ["example"],
-        "teaching.painting": ["view"],
+        "viewer.opening": ["view"],
         "teaching.teach_job": ["teach"],
         "teaching.splitting": ["split"],
         "teaching.agreement": ["score"],

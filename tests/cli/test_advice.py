@@ -106,7 +106,7 @@ def test_what_the_messages_name_exists():
 @pytest.mark.parametrize(
     ("name", "text"),
     [
-        ("pipeline/job.py", "Use --vertical depth."),
+        ("pipeline/job.py", "Use --sample-interval 4."),
         ("views/report.py", "Run texture-dask viewer first."),
         ("views/report.py", "Give --k or less."),
         ("mt/job.py", "Set mesh.cells to less."),
@@ -197,7 +197,7 @@ def test_the_advice_of_a_run_its_preview_and_its_teaching_works(cli, tmp_path):
     survey = hard_rock_survey((12, 24, 40))["amplitude"]
     td.export(survey, source := tmp_path / "a b.sgy")
     settings = {"segy.vertical": "depth", "domains.k": 3, "domains.restarts": 2}
-    saved = SectionTrial(Workflow.load(source, settings)).save({}, tmp_path / "a b.yaml")
+    saved = SectionTrial(Workflow.load(source, settings)).save({}, 3, tmp_path / "a b.yaml")
     run = shlex.split(saved.partition("texture-dask ")[2])
     status, _, errors = cli(*run)
     assert status == 0

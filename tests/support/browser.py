@@ -63,3 +63,45 @@ def eventually(condition, timeout=30):
     while not condition():
         assert time.monotonic() < deadline, "the page never came to that"
         time.sleep(0.1)
+
+
+def enter(field, value):
+    field.fill(str(value))
+    field.press("Enter")
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def place_in(element, x, y):
+    box = element.bounding_box()
+    return box["x"] + x * box["width"], box["y"] + y * box["height"]
+
+
+def drag(element, start, end, pause=0):
+    """Drag between two places, given as shares of an element. `pause` is in milliseconds."""
+    mouse = element.page.mouse
+    mouse.move(*place_in(element, *start))
+    mouse.down()
+    element.page.wait_for_timeout(pause)
+    mouse.move(*place_in(element, *end), steps=12)
+    mouse.up()
+
+
+def pointed_at(picture, readout, x=0.5, y=0.5):
+    """Return what is said of a place, once the page has said anything."""
+
+    def is_read():
+        picture.page.mouse.move(*place_in(picture, x + 1e-3, y))
+        picture.page.wait_for_timeout(150)
+        picture.page.mouse.move(*place_in(picture, x, y))
+        picture.page.wait_for_timeout(300)
+        return ":" in text_of(readout)
+
+    eventually(is_read)
+    return text_of(readout)
+
+
+def text_of(line):
+    return line.locator(".bk-clearfix").inner_text()

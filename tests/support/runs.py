@@ -1,9 +1,11 @@
 """Running the product in tests: in this process, or as the command that users type."""
 
 import re
+import signal
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -94,3 +96,14 @@ def wait_for_blocks(folder, pattern, count=5):
     while journalled(folder, pattern) < count:
         assert time.monotonic() < deadline, f"{pattern} never had {count} records"
         time.sleep(0.005)
+
+
+@contextmanager
+def served(*arguments):
+    """Run a command that serves a page, and yield its address. Ctrl-C must end it cleanly."""
+    with subprocess.Popen([*COMMAND, *arguments], stdout=subprocess.PIPE, text=True) as server:
+        try:
+            yield server.stdout.readline().split()[1]
+        finally:
+            server.send_signal(signal.SIGINT)
+    assert server.returncode == 0

@@ -108,7 +108,7 @@ def test_a_table_may_not_give_a_voxel_two_classes_and_the_later_stroke_wins(tmp_
     strokes = Strokes(tmp_path, cube())
     strokes.paint("a", np.array([[0, 0, 2], [0, 0, 5]]))
     strokes.paint("b", np.array([[0, 0, 2]]))
-    assert (strokes.picks().voxels[:, 2].tolist(), strokes.picks().labels.tolist()) == (
+    assert (strokes.painted()[0].voxels[:, 2].tolist(), strokes.painted()[0].labels.tolist()) == (
         [5, 2],
         [0, 1],
     )
@@ -116,7 +116,9 @@ def test_a_table_may_not_give_a_voxel_two_classes_and_the_later_stroke_wins(tmp_
 
 def test_strokes_of_the_first_release_are_still_in_depth(tmp_path):
     (tmp_path / "strokes.csv").write_text("inline,crossline,z,class,stroke\n1,101,40,a,1\n")
-    assert Strokes(tmp_path, cube("elevation", datum=240)).picks().voxels.tolist() == [[0, 0, 10]]
+    assert Strokes(tmp_path, cube("elevation", datum=240)).painted()[0].voxels.tolist() == [
+        [0, 0, 10]
+    ]
 
 
 def line(folder, name, fields=None, first_cdp=1):

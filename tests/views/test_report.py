@@ -1,4 +1,6 @@
 import html
+import re
+import zlib
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from support.browser import share_of_colour
 from support.runs import QUICK
 from texture_dask.synthetic.hard_rock import hard_rock_survey
 from texture_dask.views import pages, report
+from texture_dask.views.palette import Palette
 from texture_dask.views.words import describe_domains
 
 
@@ -78,3 +81,29 @@ def test_the_selectors_change_the_pictures(run, page, markup):
         assert (share_of_colour(picture, newest) > 0.002) == (k == 4)
     page.get_by_label("Show").select_option("Entropy")
     assert page.locator("[data-volume] img:visible").get_attribute("alt") == "Entropy"
+
+
+def test_the_3d_picture_has_every_domain(run, tmp_path, monkeypatch):
+    drawn, names = [], tuple(map(str, range(11)))
+    run.palette = Palette({11: ("#000000",) * 11}, {11: (*names[:10], "3")})
+    monkeypatch.setattr(
+        report.Scene, "render", lambda *given: drawn.extend(given[4]) or np.zeros((2, 2, 4))
+    )
+    report._bodies(pages.Page(tmp_path), run, 11)
+    assert drawn == list(range(1, 11))
+
+
+@pytest.mark.browser
+def test_in_print_swatches_keep_their_colours_and_no_line_is_cut(run, page):
+    page.goto((run.folder / "report.html").as_uri())
+    streams = re.findall(rb"stream\n(x.*?)\nendstream", page.pdf(), re.DOTALL)
+    drawing = b"".join(zlib.decompressobj().decompress(stream) for stream in streams)
+    fills = np.array(re.findall(rb"([\d.]+) ([\d.]+) ([\d.]+) rg\b", drawing), float)
+    for colour in run.palette.table(report.chosen_k(run))[1:, :3]:
+        assert np.abs(fills - colour).max(axis=1).min() < 0.01
+
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": 680, "height": 1000})
+    page.locator("summary").click()
+    cut = "all => all.filter(e => e.scrollWidth > e.clientWidth + 1).map(e => e.tagName)"
+    assert page.locator("html, body, pre, table, p").evaluate_all(cut) == []

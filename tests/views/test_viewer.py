@@ -1,11 +1,7 @@
 import asyncio
 import http.client
 import re
-import shlex
-import signal
-import subprocess
 
-import numpy as np
 import psutil
 import pytest
 import tornado.httpclient
@@ -13,13 +9,11 @@ import tornado.websocket
 from playwright.sync_api import expect
 
 import texture_dask as td
-from support.browser import eventually, share_of_colour
-from support.runs import COMMAND, QUICK
-from texture_dask.pipeline.preview import SectionTrial
-from texture_dask.pipeline.settings import Workflow
-from texture_dask.views.panels import SectionPanel
+from support.browser import drag, enter, eventually, pointed_at, press, share_of_colour
+from support.runs import served
+from texture_dask.views.address import Address
 from texture_dask.views.planes import Plane
-from texture_dask.views.tuner import _windows
+from texture_dask.views.section_panel import Display, SectionPanel
 
 
 @pytest.fixture
@@ -35,11 +29,6 @@ def status(port, path):
         return connection.getresponse().status
     finally:
         connection.close()
-
-
-def enter(field, value):
-    field.fill(str(value))
-    field.press("Enter")
 
 
 def test_nothing_is_served_without_the_token(viewer):
@@ -72,58 +61,36 @@ def test_it_listens_on_loopback_until_closed(run, viewer, monkeypatch):
 
 
 def test_zooming_into_a_strided_plane_shows_every_sample(run):
+    from bokeh.document import Document
     from bokeh.events import MouseMove, RangesUpdate
 
-    panel = SectionPanel()
-    panel.show(Plane(run, "inline", 12, most_pixels=15), "amplitude", 2, [1, 2])
+    panel = SectionPanel(Address(Document()))
+    panel.show(Plane(run, "inline", 12, most_pixels=15), Display("amplitude", 2, (1, 2)))
     panel.figure._trigger_event(RangesUpdate(panel.figure, x0=2015, x1=2025, y0=130, y1=90))
     panel.figure._trigger_event(MouseMove(panel.figure, x=2021, y=105))
     value = float(run.volume("amplitude")[12].sel(crossline=2021, depth=105))
-    assert panel.readout.text == f"crossline 2021, depth 105 m: amplitude {value:.5g}"
-
-
-def test_the_preview_computes_what_the_run_does(run):
-    trial = SectionTrial(Workflow.load(run.folder / "workflow.yaml"))
-    found, _ = trial.section({"glcm.limits": run.limits}, 3, 1002)
-    for name in run.attributes:
-        np.testing.assert_array_equal(found.volume(name)[0], run.volume(name).sel(inline=1002))
-
-
-@pytest.mark.parametrize(
-    "text", ["5x5x9", "5,5,9", "5\N{MULTIPLICATION SIGN}5\N{MULTIPLICATION SIGN}9", " [5, 5, 9]"]
-)
-def test_a_window_is_read_however_it_is_written(text):
-    assert _windows(text) == [["5", "5", "9"]]
-    assert _windows(f"{text} + 7 x 7 x 15") == _windows("[[5, 5, 9], [7, 7, 15]]")
-
-
-@pytest.mark.slow
-def test_the_preview_follows_the_workflow_or_says_so_and_its_advice_works(run, cli, tmp_path):
-    settings = QUICK | {"compare": {"glcm.levels": [8, 16]}, "domains.pca": 1, "domains.k": 2}
-    trial = SectionTrial(Workflow.load(run.settings["source"], settings))
-    found, notes = trial.section({}, 3)
-    assert "the run will compare glcm.levels" in notes[-1]
-    centroids = found.sweep.centroids(3)
-    assert np.linalg.matrix_rank(centroids - centroids.mean(), tol=1e-4) == 1
-    advice = [trial.save({"glcm.levels": "12"}, tmp_path / "a b.yaml") for _ in range(2)]
-    with pytest.raises(td.InputError, match="Nothing was saved"):
-        trial.save({}, tmp_path / "a b.yaml")
-    assert cli(*shlex.split(advice[1].partition("texture-dask ")[2]))[0] == 0
-    assert td.open_run(tmp_path / "a b").settings["glcm"]["levels"] == 12
+    assert panel.readout.text.startswith(
+        f"inline 1013, crossline 2021, depth 105 m: amplitude {value:.5g}, domain I"
+    )
 
 
 @pytest.mark.browser
 def test_the_command_serves_a_viewer_whose_controls_work(run, page, markup):
-    with subprocess.Popen(
-        [*COMMAND, "view", run.folder], stdout=subprocess.PIPE, text=True
-    ) as server:
-        try:
-            page.goto(server.stdout.readline().split()[1])
-            work_the_viewer(run, page, markup)
-            page.goto("about:blank")
-        finally:
-            server.send_signal(signal.SIGINT)
-    assert server.returncode == 0
+    with served("view", run.folder) as address:
+        page.goto(address)
+        work_the_viewer(run, page, markup)
+        page.goto("about:blank")
+
+
+def assert_true_of(run, readout, k, name=None):
+    """Check what the page says of a place against the stores, and return the domain's name."""
+    where, what = readout.split(": ")
+    place = {dim: float(at) for dim, at in re.findall(r"(\w+) ([\d.]+)", where)}
+    assert list(place) == ["inline", "crossline", "depth"]
+    domain = run.palette.names[k][int(run.volume("domains", k).sel(place)) - 1]
+    value = [f"{name} {float(run.volume(name).sel(place)):.5g}"] if name else []
+    assert what.split(", ") == [*value, f"domain {domain}"]
+    return domain
 
 
 def work_the_viewer(run, page, markup):
@@ -144,13 +111,9 @@ def work_the_viewer(run, page, markup):
     for button, dim in (("Crossline", "crossline"), ("Depth", "depth")):
         page.get_by_role("button", name=button, exact=True).click()
         expect(line).to_contain_text(f"Contrast, {dim}")
-    page.get_by_role("slider").locator("visible=true").press("ArrowRight")
+    page.get_by_role("slider").locator("visible=true").last.press("ArrowRight")
     expect(line).to_contain_text("depth 155 m")
-    picture.hover(position={"x": 400, "y": 300})
-    readout = page.locator(".readout").get_by_text(re.compile("crossline.*inline.*contrast"))
-    crossline, inline, value = map(float, re.findall(r"[\d.]+", readout.inner_text()))
-    stored = run.volume("contrast").sel(inline=inline, crossline=crossline, depth=155)
-    assert value == pytest.approx(float(stored), rel=1e-4)
+    assert_true_of(run, pointed_at(picture, page.locator(".readout")), 4, "contrast")
 
     page.reload()
     expect(line).to_contain_text("Contrast, depth 155 m")
@@ -159,49 +122,81 @@ def work_the_viewer(run, page, markup):
     expect(page.locator(".warning").first).to_contain_text(run.warnings[0])
 
     page.get_by_role("button", name="3D").click()
-    expect(line).to_contain_text("cutaway from azimuth 32")
+    expect(line).to_contain_text("Contrast, cutaway from azimuth 32")
     page.get_by_label("Style").select_option("bodies")
     expect(line).to_contain_text("bodies")
     before = (scene := page.locator(".scene")).screenshot()
-    ends = {"source_position": {"x": 400, "y": 200}, "target_position": {"x": 600, "y": 200}}
-    scene.drag_to(scene, steps=10, **ends)
+    drag(scene, (0.4, 0.4), (0.6, 0.4), pause=600)
     expect(line).not_to_contain_text("azimuth 32.")
     eventually(lambda: scene.screenshot() != before)
 
 
 @pytest.mark.browser
-def test_the_preview_follows_its_settings_and_saves_them(run, page, tmp_path):
-    with td.preview(run.settings["source"], settings=QUICK) as preview:
-        page.goto(preview.url)
-        message, picture = page.locator(".message"), page.locator(".section")
-        expect(message).to_contain_text("5 domains in")
-        eventually(lambda: share_of_colour(picture, "#e69f00") > 0.01)
-        before = share_of_colour(picture, "#e69f00")
-        enter(page.get_by_label("Window"), "4x4x9")
-        expect(message).to_contain_text("no centre")
-        expect(message).to_have_css("color", "rgb(160, 16, 16)")
-        enter(page.get_by_label("Window"), "[7, 7, 15]")
-        enter(page.get_by_label("Number of domains"), 100)
-        expect(message).to_contain_text("k must be from 2")
-        enter(page.get_by_label("Levels"), 16)
-        page.get_by_label("Steer by dip").uncheck()
-        page.get_by_role("button", name=re.compile("Remove item.*energy")).click()
-        enter(page.get_by_label("Number of domains"), 3)
-        expect(message).to_contain_text("3 domains in")
-        eventually(lambda: share_of_colour(picture, "#e69f00") != before)
+def test_a_link_restores_the_whole_view(run, viewer, page):
+    page.goto(viewer.url)
+    page.get_by_label("Number of domains").select_option("4")
+    enter(page.locator(".inline input"), 1007)
+    page.get_by_label("Shade by phase").uncheck()
+    page.get_by_label(re.compile(r"^II \(")).uncheck()
+    page.get_by_label("Second picture").select_option("Arbitrary line")
+    enter(page.get_by_label("Through points or wells"), "1002 2002; 1020 2030")
+    expect(page.locator(".cut-status")).to_contain_text("Domains at k = 4, line through")
+    page.locator(".section").hover()
+    page.mouse.wheel(0, -300)
+    expect(page).to_have_url(re.compile("section-zoom"))
+    pictures = [page.locator(name) for name in (".section", ".cut")]
+    seen = [pointed_at(pictures[0], page.locator(".readout"), 0.2, 0.3)]
+    seen.append(pointed_at(pictures[1], page.locator(".cut-readout")))
+    assert_true_of(run, seen[1], 4)
+    page.get_by_label("Number of domains").hover()
+    link = page.url
 
-        enter(page.get_by_label("Workflow file"), tmp_path / "tuned.yaml")
-        page.get_by_role("button", name="Save workflow").dblclick()
-        expect(message).to_contain_text("Saved. Run it with")
-        page.goto("about:blank")
-    saved = Workflow.load(tmp_path / "tuned.yaml")
-    assert (saved.glcm.window, saved.glcm.levels, saved.dip.method) == (((7, 7, 15),), 16, "none")
-    assert set(saved.glcm.attributes) == {"entropy", "homogeneity", "contrast"}
+    page.goto(viewer.url)
+    expect(page.get_by_label("Shade by phase")).to_be_checked()
+    page.goto(link)
+    expect(page.get_by_label(re.compile(r"^II \("))).not_to_be_checked()
+    expect(page.get_by_label("Shade by phase")).not_to_be_checked()
+    assert pointed_at(pictures[0], page.locator(".readout"), 0.2, 0.3) == seen[0]
+    assert pointed_at(pictures[1], page.locator(".cut-readout")) == seen[1]
+
+    press(page, "3D")
+    expect(line := page.locator(".status")).to_contain_text("azimuth 32.")
+    drag(page.locator(".scene"), (0.4, 0.4), (0.5, 0.4))
+    expect(page).to_have_url(re.compile("azimuth"))
+    azimuth = re.search(r"azimuth=(\d+)", page.url)[1]
+    page.reload()
+    expect(line).to_contain_text(f"k = 4, cutaway from azimuth {azimuth}.")
+    page.get_by_label("Number of domains").select_option("2")
+    expect(page.locator(".cut-status")).to_contain_text("Domains at k = 2")
+
+    page.goto(f"{viewer.url}?k=99&inline=nan&depth=1e9&view=up&hidden=x&opacity=7&section-zoom=1")
+    expect(line).to_contain_text("inline 1013")
+    page.goto("about:blank")
 
 
 @pytest.mark.browser
-def test_the_preview_opens_with_local_scaling(run, page):
-    with td.preview(run.settings["source"], settings=QUICK | {"glcm.scaling": "local"}) as preview:
-        page.goto(preview.url)
-        expect(page.locator(".message")).to_contain_text("5 domains in")
-        page.goto("about:blank")
+def test_one_domain_alone_over_the_amplitudes_and_in_3d(run, viewer, page):
+    page.goto(f"{viewer.url}?k=3&phase=&show=amplitude")
+    picture, colours = page.locator(".section"), run.palette.colours[3]
+    assert_true_of(run, pointed_at(picture, page.locator(".readout")), 3, "amplitude")
+    black = share_of_colour(picture, "#000000")
+    page.get_by_label("Show").select_option("domains")
+    page.get_by_label("only").nth(1).check()
+    eventually(lambda: [share_of_colour(picture, c) > 0 for c in colours] == [False, True, False])
+    assert share_of_colour(picture, "#000000") < black / 2
+
+    page.get_by_role("slider").first.press("Home")
+    eventually(lambda: share_of_colour(picture, colours[1]) == 0)
+    assert share_of_colour(picture, "#000000") == pytest.approx(black, rel=0.4)
+
+    press(page, "3D")
+    scene, readout, line = map(page.locator, (".scene", ".scene-readout", ".status"))
+    page.get_by_label("Style").select_option("slices")
+    press(page, "Tick all")
+    expect(line).to_contain_text("slices")
+    assert_true_of(run, said := pointed_at(scene, readout, 0.45, 0.45), 3)
+    assert re.search("inline 1013|crossline 2021|depth 150", said)
+    page.get_by_label("Show").select_option("entropy")
+    expect(line).to_contain_text("Entropy, slices")
+    assert_true_of(run, pointed_at(scene, readout), 3, "entropy")
+    page.goto("about:blank")

@@ -13,6 +13,7 @@ from texture_dask.jobs.arguments import (
     Output,
     Preset,
     SiteName,
+    Vertical,
     job_arguments,
     print_facts,
     print_json,
@@ -49,9 +50,14 @@ def run(
     changes: Changes = None,
     site: SiteName = None,
     preset: Preset = None,
+    vertical: Vertical = None,
 ) -> None:
     """Take a survey to domains and a report, or do what is left of that."""
-    result = td.run(**job_arguments(source, output, changes, site, {"preset": preset}))
+    result = td.run(
+        **job_arguments(
+            source, output, changes, site, {"preset": preset, "segy.vertical": vertical}
+        )
+    )
     table = result.comparison if result.variants else result.sweep.scores
     print(table.to_string(float_format="{:.4g}".format))
     if not result.variants:
@@ -70,11 +76,16 @@ def plan(
     site: SiteName = None,
     as_json: Json = False,
     preset: Preset = None,
+    vertical: Vertical = None,
 ) -> None:
     """Show a run's chunks, memory, disk, files, core-hours and job scripts, without computing."""
     from texture_dask.pipeline.costs import in_units
 
-    found = td.plan(**job_arguments(source, output, changes, site, {"preset": preset}))
+    found = td.plan(
+        **job_arguments(
+            source, output, changes, site, {"preset": preset, "segy.vertical": vertical}
+        )
+    )
     if as_json:
         return print_json(found)
     kept = found["replaced_disk"] and in_units(found["replaced_disk"])
@@ -141,9 +152,13 @@ def submit(
     changes: Changes = None,
     site: SiteName = None,
     preset: Preset = None,
+    vertical: Vertical = None,
 ) -> None:
     """Queue a run on SLURM or PBS, and return at once."""
-    queue("run", job_arguments(source, output, changes, site, {"preset": preset}))
+    queue(
+        "run",
+        job_arguments(source, output, changes, site, {"preset": preset, "segy.vertical": vertical}),
+    )
 
 
 def status(folder: Folder, as_json: Json = False) -> None:

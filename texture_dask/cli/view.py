@@ -9,7 +9,7 @@ import typer
 
 import texture_dask as td
 from texture_dask.cli.runs import Source
-from texture_dask.jobs.arguments import Changes, Folder, Preset, job_arguments
+from texture_dask.jobs.arguments import Changes, Folder, Preset, SiteName, Vertical, job_arguments
 
 Port = Annotated[int, typer.Option("--port", help="On loopback; by default, any free one.")]
 Horizons = Annotated[
@@ -22,10 +22,20 @@ def view(folder: Folder, port: Port = 0, horizon: Horizons = None) -> None:
     _serve(td.view(td.open_run(folder), port=port, horizons=horizon or ()))
 
 
-def preview(source: Source, changes: Changes = None, port: Port = 0, preset: Preset = None) -> None:
+def preview(
+    source: Source,
+    changes: Changes = None,
+    port: Port = 0,
+    preset: Preset = None,
+    vertical: Vertical = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="DIR", help="The folder to run it in.")
+    ] = None,
+    site: SiteName = None,
+) -> None:
     """Try settings on one section in a browser, and save them as a workflow."""
-    job = job_arguments(source, None, changes, None, {"preset": preset})
-    _serve(td.preview(job["workflow"], settings=job["settings"], port=port))
+    flags = {"preset": preset, "segy.vertical": vertical}
+    _serve(td.preview(**job_arguments(source, output, changes, site, flags), port=port))
 
 
 def _serve(viewer: Any) -> None:

@@ -32,6 +32,10 @@ Preset = Annotated[
         help="facies (kinds of texture; the default), units (connected bodies) or published.",
     ),
 ]
+Vertical = Annotated[
+    str | None,
+    typer.Option(metavar="time|depth|elevation", help="What the samples run along: segy.vertical."),
+]
 Submit = Annotated[bool, typer.Option("--submit", help="Queue it, and return at once.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result.")]

@@ -15,12 +15,13 @@ import xarray as xr
 
 from texture_dask.attributes.amplitudes import Gain, passes_over
 from texture_dask.attributes.dips import Dip
+from texture_dask.attributes.windows import window_in_samples
 from texture_dask.domains.options import parse_ks
 from texture_dask.domains.results import Sweep
 from texture_dask.errors import InputError
 from texture_dask.files import write_text
 from texture_dask.geometry.axes import cube_shape, is_line, lateral_dims, on_grid_of
-from texture_dask.jobs.logs import collecting_warnings
+from texture_dask.jobs.logs import collecting_warnings, give_warnings
 from texture_dask.jobs.workflow_files import is_workflow_file, with_changes
 from texture_dask.parallel.blocks import Block, BlockGrid
 from texture_dask.parallel.halo import apply_stencil
@@ -30,6 +31,7 @@ from texture_dask.pipeline.resolved import Resolved
 from texture_dask.pipeline.runs import Run
 from texture_dask.pipeline.settings import Workflow
 from texture_dask.presets.arrays import Arrays
+from texture_dask.presets.catalogue import PRESETS
 from texture_dask.presets.workspace import Limits
 from texture_dask.survey.opening import read_live
 from texture_dask.survey.regions import sample_ranges
@@ -52,6 +54,8 @@ def preview(
     settings: Mapping[str, Any] | None = None,
     port: int = 0,
     preset: str | None = None,
+    output: str | Path | None = None,
+    site: str | Path | None = None,
 ) -> Viewer:
     """Start the live preview. As a notebook cell's last value, it appears in the notebook.
 
@@ -64,7 +68,9 @@ def preview(
     port : int
         On loopback. By default, any free one.
     preset : str, optional
-        As in `run`.
+        The method to start with.
+    output, site : optional
+        As in `run`, for the workflow that is saved. The preview itself computes here.
 
     Returns
     -------
@@ -78,8 +84,8 @@ def preview(
     'http://127.0.0.1:...'
     >>> page.close()
     """
-    chosen = Workflow.load(workflow, with_changes(settings, preset=preset))
-    trial = SectionTrial(chosen, _run_of(workflow))
+    chosen = Workflow.load(workflow, with_changes(settings, preset=preset), site)
+    trial = SectionTrial(chosen, _run_of(workflow), output)
 
     def build(document: Any) -> None:
         Tuner(trial, document)
@@ -109,23 +115,33 @@ class SectionTrial:
     Its domains take their colours and names from the finished `run` of that workflow, if any.
     """
 
-    def __init__(self, workflow: Workflow, run: Run | None = None) -> None:
+    def __init__(
+        self, workflow: Workflow, run: Run | None = None, output: str | Path | None = None
+    ) -> None:
         if workflow.dip.method == "files":
             raise InputError(
                 "The preview cannot read dip from files. Give it a workflow that computes dip."
             )
-        source = open_source(workflow.source, workflow.segy).crop(workflow.region)
-        ranges = sample_ranges(source.tables, workflow.region, source.name)
-        self._frame, self._run = source.frame, run
+        with collecting_warnings() as self.warnings:
+            source = open_source(workflow.source, workflow.segy).crop(workflow.region)
+            ranges = sample_ranges(source.tables, workflow.region, source.name)
+            self._frame = source.frame
+        give_warnings(self.warnings)
+        self._run, self._output = run, output and Path(output).expanduser().absolute()
+        self.methods: Mapping[str, str] = {name: one.summary for name, one in PRESETS.items()}
         self._amplitudes = Amplitudes(
             partial(_read_source, source, ranges), BlockGrid.of(cube_shape(self._frame))
         )
         self.name = workflow.source[0].name
-        self.settings: dict[str, Any] = workflow.model_dump(mode="json") | {
+        self._given: dict[str, Any] = workflow.model_dump(mode="json") | {
             WRITTEN_FOR: workflow.preset
         }
         self._saved: dict[Path, str] = {}
         self.inlines = [] if is_line(self._frame) else self._frame["inline"].values.tolist()
+
+    def settings(self, preset: str | None = None) -> dict[str, Any]:
+        """Return the workflow's settings, as they would be under a preset."""
+        return Workflow.load(self._given, with_changes(None, preset=preset)).model_dump(mode="json")
 
     def section(
         self, changes: Mapping[str, Any], k: int, inline: float | None = None
@@ -142,15 +158,20 @@ class SectionTrial:
                 gain = Gain.of(workflow.condition, passes_over(amplitude))
                 amplitudes = replace(amplitudes, gain=gain)
                 amplitude = on_grid_of(amplitudes(*block.traces), frame)
+            # One inline cannot tell how far apart the inlines are.
+            in_samples = partial(window_in_samples, survey=self._frame)
+            windows = tuple(map(in_samples, workflow.glcm.window))
             space = _Section(frame, amplitude, stencils=resolved.stencils, eager=True)
             space.work = partial(_attributes, amplitudes, resolved, block)
             if resolved.dip and workflow.method.on_cells:
-                space.dip = apply_stencil(Dip.of(workflow.dip, amplitude), amplitude).compute()
+                dip = workflow.dip.model_copy(update={"window": in_samples(workflow.dip.window)})
+                space.dip = apply_stencil(Dip.of(dip, amplitude), amplitude).compute()
             options = workflow.domains.model_copy(
                 update={"k": ks, "restarts": _RESTARTS, "picks": (), "sample": None}
             )
             choices = replace(resolved.choices, domains=options, ks=ks[-1:], earlier=None)
-            found = workflow.method.find(space, choices)
+            glcm = choices.glcm.model_copy(update={"window": windows})
+            found = workflow.method.find(space, replace(choices, glcm=glcm))
             shown = {} if workflow.method.on_cells else space.labelled(found.features)
             labels = on_grid_of(found.labels[0], frame).rename("domain")
             volumes = {AMPLITUDE: amplitude, **shown, DOMAINS: labels}
@@ -159,9 +180,13 @@ class SectionTrial:
         result.palette = _palette(result, workflow, self._run)
         return result, [*warnings, *_differences(workflow, len(self.inlines) > 1)]
 
-    def save(self, changes: Mapping[str, Any], path: Path) -> str:
-        """Write the workflow, with the changes, to a new file, and say how to run it."""
-        workflow, path = self._changed(changes), path.expanduser().absolute()
+    def save(self, changes: Mapping[str, Any], k: int, path: Path) -> str:
+        """Write the workflow with the changes and that k to a new file, and say how to run it."""
+        given = self._changed(changes)
+        chosen = {"domains.k": [*given.domains.k, k]}
+        if given.storage.labels:
+            chosen["storage.labels"] = [*given.storage.labels, k]
+        workflow, path = self._changed({**changes, **chosen}), path.expanduser().absolute()
         Resolved.of(workflow, self._frame)
         text = workflow.to_yaml(path.parent)
         if self._saved.get(path) != text or not path.exists():
@@ -171,18 +196,21 @@ class SectionTrial:
                 )
             write_text(path, text)
             self._saved[path] = text
-        command = shlex.join(map(str, ["texture-dask", "run", path, "-o", path.with_suffix("")]))
+        command = shlex.join(
+            map(str, ["texture-dask", "run", path, "-o", self._output or path.with_suffix("")])
+        )
         return f"Saved. Run it with: {command}"
 
     def _changed(self, changes: Mapping[str, Any]) -> Workflow:
         """A setting that has been tuned is no longer compared, which would override it."""
-        first, tuned = (Workflow.load(self.settings, one) for one in ({}, changes))
+        method = with_changes(None, preset=changes.get("preset"))
+        first, tuned = (Workflow.load(self._given, one) for one in (method, changes))
         kept = {
             key: values
-            for key, values in self.settings["compare"].items()
+            for key, values in self._given["compare"].items()
             if key not in changes or attrgetter(key)(first) == attrgetter(key)(tuned)
         }
-        return Workflow.load(self.settings | {"compare": kept}, changes)
+        return Workflow.load(self._given | {"compare": kept}, changes)
 
     def _locate(self, inline: float | None) -> tuple[Block, xr.Dataset]:
         inlines, total, samples = cube_shape(self._frame)

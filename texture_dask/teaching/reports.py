@@ -16,11 +16,34 @@ from matplotlib.patches import Patch
 from texture_dask.views.canvas import literal
 from texture_dask.views.pages import Page
 from texture_dask.views.palette import nth_colour
+from texture_dask.views.shading import spelled
 
 _MOST_TRACES = 2000
 _WIDTH = 9.0
 _OUTLINE = "#00e5ff"
 _MEASURES = {"accuracy": "Accuracy", "f1": "F1, which is also Dice", "iou": "IoU"}
+_HEADINGS = {
+    "f1": "F1",
+    "iou": "IoU",
+    "mean_iou": "Mean IoU",
+    "weighted_iou": "IoU, weighted by the classes' shares",
+    "f1_trained": "F1 on the inlines that were trained on",
+    "f1_copied_mask": "F1 of copying the nearest trained mask",
+    "trained": "Trained on",
+    "trained_on": "Inlines trained on",
+    "configurations": "Windows and k tried",
+    "voters": "Windows and k that vote",
+    "grid_seconds": "Time to try them (s)",
+    "best_f1_random": "Best F1, on random folds",
+    "best_f1_blocked": "Best F1, on blocked folds",
+    "best_random": "Best on random folds",
+    "best_blocked": "Best on blocked folds",
+    "refit": "Centroids fitted to",
+    "other": "Other mask",
+    "agreed": "Share agreed",
+    "kappa": "Cohen's kappa",
+    "scored_sections": "Sections scored",
+}
 
 
 def write_salt_report(
@@ -53,7 +76,7 @@ def write_salt_report(
         "salt.html",
         title=f"The body in {name}",
         facts=_facts(summary),
-        tables=_indexed(tables),
+        tables=_indexed({**tables, "bodies": _extents(tables["bodies"], top)}),
         warnings=warnings,
         sections=pictures,
         threshold=threshold,
@@ -90,7 +113,7 @@ def write_label_report(
         "labels.html",
         title=f"Classes in {name}",
         facts=_facts(summary),
-        tables=tables,
+        tables={**tables, "classes": tables["classes"].rename(columns=_heading)},
         warnings=warnings,
         sections=pictures,
     )
@@ -109,11 +132,28 @@ def _readable(value: Any) -> Any:
 
 
 def _facts(summary: Mapping[str, Any]) -> dict[str, Any]:
-    return {name.replace("_", " "): _readable(value) for name, value in summary.items()}
+    return {_heading(name): _readable(value) for name, value in summary.items()}
 
 
 def _indexed(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    return {name: table.set_index(table.columns[0]) for name, table in tables.items()}
+    """Head the tables in words. Beside F1, Dice's coefficient would only repeat it."""
+    shown = {
+        n: t.drop(columns=["dice"] * ("f1" in t)).rename(columns=_heading)
+        for n, t in tables.items()
+    }
+    return {name: table.set_index(table.columns[0]) for name, table in shown.items()}
+
+
+def _heading(name: str) -> str:
+    return _HEADINGS.get(name) or spelled(name)
+
+
+def _extents(bodies: pd.DataFrame, top: xr.DataArray) -> pd.DataFrame:
+    table = pd.DataFrame({"body": bodies["body"], "voxels": bodies["voxels"].map("{:,}".format)})
+    for axis in (*(top[dim] for dim in top.dims), top):
+        ends = zip(bodies[f"{axis.name}_first"], bodies[f"{axis.name}_last"], strict=True)
+        table[_axis_label(axis)] = [f"{first:g} to {last:g}" for first, last in ends]
+    return table
 
 
 def _title(section: xr.DataArray, remark: str) -> str:
@@ -154,7 +194,9 @@ def _outline(
 
 def _top_map(top: xr.DataArray) -> Figure:
     figure = Figure((_WIDTH, 3.2), layout="constrained")
-    ax = figure.add_subplot(xlabel="Crossline", ylabel="Inline")
+    ax = figure.add_subplot(
+        xlabel="Crossline", ylabel="Inline", title="Top of the body; blank where there is none"
+    )
     image = _draw(ax, [top["crossline"].values, top["inline"].values], top.values, cmap=cm.batlow_r)
     figure.colorbar(image, label=_axis_label(top)).ax.invert_yaxis()
     ax.locator_params(integer=True)

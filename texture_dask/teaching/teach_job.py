@@ -43,6 +43,7 @@ from texture_dask.wells.sampling import read_voxels
 
 File = str | os.PathLike[str]
 Files = File | Iterable[File]
+Teacher = Callable[[], Picks | Classifier]
 
 
 def teach(
@@ -117,7 +118,7 @@ def teach(
         if picks is not None:
             raise InputError("Give either picks or an earlier model, and not both.")
         (path,) = existing_paths(Path(model).expanduser())
-        teacher: Callable[[], Picks | Classifier] = partial(Classifier.load, path)
+        teacher: Teacher | None = partial(Classifier.load, path)
     elif picks is None and not (run.folder / STROKES).exists():
         raise InputError(
             f"There is nothing to learn from in {run.folder}. Give --picks or --model, or paint "
@@ -142,10 +143,10 @@ def teach(
     elif surveys or time_depth:
         raise InputError("The holes have no place on the map. Give --collars or --track too.")
     elif picks is None:
-        teacher = Strokes(run.folder, frame_of(survey)).picks
+        teacher = None
     else:
         teacher = partial(read_picks, picks, frame_of(survey), column)
-    return TeachJob(run, site, teacher, position, picks is None and model is None).run(progress)
+    return TeachJob(run, site, teacher, position).run(progress)
 
 
 def _paths(files: Files) -> list[Path]:
@@ -157,12 +158,12 @@ def _paths(files: Files) -> list[Path]:
 class TeachJob(Relabelling):
     KIND = CLASSES
 
-    teacher: Callable[[], Picks | Classifier]
+    teacher: Teacher | None
+    """None stands for the strokes that were painted."""
     position: bool
-    is_painted: bool
 
     def arguments(self) -> Any:
-        return self.is_painted, self.position
+        return self.teacher is None, self.position
 
     def parts(self) -> list[str]:
         return self.feature_parts()
@@ -179,14 +180,18 @@ class TeachJob(Relabelling):
 
     def supersedes(self, earlier: Origin) -> bool:
         """Strokes are applied again and again. What has been built on them is kept."""
-        if self.is_painted and not any(result_folders(self.folder.path)):
+        if self.teacher is None and not any(result_folders(self.folder.path)):
             earlier = replace(earlier, inputs=self.origin.inputs)
         return super().supersedes(earlier)
 
     def check(self) -> None:
         self._cells = Cells.of(self.source)
         with collecting_warnings() as found:
-            self._taught = self.teacher()
+            strokes = Strokes(self.source.folder, self._frame)
+            self._strokes = None if self.teacher else strokes.key()
+            self._taught, self._colours = (
+                (self.teacher(), {}) if self.teacher else strokes.painted()
+            )
             if isinstance(self._taught, Picks):
                 self._taught = _on_live_data(self._taught, self.source)
             else:
@@ -212,10 +217,10 @@ class TeachJob(Relabelling):
         trees = hashlib.sha256(b"".join(part.tobytes() for part in vars(forest).values()))
         key = key_of(self.origin.made_from, trees.hexdigest(), classifier.features, names)
         label = partial(_label, self.vote(driver, cells, forest, key), run.volume(DOMAINS))
-        colours = list(map(nth_colour, range(len(names))))
+        colours = [self._colours.get(name) or nth_colour(n) for n, name in enumerate(names)]
         legend = self.fill(driver, cells, key, label, names, colours, [CLASS_CONFIDENCE])
         driver.release_workers()
-        taught = self.finish(key, legend)
+        taught = self.finish(key, legend, strokes=self._strokes)
         write_class_report(taught, tables.get("picks"), tables.get("left-out"))
         return Run(run.folder)
 

@@ -1,4 +1,4 @@
-"""Figures, the report and the viewer."""
+"""Figures, the report, and the parts of the viewer and the preview."""
 
 import lazy_loader
 

@@ -78,6 +78,13 @@ class Camera:
         offsets = right[None, :, None] * self.basis[0] + up[:, None, None] * self.basis[1]
         return (offsets / self.sides + 0.5).reshape(-1, 3)
 
+    def ray_at(self, right: float, up: float) -> int | None:
+        """Return the number of the pixel at a point, if that is in the picture."""
+        shares = (np.array([up, right]) / self.reach[::-1] + 1) / 2
+        if not ((shares >= 0) & (shares < 1)).all():
+            return None
+        return int(np.ravel_multi_index(tuple((shares * self.shape).astype(int)), self.shape))
+
     @cached_property
     def direction(self) -> np.ndarray:
         """A ray's move in a unit of length; never quite parallel to a side."""
@@ -138,6 +145,16 @@ class Bodies:
         self._colours = colours.astype(np.float32)
         self._colours[:, 3] = 1 - (1 - colours[:, 3]) ** _STEP_VOXELS
         self._density = uniform_filter((colours[:, 3] > 0).astype(np.float32)[self._labels], 3)
+
+    def distance(self, origin: np.ndarray, direction: np.ndarray, behind: float) -> float:
+        """Return how far along one ray the first body lies, unless the face `behind` is nearer."""
+        stride = _STEP_VOXELS / np.linalg.norm(direction * self._shape)
+        ends = (np.array([[0.0], [1.0]]) - origin) / direction
+        enter, leave = ends.min(axis=0).max(), min(ends.max(axis=0).min(), behind - 2 * stride)
+        steps = np.arange(enter + stride / 2, leave, stride)
+        cells = ((origin + steps[:, None] * direction) * self._shape + self._margin).astype(int)
+        met = steps[self._colours[self._labels[*cells.T], 3] > 0]
+        return float(met[0]) if met.size else behind
 
     def paint(self, camera: Camera, behind: np.ndarray, distances: np.ndarray) -> np.ndarray:
         """Render over pixels that lie at `distances` along their rays."""

@@ -43,6 +43,11 @@ class HorizonSlice(Plane):
     def read(self, name: str, k: int | None = None) -> np.ndarray:
         return self._along(self.run.volume(name, k), not period_of(name))
 
+    def position(self, pixel: tuple[int, int]) -> dict[str, float]:
+        level = self.levels[tuple(self._parts.values())][pixel]
+        lateral = {dim: at for dim, at in super().position(pixel).items() if dim != self.dim}
+        return lateral | ({str(self.dim): round(float(level), 1)} if np.isfinite(level) else {})
+
     @cached_property
     def phase(self) -> np.ndarray:
         return self._along(self._survey, True, cosine_of_phase_of, _PHASE_REACH)
@@ -97,6 +102,8 @@ class ArbitraryLine:
         dims = survey_dims(cube)
         values = lazily_indexed(_AlongTraces(cube.variable.transpose(*dims), self.traces))
         coords = {"cdp": np.arange(1, len(self.traces) + 1), dims[-1]: cube[dims[-1]].variable}
+        for dim, indices in zip(dims, self.traces.T, strict=False):
+            coords[dim] = xr.Variable("cdp", cube[dim].values[indices])
         return xr.Dataset({name: xr.Variable(("cdp", dims[-1]), values, cube.attrs)}, coords)[name]
 
 

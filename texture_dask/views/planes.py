@@ -13,7 +13,7 @@ import xarray as xr
 
 from texture_dask.attributes.analytic import cosine_of_phase_at, cosine_of_phase_of
 from texture_dask.errors import InputError
-from texture_dask.geometry.axes import is_line, survey_dims, vertical_dim
+from texture_dask.geometry.axes import CUBE_DIMS, is_line, survey_dims, vertical_dim
 from texture_dask.views.results import AMPLITUDE, Results
 
 MOST_PIXELS = 2048
@@ -92,6 +92,16 @@ class Plane:
         found = dict(zip(self.shown_dims, steps.T, strict=True))
         dims = (None, *survey_dims(self._survey))[-3:]
         return np.column_stack([found.get(str(d), np.full(len(steps), self.index)) for d in dims])
+
+    def position(self, pixel: tuple[int, int]) -> dict[str, float]:
+        """Return the coordinates of a pixel of `read`. A line through a cube has the cube's."""
+        place = self.frame.isel(dict(zip(self.dims, pixel, strict=True)))
+        dims = (
+            (*CUBE_DIMS, *survey_dims(self._survey)[-1:])
+            if "crossline" in place.coords
+            else self.dims
+        )
+        return {dim: float(place[dim]) for dim in dims if dim in place.coords}
 
     @property
     def indices(self) -> list[range]:

@@ -33,7 +33,6 @@ from texture_dask.views.spread import Spread
 
 MOST_KS = 20
 MOST_VOLUMES = 12
-MOST_BODIES = 8
 SHOWN_TRACES = 2**20
 SHOWN_LINE_TRACES = 2**16
 RENDERED_VOXELS = 2**27
@@ -281,12 +280,13 @@ def _bodies(page: Page, run: Results, k: int) -> dict[str, Any]:
     survey = run.volume(AMPLITUDE)
     window = central_window(survey, RENDERED_VOXELS // survey.sizes[vertical_dim(survey)])
     scene = Scene(run, window)
-    largest = sorted(run.sweep.shares(k).nlargest(MOST_BODIES).index)
-    columns = min(len(largest), 4 if len(largest) in (4, 7, 8) else 3)
-    camera, rows = scene.camera(1260 // columns), -(-len(largest) // columns)
+    domains = sorted(set(run.palette.merged(k)))
+    rows = max(round((len(domains) / 1.8) ** 0.5), 1)
+    columns = -(-len(domains) // rows)
+    camera = scene.camera(1260 // max(columns, 2))
     tall = 11 / columns * min(camera.reach[1] / camera.reach[0], 1) + 0.35
     figure = Figure((11, rows * tall), layout="constrained")
-    for place, domain in enumerate(largest, 1):
+    for place, domain in enumerate(domains, 1):
         ax = figure.add_subplot(rows, columns, place)
         scene.draw(ax, camera, scene.render(camera, "bodies", k, [domain]), labelled=False)
         ax.set_title(literal(run.palette.names[k][domain - 1]), fontsize="medium")

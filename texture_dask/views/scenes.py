@@ -1,8 +1,9 @@
 """A volume in 3D: bodies, a cut-away cube and crossing slices, with no display or GPU."""
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from texture_dask.views.looks import Look, values_look, with_overlay
 from texture_dask.views.planes import Plane, Ruler, Window, crossing_planes
 from texture_dask.views.results import AMPLITUDE, DOMAINS, Results, chosen_k, with_volumes
 from texture_dask.views.sections import add_colour_bar, domains_image, figure_scale
+from texture_dask.views.shading import Scale
 
 STYLES = ("cutaway", "slices", "bodies")
 AZIMUTH, ELEVATION, HEIGHT = 32.0, 26.0, 0.45
@@ -34,7 +36,7 @@ _FACE_PIXELS = 1024
 
 
 class Scene:
-    """A cube's domains, or those in a window of it. It keeps the last labels that it decimated."""
+    """A cube's domains, or those in a window of it. It keeps the last volume that it decimated."""
 
     def __init__(self, run: Results, window: Window | None = None) -> None:
         if is_line(run.volume(AMPLITUDE)):
@@ -46,7 +48,8 @@ class Scene:
             Ruler.along(run.volume(AMPLITUDE), dim, self.window.get(dim, slice(None)))
             for dim in self.dims
         ]
-        self._labels: dict[int, np.ndarray] = {}
+        self._cells: dict[tuple[object, ...], np.ndarray] = {}
+        self._painted: tuple[Camera, Faces, Bodies | None] | None = None
 
     def camera(
         self,
@@ -76,7 +79,28 @@ class Scene:
         def face(plane: Plane) -> tuple[np.ndarray, np.ndarray]:
             return table[plane.read(DOMAINS, k), 3] > 0, domains_image(plane, k)
 
-        return Look(face, lambda: self._decimated(k), table)
+        def cells() -> np.ndarray:
+            return decimate_labels(self.run.volume(DOMAINS, k).isel(self.window))
+
+        return Look(face, partial(self._kept, cells, k), table)
+
+    def values_look(
+        self,
+        name: str,
+        k: int,
+        style: str,
+        position: Mapping[str, float],
+        between: tuple[float | None, float | None] | None = None,
+        limits: tuple[float, float] | None = None,
+    ) -> tuple[Look, Scale]:
+        """By default the scale, and the values that make bodies, are those of the three cuts."""
+        planes = crossing_planes(self.run, position, self.window, _FACE_PIXELS)
+        cuts = [plane.read(name, k) for plane in planes]
+        scale = figure_scale(self.run, name, cuts, limits)
+        shown = _shown_values(cuts, style, between)
+        look = values_look(self.run, self.window, name, k, scale, shown)
+        cells = partial(self._kept, look.cells, name, k, shown, scale.low, scale.high)
+        return replace(look, cells=cells), scale
 
     def paint(
         self,
@@ -102,14 +126,29 @@ class Scene:
             faces.append(Face(axis, float(level), live))
             images.append(image)
         seen = Faces(camera, faces)
-        pixels = seen.paint(images)
+        pixels, bodies = seen.paint(images), None
         if style != "slices":
             labels, table = look.cells(), look.table.copy()
             if style == "cutaway":
                 labels = np.where(_corner(labels.shape, levels, near), np.uint8(0), labels)
             table[:, 3] *= opacity
-            pixels = Bodies(labels, table).paint(camera, pixels, seen.distances)
+            pixels = (bodies := Bodies(labels, table)).paint(camera, pixels, seen.distances)
+        self._painted = camera, seen, bodies
         return as_picture(camera, pixels)
+
+    def voxel_at(self, right: float, up: float) -> dict[str, int] | None:
+        """Return the indices of what is seen at a point of the last picture, if anything is."""
+        if self._painted is None or (ray := self._painted[0].ray_at(right, up)) is None:
+            return None
+        camera, faces, bodies = self._painted
+        origin, distance = camera.origins[ray], faces.distances[ray]
+        if bodies:
+            distance = bodies.distance(origin, camera.direction, distance)
+        if not np.isfinite(distance):
+            return None
+        sizes = np.array([self.survey.sizes[dim] for dim in self.dims])
+        indices = ((origin + distance * camera.direction) * sizes).astype(int).clip(0, sizes - 1)
+        return dict(zip(self.dims, indices.tolist(), strict=True))
 
     def level(self, plane: Plane) -> float:
         """Return how far through the box a plane lies."""
@@ -170,10 +209,10 @@ class Scene:
     def _first(self, dim: str) -> int:
         return self.window[dim].start if dim in self.window else 0
 
-    def _decimated(self, k: int) -> np.ndarray:
-        if k not in self._labels:
-            self._labels = {k: decimate_labels(self.run.volume(DOMAINS, k).isel(self.window))}
-        return self._labels[k]
+    def _kept(self, decimate: Callable[[], np.ndarray], *key: object) -> np.ndarray:
+        if key not in self._cells:
+            self._cells = {key: decimate()}
+        return self._cells[key]
 
 
 def render(
@@ -254,9 +293,7 @@ def render(
     if name == DOMAINS:
         look = scene.domains_look(k, _shown_domains(run, k, style, domains))
     else:
-        cuts = [plane.read(name, k) for plane in crossing_planes(run, position, {}, _FACE_PIXELS)]
-        scale = figure_scale(run, name, cuts, limits)
-        look = values_look(run, {}, name, k, scale, _shown_values(cuts, style, between))
+        look, scale = scene.values_look(name, k, style, position, between, limits)
     look = with_overlay(look, run, {}, over, k, name) if over else look
     camera = scene.camera(1200, azimuth, elevation, height)
     picture = scene.paint(camera, style, look, position, opacity)

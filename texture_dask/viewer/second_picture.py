@@ -13,12 +13,13 @@ from bokeh.layouts import column
 from texture_dask.errors import DataWarning, InputError, listed
 from texture_dask.geometry.axes import frame_of, is_line, survey_dims
 from texture_dask.survey.horizons import horizon_at_traces
+from texture_dask.viewer.page import Page
 from texture_dask.views.cuts import ArbitraryLine, HorizonSlice
 from texture_dask.views.interval_report import region_horizons
-from texture_dask.views.panels import SectionPanel, faults_shown, say, when_changed
+from texture_dask.views.panels import faults_shown, say, when_changed
 from texture_dask.views.planes import Plane, index_of, units_of
 from texture_dask.views.results import AMPLITUDE, Results
-from texture_dask.views.viewer import Page
+from texture_dask.views.section_panel import Display, SectionPanel
 
 NOTHING, LINE, ALONG = "Nothing", "Arbitrary line", "Slice along "
 
@@ -37,7 +38,7 @@ def horizons_to_show(
     return found
 
 
-class HorizonTool:
+class SecondPicture:
     """`horizons` are (inline, crossline) tables, and `wells` have an inline and a crossline."""
 
     def __init__(
@@ -48,9 +49,8 @@ class HorizonTool:
     ) -> None:
         self._horizons, self._wells, self._page = horizons, wells, page
         self._survey, self._main = page.run.volume(AMPLITUDE), page.section
-        self._dims, self._plane = survey_dims(self._survey), Plane(page.run)
-        self._panel, self._path = SectionPanel(), np.empty((0, 2))
-        self._panel.figure.css_classes, self._panel.status.css_classes = ["cut"], ["cut-status"]
+        self._dims, self._plane = survey_dims(self._survey), Plane.at(page.run, {})
+        self._panel, self._path = SectionPanel(page.address, "cut"), np.empty((0, 2))
         self._on_main, self._on_cut = _Lines(self._main.figure), _Lines(self._panel.figure)
 
         self._drawn = models.CheckboxGroup(
@@ -65,6 +65,14 @@ class HorizonTool:
             placeholder="inline crossline; well; ...",
             visible=False,
         )
+        kept = {
+            "horizons": self._drawn,
+            "cut": self._cut,
+            "below": self._shift,
+            "through": self._points,
+        }
+        for name, control in kept.items():
+            page.address.keep(name, control)
         self._below = column(
             self._panel.status,
             self._panel.figure,
@@ -77,58 +85,69 @@ class HorizonTool:
             self.controls += [self._cut, self._shift, self._points]
             page.main.append(self._below)
         when_changed(self._update, *self.controls)
-        self._main.watchers.append(self._follow)
+        self._main.watchers.append(self._look_at)
+        page.watchers.append(self._follow)
         self._main.figure.on_event(events.DoubleTap, self._add_point)
         self._shown: tuple | None = None
+        self._course: tuple | None = None
 
-    def _follow(self, plane: Plane) -> None:
+    def _look_at(self, plane: Plane) -> None:
         self._plane = plane
+        self._draw_on_main()
+
+    def _follow(self, run: Results, display: Display) -> None:
+        self._run, self._display = run, display
         self._update()
 
     def _update(self) -> None:
         cut = self._cut.value
-        shown: tuple = (self._plane.run, self._main.choice)
         self._below.visible = cut != NOTHING
         self._shift.visible, self._points.visible = cut.startswith(ALONG), cut == LINE
-        shown += (cut, self._shift.value, self._points.value, list(self._drawn.active))
+        course = self._run, cut, self._shift.value, self._points.value
+        shown = course, self._display, list(self._drawn.active)
         if cut != NOTHING and shown != self._shown:
-            self._shown, self._path, self._panel.figure.visible = shown, np.empty((0, 2)), False
+            self._shown, self._panel.figure.visible = shown, False
             with faults_shown(self._panel.status):
-                self._show_line() if cut == LINE else self._show_slice(cut.removeprefix(ALONG))
+                if course != self._course:  # Otherwise the zoom is kept.
+                    self._cut_plane = self._line() if cut == LINE else self._slice()
+                    self._course = course
+                    self._panel.clear()
+                self._panel.show(self._cut_plane, self._display)
+                self._annotate()
                 self._panel.figure.visible = True
         self._draw_on_main()
 
-    def _show_slice(self, name: str) -> None:
-        shift = self._shift.value or 0
-        caption = f"along {name}" + (
-            f" {shift:+g} {units_of(self._survey, self._dims[-1])}" * bool(shift)
-        )
-        self._panel.clear()
-        self._panel.show(
-            HorizonSlice.of(self._plane.run, self._horizons[name] + shift, caption),
-            *self._main.choice,
-        )
-        self._on_cut.show([])
+    def _slice(self) -> Plane:
+        name, shift = self._cut.value.removeprefix(ALONG), self._shift.value or 0
+        below = f" {shift:+g} {units_of(self._survey, self._dims[-1])}" if shift else ""
+        return HorizonSlice.of(self._run, self._horizons[name] + shift, f"along {name}{below}")
 
-    def _show_line(self) -> None:
-        names = [name.strip() for name in self._points.value.split(";") if name.strip()]
-        corners = np.array([self._indices(name) for name in names]).reshape(-1, 2)
-        self._path = corners
-        if len(np.unique(corners, axis=0)) < 2:
+    def _line(self) -> Plane:
+        self._path, self._course = np.empty((0, 2)), None
+        self._path = np.array([self._indices(name) for name in self._names]).reshape(-1, 2)
+        if len(np.unique(self._path, axis=0)) < 2:
             raise InputError(
                 "Give two or more points, as 'inline crossline' or a well's name, with ; between "
                 "them. Or double-click on the picture above."
             )
-        line = ArbitraryLine(self._plane.run, corners)
-        plane = Plane(line)
-        self._panel.clear()
-        self._panel.show(plane, *self._main.choice)
+        return Plane(ArbitraryLine(self._run, self._path))
+
+    @property
+    def _names(self) -> list[str]:
+        return [name.strip() for name in self._points.value.split(";") if name.strip()]
+
+    def _annotate(self) -> None:
+        if not isinstance(line := self._cut_plane.run, ArbitraryLine):
+            return self._on_cut.show([])
+        names, count = self._names, len(line.traces)
         self._panel.figure.xaxis.axis_label = "Trace along the line"
-        say(self._panel.status, f"Line through {listed(names)}: {len(line.traces):,} traces")
+        what = self._display.title(self._run)
+        say(self._panel.status, f"{what}, line through {listed(names)}: {count:,} traces")
         ends = self._survey[self._dims[-1]].values[[-1, 0]].astype(float)
         marks = [(name, np.full(2, at), ends) for name, at in zip(names, line.bends, strict=True)]
-        along = np.arange(1.0, len(line.traces) + 1)
-        self._on_cut.show(marks + self._horizon_lines(along, tuple(line.traces.T)))
+        self._on_cut.show(
+            marks + self._horizon_lines(np.arange(1.0, count + 1), tuple(line.traces.T))
+        )
 
     def _indices(self, point: str) -> list[int]:
         try:

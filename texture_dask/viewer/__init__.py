@@ -1,0 +1,1 @@
+"""The viewer of a finished run, in the browser."""
