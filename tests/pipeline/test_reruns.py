@@ -9,7 +9,10 @@ import yaml
 
 import texture_dask as td
 from support.runs import QUICK, assert_same_results, worked_steps, write_survey
+from texture_dask.domains.regularising import FaciesLabels
 from texture_dask.pipeline import stages
+from texture_dask.pipeline.blockwork import AttributeWork
+from texture_dask.presets import preset
 
 pytestmark = [
     pytest.mark.slow,
@@ -184,3 +187,38 @@ def test_a_run_that_moves_with_its_survey_runs_and_is_checked_only_once(folder, 
         assert not worked_steps(moved)
     attempts = (moved / "run.log").read_text().split("INFO texture-dask ")[-2:]
     assert [attempt.count("INFO check ") for attempt in attempts] == [4, 0]
+
+
+@pytest.mark.parametrize(
+    "method",
+    [{}, {"preset": "facies"}, {"domains.method": "fuzzy"}, {"domains.method": "som"}],
+    ids=str,
+)
+def test_another_k_alone_is_fitted_and_gives_the_bits_of_a_fresh_run(folder, method, monkeypatch):
+    run(folder, **method, **{"domains.k": [2, 4]})
+    fitted, labelled, fit, label = [], set(), preset.fit_domains, FaciesLabels.__call__
+    monkeypatch.setattr(preset, "fit_domains", lambda *a: fitted.extend(a[2].k) or fit(*a))
+    monkeypatch.setattr(FaciesLabels, "__call__", lambda s, p: labelled.update(s.ks) or label(s, p))
+    changes = method | {"domains.k": [2, 4, 5]}
+    run(folder, **changes)
+    assert fitted == [5]
+    assert labelled == ({5} if "preset" in method else set())
+    run(folder.parent / "fresh", **changes)
+    assert_same_results(folder.parent / "fresh", folder)
+
+
+def test_another_feature_or_overlay_alone_is_computed(folder, monkeypatch):
+    run(folder, overlays=["semblance"])
+    changes = {"features": ["envelope"], "overlays": ["semblance", "cosine_of_phase"]}
+    computed, steered = set(), AttributeWork.steered
+
+    def noting(work, stencils, *rest):
+        computed.update(name for stencil in stencils for name in stencil.names)
+        return steered(work, stencils, *rest)
+
+    monkeypatch.setattr(AttributeWork, "steered", noting)
+    again = run(folder, **changes)
+    assert computed == {"envelope", "cosine_of_phase"}
+    fresh = run(folder.parent / "fresh", **changes)
+    assert_same_results(fresh.folder, folder)
+    np.testing.assert_array_equal(again.volume("semblance"), fresh.volume("semblance"))

@@ -65,6 +65,20 @@ class Fit:
         found = {name: by_k_from_json(values) for name, values in content["found"].items()}
         return cls(Model.from_json(content), **found)
 
+    def joined(self, other: "Fit", ks: Iterable[int]) -> "Fit":
+        """Take `ks` from this fit and another, which was made alike for other k."""
+        ks = sorted(ks)
+
+        def both(ours: Mapping[int, Any], theirs: Mapping[int, Any]) -> dict[int, Any]:
+            return {k: ours[k] if k in ours else theirs[k] for k in ks}
+
+        found = {
+            name: both(v, vars(other)[name]) for name, v in vars(self).items() if name != "model"
+        }
+        return Fit(
+            self.model.with_centroids(both(self.model.centroids, other.model.centroids)), **found
+        )
+
     def measure(self, features: np.ndarray, origin: Any = None) -> Totals:
         """The `Measure` of the last pass, for the scores."""
         return self.model.sum_distances(features, self.means)[1]

@@ -21,12 +21,12 @@ def silhouettes(rows: np.ndarray, labels: Mapping[int, np.ndarray]) -> dict[int,
         k: found[: len(points), None] == np.unique(found[: len(points)])
         for k, found in labels.items()
     }
-    columns = np.hstack(list(members.values())).astype(np.float64)
-    totals = np.vstack([cdist(part, points) @ columns for part in np.array_split(points, 10)])
-    ends = np.cumsum([member.shape[1] for member in members.values()])
+    # A product for each k, so that no score's last bits depend on which other k there are.
+    parts = (cdist(part, points) for part in np.array_split(points, 10))
+    totals = zip(*([part @ one for one in members.values()] for part in parts), strict=True)
     return {
-        k: _silhouette(member, total)
-        for (k, member), total in zip(members.items(), np.hsplit(totals, ends[:-1]), strict=True)
+        k: _silhouette(member, np.vstack(total))
+        for (k, member), total in zip(members.items(), totals, strict=True)
     }
 
 

@@ -205,12 +205,35 @@ class Resolved:
         keys["sweep"] = key_of(keys["attributes"], "sweep", sweep, earlier, *weights)
         keys["domains"] = key_of(keys["sweep"], workflow.domains.mode_filter, workflow.stored_ks)
         any_k = {name: value for name, value in sweep.items() if name != "k"}
-        keys["method"] = key_of(
-            keys["attributes"], any_k, earlier, weights, workflow.domains.mode_filter
-        )
+        keys["fits"] = key_of(keys["attributes"], any_k, earlier, weights)
+        keys["method"] = key_of(keys["fits"], workflow.domains.mode_filter)
+        keys |= self._volume_keys(keys)
         legends = _changed(workflow, include={"legend"}), self.earlier and self.earlier.legend
         keys["results"] = key_of(keys["domains"], legends, keys["overlays"], self.stores)
         return keys
+
+    def _volume_keys(self, keys: dict[str, str]) -> dict[str, str]:
+        """Key each volume that is made by itself, as STORE/NAME or domains/K."""
+        workflow, on_cells = self.workflow, self.workflow.method.on_cells
+        shared = (
+            keys["dip"],
+            keys.get("scales"),
+            workflow.glcm.limits,
+            self.earlier and self.earlier.key,
+        )
+        found = {f"domains/{k}": key_of(keys["method"], k) for k in workflow.stored_ks}
+        for stage, names in (
+            ("attributes", () if on_cells else self.attributes),
+            ("overlays", self.overlays),
+        ):
+            for name in names:
+                own = (
+                    self._features_key((name,))
+                    if name in self.declared
+                    else _changed(workflow.glcm)
+                )
+                found[f"{stage}/{name}"] = key_of(shared, own, workflow.storage.attributes)
+        return found
 
     def _features_key(self, names: tuple[str, ...]) -> list[Any]:
         sections = {section for name in names for section in self.declared[name].sections}

@@ -54,6 +54,7 @@ def run_stages(driver: Driver, variant: Variant, live: LiveAmplitude, frame: xr.
             }
             for name, store in stores.items()
         },
+        "volume_keys": {part: key for part, key in variant.keys.items() if "/" in part},
         "limits": found.limits,
         "dip_clipped": clipped,
         "timings": space.timings,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -16,7 +17,8 @@ from texture_dask.attributes.declaration import Attribute, Context, Readers
 from texture_dask.attributes.dips import DIP_UNITS, dip_names
 from texture_dask.domains.filtering import ModeFilter
 from texture_dask.domains.fitting import Fit, early_fit_sample
-from texture_dask.files import key_of
+from texture_dask.errors import InputError
+from texture_dask.files import key_of, read_json, write_json
 from texture_dask.geometry.axes import is_line, survey_dims
 from texture_dask.jobs.driver import Driver
 from texture_dask.parallel.blocks import INNER_TRACES, Block, BlockGrid, Reader
@@ -42,7 +44,8 @@ from texture_dask.pipeline.cellwork import CellWork, MeasureWork, Stacked, Store
 from texture_dask.pipeline.features import context_of
 from texture_dask.pipeline.foreign_dip import read_dips
 from texture_dask.pipeline.preflight import Variant
-from texture_dask.pipeline.settings import ATTRIBUTE_SECTIONS
+from texture_dask.pipeline.reuse import Reusable, Work
+from texture_dask.pipeline.settings import ATTRIBUTE_SECTIONS, MODEL_VERSION
 from texture_dask.pipeline.warming import start_loading
 from texture_dask.presets.workspace import Limits, VoxelLabels, Workspace
 from texture_dask.store.layout import Variable
@@ -72,6 +75,7 @@ class RunStores(Workspace[Stored]):
         self._prepared: dict[Attribute, Totals] = {}
         self._cells = frame
         self._scratch: list[Path] = []
+        self._earlier_labels: Reusable | None = None
 
     def amplitudes(self) -> Passes:
         return self._passes(self._amplitudes, "amplitude")
@@ -164,6 +168,21 @@ class RunStores(Workspace[Stored]):
             fitting = ["dask_ml.wrappers"] if self._workflow.method.clusters else []
             start_loading(*fitting, "texture_dask.views.report")
 
+    def fit_each(self, ks: Sequence[int], fit: Callable[[Sequence[int]], Fit]) -> Fit:
+        path, known = self._driver.folder.work / f"fits-{self._variant.keys['fits']}.json", None
+        with suppress(InputError):
+            known = Fit.from_json(read_json(path, MODEL_VERSION))
+        old = list(known.model.centroids) if known else []
+        if new := [k for k in ks if k not in old]:
+            known = (found := fit(new)).joined(known or found, [*old, *new])
+            write_json(path, {"format_version": MODEL_VERSION, **known.to_json()})
+        assert known
+        return known.joined(known, ks)
+
+    def unlabelled(self, ks: Sequence[int]) -> Sequence[int]:
+        self._earlier_labels = earlier = Reusable.of(self._variant, "domains", self.progress)
+        return [k for k in ks if not (earlier and str(k) in earlier.members)] or ks[:1]
+
     def made_by(self, *sections: str) -> dict[str, Any]:
         return self._workflow.model_dump(mode="json", include=set(sections))
 
@@ -185,7 +204,7 @@ class RunStores(Workspace[Stored]):
         describe: Callable[[Block], Any] | None = None,
     ) -> Stored:
         """Fill a store that serves only to label the voxels, unless they are labelled already."""
-        key = self._variant.keys["domains"]
+        key = key_of(self._variant.keys["domains"], frame.sizes["k"])
         path = self._driver.folder.work / f"cells-{key_of(key, self._variant.name, name)}.zarr"
         variables = {name: Variable(("k", *self._dims), dtype)}
         store = Store.prepare(path, frame, variables, key=key, chunk_traces=chunks)
@@ -211,6 +230,10 @@ class RunStores(Workspace[Stored]):
 
     def _fill_domains(self, work: Callable[[Block], Computed], ks: Sequence[int]) -> Stored:
         variable = Variable(("k", *self._dims), "uint8", {"long_name": "domain; 0 is no data"})
+        if earlier := self._earlier_labels:
+            both = [*earlier.store.dataset(chunked=False)["k"].values.tolist(), *ks]
+            places, ks = {k: place for place, k in enumerate(both)}, self._workflow.stored_ks
+            work = partial(earlier.with_labels, work, [places[k] for k in ks])
         frame = self.frame.assign_coords(k=list(ks))
         frame = frame.assign_attrs(self.made_by(*ATTRIBUTE_SECTIONS, "domains"))
         return Stored(self._fill("domains", frame, {"domain": variable}, work), "domain")
@@ -296,7 +319,10 @@ class RunStores(Workspace[Stored]):
             early = early_fit_sample(
                 self._amplitudes.grid.shape, self._workflow.domains, journals, key
             )
-        work = AttributeWork(self._amplitudes, dip or resolved.dip, stencils)
+        if earlier := Reusable.of(self._variant, stage, self.progress):
+            stencils = [one for one in stencils if not earlier.members.issuperset(one.names)]
+        work: Work = AttributeWork(self._amplitudes, dip or resolved.dip, stencils)
+        work = partial(earlier.with_volumes, work) if earlier else work
         return self._fill(stage, frame, variables, work, early=early, beside=beside)
 
     def _fill(

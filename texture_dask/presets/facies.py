@@ -45,7 +45,8 @@ class Facies(Pooled):
         fit = Fit.from_json(found["fit"])
         scores = score_table(fit, decode_totals(found["distances"]))
         scores["coherence"] = list(map(float, found["coherence"]))
-        return fit, scores, self.label(space, cells, fit.model, choices.ks, choices.mode_filter)
+        ks = space.unlabelled(choices.ks)
+        return fit, scores, self.label(space, cells, fit.model, ks, choices.mode_filter)
 
     def label(
         self,

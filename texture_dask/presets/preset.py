@@ -1,7 +1,7 @@
 """What a preset is."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, Protocol
 
@@ -95,4 +95,9 @@ def fit_features(
     if choices.earlier:
         return apply_fit(passes, choices.earlier.at_gain(limits), options)
     picked = picked_values(space.labelled(features), options.picks, space.frame)
-    return fit_domains(passes, tuple(features), options, space.progress, picked, weights)
+
+    def fit(ks: Sequence[int]) -> Fit:
+        some = options.model_copy(update={"k": tuple(ks)})
+        return fit_domains(passes, tuple(features), some, space.progress, picked, weights)
+
+    return space.fit_each(options.k, fit)

@@ -91,3 +91,11 @@ class Workspace(ABC, Generic[Volume]):
 
     def progress(self, step: str, done: int, total: int) -> None:
         """Tell the user how far a step has got."""
+
+    def fit_each(self, ks: Sequence[int], fit: Callable[[Sequence[int]], Fit]) -> Fit:
+        """Return the fit of `ks`. A run calls `fit` only for those that it has never fitted."""
+        return fit(ks)
+
+    def unlabelled(self, ks: Sequence[int]) -> Sequence[int]:
+        """Return the k that `label_voxels` needs. A run copies its earlier labels."""
+        return ks
