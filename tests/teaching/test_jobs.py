@@ -77,6 +77,21 @@ def test_the_salt_workflow_gives_a_closed_body_and_resumes(basin, inputs, tmp_pa
         assert not trace[sample - 1]
     assert td.status(tmp_path)["state"] == "done"
 
+    def results():
+        files = (path for path in tmp_path.rglob("*") if path.is_file() and path.suffix != ".log")
+        return {
+            path: path.read_bytes()
+            for path in files
+            if "work" not in path.relative_to(tmp_path).parts
+        }
+
+    before = results()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("texture_dask.teaching.salt_job._score", lambda *_: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            run(**{"body.smoothing": 2})
+    assert results() == before
+
     run(**{"body.smoothing": 1})
     assert worked_steps(tmp_path) == {"confidence", "bodies", "mesh"}
     assert td.consensus(tmp_path / "workflow.yaml", tmp_path).summary["voters"] > 0

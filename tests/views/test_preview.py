@@ -99,14 +99,14 @@ def test_windows_in_metres_work_on_the_one_inline(run):
 def test_the_command_switches_method_shows_warnings_and_survives_a_reload(run, page, tmp_path):
     bins = [(i, x) for i in range(1, 9) for x in range(1, 41)]
     values = dict(enumerate(np.random.default_rng(0).normal(size=(len(bins), 60))))
-    values[5][7] = np.inf
     source = write_segy(tmp_path / "s.sgy", bins=bins, values=values, samples=60)
+    source.write_bytes(source.read_bytes() + bytes(100))
     options = ["--vertical", "depth", "-o", tmp_path / "there", "--preset", "published"]
     with served("preview", source, *options) as address:
         page.goto(address)
         message = page.locator(".message")
         expect(message).to_contain_text("5 domains by published")
-        expect(page.locator(".warning").first).to_contain_text("s.sgy")
+        expect(page.locator(".warning").first).to_contain_text("100 bytes are not a trace")
         page.get_by_label("Method").select_option("units")
         enter(page.get_by_label("Number of domains"), 3)
         expect(message).to_contain_text("3 domains by units")

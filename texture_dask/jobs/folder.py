@@ -76,8 +76,8 @@ class RunFolder:
 
     @property
     def is_finished(self) -> bool:
-        """Whether it holds a main job's results."""
-        return self.is_ours and not {"stores", "variants"}.isdisjoint(self.manifest())
+        """Whether it holds whole results, which a rerun must not touch until it has new ones."""
+        return self.is_ours and "key" in self.manifest()
 
     def _mentions_us(self, name: str) -> bool:
         try:

@@ -71,6 +71,8 @@ class WorkflowJob(Job[Result], Generic[Settings, Result]):
         self.file = Path(source).expanduser().resolve() if is_workflow_file(source) else None
         self.site_is_named = site is not None
         here = site is None and current_client()
+        if self.file and self.file.parent == folder.work:  # It is what `submit` wrote.
+            self.file = None
         super().__init__(folder, None if here else load_site(site or self.workflow.site))
 
     def check_queueable(self) -> None:

@@ -27,7 +27,13 @@ from texture_dask.teaching.options import LabellingOptions
 from texture_dask.teaching.reports import write_label_report
 from texture_dask.teaching.scores import class_scores, confusion_matrix
 from texture_dask.teaching.settings import LabelWorkflow
-from texture_dask.teaching.training_jobs import Interpreted, TrainingJob, evenly, read_model
+from texture_dask.teaching.training_jobs import (
+    Findings,
+    Interpreted,
+    TrainingJob,
+    evenly,
+    read_model,
+)
 
 KIND = "label"
 _BLOCK_INLINES = 4
@@ -88,6 +94,7 @@ def label(
 
 class LabelJob(TrainingJob[LabelWorkflow]):
     KIND, WORKFLOW = KIND, LabelWorkflow
+    STORE, VARIABLE = "labels.zarr", "label"
 
     def check(self) -> None:
         import_extra("skimage.segmentation", "supervised", "Labelling")
@@ -104,7 +111,7 @@ class LabelJob(TrainingJob[LabelWorkflow]):
             self._truth = truth = read_classes(chosen.truth, frame) if chosen.truth else None
             self._numbers = _numbers_of(truth, self._teacher.classes) if truth else np.empty(0)
 
-    def interpret(self, live: LiveAmplitude) -> Interpreted:
+    def interpret(self, live: LiveAmplitude) -> Findings:
         return _label(self, live, self._teacher, self._truth, self._numbers)
 
 
@@ -133,7 +140,7 @@ def _label(
     teacher: Exemplars | Classifier,
     truth: Interpretation | None,
     numbers: np.ndarray,
-) -> Interpreted:
+) -> Findings:
     chosen, options, seen = job.workflow, job.workflow.labelling, set[int]()
     if isinstance(teacher, Exemplars):
         assert chosen.exemplars
@@ -156,9 +163,10 @@ def _label(
         BLOCK_VOXELS // (min(shape[1], training.PANEL_TRACES) * shape[2]), 1, _BLOCK_INLINES
     )
     attrs = {"long_name": "class, from 1; 0 is no data", "classes": list(model.classes)}
+    key = key_of(job.key, model.to_json(), side)
     store = job.fill(
-        job.folder.path / "labels.zarr",
-        key_of(job.key, model.to_json(), side),
+        job.place(key),
+        key,
         {"label": Variable(survey_dims(job.frame), "uint8", attrs)},
         _LabelWork(live, model, side),
         (int(inlines), training.PANEL_TRACES),
@@ -178,7 +186,6 @@ def _label(
         tables["scores"] = pd.DataFrame([scores])
         tables["confusion"] = pd.DataFrame(confusion, columns=model.classes)
         tables["confusion"].insert(0, "true class", model.classes, allow_duplicates=True)
-    job.write_tables(tables)
 
     found, amplitude = store.dataset(chunked=False)["label"], live.indexed()
     sections = [
@@ -189,10 +196,8 @@ def _label(
         )
         for inline in evenly(shown, 4)
     ]
-    write_label_report(
-        job.folder.path, chosen.source[0].name, summary, tables, sections, job.warnings
-    )
-    return Interpreted(job.folder.path, store.dataset()["label"], summary, tables)
+    write_label_report(job.draft, chosen.source[0].name, summary, tables, sections, job.warnings)
+    return summary, tables
 
 
 def _confusion(

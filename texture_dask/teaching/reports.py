@@ -57,7 +57,7 @@ def write_salt_report(
     warnings: Sequence[str],
 ) -> None:
     """Each section is its amplitude, its confidence, the masks, and whether it was trained on."""
-    page, pictures = _fresh_page(folder), []
+    page, pictures = Page(folder), []
     for number, (amplitude, confidence, masks, trained) in enumerate(sections, 1):
         figure = Figure((_WIDTH, 3.2), layout="constrained")
         ax = figure.add_subplot()
@@ -95,7 +95,7 @@ def write_label_report(
     warnings: Sequence[str],
 ) -> None:
     """Each section is its amplitude, its labels, and any truth, numbered alike."""
-    page, pictures, classes = _fresh_page(folder), [], tables["classes"]["class"]
+    page, pictures, classes = Page(folder), [], tables["classes"]["class"]
     colours = [nth_colour(slot) for slot in range(len(classes))]
     style = {"cmap": ListedColormap(colours), "vmin": 0.5, "vmax": len(colours) + 0.5, "alpha": 0.4}
     for number, (amplitude, found, truth) in enumerate(sections, 1):
@@ -117,13 +117,6 @@ def write_label_report(
         warnings=warnings,
         sections=pictures,
     )
-
-
-def _fresh_page(folder: Path) -> Page:
-    for stem in ("section-[1-4]", "top", "heat-maps"):
-        for path in folder.glob(f"figures/{stem}.png"):
-            path.unlink()
-    return Page(folder)
 
 
 def _readable(value: Any) -> Any:

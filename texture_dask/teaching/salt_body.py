@@ -35,7 +35,7 @@ def write_body(
 
     axes = _mesh_axes(volume)
     top = np.full(grid.shape[:2], np.nan, np.float32)
-    with whole_file(job.folder.path / "body.obj") as partial:
+    with whole_file(job.draft / "body.obj") as partial:
         mesh = ObjFile(partial)
         patches = body_surfaces(inside, 1, grid, 1, bodies, count, _renamed(job, "mesh"))
         for _, vertices, triangles in patches:
@@ -50,7 +50,7 @@ def write_body(
     surface = xr.DataArray(levels[0] if is_line(frame) else levels, flat.coords, lateral, vertical)
     surface.attrs = frame[vertical].attrs
     columns = [*lateral, *(name for name in ("cdp_x", "cdp_y") if name in flat.coords), vertical]
-    with whole_file(job.folder.path / "top.csv") as partial:
+    with whole_file(job.draft / "top.csv") as partial:
         rows = surface.to_dataframe().reset_index().dropna(subset=vertical)[columns]
         rows.rename(columns={"cdp_x": "x", "cdp_y": "y"}).to_csv(
             partial, index=False, float_format="%.10g", lineterminator="\n"

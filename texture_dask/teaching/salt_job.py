@@ -33,7 +33,13 @@ from texture_dask.teaching.reports import write_salt_report
 from texture_dask.teaching.salt_body import write_body
 from texture_dask.teaching.scores import body_scores, confusion_matrix
 from texture_dask.teaching.settings import SaltWorkflow
-from texture_dask.teaching.training_jobs import Interpreted, TrainingJob, evenly, read_model
+from texture_dask.teaching.training_jobs import (
+    Findings,
+    Interpreted,
+    TrainingJob,
+    evenly,
+    read_model,
+)
 
 KIND = "consensus"
 MOST_SECTIONS = 5
@@ -92,6 +98,7 @@ def consensus(
 
 class SaltJob(TrainingJob[SaltWorkflow]):
     KIND, WORKFLOW = KIND, SaltWorkflow
+    STORE, VARIABLE = "confidence.zarr", "confidence"
 
     def check(self) -> None:
         import_extra("skimage.measure", "supervised", "Meshing the body")
@@ -104,7 +111,7 @@ class SaltJob(TrainingJob[SaltWorkflow]):
             self._masks = Masks([read_mask(path, self.frame, only) for path in chosen.masks])
             self._trained = [] if self._earlier else _training_inlines(self, self._masks, named)
 
-    def interpret(self, live: LiveAmplitude) -> Interpreted:
+    def interpret(self, live: LiveAmplitude) -> Findings:
         return _delineate(self, live, self._masks, self._trained, self._earlier)
 
 
@@ -137,7 +144,7 @@ def _training_inlines(job: TrainingJob, masks: Masks, named: list[int]) -> list[
 
 def _delineate(
     job: SaltJob, live: LiveAmplitude, masks: Masks, trained: list[int], earlier: dict | None
-) -> Interpreted:
+) -> Findings:
     chosen, driver, folder = job.workflow, job.driver, job.folder
     amplitudes = Amplitudes(live.read, job.grid)
     passes = Passes(amplitudes, job.grid, folder.work, job.key, driver.progress)
@@ -156,9 +163,7 @@ def _delineate(
     )
     variables["body"] = Variable(dims, "uint8", {"long_name": "confidence reaches the threshold"})
     key = key_of(key, chosen.body.smoothing, chosen.body.threshold)
-    store = job.fill(
-        folder.path / "confidence.zarr", key, variables, _Regularise(votes, chosen.body)
-    )
+    store = job.fill(job.place(key), key, variables, _Regularise(votes, chosen.body))
 
     tables["bodies"], top = write_body(job, store, chosen.body.least_share)
     if tables["bodies"].empty:
@@ -171,7 +176,6 @@ def _delineate(
     if trained and not is_line(job.frame):
         summary = {"trained_on": ", ".join(str(job.number_of(n)) for n in trained)} | summary
     summary = {"method": model["method"]} | summary
-    job.write_tables(tables)
 
     confidence, amplitude = store.dataset(chunked=False)["confidence"], live.indexed()
     others = [inline for inline in masks.inlines if inline not in trained]
@@ -186,8 +190,8 @@ def _delineate(
         for inline in sorted({*trained[:1], *unseen})
     ]
     name, threshold = chosen.source[0].name, chosen.body.threshold
-    write_salt_report(folder.path, name, summary, tables, sections, top, threshold, job.warnings)
-    return Interpreted(folder.path, store.dataset()["confidence"], summary, tables)
+    write_salt_report(job.draft, name, summary, tables, sections, top, threshold, job.warnings)
+    return summary, tables
 
 
 def _train(

@@ -1,10 +1,11 @@
 """What `consensus` and `label` share: the survey, the folder, and the result."""
 
+import shutil
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,12 @@ from texture_dask.jobs.protocol import WorkflowJob
 from texture_dask.parallel.blocks import choose_chunk_traces
 from texture_dask.pipeline.conversion import convert_survey
 from texture_dask.pipeline.preflight import Survey
+from texture_dask.pipeline.replacing import (
+    clear_unfinished,
+    place_to_build,
+    put_in_place,
+    waiting_place,
+)
 from texture_dask.pipeline.settings import Workflow
 from texture_dask.store.fingerprint import fingerprint
 from texture_dask.store.layout import Variable
@@ -38,6 +45,11 @@ MODEL_VERSION = 1
 _HALO = 16
 _VOLUMES_IN_MEMORY = 24
 _TABLES = ("scores", "grid", "votes", "agreement", "bodies", "confusion", "classes")
+_FIGURES = ("section-[1-4]", "top", "heat-maps")
+_SOMETIMES_WRITTEN = (*(f"{n}.csv" for n in _TABLES), *(f"figures/{n}.png" for n in _FIGURES))
+
+Findings = tuple[dict[str, Any], dict[str, pd.DataFrame]]
+"""The headline figures, and the tables."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +76,8 @@ class Interpreted:
 class TrainingJob(WorkflowJob[Settings, Interpreted]):
     """A job that learns from an interpreter on a survey of its own."""
 
+    STORE: ClassVar[str]
+    VARIABLE: ClassVar[str]
     driver: Driver
 
     def default_output(self, source: Any) -> str:
@@ -84,20 +98,53 @@ class TrainingJob(WorkflowJob[Settings, Interpreted]):
         self.key = key_of(found.key, self.grid.chunk_traces)
 
     def work(self, driver: Driver) -> Interpreted:
-        self.driver = driver
-        self.folder.write_manifest(self.KIND)
-        (self.folder.path / "report.html").unlink(missing_ok=True)
-        write_text(self.folder.workflow, self.workflow.to_yaml(self.folder.path))
-        about_source = convert_survey(driver, self._survey, self._about_source)
+        """Earlier results stay as they are until the new ones are whole."""
+        self.driver, folder, survey = driver, self.folder, self._survey
+        self.draft, self._places = (
+            waiting_place(folder, folder.path / "files"),
+            {survey.path: survey.place},
+        )
+        shutil.rmtree(self.draft, ignore_errors=True)
+        self.draft.mkdir(parents=True)
+        settings = self.workflow.to_yaml(folder.path)
+        write_text(
+            (self.draft if folder.is_finished else folder.path) / folder.workflow.name, settings
+        )
+        about_source = convert_survey(driver, survey, self._about_source)
         self.warnings = list(dict.fromkeys(about_source + self.warnings))
-        seismic, cache = Store.open(self._survey.path), self.folder.work
-        result = self.interpret(LiveAmplitude(seismic, self.workflow.region, cache=cache))
-        self.folder.write_manifest(self.KIND, key=self.key, warnings=self.warnings)
-        return result
+        live = LiveAmplitude(Store.open(survey.place), self.workflow.region, cache=folder.work)
+        summary, tables = self.interpret(live)
+        for name, table in tables.items():
+            write_table(self.draft / f"{name}.csv", table)
+        self._publish()
+        volume = Store.open(folder.path / self.STORE).dataset()[self.VARIABLE]
+        return Interpreted(folder.path, volume, summary, tables)
+
+    def _publish(self) -> None:
+        folder = self.folder
+        folder.write_manifest(self.KIND)
+        put_in_place(folder, self._places, [folder.path], [path.stem for path in self._places])
+        for pattern in _SOMETIMES_WRITTEN:
+            for path in folder.path.glob(pattern):
+                path.unlink()
+        for path in filter(Path.is_file, sorted(self.draft.rglob("*"))):
+            (target := folder.path / path.relative_to(self.draft)).parent.mkdir(exist_ok=True)
+            path.replace(target)
+        folder.write_manifest(self.KIND, key=self.key, warnings=self.warnings)
+        clear_unfinished(folder)
 
     @abstractmethod
-    def interpret(self, live: LiveAmplitude) -> Interpreted:
-        """Train, unless there is a model, and apply the result to the whole survey."""
+    def interpret(self, live: LiveAmplitude) -> Findings:
+        """Train, unless there is a model, and apply the result to the whole survey.
+
+        Files go in `draft`, and the volume in the store at `place`.
+        """
+
+    def place(self, key: str) -> Path:
+        """Return where the job's own store is to be built."""
+        path = self.folder.path / self.STORE
+        self._places[path] = place_to_build(self.folder, path, key)
+        return self._places[path]
 
     def _readable(self) -> Path:
         """An image becomes a .npy file in the folder, where the workers can read it."""
@@ -137,15 +184,7 @@ class TrainingJob(WorkflowJob[Settings, Interpreted]):
 
     def write_model(self, model: Mapping[str, Any]) -> None:
         stamp = {"format_version": MODEL_VERSION, "kind": self.KIND}
-        write_json(self.folder.path / "model.json", stamp | dict(model))
-
-    def write_tables(self, tables: Mapping[str, pd.DataFrame]) -> None:
-        """Write these tables, and remove those that only an earlier run in the folder had."""
-        for name in _TABLES:
-            if name in tables:
-                write_table(self.folder.path / f"{name}.csv", tables[name])
-            else:
-                (self.folder.path / f"{name}.csv").unlink(missing_ok=True)
+        write_json(self.draft / "model.json", stamp | dict(model))
 
 
 def export_result(folder: RunFolder, name: str, path: Path, **options: Any) -> list[Path]:
