@@ -1,12 +1,14 @@
 """Slices along horizons and lines through points: as arrays, in the report and in the viewer."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
 import texture_dask as td
-from support.browser import eventually, share_of_colour
+from support.browser import eventually, pointed_at, share_of_colour
 from support.drawn_runs import small_run, survey, with_labels
 from texture_dask.views.cuts import ArbitraryLine, HorizonSlice
 from texture_dask.views.interval_report import region_horizons
@@ -86,6 +88,16 @@ def test_the_viewer_draws_horizons_slices_along_them_and_cuts_through_wells(boun
         page.keyboard.press("Enter")
         expect(status).to_contain_text("along top +30 m")
         eventually(lambda: share_of_colour(cut, second) > 0.5)
+        said = pointed_at(cut, page.locator(".cut-readout"))
+        place = dict(
+            zip(
+                ("inline", "crossline", "depth"),
+                map(float, re.findall(r"[\d.]+", said)),
+                strict=True,
+            )
+        )
+        assert bounded.volume("domains", 3).sel(place, method="nearest") == 2
+        assert said.endswith("domain II")
 
         page.get_by_label("Second picture").select_option("Arbitrary line")
         for points, said in (("007; B", "The wells are 007"), ("007; 10 204; 21 204", "60 traces")):

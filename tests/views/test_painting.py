@@ -229,6 +229,9 @@ def test_only_a_drag_of_the_brush_paints_however_late_it_starts(own, viewer, pag
     drag(picture, (0.3, 0.4), (0.7, 0.4), pause=700)
     eventually(lambda: classes_in(own))
     assert classes_in(own) == ["late"]
+    page.get_by_label("Class", exact=True).fill("over")
+    drag(picture, (0.2, 0.4), (0.8, 0.4))
+    eventually(lambda: classes_in(own) == ["over"])
 
 
 @pytest.mark.browser

@@ -1,6 +1,7 @@
 import asyncio
 import http.client
 import re
+from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
@@ -10,6 +11,7 @@ from playwright.sync_api import expect
 
 import texture_dask as td
 from support.browser import drag, enter, eventually, pointed_at, press, share_of_colour
+from support.drawn_runs import small_run, survey
 from support.runs import served
 from texture_dask.views.address import Address
 from texture_dask.views.planes import Plane
@@ -200,3 +202,26 @@ def test_one_domain_alone_over_the_amplitudes_and_in_3d(run, viewer, page):
     expect(line).to_contain_text("Entropy, slices")
     assert_true_of(run, pointed_at(scene, readout), 3, "entropy")
     page.goto("about:blank")
+
+
+@pytest.mark.browser
+def test_a_line_is_painted_and_a_reload_follows_a_rerun(page, tmp_path):
+    run = small_run(tmp_path, survey((2, 60, 50)).isel(inline=[0]))
+    with td.view(run) as viewer:
+        page.goto(f"{viewer.url}?view=3d&mode=paint&class=I")
+        picture, line = page.locator(".section"), page.locator(".status")
+        said = pointed_at(picture, page.locator(".readout"))
+        assert re.fullmatch(r"cdp \d+, depth \d+ m: domain I+", said)
+        drag(picture, (0.3, 0.3), (0.7, 0.3))
+        expect(page.get_by_role("button", name="Delete class")).to_be_visible()
+
+        with pytest.MonkeyPatch.context() as patch, ThreadPoolExecutor(1) as thread:
+            patch.setattr("texture_dask.pipeline.job.write_reports", lambda *_: None)
+            changes = {"domains.k": 2}
+            thread.submit(td.run, run.folder / "workflow.yaml", settings=changes).result()
+        page.get_by_label("Show").select_option("amplitude")
+        expect(line).to_contain_text("has been redone since it was opened")
+        page.reload()
+        expect(line).to_contain_text("Amplitude")
+        expect(page.get_by_label("Number of domains")).to_have_value("2")
+        page.goto("about:blank")

@@ -283,7 +283,8 @@ class Run:
         ours, now = self._own("stores"), self._folder.manifest().get("stores", {})
         if any(now.get(name, {}).get("key") != one["key"] for name, one in ours.items()):
             raise InputError(
-                f"{self.folder} has been redone since it was opened. Open it again, with open_run."
+                f"{self.folder} has been redone since it was opened. Open it again, with "
+                "open_run or by reloading the page."
             )
 
     def up_to_date(self) -> "Run":

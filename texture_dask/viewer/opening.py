@@ -10,7 +10,8 @@ from texture_dask.pipeline.runs import Relabelled, Run, open_run
 from texture_dask.viewer.page import Page
 from texture_dask.viewer.painting import Desk, Painter
 from texture_dask.viewer.second_picture import SecondPicture, horizons_to_show
-from texture_dask.views.panels import lay_out, warning_lines
+from texture_dask.views.address import Address
+from texture_dask.views.panels import lay_out, say, text_line, warning_lines
 from texture_dask.views.results import Results, chosen_k
 from texture_dask.views.server import Viewer
 from texture_dask.wells.landmarks import well_places
@@ -52,8 +53,12 @@ class _Tabs:
         self._open(run)
 
     def build(self, document: Document) -> None:
-        if isinstance(run := self._run, Run) and (latest := _latest(run)) is not run:
-            self._open(run := latest)
+        try:
+            if isinstance(run := self._run, Run) and (latest := _latest(run)) is not run:
+                self._open(run := latest)
+        except InputError as error:
+            say(line := text_line("status"), str(error), fault=True)
+            return lay_out(document, Address(document), run.name, [], [line])
         wells = well_places(getattr(run, "parent", run).folder) if isinstance(run, Run) else {}
         page = Page(run, document)
         brush = Painter(self._desk, page).controls if self._desk else []

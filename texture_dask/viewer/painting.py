@@ -38,7 +38,7 @@ LOOK, PAINT, ERASE = range(3)
 
 _REACH = {PAINT: 0.008, ERASE: 0.015}
 """How far each covers, as a share of the part that is in view."""
-_WATCH_MS = 500
+_WATCH_MS = 1000
 _HERE = Path(__file__).parent
 
 

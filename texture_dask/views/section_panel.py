@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from bokeh import events, models
 
+from texture_dask.domains.results import roman
 from texture_dask.views.address import Address
 from texture_dask.views.panels import (
     ColourBar,
@@ -53,7 +54,8 @@ class Display:
             kind = "class" if _is_classes(run) else "domain"
             found.append(f"{kind} {run.palette.names[self.k][label - 1]}")
         if label and CLASSES in run.volume_names and (label := int(value_of(CLASSES))):
-            found.append(f"class {run.volume(CLASSES).attrs['domain_names'][label]}")
+            names = run.volume(CLASSES).attrs.get("domain_names", {})
+            found.append(f"class {names.get(label, roman(label))}")
         return f"{', '.join(where)}: {', '.join(found) or 'no data'}"
 
 
