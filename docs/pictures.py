@@ -8,7 +8,10 @@ The viewer's picture needs Chromium on PATH, and those of real lines TEXTURE_DAS
 
 import io
 import os
+import re
+import shlex
 import shutil
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -131,6 +134,30 @@ def tutorial(data: Path, folder: Path) -> Figure:
     return figure
 
 
+def followed(page: str, inputs: dict[str, Path], folder: Path) -> bytes:
+    """Follow a tutorial, and return the figures that it draws, one above another."""
+    folder.mkdir()
+    for name, source in inputs.items():
+        (folder / name).symlink_to(source)
+    blocks = re.findall(r"(?ms)(.*?)^```(\w+)\n(.*?)^```", (IMAGES.parent / page).read_text())
+    for words, language, text in blocks:
+        if language in ("yaml", "csv"):
+            (folder / re.findall(rf"`(\w+\.{language})`", words)[-1]).write_text(text)
+        for line in re.findall(r"(?m)^texture-dask (?!view).*", text):
+            subprocess.run(shlex.split(line.replace(".pdf", ".png")), cwd=folder, check=True)
+    images = [Image.open(path) for path in sorted(folder.glob("*.png"))]
+    images = [image.resize((760, image.height * 760 // image.width)) for image in images]
+    Image.fromarray(np.vstack(images)).save(png := io.BytesIO(), "png")
+    return png.getvalue()
+
+
+def tutorial_figures(data: Path, folder: Path) -> None:
+    line = {"e5.sgy": data / "lines/E5_MIG_DMO_FINAL_DEPTH.sgy"}
+    keep(followed("tutorial.md", line, folder / "line"), "tutorial-holes")
+    dome = {"f3.sgy": data / "f3/f3_salt.sgy", "F02-1_TD.txt": data / "f3/wells/F02-1_TD.txt"}
+    keep(followed("salt-tutorial.md", dome, folder / "dome"), "salt-in-depth")
+
+
 def viewer(run: td.Run) -> bytes:
     with td.view(run) as served, sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
@@ -191,3 +218,4 @@ if __name__ == "__main__":
         data = Path(os.environ["TEXTURE_DASK_TEST_DATA"])
         save(presets(data, Path(name)), "presets")
         save(tutorial(data, Path(name)), "tutorial")
+        tutorial_figures(data, Path(name))

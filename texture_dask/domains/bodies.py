@@ -20,6 +20,8 @@ from texture_dask.parallel.tasks import Progress, run_tasks
 
 # Just over a half, so that voxels that meet only along an edge get separate surfaces.
 _SURFACE_LEVEL = 0.51
+# A voxel's three indices as one number, so that the least is a body's first voxel.
+_PACKING, _NOWHERE = np.array([42, 21, 0]), np.iinfo(np.int64).max
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class Bodies:
         (body, 3): whether the data end at its top, at its base and at a side.
     in_depth : numpy.ndarray
         With a velocity model: as `moments`, with depths for samples, and weighted by thickness.
+    seeds : numpy.ndarray
+        (body, 3): one of its voxels.
     """
 
     moments: np.ndarray
@@ -46,6 +50,7 @@ class Bodies:
     numbers: dict[int, np.ndarray]
     cut: np.ndarray
     in_depth: np.ndarray
+    seeds: np.ndarray
 
     @property
     def voxels(self) -> np.ndarray:
@@ -121,7 +126,7 @@ def find_bodies(
         measures.append(measured)
         total += count
 
-    moments, low, high, cut = map(np.concatenate, zip(*measures, strict=True))
+    moments, low, high, cut, starts = map(np.concatenate, zip(*measures, strict=True))
     pairs = np.concatenate(links, axis=1)
     graph = sparse.coo_array((np.ones(pairs.shape[1], bool), tuple(pairs)), shape=(total, total))
     count, body = sparse.csgraph.connected_components(graph, directed=False)
@@ -129,7 +134,8 @@ def find_bodies(
     first, last = np.full((count, 3), max(grid.shape)), np.zeros((count, 3), np.int64)
     np.add.at(sums, body, moments)
     np.logical_or.at(ends, body, cut)
-    sums, in_depth = sums[:, 0], sums[:, 1]
+    sums, in_depth, start = sums[:, 0], sums[:, 1], np.full(count, _NOWHERE)
+    np.minimum.at(start, body, starts)
     np.minimum.at(first, body, low)
     np.maximum.at(last, body, high)
 
@@ -138,7 +144,10 @@ def find_bodies(
     ranks = np.zeros(count, np.int64)
     ranks[order] = np.arange(1, len(order) + 1)
     numbers = {number: ranks[body[span]] for number, span in spans.items()}
-    return Bodies(sums[order], first[order], last[order], numbers, ends[order], in_depth[order])
+    seeds = start[order, np.newaxis] >> _PACKING & 2**21 - 1
+    return Bodies(
+        sums[order], first[order], last[order], numbers, ends[order], in_depth[order], seeds
+    )
 
 
 def _measure(piece: _Piece) -> tuple:
@@ -165,7 +174,9 @@ def _measure(piece: _Piece) -> tuple:
             if exists:
                 face = parts.take(-onward, axis)
                 faces[axis, onward] = face[face > 0]
-    return moments, low, high, _cuts(piece, labels, parts, count), faces
+    starts, (own, first) = np.full(count, _NOWHERE), np.unique(part, return_index=True)
+    starts[own] = ((np.column_stack([at[first] for at in where]) + origin) << _PACKING).sum(axis=1)
+    return moments, low, high, _cuts(piece, labels, parts, count), starts, faces
 
 
 def _moments(
@@ -245,6 +256,24 @@ def body_blocks(
         BodyBlock(_Piece.of(labels, grid[n], domain, min_voxels), ranks * (ranks <= last))
         for n, ranks in sorted(bodies.numbers.items())
     ]
+
+
+def bodies_at(
+    blocks: list[BodyBlock], voxels: np.ndarray, progress: Progress | None = None
+) -> np.ndarray:
+    """Return the body at each row of three indices, or 0."""
+    jobs, found = [], np.zeros(len(voxels), np.int64)
+    for block in (block for block in blocks if block.ranks.any()):
+        own = voxels - [*block.piece.block.origin, 0]
+        inside = ((own[:, :2] >= 0) & (own[:, :2] < block.piece.core)).all(axis=1)
+        jobs += [(block, np.flatnonzero(inside), own[inside])] * bool(inside.any())
+    for job, numbers in run_tasks(_at, jobs, step="cases", total=len(jobs), progress=progress):
+        found[job[1]] = numbers
+    return found
+
+
+def _at(job: tuple[BodyBlock, np.ndarray, np.ndarray]) -> np.ndarray:
+    return job[0].numbers()[tuple(job[2].T)]
 
 
 def _gathered(

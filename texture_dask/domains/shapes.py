@@ -48,6 +48,11 @@ def _solids(bodies: Bodies, space: Space) -> tuple[np.ndarray, np.ndarray, np.nd
     return bodies.in_depth[:, 0, 0], (space.datum - means[:, 0, 3]) / space.height_metres, spread
 
 
+def body_sizes(bodies: Bodies, space: Space) -> np.ndarray:
+    """Return each body's summed thickness in metres or, where depth is not known, its voxels."""
+    return _solids(bodies, space)[0] if has_depth(space) else bodies.voxels.astype(float)
+
+
 def _cut_sides(bodies: Bodies) -> list[str]:
     return [" ".join(np.array(["top", "base", "side"])[cut]) for cut in bodies.cut]
 

@@ -4,10 +4,11 @@ from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from texture_dask.domains.bodies import body_blocks, body_surfaces, find_bodies
-from texture_dask.domains.shapes import describe_bodies, describe_line_bodies, has_depth
+from texture_dask.domains.shapes import body_sizes, describe_bodies, describe_line_bodies, has_depth
 from texture_dask.errors import InputError, import_extra, suggest
 from texture_dask.files import key_of
 from texture_dask.formats import dxf
@@ -23,6 +24,7 @@ from texture_dask.mapping.body_files import (
     write_volume,
 )
 from texture_dask.mapping.body_meshes import Meshing
+from texture_dask.mapping.ranges import Case, cases_of, probability_of
 from texture_dask.parallel.blocks import BlockGrid
 from texture_dask.parallel.tasks import Progress
 from texture_dask.pipeline.depth import space_of
@@ -236,6 +238,13 @@ class BodiesJob(FollowUp[pd.DataFrame]):
             patches = body_surfaces(*search, found, count, progress)
             self.warnings += meshing.write(files, patches, space, grid)
             table["mesh"] = [path.name for path in files] + [""] * (len(table) - count)
+        if (probability := probability_of(run, number)) is not None:
+            size = next(name for name in ("volume_m3", "area_m2", "voxels") if name in table)
+            scale = table[size] / body_sizes(found, space)
+            for case in cases_of(probability, labels, search, found, space, progress):
+                table[f"{size}_{case.name}"] = scale * case.sizes
+                if not meshing.layer:
+                    self._write_shells(start, case, meshing, progress)
         if self.horizons:
             write_horizons(start, body_blocks(*search, found, self.horizons), space, progress)
         if self.volume:
@@ -244,3 +253,19 @@ class BodiesJob(FollowUp[pd.DataFrame]):
             write_volume(start, self.volume, blocks, grid, run, space, key, progress)
         table.insert(1, "domain", run.palette.names[self.k][number - 1])
         return table
+
+    def _write_shells(
+        self, start: Path, case: Case, meshing: Meshing, progress: Progress | None
+    ) -> None:
+        space, grid, count = self.space, case.search[2], min(meshing.count, len(case.sizes))
+        if is_line(space.frame):
+            blocks = body_blocks(*case.search, case.parts, len(case.sizes))
+            write_outlines(Path(f"{start}-{case.name}"), blocks, space, "", progress)
+            return
+        files = [Path(f"{start}-body{n + 1}-{case.name}.{meshing.kind}") for n in range(count)]
+        patches = body_surfaces(*case.search, case.parts, count, progress)
+        self.warnings += meshing.write(files, patches, space, grid)
+        held = np.concatenate(list(case.parts.numbers.values()))
+        for body, path in enumerate(files, 1):
+            if body not in held:
+                path.unlink(missing_ok=True)

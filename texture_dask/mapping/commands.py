@@ -83,6 +83,7 @@ def bodies(
         site=site,
     )
     shown = ["body", "domain", "voxels", "volume_m3", "area_m2", *"xyz", "dip", "cut", "mesh"]
+    shown += table.filter(regex=r"_p\d0$").columns.tolist()
     print_top(table.reset_index().filter(shown), "{:.0f}")
     print(f"Bodies: {len(table):,}, in {table.attrs['path']}")
 
