@@ -67,8 +67,8 @@ def test_mdio_that_has_lost_its_delay(tmp_path):
     mdio(delay=100).to_zarr(tmp_path / "a.mdio", consolidated=False)
 
     with pytest.warns(DataWarning, match="delay of 100"):
-        open_seismic(tmp_path / "a.mdio")
-    assert open_seismic(tmp_path / "a.mdio", first_sample=100).time[1] == 104
+        assert open_seismic(tmp_path / "a.mdio").time[1] == 104
+    assert open_seismic(tmp_path / "a.mdio", first_sample=0).time[1] == 4
 
 
 @pytest.mark.parametrize("scaled", [False, True])

@@ -475,3 +475,9 @@ def test_logs_are_pooled_only_in_one_unit(tmp_path):
 def test_what_would_misplace_holes_is_refused(load, files, message):
     with pytest.raises(InputError, match=message):
         load(**files)
+
+
+def test_a_bare_column_of_wells_is_obeyed(tmp_path):
+    (path := tmp_path / "a.txt").write_text("A 1 2 0 0\nA 1 2 90 90\nB 3 3 0 0\nB 3 3 50 50\n")
+    holes = load_holes(HoleFiles(tracks=[path]))
+    assert {name: end_of(hole)[2] for name, hole in holes.items()} == {"A": -90, "B": -50}

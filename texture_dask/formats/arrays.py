@@ -119,7 +119,7 @@ def open_array(
         coords = {dim: _numbers(path, dataset, names[dim], ordered=dim != "cdp") for dim in lateral}
         descending = [dim != "cdp" and coords[dim][0] > coords[dim][-1] for dim in lateral]
         axis = _vertical_axis(path, dataset, names[vertical], vertical, options, found)
-        _check_delay(dataset, axis[1][0], options, found)
+        axis = (axis[0], axis[1] + _lost_delay(dataset, axis[1][0], options, found), axis[2])
         frame = xr.Dataset(coords=coords | {vertical: axis}, attrs=_attrs(dataset, volume))
         frame = _with_tables(frame, dataset, [names[dim] for dim in lateral], found)
     backwards = {
@@ -235,18 +235,25 @@ def _as_segysak_means(dataset: xr.Dataset, volume: xr.DataArray) -> xr.Dataset:
     return dataset
 
 
-def _check_delay(dataset: xr.Dataset, first: float, options: SegyOptions, found: Findings) -> None:
+def _lost_delay(dataset: xr.Dataset, first: float, options: SegyOptions, found: Findings) -> float:
     """MDIO starts its axis at 0 whatever the delay in the trace headers that it keeps."""
     headers, field = dataset.variables.get("headers"), "delay_recording_time"
     if first or options.first_sample is not None or headers is None:
-        return
-    if field in (headers.dtype.names or ()):
-        delays = headers[headers.shape[0] // 2].values[field]
-        if delays.any():
-            found.warnings.append(
-                f"Its vertical axis starts at 0, but its trace headers give a delay of "
-                f"{delays[delays != 0][0]}. To start there, use {option('first_sample')}."
-            )
+        return 0
+    if field not in (headers.dtype.names or ()):
+        return 0
+    delays = headers[headers.shape[0] // 2].values[field]
+    if len(delays := np.unique(delays[delays != 0])) > 1:
+        raise InputError(
+            f"The trace headers give delays from {delays[0]} to {delays[-1]}, and the axis "
+            f"starts at 0. Say where it starts, with {option('first_sample')}."
+        )
+    for delay in delays:
+        found.warnings.append(
+            f"Its vertical axis starts at 0, but its trace headers give a delay of {delay}, which "
+            f"is used. For another start, use {option('first_sample')}."
+        )
+    return float(delays.sum())
 
 
 def _attrs(dataset: xr.Dataset, volume: xr.DataArray) -> dict[str, Any]:

@@ -4,13 +4,13 @@ Every reader of points, holes and logs asks here, so that a heading has one mean
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from texture_dask.errors import InputError
 from texture_dask.formats.columns import Table
-from texture_dask.formats.units import METRES, MILLISECONDS, split_heading, unit_named
+from texture_dask.formats.units import METRES, MILLISECONDS, split_heading
 
 NAMES = {
     "x": "x xcollar collarx easting east xcoord cdpx locationx surfacex utmx utme mgae xutme "
@@ -29,14 +29,16 @@ NAMES = {
     "kb": "kb kbelevation kbelev elevationkb elevkb ekb rkb kellybushing rt rte df welldatumvalue",
     "length": "maxdepth totaldepth eoh eohdepth td finaldepth enddepth holedepth length depth",
     "depth": "md measureddepth mdepth mdrkb at depth dept distance dist surveydepth",
-    "from": "from depthfrom fromdepth mfrom sampfrom geolfrom top topdepth depthtop startdepth",
+    "from": "from depthfrom fromdepth mfrom sampfrom geolfrom top topdepth depthtop startdepth "
+    "start",
     "to": "to depthto todepth mto sampto geolto base bottom basedepth bottomdepth depthbase "
-    "enddepth",
+    "enddepth end",
     "azimuth": "azimgn azimuthgn gridazimuth azimuthgrid azimuth az azi azim azm brg bearing "
     "collarazimuth collarazi azimtn azimuthtn",
     "dip": "dip plunge collardip",
     "inclination": "inclination inc incl devi deviation",
-    "top": "topname marker markername horizon surface formation pick top name",
+    "top": "topname marker markername horizon surface formation formationname pick top zone unit "
+    "name",
     "subsea": "tvdss",
     "elevation": "elevation elev rl",
     "tvd": "tvd",
@@ -56,21 +58,26 @@ _QUANTITIES = {
     "one_way_time": r"owtt?|(one|1) ?way\w*",
     "time": r"twtt?|(two|2) ?way\w*|(travel)?time",
     "subsea": r"(m|ft|z)?tvd ?(ss|b?msl)|ss ?tvd|(tvd)?sub ?sea|(m|ft) ?(ss|bm?sl)|ss|bm?sl|"
-    r"(depth)?below ?(mean ?)?sea ?level|(depth|tvd)( m| ft)? msl",
-    "elevation": r"elev\w*|m?rl|m? ?(am?sl|ahd)|altitude|above (mean )?sea level",
+    r"(depth)?below ?((mean ?)?sea ?level|msl)|(depth|tvd)( m| ft)? msl",
+    "elevation": r"elev\w*|m?rl|m? ?(am?sl|ahd)|altitude|height|above (mean )?sea level",
     "tvd": r"(m|ft)?tvd\w*|(true ?)?vertical ?depth",
     "md": r"(m|ft)?md(r?kb|rt)?|measured ?(depth)?|mdepth|along hole",
     "depth": r"depth?",
     "z": r"z(val\w*)?",
 }
+_REFINED = (("time", "one_way_time"), ("depth", "subsea"))
 _ENDS = {"from": r"from|top|start", "to": r"to|base|bottom|bot|end"}
-_REMARK = re.compile(
-    r"([^\W\d][\w /&-]*?)[ \t]*[:=][ \t]*[\"']?((?:(?![ \t]+\w+[ \t]*[:=])[^\n,;\"'])+)"
-)
-_SENTENCE = re.compile(
-    r"\b(dx dy|x and y|xy|coordinates|z|depths?|elevations?|times?|twt)\b[^\n:=,;]*?\bin[ \t]+"
-    r"((?:us )?(?:survey )?\w+)",
-    re.IGNORECASE,
+# What a remark is about. Its unit or kind follows within a few words, before any number.
+_SUBJECTS = {
+    "map": r"x|y|xy|dx|dy|horizontal|lateral|map|coord\w*|eastings?|northings?",
+    "depth": r"depths?|elevations?|md|tvd\w*",
+    "time": r"times?|twt|owt",
+    "z": r"z|zunits?|vertical|domain|values",
+}
+_DATUM = re.compile(
+    r"^\W*(?:(?:seismic|vertical|reference|depth)[ _]+)*(?:datum|srd)(?:[ _]+elevation)?"
+    r" *[:=] *(-?\d+\.?\d*) *(\w*)\W*$",
+    re.IGNORECASE | re.MULTILINE,
 )
 _CODES = re.compile(
     r"(lith(o|ol|ology|ological)?|rock|code|formation|facies|strat(um|igraphy)?|zone|unit)s?"
@@ -80,7 +87,8 @@ _CODES = re.compile(
 )
 _GRADES = re.compile(
     r"ppm|ppb|pct|%|g/t|gpt|oz/t|^(ag|al|as|au|ba|be|bi|ca|cd|ce|co|cr|cs|cu|fe|ga|ge|hg|k|la|li|"
-    r"mg|mn|mo|na|nb|nd|ni|p|pb|pd|pt|rb|re|rh|s|sb|sc|se|si|sn|sr|ta|te|th|ti|u|v|w|zn|zr)"
+    r"mg|mn|mo|na|nb|nd|ni|p|pb|pd|pt|rb|re|rh|s|sb|sc|se|si|sn|sr|ta|te|th|ti|u|v|w|zn|zr|"
+    r"gold|silver|copper|zinc|nickel|lead|iron|cobalt|grade)"
     r"(\d?o\d?|eq)?(\d?$|[\W_])",
     re.IGNORECASE,
 )
@@ -99,11 +107,14 @@ class Meaning:
         As `formats.units` spells it, or empty.
     upward : bool or None
         Whether the values grow upward, if a remark says so.
+    datum : float or None
+        The elevation in metres from which depths count, if a remark gives one.
     """
 
     quantity: str = ""
     unit: str = ""
     upward: bool | None = None
+    datum: float | None = None
 
     @property
     def domain(self) -> str:
@@ -138,9 +149,17 @@ def find(table: Table, role: str, besides: int | None = None) -> int | None:
     return next((at for at in usual if at != besides), None)
 
 
+def is_remark(cells: Sequence[str], commented: bool) -> bool:
+    """Tell a line of words, as many as a table has columns, from its headings."""
+    usual = set(" ".join(NAMES.values()).split())
+    known = sum(split_heading(cell)[0] in usual or bool(quantity_of(cell)) for cell in cells)
+    is_sentence = any(cell in ("in", "is", "are") or re.search("[:=]", cell) for cell in cells)
+    return known < len(cells) and (is_sentence or (commented and known < 2))
+
+
 def map_unit(table: Table, column: int) -> str:
     """Return the stated unit of a column of eastings or northings, if any."""
-    return table.unit(column) or _remarks(table.preamble).get("map", "")
+    return table.unit(column) or _remarks(table).get("map", "")
 
 
 def meaning_of(table: Table, column: int, ours: str = "depth") -> Meaning:
@@ -148,14 +167,19 @@ def meaning_of(table: Table, column: int, ours: str = "depth") -> Meaning:
 
     Where the remarks give units of both time and depth, a bare z is in the domain `ours`.
     """
-    stated, unit = _remarks(table.preamble), table.unit(column)
+    stated, unit = _remarks(table), table.unit(column)
     quantity = quantity_of(table.headings[column]) if table.headings else ""
-    if quantity in ("", "z") and ours:
-        quantity = stated.get("z", quantity)
+    told = stated.get("z", "") if ours else ""
+    name = split_heading(table.headings[column])[0] if table.headings else ""
+    if told and (quantity in ("", "z") or (name, told) in _REFINED):
+        quantity = told
     domain = Meaning(quantity, unit).domain
     domain = domain or next((d for d in (ours, "depth", "time") if d in stated), "")
+    unit, datum = unit or stated.get(domain, ""), None
+    if (found := _DATUM.search(table.preamble)) and (found[2] in METRES or not found[2]):
+        datum = float(found[1]) * METRES.get(found[2] or unit, 1.0)
     upward = stated["positive"] == "up" if "positive" in stated else None
-    return Meaning(quantity, unit or stated.get(domain, ""), upward)
+    return Meaning(quantity, unit, upward, datum)
 
 
 def size_of(path: Path, unit: str, sizes: Mapping[str, float], default: float) -> float:
@@ -192,26 +216,46 @@ def _words(text: str) -> str:
     return re.sub(r"[\W_]+", " ", spaced).lower()
 
 
-def _remarks(text: str) -> dict[str, str]:
+def _letters(text: str) -> str:
+    return re.sub(r"[(\[].*?[)\]]|[\W_]", "", text)
+
+
+def _remarks(table: Table) -> dict[str, str]:
     """Return the units of "map", "depth" and "time", what "z" is, and which way is "positive"."""
     stated: dict[str, str] = {}
+    named = [_letters(heading) for heading in table.headings]
     # One of our own grids ends its remark with the heading of its values.
-    text = re.sub(r"texture-dask: .*; ", "z: ", text)
-    for key, value in (*_REMARK.findall(text), *_SENTENCE.findall(text)):
-        key, unit = _words(key).strip(), unit_named(value) * (not re.search(r"\d", value))
-        lateral = re.search(r"\b(x|y|xy|dx|horizontal|lateral|map|coord\w*|easting)\b", key)
-        vertical = re.search(r"\b(z|zunits?|vertical|depths?|elevations?|md|tvd\w*)\b", key)
-        general = re.fullmatch(r"(length |distance )?units?", key)
-        if unit in MILLISECONDS and (vertical or general or re.search(r"time|twt|owt", key)):
-            stated.setdefault("time", unit)
-        elif unit in METRES:
-            stated |= {"map": unit} if lateral else {}
-            stated |= {"depth": unit} if vertical else {}
-            stated = ({"map": unit, "depth": unit} if general else {}) | stated
-        says_kind = r"(z|vertical)( (axis|type|values?|domain))?|domain"
-        if re.fullmatch(says_kind, key) and quantity_of(value) in (*TIMES, *DEPTHS):
-            stated["z"] = quantity_of(value)
-    sign = r"positive[\W_]*(?:is |direction\W*)?(up|down|elevation|depth)"
-    if found := re.search(sign, text, re.IGNORECASE):
-        stated["positive"] = "up" if found[1].lower() in ("up", "elevation") else "down"
+    for line in re.sub(r"texture-dask: .*; ", "z ", table.preamble).splitlines():
+        is_heading = _letters(re.sub(r"^[A-Z]+,(?!.*,)", "", line)) in (*named, "".join(named))
+        if not (is_heading or re.match(r"#\s*\d+:", line)):
+            words = _words(re.sub(r"(?i)'s\b|\bus\W+(survey\W+)?(?=f)", " ", line)).strip()
+            stated = _stated_in(words) | stated
+    return stated
+
+
+def _stated_in(words: str) -> dict[str, str]:
+    stated: dict[str, str] = {}
+    # A unit with no subject, as in "Units: ft", is that of every length.
+    is_general = not re.search(rf"\b({'|'.join(_SUBJECTS.values())})\b", words)
+    subjects = {"map", "z"} if is_general and re.match(r"(\w+ )?units? ", words) else set()
+    for word in words.replace(" in ", " ").split():
+        if word in MILLISECONDS and subjects & {"time", "z"}:
+            stated.setdefault("time", word)
+        for subject in subjects - {"time"} if word in METRES else ():
+            stated.setdefault("map" if subject == "map" else "depth", word)
+        subjects |= {name for name, form in _SUBJECTS.items() if re.fullmatch(form, word)}
+        if word[0].isdigit() or word in METRES or word in MILLISECONDS:
+            subjects = set()
+    kind = re.search(
+        r"\b(z|vertical|domain|values)( (axis|type|values?|domain|is|are))* (.*)", words
+    )
+    told = quantity_of(" ".join(kind[4].split()[:4])) if kind else ""
+    if quantity_of(words) == "one_way_time" and not re.search(r"twt|(two|2) ?way", words):
+        told = "one_way_time"
+    elif re.match("depths? ", words) and quantity_of(words) == "subsea":
+        told = "subsea"
+    if told in (*TIMES, *DEPTHS[:3]):
+        stated["z"] = told
+    if sign := re.search(r"positive (?:is |direction )?(up|down|elevation|depth)", words):
+        stated["positive"] = "up" if sign[1] in ("up", "elevation") else "down"
     return stated

@@ -18,6 +18,7 @@ import pyarrow.compute as pc
 from texture_dask.errors import InputError, listed
 from texture_dask.formats import xlsx
 from texture_dask.formats.columns import SAMPLED_ROWS, Table, is_missing, is_number, mostly_numbers
+from texture_dask.formats.headings import is_remark
 from texture_dask.formats.table_headers import declared_header
 from texture_dask.formats.text import plain_text, read_bytes
 from texture_dask.formats.units import unit_named
@@ -174,6 +175,7 @@ def _layout_of_values(head: list[str], delimiter: str | None) -> _Layout | None:
     for at in reversed(range(places[start])[-3:]):
         cells = _heading_cells(head[at], delimiter)
         fits = len(cells) == width or (len(cells) > width and delimiter != " ")
+        fits = fits and not is_remark(cells, bool(_COMMENT.match(head[at])))
         if fits and not (any(map(is_number, cells)) or _are_units(cells)):
             return _Layout(delimiter, cells, at + 1, len(cells))
     return _Layout(delimiter, (), places[start], width)

@@ -68,7 +68,7 @@ def unit_named(text: str) -> str:
 def split_heading(heading: str) -> tuple[str, str]:
     """Return a heading's name, in lower case and without punctuation, and its unit if any."""
     unit = next(filter(None, map(unit_named, _BRACKETS.findall(heading))), "")
-    name = _BRACKETS.sub("", heading).strip()
+    name = re.sub(r"(?<=[a-z])(?=(Ft|Feet|M|Ms|Sec)$)", "_", _BRACKETS.sub("", heading).strip())
     if (suffix := _SUFFIX.search(name)) and (named := unit_named(suffix[1])):
         name, unit = name[: suffix.start()], unit or named
     return re.sub(r"[\W_]", "", name.lower()), unit

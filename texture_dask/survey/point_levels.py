@@ -135,7 +135,7 @@ def _levels(points: Points, column: int, z: np.ndarray) -> tuple[np.ndarray, str
         )
     if not z.size:
         return z, ""
-    unit, datum = said.unit or stated["vertical_units"], 0.0
+    unit, datum, deeper = said.unit or stated["vertical_units"], 0.0, 0.0
     if vertical_dim(points.survey) == "time":
         ways, largest = 2 if said.quantity == "one_way_time" else 1, np.abs(z).max()
         late = 1000 * ways * np.median(np.abs(z)) > bottom + margin
@@ -148,7 +148,9 @@ def _levels(points: Points, column: int, z: np.ndarray) -> tuple[np.ndarray, str
         z = z * headings.size_of(table.path, said.unit * bool(ours), METRES, metres) / metres
         below = " below sea level" * (said.quantity == "subsea")
         kinds = (f"depths{below}", f"elevations, with the datum at {datum:g}")
-    readings = (z + datum * (said.quantity == "subsea"), datum - z)
+        if said.quantity == "subsea" or (said.datum is not None and "datum" in stated):
+            deeper = datum - (said.quantity != "subsea") * (said.datum or 0) / metres
+    readings = (z + deeper, datum - z)
     upward = _grows_upward(points, column, said, readings)
     if readings[upward].min() > bottom + margin or readings[upward].max() < top - margin:
         raise InputError(

@@ -113,6 +113,8 @@ class HoleTable:
         values = self.lengths(role, metres)
         values[np.isin(self.numbers(role), NULLS) & (role != "elevation")] = np.nan
         said = headings.quantity_of(self.table.headings[self.at(role)])
+        if role == "depth" and headings.meaning_of(self.table, self.at(role)).quantity == "subsea":
+            return values, "subsea"
         return values, said if role in ("from", "to") else role
 
     def rows_by_hole(self, usable: np.ndarray, fault: str) -> dict[str, np.ndarray]:

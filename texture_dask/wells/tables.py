@@ -151,10 +151,15 @@ def intervals_of(
 
 def _readings_of(file: HoleTable, metres: float, measured: ToMeasured) -> dict[str, dict[str, Log]]:
     depths, quantity = file.depths(ROLES["readings"][1], metres)
-    columns, found = file.logs(("hole", quantity)), {}
+    columns, found = file.logs(("hole", file.first_of(ROLES["readings"][1]))), {}
     for name, rows in file.rows_by_hole(np.isfinite(depths), "blank depths").items():
         along, first = np.unique(measured(name, depths[rows], quantity), return_index=True)
-        found[name] = {h: Log.of_readings(along, v[rows[first]]) for h, v in columns.items()}
+        found[name] = {
+            heading: Log.of_changes(along, values[rows[first]], along[-1] + 1)
+            if values.dtype == object
+            else Log.of_readings(along, values[rows[first]])
+            for heading, values in columns.items()
+        }
     return found
 
 
@@ -162,13 +167,15 @@ def read_tops(
     path: Path, named: Named, metres: float, measured: ToMeasured = as_given
 ) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """Return each hole's measured depths and the names of the tops there."""
-    if file := HoleTable.find(path, ROLES["tops"], named):
+    # Beside a column of formations, one headed Top holds depths.
+    tried = (HoleTable.find(path, ROLES["tops"], own) for own in (named, {"depth": "top", **named}))
+    if file := next(filter(None, tried), None):
         (depths, quantity), names = file.depths(ANY_DEPTH, metres), file.texts("top")
         by_hole = file.rows_by_hole(np.isfinite(depths), "tops with no well or depth")
     else:
         table = read_table(path)
         numeric = table.numeric_columns()
-        if len(table.columns) != 2 or not numeric:
+        if len(table.columns) != 2 or not numeric or headings.find(table, "hole") is not None:
             raise InputError(
                 f"{path} is not a list of tops. Give a measured depth and a name a row, or head "
                 "those columns MD and Name."

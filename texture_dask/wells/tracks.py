@@ -29,7 +29,11 @@ def read_tracks(path: Path, named: Named, metres: float, map_metres: float) -> d
         return _blocks(path, text, metres, map_metres)
     if file := HoleTable.find(path, ROLES, named):
         return tracks_of(file, metres, map_metres)
-    hole = _bare_track(read_table(path), path.stem, metres, map_metres)
+    table = read_table(path)
+    if not table.headings and table.numeric_columns() == [1, 2, 3, 4] and len(table.columns) == 5:
+        named_table = replace(table, headings=("Well", "X", "Y", "TVDSS", "MD"))
+        return tracks_of(HoleTable(named_table, {}), metres, map_metres)
+    hole = _bare_track(table, path.stem, metres, map_metres)
     return {path.stem: replace(hole, named=False)}
 
 

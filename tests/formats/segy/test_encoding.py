@@ -324,7 +324,7 @@ def test_a_frequent_extreme_value_suggests_the_null_option(path, null):
     write_segy(path, values={0: np.full(8, null)})
 
     with pytest.warns(DataWarning, match=f"--null-value {null}"):
-        open_seismic(path)
+        assert np.isnan(open_seismic(path)[0, 0]).all() == (null < 0)
     assert_array_equal(open_seismic(path, null_value=null), expected_cube(BINS[1:]))
 
 

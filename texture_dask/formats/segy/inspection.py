@@ -9,15 +9,17 @@ from texture_dask.geometry.options import SegyOptions, option
 from texture_dask.geometry.traces import NULL_MAGNITUDE
 
 
-def inspect_samples(layout: Layout, options: SegyOptions, found: Findings) -> float:
-    """Warn of wrapped values and undeclared nulls; return the level that pads unsigned samples."""
+def inspect_samples(
+    layout: Layout, options: SegyOptions, found: Findings
+) -> tuple[float, float | None]:
+    """Warn of wrapped values. Return the level that pads unsigned samples, and the null."""
     raw = layout.read_sample_bytes(layout.spread(min(max(2**19 // layout.trace_bytes, 1), 100)))
     with np.errstate(invalid="ignore"):
         values = decode(raw, layout.sample_format, layout.order).astype(np.float64).ravel()
     name, kind, width = FORMATS[layout.sample_format]
+    null = options.null_value
     if width > 2:
-        found.warnings += _suspected_null(values, options)
-        return 0.0
+        return 0.0, _null_among(values, found) if null is None else null
     levels = 2.0 ** (8 * width)
     middle = levels / 2 if kind == "u" else 0.0
     live = values[values != 0]
@@ -30,26 +32,28 @@ def inspect_samples(layout: Layout, options: SegyOptions, found: Findings) -> fl
             f"round. If they are really {FORMATS[other].name}, use "
             f"{option('sample_format', other)}."
         )
-    elif width == 2:
-        found.warnings += _suspected_null(values, options)
+    elif width == 2 and null is None:
+        null = _null_among(values, found)
     if middle and from_middle < 0.2:
         found.detected["zero level"] = f"{middle:g}, so runs of it at a trace's ends are mutes"
-        return middle
-    return 0.0
+        return middle, null
+    return 0.0, null
 
 
-def _suspected_null(values: np.ndarray, options: SegyOptions) -> list[str]:
-    """Return a warning if one extreme value is frequent and stands apart, as clipping does not."""
+def _null_among(values: np.ndarray, found: Findings) -> float | None:
+    """Return an extreme value that is a customary null, and warn of any other that stands apart."""
     levels, counts = np.unique(values[np.abs(values) < NULL_MAGNITUDE], return_counts=True)
-    if options.null_value is not None or len(levels) < 4:
-        return []
-    for end, neighbour in ((0, 1), (-1, -2)):
+    for end, neighbour in ((0, 1), (-1, -2)) if len(levels) >= 4 else ():
         apart = abs(levels[end] - levels[neighbour]) > 0.5 * (levels[-2] - levels[1])
-        customary = levels[end] == -999.25 or (abs(levels[end]) in (999, 9999, 99999) and apart)
         frequent = counts[end] >= max(2, 0.005 * len(values))
-        if levels[end] != 0 and (customary or (apart and frequent)):
-            return [
+        remedy = option("null_value", f"{levels[end]:.9g}")
+        if levels[end] == -999.25 or (abs(levels[end]) in (999, 9999, 99999) and apart):
+            found.warnings.append(f"The value {levels[end]:g} is taken as no data, as by {remedy}.")
+            return float(levels[end])
+        if levels[end] != 0 and apart and frequent:
+            found.warnings.append(
                 f"The value {levels[end]:g} recurs, far from the others. If it means no data, "
-                f"use {option('null_value', f'{levels[end]:.9g}')}."
-            ]
-    return []
+                f"use {remedy}."
+            )
+            break
+    return None

@@ -107,10 +107,8 @@ def open_segy(
         "scalar": options.coordinate_scalar,
     }
     tables.attrs |= {} if datum is None else {"datum": datum}
-    padding = inspect_samples(layout, options, found)
-    reader = SegyReader(
-        layout, table, sampling.shifts, sampling.length, in_use, options.null_value, padding
-    )
+    padding, null = inspect_samples(layout, options, found)
+    reader = SegyReader(layout, table, sampling.shifts, sampling.length, in_use, null, padding)
     return tables, reader, options
 
 
