@@ -82,12 +82,16 @@ def test_a_stored_run_of_a_preset_opens_whole_and_still_works(archive, preset, t
 
     assert old.scales.cell == (1, 4, 2)
     assert all(np.isfinite(old.volume(name)).any() for name in old.volume_names)
-    new = [td.run(old.folder / "workflow.yaml", tmp_path / "again")]
+    assert td.run(old.folder / "workflow.yaml", tmp_path / "again").settings["preset"] == preset
     if preset == "facies":
         settings = {"domains.model": old.folder / "model.json", "segy.vertical": "depth"}
-        new.append(td.run(old.folder / "survey.sgy", tmp_path / "applied", settings=settings))
+        applied = td.run(old.folder / "survey.sgy", tmp_path / "applied", settings=settings)
+        assert (applied.domains(3) == old.domains(3)).mean() > 0.99
         assert set(np.unique(old.volume("classes"))) == {0, 1, 2}
-    assert all((one.domains(3) == old.domains(3)).mean() > 0.95 for one in new)
+        taught = td.teach(applied, model=old.folder / "classes/model.npz")
+        assert (taught.volume("classes") == old.volume("classes")).mean() > 0.95
+        retaught = td.teach(old, old.folder / "classes/picks.csv")
+        assert set(np.unique(retaught.volume("classes"))) == {0, 1, 2}
 
 
 @pytest.fixture(params=sorted(HERE.glob("jobs-*.zip")), ids=lambda path: path.stem)

@@ -105,14 +105,18 @@ def test_chunks_change_no_bit_and_the_functions_on_arrays_agree(tmp_path, preset
 @pytest.mark.slow
 def test_absorption_a_mute_and_dead_traces_make_no_domains(tmp_path, monkeypatch):
     monkeypatch.setattr("texture_dask.synthetic.fabrics.ROCKS", {"one": (3.0, 0.3, 1.0, 1.0)})
-    truth = fabric_survey((1, 500, 400))
-    truth["amplitude"][:, [100, 101, 250, 333]] = 0
-    labels = run(line_of(truth, tmp_path / "s.sgy"), tmp_path / "run", "facies").domains(3).values
-
-    traces, samples = np.nonzero(labels)
-    assert nmi(samples // 100, labels[labels > 0]) < 0.06
-    assert nmi(abs(traces - 250) > 210, labels[labels > 0]) < 0.03
-    assert not labels[[100, 101, 250, 333]].any()
+    by_depth, by_mute = [], []
+    for seed in range(3):  # One rock's domains are chance, and by chance may lie in bands.
+        truth = fabric_survey((1, 500, 400), seed)
+        truth["amplitude"][:, [100, 101, 250, 333]] = 0
+        source = line_of(truth, tmp_path / f"{seed}.sgy")
+        labels = run(source, tmp_path / f"{seed}", "facies").domains(3).values
+        traces, samples = np.nonzero(labels)
+        by_depth.append(nmi(samples // 100, labels[labels > 0]))
+        by_mute.append(nmi(abs(traces - 250) > 210, labels[labels > 0]))
+        assert not labels[[100, 101, 250, 333]].any()
+    assert np.mean(by_depth) < 0.06
+    assert np.mean(by_mute) < 0.03
 
 
 @pytest.mark.slow

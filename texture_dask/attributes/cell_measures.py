@@ -3,18 +3,20 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import xarray as xr
 from scipy import ndimage
 
+from texture_dask.attributes.dips import WAVELENGTH_TRACES, Dip
 from texture_dask.attributes.faults import Semblance
 from texture_dask.attributes.options import GlcmOptions
 from texture_dask.attributes.scales import Scales
 from texture_dask.attributes.smoothing import local_means
 from texture_dask.attributes.texture import Glcm, GlcmWindow
 from texture_dask.geometry.axes import is_line
+from texture_dask.kernels.reflectors import stack_columns
 from texture_dask.parallel.cells import Cell, cell_means, cell_sums
 from texture_dask.parallel.halo import Patch, Stencil, widest_halo
 
@@ -24,22 +26,25 @@ BANDS = ("band_1", "band_2", "band_3", "band_4", "band_5")
 FABRIC = ("inline_fabric", "crossline_fabric")
 STEERING = ("steering_inline", "steering_crossline")
 """Each cell's dips in samples a trace. They come last, and are NaN only in an empty cell."""
+TRACE = ("trace_upper", "trace_lower")
+"""The stack of a cell's traces along dip, in its upper and its lower half."""
+GUIDES = (*TRACE, *STEERING)
+"""The measures that are not themselves features."""
 OWN_MEASURES = (
     "rms_amplitude",
     *BANDS,
     "discontinuity",
     "dip_scatter",
     "steepness",
+    "bedding",
     *FABRIC,
-    *STEERING,
+    *GUIDES,
 )
 
-_BAND_SIGMAS = (0.1, 0.2, 0.4, 0.8)
+BAND_SIGMAS = (0.1, 0.2, 0.4, 0.8)
 """In wavelengths."""
 _BALANCED_LIMITS = (-2.5, 2.5)
 _SEMBLANCE_TRACES = 9
-_WAVELENGTH_TRACES = 8
-"""Dips are turned into angles as if a wavelength were as long as this many traces."""
 _SKEWED = ("contrast", "variance", "cluster_tendency", "cluster_prominence")
 
 
@@ -54,6 +59,9 @@ class CellMeasures:
     glcms: Sequence[Glcm]
     further: Sequence[Stencil] = ()
 
+    FLOORS: ClassVar = {"discontinuity": 0.11, "dip_scatter": 0.011, "skewed": 1.05}
+    """Added before a logarithm is taken. Noise alone decides differences below these."""
+
     @classmethod
     def of(
         cls,
@@ -61,7 +69,7 @@ class CellMeasures:
         options: GlcmOptions,
         frame: xr.Dataset | xr.DataArray,
         further: Sequence[Stencil] = (),
-    ) -> "CellMeasures":
+    ) -> Self:
         if not options.window and options.scaling == "global":
             options = options.model_copy(update={"window": (scales.window,)})
         if not options.directions and is_line(frame):
@@ -71,14 +79,17 @@ class CellMeasures:
 
     @property
     def names(self) -> list[str]:
-        dips = ("steepness",) if self.scales.layered else FABRIC[self._is_line :]
-        own = ["rms_amplitude", *BANDS, "discontinuity", "dip_scatter", *dips]
+        own = ["rms_amplitude", *BANDS, "discontinuity", "dip_scatter", *self._attitude_names]
         others = (name for stencil in (*self.glcms, *self.further) for name in stencil.names)
-        return [*own, *others, *STEERING]
+        return [*own, *others, *GUIDES]
 
     @property
     def halo(self) -> tuple[int, int]:
         return widest_halo([self._semblance, *self.glcms, *self.further])
+
+    def dip_method(self, chosen: Dip) -> Dip:
+        """Return the estimator of dip that steers these measures."""
+        return chosen.at_wavelength(self.scales.wavelength)
 
     def wanted(self, sides: Sequence[int]) -> np.ndarray:
         """Return which traces of a core are measured."""
@@ -104,9 +115,10 @@ class CellMeasures:
         dips = np.zeros((2, len(rows), len(columns), sides[2]), "f4")
         dips = dips if patch.dip is None else probe(patch.dip)
         semblance = means(self._semblance(replace(patch, values=centred))[0])
+        traces = probe(centred[patch.core])
         measures = [
-            *self._spectrum(probe(centred[patch.core]), cell),
-            np.log(1.01 - semblance),
+            *self._spectrum(traces, cell),
+            np.log(1 + self.FLOORS["discontinuity"] - semblance),
             *self._fabric(dips, semblance, cell),
         ]
         # Unless the user has set limits, the GLCM sees pattern alone, and not strength again.
@@ -114,10 +126,13 @@ class CellMeasures:
         pattern = patch if limited else replace(patch, values=self._balanced(centred))
         for glcm in self.glcms:
             for name, found in zip(glcm.names, means(glcm(pattern)), strict=True):
-                measures.append(np.log(found + 0.05) if name.startswith(_SKEWED) else found)
+                is_skewed = name.startswith(_SKEWED)
+                measures.append(np.log(found + self.FLOORS["skewed"]) if is_skewed else found)
         for stencil in self.further:
             measures.extend(means(stencil(patch)))
-        measures.extend(np.nan_to_num(cell_means(dips, cell)))
+        probed = np.ascontiguousarray(traces), np.ascontiguousarray(dips)
+        stack = stack_columns(*probed, rows, columns, np.array(scales.cell))
+        measures += [stack[..., 0::2], stack[..., 1::2], *self._steering(cell_means(dips, cell))]
         return np.where(live, np.array(measures, np.float32), np.float32(np.nan))
 
     @property
@@ -137,7 +152,7 @@ class CellMeasures:
 
     def _spectrum(self, traces: np.ndarray, cell: Cell) -> list[np.ndarray]:
         wavelength = self.scales.wavelength
-        smoother = [traces, *(_down(traces, share * wavelength) for share in _BAND_SIGMAS)]
+        smoother = [traces, *(_down(traces, share * wavelength) for share in BAND_SIGMAS)]
         bands = [one - following for one, following in itertools.pairwise(smoother)]
         total, *parts = (
             _down(cell_means(np.square(band), cell), wavelength / 4 / cell[2])
@@ -147,13 +162,23 @@ class CellMeasures:
         return [np.log(total), *(np.log(part / total + 1e-3) for part in parts)]
 
     def _fabric(self, dips: np.ndarray, semblance: np.ndarray, cell: Cell) -> list[np.ndarray]:
-        angles = np.arctan(dips * np.float32(_WAVELENGTH_TRACES / self.scales.wavelength))
+        angles = np.arctan(dips * np.float32(WAVELENGTH_TRACES / self.scales.wavelength))
         mean, squares = cell_means(angles, cell), cell_means(np.square(angles).sum(axis=0), cell)
         sigma = self.scales.wavelength / 2 / cell[2]
         scatter = _down(squares, sigma) - sum(_down(one, sigma) ** 2 for one in mean)
-        # The two flanks of a fold are the same beds, but two fabrics of opposite dip are two rocks.
-        attitude = [np.hypot(*mean)] if self.scales.layered else mean[self._is_line :] * semblance
-        return [np.log(np.maximum(scatter, 0) + 1e-3), *attitude]
+        scatter = np.log(np.maximum(scatter, 0) + self.FLOORS["dip_scatter"])
+        return [scatter, *self._attitude(mean, semblance)]
+
+    @property
+    def _attitude_names(self) -> Sequence[str]:
+        return ()
+
+    def _attitude(self, angles: np.ndarray, semblance: np.ndarray) -> Sequence[np.ndarray]:
+        """The direction of dip counts only beside the survey's usual one, not yet known."""
+        return ()
+
+    def _steering(self, dips: np.ndarray) -> np.ndarray:
+        return np.nan_to_num(dips)
 
     def _balanced(self, values: np.ndarray) -> np.ndarray:
         power = np.square(values)

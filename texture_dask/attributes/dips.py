@@ -1,7 +1,7 @@
 """The dip of reflectors, which steers the other attributes."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -18,6 +18,8 @@ from texture_dask.kernels.structure_tensor import GRADIENT_REACH, structure_tens
 from texture_dask.parallel.halo import Patch, apply_stencil, lazy_cube
 
 DIP_UNITS = "samples per trace"
+WAVELENGTH_TRACES = 8
+"""Where a dip must be an angle, a wavelength counts as this many traces."""
 
 
 @dataclass(frozen=True)
@@ -47,11 +49,18 @@ class Dip:
     window: tuple[int, int, int]
     most: float
     line: bool
+    stretch: float = 1.0
 
     @classmethod
     def of(cls, options: DipOptions, survey: Labelled) -> "Dip":
         window = window_in_samples(options.window, survey)
         return cls(options.method, window, options.max, is_line(survey))
+
+    def at_wavelength(self, samples: float) -> "Dip":
+        """Return the estimator that gives the same dips however finely this wavelet is sampled."""
+        is_default = self.window[2] == DipOptions().window[2]
+        height = 2 * round(samples) + 1 if is_default else self.window[2]
+        return replace(self, window=(*self.window[:2], height), stretch=samples / WAVELENGTH_TRACES)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -65,7 +74,7 @@ class Dip:
     def __call__(self, patch: Patch) -> np.ndarray:
         estimate = METHODS[self.method].estimate
         if estimate is structure_tensor_dip:
-            estimate = partial(structure_tensor_dip, wanted=patch.wanted)
+            estimate = partial(structure_tensor_dip, wanted=patch.wanted, stretch=self.stretch)
         dips = estimate(patch.values, patch.core, self.window, self.most)
         return dips[-len(self.names) :]
 

@@ -23,7 +23,11 @@ _FADED = 0.6
 _LAYERED = 0.3
 """Beds keep at least this share of that likeness four lengths on. A fabric has lost it."""
 _SHORTEST_BEDS = 5
-_LEVELS_OF_A_CUBE = 4
+_LONGEST_STEPS = {True: (256, 32), False: (64, 16)}
+"""In traces, along beds and in rock without them, by whether the survey is a line. A cube pools
+in two directions, so shorter steps serve."""
+EDITION = 2
+"""Of the measures and their pooling. A model keeps to the edition that it was fitted with."""
 
 
 class PoolingOptions(Options):
@@ -45,13 +49,17 @@ class Scales:
     continuity : float
         The number of traces over which a reflector stays alike.
     layered : bool
-        Whether most of the survey is bedded, so that pooling follows dip and is long and thin.
-    length : int
-        The longest step of pooling, in traces.
+        Whether most of the survey is bedded. It only describes: each cell has its own bedding.
+    length, fabric_length : int
+        The longest step of pooling in traces, along beds and in rock without them.
     cell : (int, int, int)
         The inlines, crosslines and samples over which measures are averaged first.
     limits : (float, float)
         The amplitudes between which nearly all lie.
+    bedding : float or None
+        That of every cell, from 0 to 1, if the user has set `layered`.
+    edition : int
+        Of the method.
     """
 
     wavelength: float
@@ -60,11 +68,17 @@ class Scales:
     length: int
     cell: Cell
     limits: tuple[float, float]
+    fabric_length: int = 0
+    bedding: float | None = None
+    edition: int = 1
 
     @property
-    def levels(self) -> int:
-        """The number of steps of pooling across traces: 1 cell, then 2, and so on."""
-        return (self.length // self.cell[1]).bit_length()
+    def wavelength_cells(self) -> float:
+        return self.wavelength / self.cell[2]
+
+    def levels(self, length: float) -> float:
+        """Count the steps of 1 cell, then 2, and so on, up to a length in traces."""
+        return math.log2(max(length / self.cell[1], 1)) + 1
 
     @property
     def window(self) -> tuple[int, int, int]:
@@ -105,13 +119,23 @@ def scales_of(
     bedded = bool(continuity >= _SHORTEST_BEDS and later > _LAYERED * then)
     layered = bedded if options.layered is None else options.layered
 
-    # A cube pools in two directions, so half the length serves.
     line, traces = shape[0] == 1, max(shape[:2])
-    suited = min(continuity * (10 if layered else 5), traces / 6) / (1 if line else 2)
-    length = 2 ** round(math.log2(options.length or max(suited, 8)))
-    side = 4 if line else min(max(length >> _LEVELS_OF_A_CUBE - 1, 4), 32)
-    cell = 1 if line else side, side, max(round(wavelength / 4), 1)
-    return Scales(round(wavelength, 1), round(continuity, 1), layered, length, cell, limits)
+    length, fabric_length = _LONGEST_STEPS[line]
+    length = min(length, max(traces // (3 if line else 6), 8))
+    if options.length:
+        length = fabric_length = 2 ** round(math.log2(options.length))
+    side = 4 if line else 2 ** min(max(round(math.log2(length / 8)), 2), 5)
+    return Scales(
+        round(wavelength, 1),
+        round(continuity, 1),
+        layered,
+        length,
+        (1 if line else side, side, max(round(wavelength / 4), 1)),
+        limits,
+        min(fabric_length, length),
+        None if options.layered is None else float(options.layered),
+        EDITION,
+    )
 
 
 def _balanced(section: np.ndarray) -> np.ndarray:

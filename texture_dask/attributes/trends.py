@@ -2,108 +2,181 @@
 
 Those change a measure gradually, and geology changes it at contacts. So a trend is read from the
 gradients between contacts, and not from one end of the survey to the other.
+
+Cells are stacked as their measures, then their burial and bedding, and then their two dips.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from texture_dask.attributes.cell_measures import FABRIC
+from texture_dask.attributes.cell_measures import FABRIC, CellMeasures
+from texture_dask.attributes.dips import WAVELENGTH_TRACES
+from texture_dask.attributes.scales import Scales
+from texture_dask.attributes.seams import seam_cell
 from texture_dask.errors import InputError
-from texture_dask.geometry.axes import vertical_dim
 from texture_dask.parallel.cells import cell_means
-from texture_dask.parallel.passes import Passes
-from texture_dask.parallel.sampling import draw_sample, probe_sections
+from texture_dask.parallel.passes import Passes, decode_totals, encode_totals
+from texture_dask.parallel.sampling import Sample, draw_sample, probe_sections
+
+MOST_DEVIATIONS = 3
 
 _SAMPLE_SIZE = 2**17
-_DEPTH_BINS = 24
-_STEADY = (0.9, 0.97)
-"""If a straight line explains this much of a measure's change with depth, all of it is a trend."""
-_PATCH = 8
+_PATCH_COLUMNS, _PATCH_WAVELENGTHS = 8, 2
 _LAG = 3
-"""Gradients are taken between patches of `_PATCH` cells a side, this many patches apart."""
-_BETWEEN_CONTACTS = 0.6
-_MOST_DEVIATIONS = 3
+"""Gradients are taken between patches of cells that are this many apart."""
+_FEW_PATCHES = 5
+_SHARED = ("dips", "slopes", "middles", "means", "spread")
+"""What carries to another survey."""
 
 
 @dataclass(frozen=True)
 class Trends:
-    """Each measure's usual value, as a parabola between two `depths`, and its `spread` about that.
+    """Each measure's usual value, and its `spread` about that. The direction of dip joins them.
 
-    Those three carry to another survey. The rest belong to this one: the usual value is `down`,
-    by measure and cell down the trace, plus `along`, by measure and cell along a line.
+    `slopes` is the change for a wavelength of burial, and `middles` the mean burial, in rock
+    without beds and in beds. `dips` is the survey's usual dip. `lines` is what each 2D line adds,
+    and `smiles` what migration adds to a fabric, both by column. `gains` are those of seams.
     """
 
-    parabolas: np.ndarray
-    depths: np.ndarray
+    names: Sequence[str]
+    wavelength: float
+    dips: np.ndarray
+    slopes: np.ndarray
+    middles: np.ndarray
+    means: np.ndarray
     spread: np.ndarray
-    down: np.ndarray
-    along: np.ndarray
+    lines: np.ndarray
+    smiles: np.ndarray
+    gains: np.ndarray
+    gain_side: int
 
     @classmethod
     def fit(
         cls,
         passes: Passes,
-        names: Sequence[str],
+        measures: Sequence[str],
         frame: xr.Dataset,
-        layered: bool,
+        scales: Scales,
+        gains: np.ndarray | None,
         earlier: Mapping[str, Any] | None = None,
     ) -> "Trends":
-        """Fit the first few measures, or take over an `earlier` survey's fit."""
-        sample = draw_sample(passes, _SAMPLE_SIZE, 0, "trends")
-        if not sample.positions.size:
-            raise InputError(
-                "No cell has data in every measure, so there is nothing to domain. "
-                "Check the region, and that the survey has more than one trace."
-            )
-        values = sample.values[: len(names)].astype(np.float64)
-        _, column, cell = np.unravel_index(sample.positions, passes.shape)
+        """Fit the measures, or take over an `earlier` survey's fit."""
+        sample, is_line = sample_cells(passes), passes.shape[0] == 1
+        row, column, _ = np.unravel_index(sample.positions, passes.shape)
+        burial, bedding, *dips = sample.values[-4:].astype(np.float64)
+        names = [*measures, *FABRIC[is_line:], "steepness"]
+        count, columns = len(names), passes.shape[1] if is_line else 1
+        grounds = np.array([1 - bedding, bedding])
+        trends = cls(
+            names,
+            scales.wavelength,
+            np.median(dips, axis=1),
+            np.zeros((2, count)),
+            grounds @ burial / grounds.sum(axis=1).clip(1e-9),
+            np.zeros(count),
+            np.ones(count),
+            np.zeros((count, columns)),
+            np.zeros((count, columns)),
+            np.zeros((1, 1)) if gains is None else gains,
+            seam_cell(passes.shape)[1],
+        )
+        shared: dict[str, Any] = (
+            {name: np.array(earlier[name]) for name in _SHARED} if earlier else {}
+        )
+        trends = replace(trends, dips=shared.get("dips", trends.dips))
+
+        def residuals() -> np.ndarray:
+            return trends._residuals(sample.values, row, column).astype(np.float64)
+
+        unit, is_fabric = residuals().std(axis=1).clip(1e-12), np.isin(names, FABRIC)
+        height = max(round(_PATCH_WAVELENGTHS * scales.wavelength_cells), 1)
         patches = [
-            cell_means(s[: len(names), None], (1, _PATCH, _PATCH)) for s in probe_sections(passes)
-        ]
-        unit = values.std(axis=1).clip(1e-12)
-
-        # Migration bends a line's fabric into a smile, and lines of two vintages differ throughout.
-        smiles = _gradients(patches, 2, unit) * np.isin(names, FABRIC) * (passes.shape[0] == 1)
-        along = _along_lines(values, column, smiles, line_starts(frame), passes.shape[1])
-        values -= along[:, column]
-
-        axis = frame[vertical_dim(frame)].values.astype(np.float64)
-        depths = np.array(earlier["depths"] if earlier else [axis[cell].min(), axis[cell].max()])
-        z = np.interp(axis, np.add(depths, [0, 1e-9]), [-1, 1])
-        if earlier:
-            parabolas = np.array(earlier["parabolas"])
-        else:
-            slopes = _gradients(patches, 3, unit) * np.ptp(cell) / 2
-            # Beds grade into each other, so among them only a decay is put down to absorption.
-            absorbed = np.equal(names, "rms_amplitude") & (slopes < 0) if layered else True
-            slopes *= absorbed & ~np.isin(names, FABRIC)
-            parabolas = np.array(
-                [_parabola(*one, z[cell]) for one in zip(values, slopes, strict=True)]
+            cell_means(
+                np.concatenate([trends._with_attitude(one), one[-3:-2]])[:, np.newaxis],
+                (1, _PATCH_COLUMNS, height),
             )
-        down = np.array([np.polyval(parabola, z) for parabola in parabolas])
-        spread = np.array(earlier["spread"] if earlier else (values - down[:, cell]).std(axis=1))
-        return cls(parabolas, depths, spread.clip(1e-12), down, along)
+            for one in probe_sections(passes)
+        ]
+        slopes = _gradients(patches, 3, unit) * ~is_fabric * scales.wavelength_cells / height
+        # Beds grade into each other, so among them only a decay is put down to absorption.
+        slopes[1] *= np.equal(names, "rms_amplitude") & (slopes[1] < 0)
+        trends = replace(replace(trends, slopes=slopes), **shared)
+        if is_line:
+            line = np.searchsorted(line_starts(frame), np.arange(columns), "right") - 1
+            weights = np.bincount(line[column], grounds[0], line[-1] + 1).clip(1e-9)
+            middle = np.bincount(line[column], column * grounds[0], line[-1] + 1) / weights
+            smile = _gradients(patches, 2, unit)[0] * is_fabric / _PATCH_COLUMNS
+            trends = replace(trends, smiles=np.outer(smile, np.arange(columns) - middle[line]))
+            offsets = _of_lines(residuals(), line[column], burial, line[-1] + 1)
+            trends = replace(trends, lines=offsets[:, line])
+        if earlier:
+            return trends
+        left = residuals()
+        return replace(trends, means=left.mean(axis=1), spread=left.std(axis=1).clip(1e-12))
 
-    def standardise(self, measures: np.ndarray, origin: tuple[int, int]) -> np.ndarray:
-        """Return (measures, ...) in standard deviations. One that is missing becomes 0."""
-        along = self.along[:, origin[1] : origin[1] + measures.shape[2], np.newaxis]
-        standard = measures - (self.down[:, np.newaxis] + along).astype("f4")[:, np.newaxis]
-        standard /= self.spread.astype(np.float32).reshape(-1, 1, 1, 1)
-        return np.nan_to_num(standard.clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS), copy=False)
+    def standardise(self, cells: np.ndarray, origin: tuple[int, int]) -> np.ndarray:
+        """Return (names, ...) in standard deviations. One that is missing becomes 0."""
+        rows, columns = np.ogrid[: cells.shape[1], : cells.shape[2], :1][:2]
+        standard = self._residuals(cells, rows + origin[0], columns + origin[1])
+        for values, mean, spread in zip(standard, self.means, self.spread, strict=True):
+            values -= np.float32(mean)
+            values /= np.float32(spread)
+        return np.nan_to_num(standard.clip(-MOST_DEVIATIONS, MOST_DEVIATIONS), copy=False)
 
     def for_other_surveys(self) -> dict[str, Any]:
-        return {name: getattr(self, name).tolist() for name in ("parabolas", "depths", "spread")}
+        return {name: getattr(self, name).tolist() for name in _SHARED}
 
     def to_json(self) -> dict[str, Any]:
-        return {name: values.tolist() for name, values in vars(self).items()}
+        arrays = {name: v for name, v in vars(self).items() if isinstance(v, np.ndarray)}
+        rest = {name: v for name, v in vars(self).items() if name not in arrays}
+        return {"arrays": encode_totals(arrays), "rest": rest}
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Trends":
-        return cls(**{name: np.array(values) for name, values in stored.items()})
+        return cls(**stored["rest"] | decode_totals(stored["arrays"]))
+
+    def _with_attitude(self, cells: np.ndarray) -> np.ndarray:
+        """Add the signed dip of what is coherent, and the steepness, beside the usual dip."""
+        scale, is_line = (
+            np.float32(WAVELENGTH_TRACES / self.wavelength),
+            FABRIC[0] not in self.names,
+        )
+        dips = zip(cells[-2:], self.dips.astype(np.float32), strict=True)
+        angles = np.array([np.arctan((dip - usual) * scale) for dip, usual in dips])
+        semblance = semblance_of(cells[self.names.index("discontinuity")])
+        return np.concatenate([cells[:-4], angles[is_line:] * semblance, [np.hypot(*angles)]])
+
+    def _residuals(self, cells: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        found, (burial, bedding) = self._with_attitude(cells), cells[-4:-2]
+        middles, along = self.middles.astype(np.float32), columns.clip(max=self.lines.shape[1] - 1)
+        sunk = (1 - bedding) * (burial - middles[0]), bedding * (burial - middles[1])
+        parts = (one.astype(np.float32) for one in (self.slopes.T, self.lines, self.smiles))
+        for values, slopes, lines, smiles in zip(found, *parts, strict=True):
+            values -= slopes[0] * sunk[0] + slopes[1] * sunk[1] + lines[along]
+            if smiles.any():
+                values -= smiles[along] * (1 - bedding)
+        if self.gains.size > 1:
+            gains = self.gains[rows // self.gain_side, columns // self.gain_side]
+            found[self.names.index("rms_amplitude")] -= gains
+        return found
+
+
+def semblance_of(discontinuity: np.ndarray) -> np.ndarray:
+    return np.float32(1 + CellMeasures.FLOORS["discontinuity"]) - np.exp(discontinuity)
+
+
+def sample_cells(passes: Passes) -> Sample:
+    sample = draw_sample(passes, _SAMPLE_SIZE, 0, "trends")
+    if not sample.positions.size:
+        raise InputError(
+            "No cell has data in every measure, so there is nothing to domain. "
+            "Check the region, and that the survey has more than one trace."
+        )
+    return sample
 
 
 def line_starts(frame: xr.Dataset) -> np.ndarray:
@@ -117,33 +190,31 @@ def line_starts(frame: xr.Dataset) -> np.ndarray:
 
 
 def _gradients(patches: Sequence[np.ndarray], axis: int, unit: np.ndarray) -> np.ndarray:
-    """Return each measure's change in one cell along an axis, where no contact intervenes."""
-    alongs = (np.moveaxis(one, axis, 1) for one in patches)
-    steps = np.hstack([(a[:, _LAG:] - a[:, :-_LAG]).reshape(len(a), -1) for a in alongs])
-    steps = steps[:, np.isfinite(steps).all(axis=0)].astype(np.float64)
-    usual = np.zeros(len(steps))
-    for _ in range(10 if steps.shape[1] >= 20 else 0):
-        misfits = np.square((steps - usual[:, np.newaxis]) / unit[:, np.newaxis]).sum(axis=0)
-        usual = steps[:, misfits <= np.quantile(misfits, _BETWEEN_CONTACTS)].mean(axis=1)
-    return usual / (_LAG * _PATCH)
+    """Return each measure's change in one patch along an axis, where no contact intervenes.
+
+    A patch's last value is its bedding, and the result is for rock without beds and for beds.
+    """
+    alongs = [np.moveaxis(one, axis, 1) for one in patches]
+    before, after = (
+        np.hstack([one[:, part].reshape(len(one), -1) for one in alongs]).astype(np.float64)
+        for part in (np.s_[:-_LAG], np.s_[_LAG:])
+    )
+    live = np.isfinite(before + after).all(axis=0)
+    steps, beddings = (after - before)[:-1, live], np.array([before[-1, live], after[-1, live]])
+    found = np.zeros((2, len(steps)))
+    for usual, weights in zip(found, (1 - beddings.max(0), beddings.min(0)), strict=True):
+        for _ in range(10 if weights.sum() >= 1 else 0):
+            misfits = np.square((steps - usual[:, np.newaxis]) / unit[:, np.newaxis]).sum(axis=0)
+            typical = np.quantile(misfits, 0.5, weights=weights, method="inverted_cdf")
+            usual[:] = np.average(steps, 1, weights * np.exp(-misfits / (typical + 1e-9)))
+        usual *= weights.sum() / (weights.sum() + _FEW_PATCHES)
+    return found / _LAG
 
 
-def _along_lines(
-    values: np.ndarray, column: np.ndarray, slopes: np.ndarray, starts: np.ndarray, columns: int
-) -> np.ndarray:
-    lines = np.searchsorted(starts, np.arange(columns), "right") - 1
-    counts = np.bincount(lines[column], minlength=len(starts)).clip(1)
-    rows = (column, *(values - values.mean(axis=1, keepdims=True)))
-    middle, *means = (np.bincount(lines[column], row, len(starts)) / counts for row in rows)
-    return np.array(means)[:, lines] + np.outer(slopes, np.arange(columns) - middle[lines])
-
-
-def _parabola(values: np.ndarray, slope: float, z: np.ndarray) -> np.ndarray:
-    line = np.array([0, slope, values.mean() - slope * z.mean()])
-    bins = np.minimum((z + 1) / 2 * _DEPTH_BINS, _DEPTH_BINS - 1).astype(int)
-    counts = np.bincount(bins)
-    depths, profile = (np.bincount(bins, v)[counts > 0] / counts[counts > 0] for v in (z, values))
-    if len(profile) < 8 or not np.ptp(profile):
-        return line
-    share = np.interp(np.corrcoef(depths, profile)[0, 1] ** 2, _STEADY, (0, 1))
-    return (1 - share) * line + share * np.polyfit(depths, profile, 2)
+def _of_lines(values: np.ndarray, line: np.ndarray, burial: np.ndarray, count: int) -> np.ndarray:
+    """Return how each line differs from the rest, down to the depth that all of them reach."""
+    deepest = np.full(count, -np.inf)
+    np.maximum.at(deepest, line, burial)
+    kept = burial <= deepest[np.isfinite(deepest)].min()
+    cells = np.bincount(line[kept], minlength=count).clip(1)
+    return np.array([np.bincount(line[kept], v - v.mean(), count) / cells for v in values[:, kept]])

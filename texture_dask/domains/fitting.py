@@ -109,11 +109,12 @@ def fit_domains(
     progress: Progress | None = None,
     picked: np.ndarray | None = None,
     weights: Mapping[str, float] | None = None,
+    swaps: bool = False,
 ) -> Fit:
     """Fit every k on a sample, and refine it on all voxels.
 
     `picked` holds the (attributes, picks) values that the domains start from, and keep the order
-    of. `weights` multiply attributes once they are scaled.
+    of. `weights` multiply attributes once they are scaled. `swaps` is as in `Problem`.
     """
     wanted = _wanted(options)
     sample = _shuffled_sample(passes, options.seed, min(wanted, _SAMPLE_SIZE))
@@ -123,7 +124,7 @@ def fit_domains(
     with one_blas_thread():
         project = _projection(rows, options.pca)
         starts = None if picked is None else project(scaling.apply(picked).T)
-        problem = Problem(Rows(project(rows.T).T), options, progress, starts)
+        problem = Problem(Rows(project(rows.T).T), options, progress, starts, swaps)
         _check_distinct(problem.rows.values, max(options.k), sample.live)
         clustering = METHODS[options.method](problem)
     centroids: Mapping[int, np.ndarray] = clustering.centroids

@@ -7,6 +7,7 @@ import numpy as np
 
 from texture_dask.domains.lloyd import Rows
 from texture_dask.domains.mini_batches import start_from_batches
+from texture_dask.domains.model import squared_distances
 from texture_dask.domains.options import SweepOptions
 from texture_dask.parallel.tasks import Progress, run_tasks
 
@@ -14,18 +15,23 @@ _RESTART_ROWS = 2**15
 _BATCH_ROWS = 2**12
 _BATCHES = 4
 _FINALISTS = 2
+_SWAP_ROWS, _SWAP_ROUNDS, _SWAP_STEPS = 2**13, 4, 20
 _ROUGH, _CONVERGED = 1e-4, 2e-6
 """The least gain per step, as a share of the inertia, at which Lloyd's steps go on."""
 
 
 @dataclass(frozen=True)
 class Problem:
-    """What a clusterer is given: a shuffled sample, and any picks to start from."""
+    """What a clusterer is given: a shuffled sample, and any picks to start from.
+
+    With `swaps`, K-means searches on from its best restart, which the published method does not.
+    """
 
     rows: Rows
     options: SweepOptions
     progress: Progress | None = None
     starts: np.ndarray | None = None
+    swaps: bool = False
 
 
 @dataclass(frozen=True)
@@ -52,7 +58,7 @@ def fit_kmeans(problem: Problem) -> Clustering:
         [_start(voxels, options.seed, k, restart) for restart in range(options.restarts)]
         for k in reversed(options.k)
     )
-    converge, count = partial(_converge, rows), len(options.k)
+    converge, count = partial(_converge, rows, problem.swaps), len(options.k)
     tasks = run_tasks(converge, starts, step="restarts", total=count, progress=problem.progress)
     found = {len(best): (best, _agreement(labels)) for _, (best, labels) in tasks}
     return Clustering({k: found[k][0] for k in options.k}, {k: found[k][1] for k in options.k})
@@ -65,13 +71,37 @@ def _start(voxels: np.ndarray, seed: int, k: int, restart: int) -> np.ndarray:
     return start_from_batches(batches, k, own_seed)
 
 
-def _converge(rows: Rows, starts: list[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]]:
+def _converge(
+    rows: Rows, swaps: bool, starts: list[np.ndarray]
+) -> tuple[np.ndarray, list[np.ndarray]]:
     """Return the best centroids, and a few rows' labels from each restart, the best first."""
     part, few = rows.first(_RESTART_ROWS), rows.first(_BATCH_ROWS)
     rough = [part.converge(start, _ROUGH)[0] for start in starts]
     ranked = sorted(rough, key=lambda start: next(rows.steps(start))[1])
+    if swaps:
+        ranked[:1] = [_swapped(part, ranked[0])]
     finals = [rows.converge(start, _CONVERGED) for start in ranked[:_FINALISTS]]
     return min(finals, key=lambda final: final[1])[0], [few.labels(start) for start in ranked]
+
+
+def _swapped(rows: Rows, centroids: np.ndarray) -> np.ndarray:
+    """Move each centroid in turn to where others fit badly, and keep every move that pays.
+
+    Restarts alone leave distinct textures in one of many near optima, and a cropped trace could
+    then change which.
+    """
+    random, few = np.random.default_rng(0), rows.first(_SWAP_ROWS)
+    least = next(rows.steps(centroids))[1]
+    for turn in range(_SWAP_ROUNDS * len(centroids)):
+        misfits = squared_distances(few.values, centroids).min(axis=0).astype(float) + 1e-30
+        tried = centroids.copy()
+        tried[turn % len(tried)] = few.values[
+            :, random.choice(len(misfits), p=misfits / misfits.sum())
+        ]
+        tried, inertia = rows.converge(few.converge(tried, _ROUGH, _SWAP_STEPS)[0], _ROUGH, 2)
+        if inertia < least:
+            centroids, least = tried, inertia
+    return centroids
 
 
 def _agreement(labels: list[np.ndarray]) -> float:

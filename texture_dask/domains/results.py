@@ -23,7 +23,8 @@ class Sweep:
     scores : pandas.DataFrame
         By k: inertia, davies_bouldin and calinski_harabasz on all voxels; silhouette on a sample;
         stability, the mean adjusted Rand index between the best restart and the others; and
-        coherence, from 0 for scattered labels to 1 for large bodies.
+        coherence, from 0 for scattered labels to 1 for large bodies. With `facies` and `units`
+        also the share of the variance that is explained, and its worth after a price for each domain.
 
     References
     ----------
@@ -44,7 +45,10 @@ class Sweep:
     1.0
     """
 
-    def __init__(self, fit: Fit, scores: pd.DataFrame, volumes: Any = None) -> None:
+    def __init__(
+        self, fit: Fit, scores: pd.DataFrame, volumes: Any = None, chosen: int | None = None
+    ) -> None:
+        self._chosen = chosen
         self.scores = scores
         self._fit = fit
         self._volumes = volumes  # Takes a volume's name and a k.
@@ -60,8 +64,13 @@ class Sweep:
         return self._suggestion.k
 
     @property
+    def chosen_k(self) -> int:
+        """The k that is used where none is given: `domains.chosen`, or else the suggested k."""
+        return self._chosen or self.suggested_k
+
+    @property
     def suggested_range(self) -> tuple[int, int]:
-        """The least and the greatest k that one of the scores prefers."""
+        """The least and the greatest k that are about as good."""
         return self._suggestion.first, self._suggestion.last
 
     @property
@@ -70,7 +79,7 @@ class Sweep:
         return self._suggestion.reason
 
     def centroids(self, k: int | None = None) -> pd.DataFrame:
-        """Return each domain's scaled attributes, for `k` or else the suggested k."""
+        """Return each domain's scaled attributes, for `k` or else the chosen k."""
         k = self._checked(k)
         columns = list(self._fit.model.attributes)
         return pd.DataFrame(self._fit.model.centroids[k], _domains(k), columns, dtype=float)
@@ -108,12 +117,12 @@ class Sweep:
 
     @cached_property
     def _suggestion(self) -> Suggestion:
-        return suggest_k(self.scores, self._fit)
+        return suggest_k(self.scores)
 
     def _checked(self, k: int | None) -> int:
         if k is not None and k not in self.ks:
             raise InputError(f"k = {k} was not in the sweep. Choose from {self.ks}.")
-        return self.suggested_k if k is None else int(k)
+        return self.chosen_k if k is None else int(k)
 
 
 def depth_warning(fit: Fit, k: int) -> str | None:

@@ -1,18 +1,19 @@
 """The evidence for each k, and the k that it points to."""
 
 import statistics
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from texture_dask.attributes.pooling import NEAR
 from texture_dask.domains.fitting import Fit
 from texture_dask.kernels.nearest import join_squares
 from texture_dask.parallel.passes import Totals
 
+FACIES_PRICE = 0.02
+"""The share of the variation in texture that a further facies must explain to be suggested."""
+
 _STABLE = 0.8
-_NEARLY_BEST = 1.1
 
 
 def score_table(fit: Fit, measured: Totals) -> pd.DataFrame:
@@ -27,6 +28,19 @@ def score_table(fit: Fit, measured: Totals) -> pd.DataFrame:
             "stability": float(fit.stability[k]),
         }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("k")
+
+
+def add_worth(scores: pd.DataFrame, fit: Fit, price: float) -> None:
+    """Add the share of the variance that each k `explained`, and its `worth`.
+
+    That is the share less a `price` for each domain after the first.
+    """
+    between = []
+    for k in scores.index:
+        offsets = fit.means[k] - np.average(fit.means[k], axis=0, weights=fit.counts[k])
+        between.append(fit.counts[k] @ np.square(offsets).sum(axis=1))
+    scores["explained"] = between / (scores["inertia"] + between).clip(lower=1e-300)
+    scores["worth"] = scores["explained"] - price * (scores.index - 1)
 
 
 def indices(
@@ -57,7 +71,7 @@ def _calinski_harabasz(means: np.ndarray, counts: np.ndarray, within: float) -> 
 
 @dataclass(frozen=True)
 class Suggestion:
-    """A k, the range of those that some index prefers, and why."""
+    """A k, the range of those that are about as good, and why."""
 
     k: int
     first: int
@@ -65,11 +79,32 @@ class Suggestion:
     reason: str
 
 
-def suggest_k(scores: pd.DataFrame, fit: Fit) -> Suggestion:
-    """Let each index name its best k, and take the middle one; between two, the larger."""
+def suggest_k(scores: pd.DataFrame) -> Suggestion:
+    """Take the k of greatest worth, where the scores have that, or else let the indices vote."""
     if len(scores) == 1:
         k = int(scores.index[0])
         return Suggestion(k, k, k, f"Only k = {k} was tried.")
+    found = _by_worth(scores) if "worth" in scores else _by_vote(scores)
+    if (stability := scores["stability"][found.k]) < _STABLE:
+        doubt = f"Restarts agree poorly there ({stability:.2f}), so its boundaries are uncertain."
+        return replace(found, reason=f"{found.reason} {doubt}")
+    return found
+
+
+def _by_worth(scores: pd.DataFrame) -> Suggestion:
+    k, worth = int(scores["worth"].idxmax()), scores["worth"]
+    price = (scores["explained"][k] - worth[k]) / (k - 1)
+    close = worth.index[worth >= worth[k] - price / 2]
+    reason = f"These {k} domains explain {scores['explained'][k]:.0%} of the variation in texture"
+    if k < scores.index[-1]:
+        reason += f", and further ones add less than {price:.0%} each."
+    else:
+        reason += f". The last still added over {price:.0%}, so try a greater k too."
+    return Suggestion(k, int(close.min()), int(close.max()), reason)
+
+
+def _by_vote(scores: pd.DataFrame) -> Suggestion:
+    """Let each index name its best k, and take the middle one; between two, the larger."""
     votes = {
         "Davies-Bouldin is lowest": int(scores["davies_bouldin"].idxmin()),
         "Calinski-Harabasz is highest": int(scores["calinski_harabasz"].idxmax()),
@@ -78,21 +113,9 @@ def suggest_k(scores: pd.DataFrame, fit: Fit) -> Suggestion:
     if len(scores) > 2:
         votes["the inertia levels off"] = _elbow(scores["inertia"])
     findings = ", ".join(f"{finding} at k = {vote}" for finding, vote in votes.items())
-    if any(name.endswith(NEAR) for name in fit.model.attributes):
-        # Pooled features part well at many k, and merging is easier than splitting.
-        index = scores["davies_bouldin"]
-        k = int(index.index[index <= _NEARLY_BEST * index.min()].max())
-        reason = f"{findings}. The most domains with nearly the lowest Davies-Bouldin are {k}."
-    else:
-        k, low = statistics.median_high(votes.values()), statistics.median_low(votes.values())
-        middle = "The middle of these" if k == low else "Of the middle two, the larger"
-        reason = f"{findings}. {middle} is {k}."
-    if scores["stability"][k] < _STABLE:
-        reason += (
-            f" Restarts agree poorly there ({scores['stability'][k]:.2f}), so its boundaries are"
-            " uncertain."
-        )
-    return Suggestion(k, min(k, *votes.values()), max(k, *votes.values()), reason)
+    k, low = statistics.median_high(votes.values()), statistics.median_low(votes.values())
+    middle = "The middle of these" if k == low else "Of the middle two, the larger"
+    return Suggestion(k, min(votes.values()), max(votes.values()), f"{findings}. {middle} is {k}.")
 
 
 def _elbow(inertia: pd.Series) -> int:

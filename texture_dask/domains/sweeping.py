@@ -18,7 +18,7 @@ from texture_dask.domains.model import Model
 from texture_dask.domains.options import SweepOptions
 from texture_dask.domains.picks import Picks, picked_values
 from texture_dask.domains.results import Sweep, depth_warning
-from texture_dask.domains.scores import score_table
+from texture_dask.domains.scores import FACIES_PRICE, add_worth, score_table
 from texture_dask.errors import DataWarning, InputError
 from texture_dask.geometry.axes import frame_of, on_grid_of, survey_dims
 from texture_dask.parallel.halo import lazy_cube, survey_attributes
@@ -110,17 +110,18 @@ def sweep(
     features = da.stack([lazy_cube(volume) for volume in volumes.values()]).rechunk({0: -1})
     if any(volume.chunks for volume in volumes.values()):
         features = evaluate_once(features, Path(scratch or "."))
-    passes = Passes.over(features)
+    passes, scales = Passes.over(features), Scales.of(texture)
     fit = (
         apply_fit(passes, model._fit, options)
         if model
-        else fit_domains(passes, tuple(volumes), options, None, picked)
+        else fit_domains(passes, tuple(volumes), options, None, picked, swaps=bool(scales))
     )
     measured = add_up(passes("distances", fit.measure, None))
     fit = fit.counted(measured)
     scores = score_table(fit, measured)
-    scales = Scales.of(texture)
     scores["coherence"] = coherence_by_k(fit.model, passes, scales.cell if scales else (1, 1, 1))
+    if scales:
+        add_worth(scores, fit, FACIES_PRICE)
     frame = frame_of(next(iter(volumes.values()))).drop_attrs(deep=False)
     result = Sweep(
         fit,

@@ -4,9 +4,13 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
+from scipy import ndimage
 
 NULL_MAGNITUDE = 1e29
 """Programs mark missing samples with 1e30, or with the largest float."""
+
+HOLE_SAMPLES = 11
+"""So many exact zeros in a row are no data, even in the middle of a trace."""
 
 
 @dataclass(frozen=True)
@@ -95,6 +99,19 @@ def find_live_range(samples: np.ndarray, padding: float = 0.0) -> np.ndarray:
     stop[short] -= live[short][:, ::-1].argmax(axis=-1)
     stop[(first == 0) & ~live[..., 0]] = 0
     return np.stack([first, stop], axis=-1).astype(np.int32)
+
+
+def blank_holes(samples: np.ndarray) -> np.ndarray:
+    """Set each run of `HOLE_SAMPLES` exact zeros or more to NaN, in place, and return them."""
+    # Such a run has two zeros in a row among every few samples, which ordinary traces rarely do.
+    sparse = samples[..., :: HOLE_SAMPLES // 2] == 0
+    suspects = (sparse[..., 1:] & sparse[..., :-1]).any(axis=-1)
+    if suspects.any():
+        traces = samples[suspects]
+        runs = ndimage.minimum_filter1d(traces == 0, HOLE_SAMPLES, mode="constant")
+        traces[ndimage.maximum_filter1d(runs, HOLE_SAMPLES, mode="constant")] = np.nan
+        samples[suspects] = traces
+    return samples
 
 
 def intersect(ranges: np.ndarray, others: np.ndarray | None) -> np.ndarray:

@@ -40,7 +40,10 @@ Submit = Annotated[bool, typer.Option("--submit", help="Queue it, and return at 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result.")]
 K = Annotated[
-    int | None, typer.Option("--k", help="The number of domains; by default, the suggested one.")
+    int | None,
+    typer.Option(
+        "--k", help="The number of domains; by default, domains.chosen or the suggested one."
+    ),
 ]
 Velocity = Annotated[
     str | None,

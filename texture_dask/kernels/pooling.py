@@ -46,49 +46,79 @@ def doubled_shifts(shifts: np.ndarray, axis: int, step: int) -> np.ndarray:
 
 
 @kernel
+def along_reflectors(values: np.ndarray, shifts: np.ndarray, axis: int, step: int) -> np.ndarray:
+    """Return (2, ...): the value one step back along each cell's reflector, and one step forward.
+
+    It is NaN where the reflector leaves the data.
+    """
+    found = np.full_like(shifts, np.nan)
+    inlines, crosslines, cells = values.shape
+    for way, i, x in np.ndindex(2, inlines, crosslines):
+        ahead = (2 * way - 1) * step
+        j, y = i + ahead * (axis == 0), x + ahead * (axis == 1)
+        if 0 <= j < inlines and 0 <= y < crosslines:
+            for z in range(cells):
+                if -0.5 < z + shifts[way, i, x, z] < cells - 0.5:
+                    above, below, lower = _between(z + shifts[way, i, x, z], cells)
+                    found[way, i, x, z] = (1 - lower) * values[j, y, above] + lower * values[
+                        j, y, below
+                    ]
+    return found
+
+
+@kernel
 def pool_step(
     values: np.ndarray,
-    live: np.ndarray,
+    bedding: np.ndarray,
     shifts: np.ndarray,
     axis: int,
     step: int,
-    edge: float,
+    grounds: np.ndarray,
     kept: float,
 ) -> np.ndarray:
-    """Average each live cell with the two that lie `step` away, along reflectors or down axis 2.
+    """Average each cell with two others: `step` away along reflectors, or else above and below.
 
-    A neighbour whose values are at a distance of `edge` counts half, and further ones far less.
+    `bedding` runs from 0 to 1, and is NaN for no data. It blends the two rows of `grounds`, each
+    of which has: how many cells away the neighbours are, if `axis` is 2; one over the squared
+    distance between values at which a neighbour counts half; and the weight of one that is alike.
     The share `kept` of a cell's own values is left as it is.
     """
     inlines, crosslines, cells, count = values.shape
-    pooled, scale, one = np.empty_like(values), float32(1 / edge**2), float32(1)
+    pooled, one = np.empty_like(values), float32(1)
 
     def neighbour(i: int, x: int, z: int, way: int) -> tuple[int, int, float32, float32]:
         """Return where the cells above and below it start, and their weights."""
-        ahead, own = (2 * way - 1) * step, ((i * crosslines + x) * cells + z) * count
-        j, y = i + ahead * (axis == 0), x + ahead * (axis == 1)
-        position = float(z + ahead) if axis == 2 else z + shifts[way, i, x, z]
-        if not (0 <= j < inlines and 0 <= y < crosslines and -0.5 < position < cells - 0.5):
+        sign, own = 2 * way - 1, ((i * crosslines + x) * cells + z) * count
+        bedded = bedding[i, x, z]
+        reach = grounds[0, 0] + bedded * (grounds[1, 0] - grounds[0, 0])
+        scale = grounds[0, 1] + bedded * (grounds[1, 1] - grounds[0, 1])
+        say = grounds[0, 2] + bedded * (grounds[1, 2] - grounds[0, 2])
+        j, y = i + sign * step * (axis == 0), x + sign * step * (axis == 1)
+        position = z + (sign * reach if axis == 2 else shifts[way, i, x, z])
+        if not (say and 0 <= j < inlines and 0 <= y < crosslines and -0.5 < position < cells - 0.5):
             return own, own, float32(0), float32(0)
         above, below, lower = _between(position, cells)
-        if not live[j, y, above]:
+        if np.isnan(bedding[j, y, above]):
             return own, own, float32(0), float32(0)
         column = (j * crosslines + y) * cells
-        first, second = column + above, column + (below if live[j, y, below] else above)
+        first, second = (
+            column + above,
+            column + (above if np.isnan(bedding[j, y, below]) else below),
+        )
         first, second, squares = first * count, second * count, full(LANES, float32(0))
         for n in range(0, count if scale else 0, LANES):
             other = (one - lower) * load(values, first + n, LANES)
             gap = other + lower * load(values, second + n, LANES) - load(values, own + n, LANES)
             squares += gap * gap
         far = total_of(squares) * scale
-        weight = one / (one + far * far)
+        weight = say / (one + far * far)
         return first, second, weight * (one - lower), weight * lower
 
     for i in range(inlines):
         for x in range(crosslines):
             for z in range(cells):
                 own = ((i * crosslines + x) * cells + z) * count
-                if not live[i, x, z]:
+                if np.isnan(bedding[i, x, z]):
                     for n in range(0, count, LANES):
                         store(pooled, own + n, full(LANES, float32(0)))
                     continue
@@ -117,27 +147,23 @@ def expand_labels(
     cell: np.ndarray,
     first: np.ndarray,
     live: np.ndarray,
-    nested: bool,
 ) -> np.ndarray:
     """Carry (inlines, crosslines, cells, ks) labels along their dips to (ks, ...) live voxels.
 
     The four columns of cells around a trace vote, the nearest most. `dips` is in samples a trace,
-    and `first` is the first trace of `live`, counted from that of the first cell. If the ks are
-    `nested`, the last one's vote decides for all, so that they stay so.
+    and `first` is the first trace of `live`, counted from that of the first cell.
     """
     expanded = np.empty((labels.shape[3], *live.shape), np.uint8)
     for start in range(0, len(expanded), _KS):
         places = np.minimum(np.arange(start, start + _KS), len(expanded) - 1)
         some = np.ascontiguousarray(labels[..., places], np.int8)
-        votes = np.repeat(labels[..., -1:].astype(np.int8), _KS, axis=3) if nested else some
-        _expand(some, votes, dips, cell, first, live, expanded[start : start + _KS])
+        _expand(some, dips, cell, first, live, expanded[start : start + _KS])
     return expanded
 
 
 @kernel
 def _expand(
     labels: np.ndarray,
-    votes: np.ndarray,
     dips: np.ndarray,
     cell: np.ndarray,
     first: np.ndarray,
@@ -151,16 +177,16 @@ def _expand(
     trace, per_sample = np.empty(samples * _KS, np.int8), 1 / cell[2]
 
     def won(z: uint64) -> Any:
-        a, b = load(votes, at[0, z], _KS), load(votes, at[1, z], _KS)
-        c, d = load(votes, at[2, z], _KS), load(votes, at[3, z], _KS)
+        a, b = load(labels, at[0, z], _KS), load(labels, at[1, z], _KS)
+        c, d = load(labels, at[2, z], _KS), load(labels, at[3, z], _KS)
         wb, wc = full(_KS, weights[1, z]), full(_KS, weights[2, z])
         wd = full(_KS, weights[3, z])
         most = weights[0, z] + where(a == b, wb, 0) + where(a == c, wc, 0) + where(a == d, wd, 0)
         for_b, for_c = wb + where(b == c, wc, 0) + where(b == d, wd, 0), wc + where(c == d, wd, 0)
-        best = where(for_b > most, load(labels, at[1, z], _KS), load(labels, at[0, z], _KS))
+        best = where(for_b > most, b, a)
         most = where(for_b > most, for_b, most)
-        best = where(for_c > most, load(labels, at[2, z], _KS), best)
-        return where(wd > where(for_c > most, for_c, most), load(labels, at[3, z], _KS), best)
+        best = where(for_c > most, c, best)
+        return where(wd > where(for_c > most, for_c, most), d, best)
 
     for i in range(live.shape[0]):
         north, south, southern = _between_exactly(first[0] + i, cell[0], rows)

@@ -53,12 +53,14 @@ def structure_tensor_dip(
     window: tuple[int, int, int],
     most: float,
     wanted: np.ndarray | None = None,
+    stretch: float = 1.0,
 ) -> np.ndarray:
     """Return the core traces' inline and crossline dips, as (2, inlines, crosslines, samples).
 
     The tensor is smoothed over `window`, and the halo must exceed half of it by `GRADIENT_REACH`.
     One inline is worked on at a time, in float64 so that the scale of the amplitudes cannot matter.
-    An inline or a crossline with no `wanted` trace is left NaN.
+    An inline or a crossline with no `wanted` trace is left NaN. `stretch` samples count as one
+    trace, so that noisy dips need not depend on the sample interval.
     """
     weights = tuple(map(gaussian_weights, window))
     inlines, crosslines, samples = amplitude.shape
@@ -82,12 +84,14 @@ def structure_tensor_dip(
             for i in range(first, next_filtered):
                 _filter_vertically(amplitude[i].astype(np.float64), filtered[i % len(filtered)])
             _gradients(filtered, inlines, near, left, gradients[near % len(gradients)])
+            if stretch != 1:
+                gradients[near % len(gradients)].reshape(-1, 3, _LANES)[:, 2] *= stretch
         rows, present = _taps(inline, inlines, weights[0])
         starts = rows % len(gradients) * gradients[0].size
         found = np.empty((2, len(columns), padded), np.float32)
         centres = columns + core[1].start - left
-        _solve(gradients, starts, (present, *weights[1:]), centres, float(most), found)
-        dips[:, row, columns] = found[..., :samples]
+        _solve(gradients, starts, (present, *weights[1:]), centres, most / stretch, found)
+        dips[:, row, columns] = found[..., :samples] * np.float32(stretch)
         np.copyto(dips[:, row], np.nan, where=np.isnan(amplitude[inline, core[1]]))
     return dips
 

@@ -4,6 +4,7 @@ They are counted from the survey's first voxel, so they do not depend on its blo
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -56,6 +57,20 @@ def cell_means(values: np.ndarray, cell: Cell) -> np.ndarray:
         return cell_sums(np.where(live, values, 0), cell) / cell_sums(live, cell)
 
 
+def cell_middles(values: np.ndarray, cell: Cell) -> np.ndarray:
+    """Take each cell's middle trace of (..., inlines, crosslines, samples), or the mean of two."""
+    for axis, side in enumerate(cell[:2], values.ndim - 3):
+        firsts, last = np.arange(0, values.shape[axis], side), values.shape[axis] - 1
+        pair = np.array(
+            [values.take(np.minimum(firsts + n // 2, last), axis) for n in (side - 1, side)]
+        )
+        values = np.where(np.isnan(pair).any(axis=0), np.fmax(*pair), pair.mean(axis=0))
+    return values
+
+
+Reduction = Callable[[np.ndarray, Cell], np.ndarray]
+
+
 def cell_sums(values: np.ndarray, cell: Cell) -> np.ndarray:
     """Add in one fixed order, which numpy's own sums do not promise."""
     for axis, side in enumerate(cell, values.ndim - 3):
@@ -79,14 +94,19 @@ def cell_within(shape: tuple[int, int, int], most: int) -> Cell:
 
 
 def read_coarsely(
-    read: Reader, shape: tuple[int, int, int], cell: Cell, step: str, progress: Progress | None
+    read: Reader,
+    shape: tuple[int, int, int],
+    cell: Cell,
+    step: str,
+    progress: Progress | None,
+    reduce: Reduction = cell_means,
 ) -> np.ndarray:
     """Return the cell means of a whole (variables, ...) volume, which is read tile by tile."""
     counts = cell_counts(shape, cell)
     columns = max(BLOCK_VOXELS // 8 // (cell[0] * cell[1] * shape[2]), 1)
     rows = min(math.isqrt(columns), counts[0])
     grid = BlockGrid.of(counts, (rows, columns // rows))
-    work = partial(_means_of_block, read, shape, cell)
+    work = partial(_means_of_block, reduce, read, shape, cell)
     means = np.empty(0)
     for block, found in run_tasks(work, grid, step=step, total=len(grid), progress=progress):
         means = means if means.size else np.empty((len(found), *counts), np.float32)
@@ -95,9 +115,9 @@ def read_coarsely(
 
 
 def _means_of_block(
-    read: Reader, shape: tuple[int, int, int], cell: Cell, block: Block
+    reduce: Reduction, read: Reader, shape: tuple[int, int, int], cell: Cell, block: Block
 ) -> np.ndarray:
-    return cell_means(read(*traces_in(block.traces, cell, shape)), cell)
+    return reduce(read(*traces_in(block.traces, cell, shape)), cell)
 
 
 def interpolated(values: np.ndarray, cell: Cell, tile: Tile, samples: int) -> np.ndarray:

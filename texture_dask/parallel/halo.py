@@ -21,7 +21,7 @@ from texture_dask.geometry.axes import (
     survey_dims,
 )
 from texture_dask.parallel.blocks import BLOCK_VOXELS, BlockGrid, Reader, Tile, choose_chunk_traces
-from texture_dask.parallel.cells import Cell, cell_counts, cell_means, cells_around
+from texture_dask.parallel.cells import Cell, Reduction, cell_counts, cell_means, cells_around
 
 Result = TypeVar("Result")
 
@@ -206,9 +206,9 @@ def cell_patch(values: np.ndarray, cells: Tile) -> Patch:
     return Patch(values, whole, (cells[0].start, cells[1].start))
 
 
-def coarse_means(stack: Any, cell: Cell) -> np.ndarray:
+def coarse_means(stack: Any, cell: Cell, reduce: Reduction = cell_means) -> np.ndarray:
     """Compute the cell means of a dask array of (variables, inlines, crosslines, samples)."""
-    means = _CellMeans([""] * len(stack), cell)
+    means = _CellMeans([""] * len(stack), cell, reduce)
     return map_cube(means, stack, cell=cell).compute()
 
 
@@ -216,10 +216,11 @@ def coarse_means(stack: Any, cell: Cell) -> np.ndarray:
 class _CellMeans:
     names: Sequence[str]
     cell: Cell
+    reduce: Reduction
     halo = (0, 0)
 
     def __call__(self, patch: Patch) -> np.ndarray:
-        return cell_means(patch.values, self.cell)
+        return self.reduce(patch.values, self.cell)
 
 
 def _whole_chunks(sizes: Sequence[int], reach: int, side: int) -> tuple[int, ...]:

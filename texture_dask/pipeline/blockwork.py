@@ -27,9 +27,13 @@ class Amplitudes:
     read: Reader
     grid: BlockGrid
     gain: Gain | None = None
+    by_trace: np.ndarray | None = None
+    """The factors that balance joined 2D lines."""
 
     def __call__(self, inlines: slice, crosslines: slice) -> np.ndarray:
         values = self.read(inlines, crosslines)
+        if self.by_trace is not None:
+            values = values * self.by_trace[crosslines, np.newaxis]
         return self.gain.apply(values) if self.gain else values
 
 

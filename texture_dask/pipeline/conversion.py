@@ -36,7 +36,7 @@ def convert_survey(
 
 def early_limits_of(survey: Survey) -> EarlyPass | None:
     """The amplitudes that conversion has in hand serve, unless gain or a region changes them."""
-    if cuts_traces(survey.workflow.region):
+    if cuts_traces(survey.workflow.region) or "line" in survey.frame.coords:
         return None
     for variant in survey.variants:
         own = variant.resolved.workflow

@@ -37,6 +37,7 @@ _NANOSECONDS = {
     "dip": 80,
     "measures": 110,
     "pooling": 150,
+    "bedding": 600,
     "label": 6,
     "vote": 40,
     "pair": 3.0,
@@ -151,6 +152,8 @@ def _pooled_cost(stage: str, resolved: Resolved) -> tuple[float, int, float]:
             measures + 2,
             fused + rates["measures"] * (1 + line) + further,
         )
+    if stage == "bedding":
+        return 3 * 4 * _STORED_SHARE["float32"] / cell, 4, rates["bedding"] / cell
     if stage == "attributes":
         size = 2 * measures * np.dtype(workflow.storage.attributes).itemsize / cell
         return size, 2 * measures, rates["pooling"] * measures / cell

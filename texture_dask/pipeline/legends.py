@@ -24,6 +24,10 @@ class Legend:
         return cls(**stored)
 
     @property
+    def chosen_k(self) -> int:
+        return self.suggested_k
+
+    @property
     def suggested_k(self) -> int:
         return len(self.names)
 

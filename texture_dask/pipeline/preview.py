@@ -24,7 +24,6 @@ from texture_dask.geometry.axes import cube_shape, is_line, lateral_dims, on_gri
 from texture_dask.jobs.logs import collecting_warnings, give_warnings
 from texture_dask.jobs.workflow_files import is_workflow_file, with_changes
 from texture_dask.parallel.blocks import Block, BlockGrid
-from texture_dask.parallel.halo import apply_stencil
 from texture_dask.pipeline.blockwork import Amplitudes, AttributeWork
 from texture_dask.pipeline.preset_settings import WRITTEN_FOR
 from texture_dask.pipeline.resolved import Resolved
@@ -165,7 +164,7 @@ class SectionTrial:
             space.work = partial(_attributes, amplitudes, resolved, block)
             if resolved.dip and workflow.method.on_cells:
                 dip = workflow.dip.model_copy(update={"window": in_samples(workflow.dip.window)})
-                space.dip = apply_stencil(Dip.of(dip, amplitude), amplitude).compute()
+                space.dip = Dip.of(dip, amplitude)
             options = workflow.domains.model_copy(
                 update={"k": ks, "restarts": _RESTARTS, "picks": (), "sample": None}
             )

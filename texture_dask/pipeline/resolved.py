@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from texture_dask.attributes.declaration import Attribute
 from texture_dask.attributes.dips import METHODS, Dip
 from texture_dask.attributes.measures import UNBOUNDED
+from texture_dask.attributes.scales import Scales
 from texture_dask.attributes.strides import at_stride
 from texture_dask.attributes.texture import NO_LIMITS, Glcm, GlcmWindow
 from texture_dask.attributes.windows import window_in_samples
@@ -23,7 +24,8 @@ from texture_dask.pipeline.features import Limits, Prepared, declarations, featu
 from texture_dask.pipeline.foreign_dip import DipFiles
 from texture_dask.pipeline.model_file import EarlierModel
 from texture_dask.pipeline.settings import Workflow
-from texture_dask.presets.preset import Choices
+from texture_dask.presets.first_edition import FirstFacies
+from texture_dask.presets.preset import Choices, Preset
 from texture_dask.store.fingerprint import Fingerprint, fingerprint
 from texture_dask.survey.regions import region_key
 from texture_dask.views.palette import check_colour
@@ -33,7 +35,7 @@ RESULTS_VERSION = 1
 POOLED_VERSION = 2
 """The same, for the presets alone."""
 
-STORES = ("dip", "measures", "attributes", "overlays", "domains")
+STORES = ("dip", "measures", "bedding", "attributes", "overlays", "domains")
 
 
 def _changed(options: BaseModel, **choice: Any) -> dict[str, Any]:
@@ -143,6 +145,13 @@ class Resolved:
         return widest_halo(stencils + [stencil for stencil in others if stencil])
 
     @property
+    def method(self) -> Preset:
+        """The workflow's preset, in the edition that any earlier model was fitted with."""
+        pooled = self.earlier and self.earlier.pooled
+        is_first = pooled and Scales.from_json(pooled["scales"]).edition == 1
+        return FirstFacies() if is_first else self.workflow.method
+
+    @property
     def choices(self) -> Choices:
         """The settings that the preset reads."""
         own = self.workflow
@@ -162,6 +171,7 @@ class Resolved:
         wanted = {
             "dip": self.dip_files or (self.dip and self.workflow.storage.dip),
             "measures": self.workflow.method.on_cells,
+            "bedding": self.workflow.method.on_cells,
             "overlays": self.overlays,
         }
         return [stage for stage in STORES if wanted.get(stage, True)]
@@ -181,6 +191,8 @@ class Resolved:
         """Key each stage by its own settings and by the key of its input."""
         workflow = self.workflow
         keys = {"amplitude": key_of(seismic, chunk_traces, _changed(workflow.condition))}
+        if "line" in self.frame.coords:
+            keys["amplitude"] = key_of(keys["amplitude"], "balanced lines")
         files = [known_by(path) for path in workflow.dip.files]
         dip = _changed(workflow.dip, exclude={"files", "velocity"})
         keys["dip"] = key_of(keys["amplitude"], "dip", dip, files)
@@ -195,6 +207,7 @@ class Resolved:
         if workflow.method.on_cells:
             keys["scales"] = key_of(keys["amplitude"], _changed(workflow.pooling), earlier)
             keys["measures"] = key_of(keys["attributes"], keys["scales"], POOLED_VERSION)
+            keys["bedding"] = key_of(keys["measures"], "bedding")
             keys["attributes"] = key_of(keys["measures"], workflow.preset, *weights)
         keys["overlays"] = key_of(
             keys["dip"],
@@ -209,7 +222,8 @@ class Resolved:
         keys["method"] = key_of(keys["fits"], workflow.domains.mode_filter)
         keys |= self._volume_keys(keys)
         legends = _changed(workflow, include={"legend"}), self.earlier and self.earlier.legend
-        keys["results"] = key_of(keys["domains"], legends, keys["overlays"], self.stores)
+        chosen = [workflow.domains.chosen] if workflow.domains.chosen else []
+        keys["results"] = key_of(keys["domains"], legends, keys["overlays"], self.stores, *chosen)
         return keys
 
     def _volume_keys(self, keys: dict[str, str]) -> dict[str, str]:

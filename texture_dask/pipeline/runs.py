@@ -165,8 +165,8 @@ class Run:
     @cached_property
     def sweep(self) -> Sweep:
         """The scores, centroids and labels for every k."""
-        fit = Fit.from_json(self._model)
-        return Sweep(fit, _read_table(self.folder / "scores.csv", ["k"]), self._chunked)
+        fit, chosen = Fit.from_json(self._model), self.settings["domains"].get("chosen")
+        return Sweep(fit, _read_table(self.folder / "scores.csv", ["k"]), self._chunked, chosen)
 
     @cached_property
     def palette(self) -> Palette:

@@ -14,6 +14,7 @@ from texture_dask.attributes.cell_measures import OWN_MEASURES
 from texture_dask.attributes.dips import dip_names
 from texture_dask.attributes.measures import MEASURES
 from texture_dask.attributes.options import (
+    AUTO,
     DipOptions,
     GainOptions,
     GlcmOptions,
@@ -44,11 +45,18 @@ from texture_dask.presets.catalogue import DEFAULT, PRESETS, PUBLISHED
 from texture_dask.presets.preset import Preset
 from texture_dask.settings_files import validate
 
-MODEL_VERSION = 2
+MODEL_VERSION = 3
 MOST_VARIANTS = 64
 ATTRIBUTE_SECTIONS = ("preset", "condition", "dip", "glcm", "pooling", "features", *SECTIONS)
 
-_OF_ONE_SURVEY = ("glcm.limits", "dip.files", "dip.units", "domains.model", "domains.picks")
+_OF_ONE_SURVEY = (
+    "glcm.limits",
+    "dip.files",
+    "dip.units",
+    "domains.model",
+    "domains.picks",
+    "domains.chosen",
+)
 _MAY_DIFFER = (
     "domains.k",
     "domains.seed",
@@ -79,6 +87,7 @@ class DomainOptions(SweepOptions):
 
     mode_filter: Annotated[WindowSetting | None, _switch(MODE_WINDOW)] = None
     model: Path | None = None
+    chosen: Annotated[int | None, AUTO] = None
 
 
 class LegendEntry(Options):
@@ -146,6 +155,11 @@ class Workflow(_WithSections):
         if unswept := set(self.storage.labels or ()) - set(self.domains.k):
             raise InputError(
                 f"storage.labels has k = {min(unswept)}, which domains.k lacks. Add it"
+            )
+        if self.domains.chosen not in (None, *self.stored_ks):
+            raise InputError(
+                f"domains.chosen is {self.domains.chosen}, and labels are kept only for k = "
+                f"{', '.join(map(str, self.stored_ks))}. Choose one of those, or add it"
             )
         for k, entries in self.legend.items():
             if k not in self.domains.k or not set(entries) <= set(range(1, k + 1)):
@@ -260,7 +274,17 @@ def _has_model(settings: Mapping[str, Any]) -> bool:
 
 
 def _is_taken(name: str) -> bool:
-    volumes = ("amplitude", "confidence", "domain", "domains", "map_node", "k", "classes", "dip")
+    volumes = (
+        "amplitude",
+        "confidence",
+        "domain",
+        "domains",
+        "map_node",
+        "k",
+        "classes",
+        "dip",
+        "burial",
+    )
     axes = ("inline", "crossline", "cdp", "cdp_x", "cdp_y", "line", "time", "depth")
     others = (*OWN_MEASURES, *dip_names(False), *volumes, *axes)
     return name in (*ATTRIBUTES, *MEASURES, *others) or name.endswith(NEAR)

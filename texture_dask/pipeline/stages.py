@@ -31,8 +31,8 @@ class Outcome:
 def run_stages(driver: Driver, variant: Variant, live: LiveAmplitude, frame: xr.Dataset) -> Outcome:
     """Do what the variant's folder still lacks."""
     resolved, space = variant.resolved, RunStores(driver, variant, live, frame)
-    workflow, earlier, stores = resolved.workflow, resolved.earlier, space.stores
-    found = workflow.method.find(space, resolved.choices)
+    earlier, stores = resolved.earlier, space.stores
+    found = resolved.method.find(space, resolved.choices)
     sweep = Sweep(found.fit, found.scores)
 
     palette = Palette.from_json(earlier.legend) if earlier else Palette.of(sweep)
@@ -43,7 +43,7 @@ def run_stages(driver: Driver, variant: Variant, live: LiveAmplitude, frame: xr.
     model["sampling"] = sampling_of(frame)
     model["legend"] = palette.to_json()
     model["settings"] = space.made_by(*ATTRIBUTE_SECTIONS, "domains")
-    steered = stores.get("dip") or stores.get("measures") or stores["attributes"]
+    steered = stores.get("measures") or stores.get("dip") or stores["attributes"]
     clipped = _share_clipped(steered.notes()) if resolved.dip else None
     paths = variant.stores | {"seismic": driver.folder.path / "seismic.zarr"}
     manifest = {

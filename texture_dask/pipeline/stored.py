@@ -12,9 +12,10 @@ import numpy as np
 import xarray as xr
 
 from texture_dask.attributes.amplitudes import Gain
-from texture_dask.attributes.cell_measures import STEERING, CellMeasures
+from texture_dask.attributes.cell_measures import GUIDES, CellMeasures
 from texture_dask.attributes.declaration import Attribute, Context, Readers
 from texture_dask.attributes.dips import DIP_UNITS, dip_names
+from texture_dask.attributes.seams import line_gains
 from texture_dask.domains.filtering import ModeFilter
 from texture_dask.domains.fitting import Fit, early_fit_sample
 from texture_dask.errors import InputError
@@ -22,7 +23,14 @@ from texture_dask.files import key_of, read_json, write_json
 from texture_dask.geometry.axes import is_line, survey_dims
 from texture_dask.jobs.driver import Driver
 from texture_dask.parallel.blocks import INNER_TRACES, Block, BlockGrid, Reader
-from texture_dask.parallel.cells import Cell, cell_counts, cell_frame, read_coarsely
+from texture_dask.parallel.cells import (
+    Cell,
+    cell_counts,
+    cell_frame,
+    cell_means,
+    cell_middles,
+    read_coarsely,
+)
 from texture_dask.parallel.halo import Chained, Stencil
 from texture_dask.parallel.passes import (
     EarlyPass,
@@ -74,7 +82,7 @@ class RunStores(Workspace[Stored]):
         self._dims = survey_dims(frame)
         self._prepared: dict[Attribute, Totals] = {}
         self._cells = frame
-        self._scratch: list[Path] = []
+        self._scratch: Path | None = None
         self._earlier_labels: Reusable | None = None
 
     def amplitudes(self) -> Passes:
@@ -107,7 +115,7 @@ class RunStores(Workspace[Stored]):
 
     def measures(self, stencil: CellMeasures) -> dict[str, Stored]:
         scales = stencil.scales
-        dip = self._begin(scales.limits)
+        dip, method = self._begin(scales.limits), self._resolved.dip
         further = self._resolved.stencils(scales.limits, "features", self._prepared)
         apart = [one for one in further if isinstance(one, Chained)]
         stencil = replace(stencil, further=[s for s in further if not isinstance(s, Chained)])
@@ -118,48 +126,50 @@ class RunStores(Workspace[Stored]):
         measures = self._fill(
             "measures",
             self._cells,
-            dict.fromkeys(
-                sorted(names, key=STEERING.__contains__), Variable(self._dims, "float32")
+            dict.fromkeys(sorted(names, key=GUIDES.__contains__), Variable(self._dims, "float32")),
+            MeasureWork(
+                stencil,
+                AttributeWork(
+                    self._amplitudes, stencil.dip_method(method) if method else dip, apart
+                ),
             ),
-            MeasureWork(stencil, AttributeWork(self._amplitudes, dip or self._resolved.dip, apart)),
             chunks=cell_counts((*self._amplitudes.grid.chunk_traces, 1), scales.cell)[:2],
         )
         return Stored.each_of(measures)
 
     def map(self, stage: str, stencil: Stencil, volumes: Sequence[Stored]) -> dict[str, Stored]:
-        variables = dict.fromkeys(
-            stencil.names, Variable(self._dims, self._workflow.storage.attributes)
-        )
+        dtype = self._workflow.storage.attributes if stage == "attributes" else "float32"
+        variables = dict.fromkeys(stencil.names, Variable(self._dims, dtype))
         work, chunks = CellWork(stencil, Stacked(volumes)), self._wide_chunks(stencil, POOLED_CELLS)
         return Stored.each_of(self._fill(stage, self._cells, variables, work, chunks=chunks))
 
     def label_cells(self, stencil: Stencil, volumes: Sequence[Stored]) -> Stored:
         """A block of voxels is a few cells wide, so cells are labelled first, in larger blocks."""
-        frame = self._cells.assign_coords(k=range(len(stencil.names)))
-        work, chunks = (
-            CellWork(stencil, Stacked(volumes), "label cells"),
-            self._wide_chunks(stencil, POOLED_CELLS // 3),
+        name, key = "label cells", self._variant.keys["domains"]
+        own = key_of(key, self._variant.name, stencil.names)
+        self._scratch = self._driver.folder.work / f"cells-{own}.zarr"
+        store = Store.prepare(
+            self._scratch,
+            self._cells.assign_coords(k=range(len(stencil.names))),
+            {name: Variable(("k", *self._dims), "uint8")},
+            key=own,
+            chunk_traces=self._wide_chunks(stencil, POOLED_CELLS // 3),
         )
-        return self._for_labels("label cells", frame, "uint8", chunks, work)
+        domains = Store.find(self._variant.places["domains"], key)
+        if not domains or domains.missing_blocks(self.progress):
+            store.fill(CellWork(stencil, Stacked(volumes), name), step=name, progress=self.progress)
+        return Stored(store, name)
 
-    def gather(self, volumes: Sequence[Stored], cell: Cell) -> np.ndarray:
-        shape = volumes[0].store.grid.shape
-        return read_coarsely(Stacked(volumes), shape, cell, "gather", self.progress)
-
-    def hold(self, name: str, values: np.ndarray, cell: Cell) -> Stored:
-        frame = cell_frame(self.frame, cell).assign_coords(k=range(len(values)))
-
-        def share(block: Block) -> dict[str, np.ndarray]:
-            return {name: values[:, *block.traces]}
-
-        return self._for_labels(name, frame, values.dtype.name, None, Computed, share)
+    def gather(self, volumes: Sequence[Stored], cell: Cell, means: bool = True) -> np.ndarray:
+        shape, reduce = volumes[0].store.grid.shape, cell_means if means else cell_middles
+        return read_coarsely(Stacked(volumes), shape, cell, "gather", self.progress, reduce)
 
     def label_voxels(
         self, stencil: VoxelLabels, volumes: Sequence[Stored], ks: Sequence[int]
     ) -> Stored:
         domains = self._fill_domains(VoxelWork(stencil, self._amplitudes, Stacked(volumes)), ks)
-        while self._scratch:
-            remove_store(self._scratch.pop())
+        if self._scratch:
+            remove_store(self._scratch)
         return domains
 
     def progress(self, step: str, done: int, total: int) -> None:
@@ -193,30 +203,6 @@ class RunStores(Workspace[Stored]):
         if self._resolved.overlays:
             self._attributes("overlays", dip, limits)
         return dip
-
-    def _for_labels(
-        self,
-        name: str,
-        frame: xr.Dataset,
-        dtype: str,
-        chunks: tuple[int, int] | None,
-        work: Callable[[Any], Computed],
-        describe: Callable[[Block], Any] | None = None,
-    ) -> Stored:
-        """Fill a store that serves only to label the voxels, unless they are labelled already."""
-        key = key_of(self._variant.keys["domains"], frame.sizes["k"])
-        path = self._driver.folder.work / f"cells-{key_of(key, self._variant.name, name)}.zarr"
-        variables = {name: Variable(("k", *self._dims), dtype)}
-        store = Store.prepare(path, frame, variables, key=key, chunk_traces=chunks)
-        self._scratch.append(path)
-        if not self._is_labelled:
-            store.fill(work, step=name, progress=self.progress, describe=describe)
-        return Stored(store, name)
-
-    @cached_property
-    def _is_labelled(self) -> bool:
-        domains = Store.find(self._variant.places["domains"], self._variant.keys["domains"])
-        return domains is not None and not domains.missing_blocks(self.progress)
 
     def _wide_chunks(self, stencil: Stencil, most_cells: int) -> tuple[int, int]:
         """Pooling reaches far, so its blocks are 4 x 4 of the others, if memory allows."""
@@ -265,6 +251,10 @@ class RunStores(Workspace[Stored]):
             self._workflow.condition,
             Amplitudes(self._live.read, self._live.store.grid),
         )
+        if "line" in self.frame.coords:
+            lines, passes = self.frame["line"].values, self._passes(plain, "amplitude")
+            gains = self._stage("lines", "amplitude", lambda: line_gains(passes, lines).tolist())
+            plain = replace(plain, by_trace=np.array(gains, np.float32))
         if options.gain == "none":
             return plain
 

@@ -9,12 +9,13 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from texture_dask.attributes.cell_measures import STEERING, CellMeasures
-from texture_dask.attributes.dips import steering_cubes
+from texture_dask.attributes.cell_measures import GUIDES, CellMeasures
+from texture_dask.attributes.dips import Dip, steering_cubes
+from texture_dask.attributes.seams import line_gains
 from texture_dask.domains.filtering import ModeFilter
 from texture_dask.domains.fitting import Fit
 from texture_dask.geometry.axes import on_grid_of
-from texture_dask.parallel.cells import Cell, cell_frame
+from texture_dask.parallel.cells import Cell, cell_frame, cell_means, cell_middles
 from texture_dask.parallel.halo import (
     Chained,
     Stencil,
@@ -41,7 +42,7 @@ class Arrays(Workspace[da.Array]):
 
     frame: xr.Dataset
     seismic: xr.DataArray | None = None
-    dip: xr.Dataset | None = None
+    dip: xr.Dataset | Dip | None = None
     stencils: Callable[[Limits, str], Sequence[Stencil | Chained]] = _no_stencils
     eager: bool = False
     cell: Cell = (1, 1, 1)
@@ -77,11 +78,13 @@ class Arrays(Workspace[da.Array]):
     def measures(self, stencil: CellMeasures) -> dict[str, da.Array]:
         further, self.cell = self.stencils(stencil.scales.limits, "features"), stencil.scales.cell
         stencil = replace(stencil, further=[s for s in further if not isinstance(s, Chained)])
+        if isinstance(self.dip, Dip):
+            self.dip = stencil.dip_method(self.dip)
         found = map_cube(stencil, self._cube, self._dips, cell=self.cell)
         measures = _named(stencil.names, self._made(found))
         for name, volume in self._by_voxel([s for s in further if isinstance(s, Chained)]).items():
             measures[name] = da.from_array(coarse_means(volume, self.cell))
-        return {name: measures[name] for name in sorted(measures, key=STEERING.__contains__)}
+        return {name: measures[name] for name in sorted(measures, key=GUIDES.__contains__)}
 
     def map(self, stage: str, stencil: Stencil, volumes: Sequence[da.Array]) -> dict[str, da.Array]:
         return _named(stencil.names, self._made(map_cube(stencil, _stack(volumes))))
@@ -89,11 +92,8 @@ class Arrays(Workspace[da.Array]):
     def label_cells(self, stencil: Stencil, volumes: Sequence[da.Array]) -> da.Array:
         return self._made(map_cube(stencil, _stack(volumes), dtype=np.uint8))
 
-    def gather(self, volumes: Sequence[da.Array], cell: Cell) -> np.ndarray:
-        return coarse_means(_stack(volumes), cell)
-
-    def hold(self, name: str, values: np.ndarray, cell: Cell) -> da.Array:
-        return da.from_array(values)
+    def gather(self, volumes: Sequence[da.Array], cell: Cell, means: bool = True) -> np.ndarray:
+        return coarse_means(_stack(volumes), cell, cell_means if means else cell_middles)
 
     def label_voxels(
         self, stencil: VoxelLabels, volumes: Sequence[da.Array], ks: Sequence[int]
@@ -106,12 +106,20 @@ class Arrays(Workspace[da.Array]):
     @cached_property
     def _cube(self) -> da.Array:
         assert self.seismic is not None
-        return lazy_cube(self.seismic)
+        cube = lazy_cube(self.seismic)
+        if "line" not in self.seismic.coords:
+            return cube
+        gains = line_gains(Passes.over(cube[np.newaxis]), self.seismic["line"].values)
+        return cube * gains[:, np.newaxis]
 
     @property
     def _dips(self) -> Sequence[da.Array]:
         assert self.seismic is not None
-        return steering_cubes(self.dip, self.seismic)
+        if not isinstance(self.dip, Dip):
+            return steering_cubes(self.dip, self.seismic)
+        return steering_cubes(
+            apply_stencil(self.dip, on_grid_of(self._cube, self.seismic)), self.seismic
+        )
 
     def _by_voxel(self, stencils: Sequence[Stencil | Chained]) -> dict[str, da.Array]:
         assert self.seismic is not None

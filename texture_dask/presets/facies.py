@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from texture_dask.attributes.scales import Scales
 from texture_dask.domains.coherence import coherence_by_k
+from texture_dask.domains.contacts import OnReflectors
 from texture_dask.domains.filtering import ModeFilter
 from texture_dask.domains.fitting import Fit
 from texture_dask.domains.model import Model
-from texture_dask.domains.regularising import AlongDip, FaciesLabels
+from texture_dask.domains.regularising import FaciesLabels, neighbourhood
 from texture_dask.domains.results import Sweep
-from texture_dask.domains.scores import score_table
+from texture_dask.domains.scores import FACIES_PRICE, add_worth, score_table
 from texture_dask.parallel.cells import Cell
 from texture_dask.parallel.halo import Patch
 from texture_dask.parallel.passes import add_up, decode_totals, encode_totals
@@ -32,7 +34,7 @@ class Facies(Pooled):
     ) -> tuple[Fit, pd.DataFrame, Volume]:
         def sweep() -> Any:
             passes = space.passes("sweep", list(cells.features.values()))
-            fit = fit_features(space, cells.features, choices, cells.scales.limits)
+            fit = fit_features(space, cells.features, choices, cells.scales.limits, swaps=True)
             distances = add_up(passes("distances", fit.measure, fit.to_json()))
             coherence = coherence_by_k(fit.model, passes, cells.scales.cell)
             return {
@@ -45,8 +47,8 @@ class Facies(Pooled):
         fit = Fit.from_json(found["fit"])
         scores = score_table(fit, decode_totals(found["distances"]))
         scores["coherence"] = list(map(float, found["coherence"]))
-        ks = space.unlabelled(choices.ks)
-        return fit, scores, self.label(space, cells, fit.model, ks, choices.mode_filter)
+        add_worth(scores, fit, FACIES_PRICE)
+        return fit, scores, self.label(space, cells, fit.model, choices.ks, choices.mode_filter)
 
     def label(
         self,
@@ -57,15 +59,26 @@ class Facies(Pooled):
         modes: ModeFilter | None = None,
     ) -> Volume:
         features = [cells.features[name] for name in model.attributes]
-        labels = space.label_cells(FaciesLabels(model, ks, cells.scales), features + cells.steering)
-        stencil = AlongDip(cells.scales.cell, cells.scales.layered)
-        return space.label_voxels(
-            Filtered(stencil, modes) if modes else stencil, [labels, *cells.steering], ks
+        labels = space.label_cells(
+            self.cell_labels(model, ks, cells.scales), features + cells.guides
         )
+        voxels, guides = self.to_voxels(cells)
+        return space.label_voxels(
+            Filtered(voxels, modes) if modes else voxels, [labels, *guides], ks
+        )
+
+    def cell_labels(self, model: Model, ks: Sequence[int], scales: Scales) -> FaciesLabels:
+        return FaciesLabels(model, ks, scales, neighbourhood(scales))
+
+    def to_voxels(self, cells: Cells[Volume]) -> tuple[VoxelLabels, list[Volume]]:
+        return OnReflectors(cells.scales), cells.guides
 
     def describe_domains(self, settings: Mapping[str, Any], sweep: Sweep) -> str:
         clustering = wording.clustering(settings["domains"], sweep.ks, "Cells")
-        return f"{clustering} Each cell then took the label most likely from its neighbours."
+        return (
+            f"{clustering} Each cell then took the label most likely from its neighbours, and "
+            "contacts among beds were moved to the strongest reflector within a wavelength."
+        )
 
 
 @dataclass(frozen=True)

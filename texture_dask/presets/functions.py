@@ -7,9 +7,9 @@ from dataclasses import asdict
 import dask.array as da
 import xarray as xr
 
-from texture_dask.attributes.cell_measures import GLCM_SETTINGS, CellMeasures
-from texture_dask.attributes.dips import dip as estimate_dip
-from texture_dask.attributes.options import GlcmOptions, from_arguments
+from texture_dask.attributes.cell_measures import GLCM_SETTINGS
+from texture_dask.attributes.dips import Dip
+from texture_dask.attributes.options import DipOptions, GlcmOptions, from_arguments
 from texture_dask.attributes.scales import PoolingOptions, Scales
 from texture_dask.domains.options import SweepOptions
 from texture_dask.domains.results import Sweep
@@ -40,7 +40,7 @@ def survey_scales(
     length : int, optional
         The longest step of pooling in traces, which is rounded to a power of two.
     layered : bool, optional
-        Whether the rocks are mostly bedded.
+        Take every cell as bedded, or none. By default each is judged by itself.
 
     Returns
     -------
@@ -68,7 +68,7 @@ def cell_measures(
     ----------
     seismic : xarray.DataArray
     dip : xarray.Dataset, optional
-        By default, `dip(seismic)`.
+        By default it is measured, in a window two wavelengths tall.
     scales : Scales, optional
         By default, `survey_scales(seismic)`.
 
@@ -84,9 +84,9 @@ def cell_measures(
     >>> measures.sizes["inline"] < seismic.sizes["inline"]
     True
     """
-    scales, dip = scales or survey_scales(seismic), estimate_dip(seismic) if dip is None else dip
-    space, glcm = _space(seismic, dip), GlcmOptions.model_validate(GLCM_SETTINGS)
-    found = space.measures(CellMeasures.of(scales, glcm, seismic))
+    space, scales = _space(seismic), scales or survey_scales(seismic)
+    space.dip = Dip.of(DipOptions(), seismic) if dip is None else dip
+    found = FACIES.measure(space, Choices(glcm=GlcmOptions.model_validate(GLCM_SETTINGS)), scales)
     return _dataset(found, cell_frame(space.frame, scales.cell), scales)
 
 
@@ -189,8 +189,8 @@ def units(
     return on_grid_of(labels, seismic, k=list(options.k)).rename("domain")
 
 
-def _space(seismic: xr.DataArray, dip: xr.Dataset | None = None) -> Arrays:
-    space = Arrays(xr.Dataset(), seismic, dip)
+def _space(seismic: xr.DataArray) -> Arrays:
+    space = Arrays(xr.Dataset(), seismic)
     space.amplitudes()  # It refuses what is no survey.
     space.frame = frame_of(seismic)
     return space

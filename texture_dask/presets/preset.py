@@ -89,6 +89,7 @@ def fit_features(
     choices: Choices,
     limits: Limits,
     weights: Mapping[str, float] | None = None,
+    swaps: bool = False,
 ) -> Fit:
     """Find the centroids for every k, or take over those of an earlier survey."""
     passes, options = space.passes("sweep", list(features.values())), choices.domains
@@ -98,6 +99,6 @@ def fit_features(
 
     def fit(ks: Sequence[int]) -> Fit:
         some = options.model_copy(update={"k": tuple(ks)})
-        return fit_domains(passes, tuple(features), some, space.progress, picked, weights)
+        return fit_domains(passes, tuple(features), some, space.progress, picked, weights, swaps)
 
     return space.fit_each(options.k, fit)

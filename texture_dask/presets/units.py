@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from texture_dask.attributes.cell_measures import GUIDES, STEERING
 from texture_dask.attributes.relative_time import MOST_CELLS
 from texture_dask.attributes.scales import PoolingOptions
 from texture_dask.attributes.trends import line_starts
-from texture_dask.domains import units
 from texture_dask.domains.fitting import Fit
 from texture_dask.domains.options import SweepOptions
-from texture_dask.domains.regularising import AlongDip
 from texture_dask.domains.results import Sweep
+from texture_dask.domains.scores import add_worth
+from texture_dask.domains.unit_labels import CellPieces, UnitLabels
 from texture_dask.domains.unit_scores import describe_units
+from texture_dask.domains.units import CutTree, find_units, tracking_stride
 from texture_dask.errors import InputError
 from texture_dask.geometry.axes import cube_shape
 from texture_dask.parallel.cells import cell_frame, cell_within
@@ -23,6 +25,9 @@ from texture_dask.parallel.passes import decode_totals, encode_totals
 from texture_dask.presets.pooled import Cells, Pooled
 from texture_dask.presets.preset import Choices
 from texture_dask.presets.workspace import Volume, Workspace
+
+_PRICE = 0.05
+"""The share of the variation in texture that a further unit must explain to be suggested."""
 
 
 class Units(Pooled):
@@ -34,35 +39,46 @@ class Units(Pooled):
     def check(self, domains: SweepOptions, pooling: PoolingOptions, filters: bool) -> None:
         if filters or domains.method != "kmeans" or domains.picks or domains.pca or domains.sample:
             raise InputError(
-                "units are merged from one survey's own cells, so domains takes no method, "
+                "units are cut from one survey's own cells, so domains takes no method, "
                 "picks, pca, sample or mode_filter. Drop those, or use the preset facies"
             )
 
     def domains(
         self, space: Workspace[Volume], choices: Choices, cells: Cells[Volume]
     ) -> tuple[Fit, pd.DataFrame, Volume]:
-        ks, frame = choices.domains.k, cell_frame(space.frame, cells.scales.cell)
+        ks, scales = choices.domains.k, cells.scales
+        frame, names = cell_frame(space.frame, scales.cell), list(cells.features)
+        shape, features = cube_shape(frame), list(cells.features.values())
+        coarser, stride = cell_within(shape, MOST_CELLS), tracking_stride(shape)
 
-        def merge() -> Any:
-            coarser = cell_within(cube_shape(frame), MOST_CELLS)
-            guides = [cells.measures[name] for name in units.GUIDES]
-            stack = space.gather([*cells.features.values(), *guides], coarser)
-            space.progress("merge", 0, 1)
-            found = units.Units.find(stack, cells.scales, coarser, ks, line_starts(frame))
-            features = stack[: -len(guides)]
-            fit, scores = describe_units(features, found.labels, tuple(cells.features), found.cell)
-            space.progress("merge", 1, 1)
-            arrays = {"labels": found.labels, "dips": found.dips, "cell": np.array(found.cell)}
-            return {"fit": fit.to_json(), "scores": scores.to_csv(), "units": encode_totals(arrays)}
+        def cut() -> Any:
+            others = cells.of("discontinuity", "bedding", *STEERING)
+            coarse = space.gather(features + others, coarser)
+            guides = space.gather(cells.of(*GUIDES), stride, means=False)
+            space.progress("units", 0, 1)
+            found = find_units(coarse, coarser, guides, stride, scales, max(ks), line_starts(frame))
+            pooled, cell = coarse[: len(names)], np.multiply(scales.cell, coarser).tolist()
+            fit, scores = describe_units(pooled, found.labels(ks, coarser), tuple(names), cell)
+            add_worth(scores, fit, _PRICE)
+            space.progress("units", 1, 1)
+            return {
+                "fit": fit.to_json(),
+                "scores": scores.to_csv(),
+                "units": encode_totals(vars(found) | {"means": found.means(pooled, coarser)}),
+            }
 
-        kept = space.keep("sweep", "sweep", merge)
+        kept = space.keep("sweep", "sweep", cut)
         arrays = decode_totals(kept["units"])
-        cell = tuple(arrays["cell"].tolist())
-        labels = space.hold("units", arrays["labels"][[k in choices.ks for k in ks]], cell)
-        volumes = [labels, space.hold("dips", arrays["dips"], cell)]
+        means, found = arrays.pop("means"), CutTree(**arrays)
+        pieces = space.label_cells(CellPieces(found, means, coarser), features)
+        stencil = UnitLabels(found, scales, stride, choices.ks)
+        labels = space.label_voxels(stencil, [pieces, *cells.guides], choices.ks)
         scores = pd.read_csv(StringIO(kept["scores"]), index_col="k", float_precision="round_trip")
-        voxels = space.label_voxels(AlongDip(cell, nested=True), volumes, choices.ks)
-        return Fit.from_json(kept["fit"]), scores, voxels
+        return Fit.from_json(kept["fit"]), scores, labels
 
     def describe_domains(self, settings: Mapping[str, Any], sweep: Sweep) -> str:
-        return "Neighbouring cells were merged by Ward's criterion."
+        return (
+            "Peaks and troughs were tracked by dynamic programming along dip. The survey was then "
+            "cut again and again into two connected units, along the reflector or the change of "
+            "texture that explained most of the features and of relative geological time."
+        )

@@ -77,12 +77,8 @@ class Workspace(ABC, Generic[Volume]):
         """Apply a stencil that gives a label for each of several k."""
 
     @abstractmethod
-    def gather(self, volumes: Sequence[Volume], cell: Cell) -> np.ndarray:
-        """Return the means of boxes of `cell` cells, in memory."""
-
-    @abstractmethod
-    def hold(self, name: str, values: np.ndarray, cell: Cell) -> Volume:
-        """Make a volume of (n, ...) values on cells of `cell` voxels."""
+    def gather(self, volumes: Sequence[Volume], cell: Cell, means: bool = True) -> np.ndarray:
+        """Return the means of boxes of `cell` cells in memory, or else their middle columns."""
 
     @abstractmethod
     def label_voxels(

@@ -16,7 +16,7 @@ from texture_dask.files import key_of, whole_file
 from texture_dask.formats.stored import stored_tables
 from texture_dask.geometry.axes import cube_shape, frame_of, on_grid_of
 from texture_dask.geometry.options import Region, SegyOptions, validated
-from texture_dask.geometry.traces import Traces, blank_outside, intersect
+from texture_dask.geometry.traces import HOLE_SAMPLES, Traces, blank_holes, blank_outside, intersect
 from texture_dask.parallel.blocks import Block, BlockGrid
 from texture_dask.store.fingerprint import Paths, fingerprint
 from texture_dask.store.layout import lazily_indexed
@@ -42,7 +42,7 @@ def open_seismic(
         SEG-Y, a store from `convert`, MDIO, segysak, other zarr or NetCDF, or ``.npy``. Several
         2D lines are joined into one, with no-data traces between them.
     mask_dead : bool
-        Treat dead traces, and the runs of zeros at a trace's top and bottom, as no data.
+        Treat dead traces, mutes, and holes of exact zeros as no data.
     region : dict or Region, optional
         The part to keep, such as ``{"inline": (350, 400), "top": "seabed.txt"}``.
     **options
@@ -147,7 +147,7 @@ class LiveAmplitude:
         live = self.live_ranges(inlines, crosslines)
         if (live[..., 0] >= live[..., 1]).all():
             return np.full((*live.shape[:2], self.store.grid.shape[2]), np.nan, np.float32)
-        return blank_outside(self.store.read("amplitude", inlines, crosslines), live)
+        return blank_holes(blank_outside(self.store.read("amplitude", inlines, crosslines), live))
 
     def lazy(self) -> xr.DataArray:
         """Return the same values as a lazy array, one chunk per block."""
@@ -175,8 +175,12 @@ class _Indexed:
         inlines, crosslines, samples = (slice(0, 1), *parts)[-3:]
         ranges = self._live.live_ranges(inlines, crosslines)
         depths = np.arange(self.shape[-1])[samples]
-        values = self._live.store.read("amplitude", inlines, crosslines, samples)
-        values[(depths < ranges[..., :1]) | (depths >= ranges[..., 1:])] = np.nan
+        first = max(int(depths.min(initial=self.shape[-1])) - HOLE_SAMPLES, 0)
+        around = slice(
+            first, min(max(int(depths.max(initial=0)), first) + HOLE_SAMPLES, self.shape[-1])
+        )
+        values = self._live.store.read("amplitude", inlines, crosslines, around)
+        values = blank_holes(blank_outside(values, (ranges - first).clip(0)))[..., depths - first]
         kept = (0, *(slice(None) if isinstance(part, slice) else 0 for part in key))[-3:]
         return values[kept]
 
@@ -185,7 +189,8 @@ def read_live(read: Callable[[], Traces], ranges: np.ndarray | None, mask: bool)
     traces = read()
     kept = intersect(traces.live_range, ranges) if mask else ranges
     samples = np.ascontiguousarray(traces.samples)
-    return samples if kept is None else blank_outside(samples, kept)
+    samples = samples if kept is None else blank_outside(samples, kept)
+    return blank_holes(samples) if mask else samples
 
 
 def _lazy(

@@ -10,11 +10,10 @@ import pandas as pd
 import xarray as xr
 
 from texture_dask.attributes.cell_measures import STEERING
-from texture_dask.attributes.pooling import Steps, steering
 from texture_dask.attributes.relative_time import MOST_CELLS, integrate_dips
 from texture_dask.attributes.scales import Scales
+from texture_dask.attributes.steps import Smoothing, Steps, steering
 from texture_dask.attributes.trends import line_starts
-from texture_dask.domains.regularising import smoothed
 from texture_dask.files import key_of, whole_file
 from texture_dask.geometry.axes import cube_shape, frame_of, vertical_dim
 from texture_dask.parallel.blocks import INNER_TRACES
@@ -132,13 +131,13 @@ class Cells:
         steered = self.scales.layered and self.steering
         dips = np.nan_to_num(self.dips(*box)) if steered else np.zeros((2, *live.shape), "f4")
         shifts = steering(np.where(live, dips, np.float32(np.nan)), self.scales)
-        spread = smoothed(votes, shifts, self._steps)
+        spread = self._steps(votes, shifts)
         return np.where(live[..., np.newaxis], spread, np.float32(0))
 
     @property
-    def _steps(self) -> Steps:
+    def _steps(self) -> Smoothing:
         """Votes are spread no further than it takes to remove speckle, or small bodies vanish."""
-        return Steps(1 if max(self.shape[:2]) < _FEW_CELLS else 2, (1,))
+        return Smoothing.alike(Steps(1 if max(self.shape[:2]) < _FEW_CELLS else 2, (1,)))
 
     @property
     def _coarser(self) -> Cell:

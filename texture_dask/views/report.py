@@ -155,7 +155,7 @@ def summary(run: FinishedRun) -> str:
     """Return the HTML that a notebook shows for a run."""
     if run.variants:
         return fill("run.html", run=run)
-    rows = domain_rows(run, run.sweep.suggested_k)
+    rows = domain_rows(run, chosen_k(run))
     return fill("run.html", run=run, facts=survey_facts(run), domains=rows)
 
 

@@ -174,9 +174,9 @@ def shown_centroids(sweep: Sweep, k: int | None) -> pd.DataFrame:
 
 
 def chosen_k(run: Results, k: int | None = None) -> int:
-    """Return `k`, or else the one with labels that is nearest to the suggested k."""
+    """Return `k`, or else the one with labels that is nearest to the run's chosen k."""
     if k is None:
-        return min(run.ks, key=lambda stored: abs(stored - run.sweep.suggested_k))
+        return min(run.ks, key=lambda stored: abs(stored - run.sweep.chosen_k))
     if k not in run.ks:
         raise InputError(
             f"There are no labels for k = {k}, only for {run.ks}. Choose one of those, or add it "
