@@ -48,6 +48,7 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
         "wells.job": ["tie_wells"],
         "mapping.bodies": ["bodies"],
         "mapping.figures": ["figure"],
+        "mapping.horizons": ["horizons"],
         "mapping.maps": ["maps"],
         "mt.job": ["invert_mt"],
         "cli.examples": ["example"],

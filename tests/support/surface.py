@@ -37,7 +37,14 @@ RESULTS = (Interpreted, WellTies, MtResults, Palette, Viewer)
 """Classes that functions return, and that have no name in the package."""
 INTERNAL = {f"Palette.{name}" for name in ("of", "merged", "to_json", "from_json", "table")}
 INTERNAL |= {f"Run.{name}" for name in ("store", "scaling", "parts", "version", "is_source_of")}
-INTERNAL |= {"Run.check_unchanged", "Run.up_to_date"}
+INTERNAL |= {
+    "Run.check_unchanged",
+    "Run.up_to_date",
+    "Run.cut_tree",
+    "Scales.edition",
+    "Scales.of",
+    "Scales.wavelength_cells",
+}
 
 
 def surface():

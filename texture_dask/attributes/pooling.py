@@ -9,10 +9,9 @@ import numpy as np
 from texture_dask.attributes.cell_measures import BANDS, FABRIC
 from texture_dask.attributes.scales import Scales
 from texture_dask.attributes.steps import Smoothing, Steps, quarters, steering
+from texture_dask.glossary import NEAR
 from texture_dask.parallel.halo import Patch
 
-NEAR = "_near"
-"""Ends the name of a feature that is pooled over only the nearest cells."""
 NEAR_WEIGHT = 0.25
 
 WEIGHTS = (

@@ -111,8 +111,8 @@ def scales_of(
             "Check the file and the region."
         )
     limits, middle = limits_of(values, values.min(), values.max()), np.median(values)
-    balanced = [_balanced(section - middle) for section in sections]
-    wavelength = options.wavelength or _wavelength(balanced)
+    balanced = [balanced_section(section - middle) for section in sections]
+    wavelength = options.wavelength or wavelength_of(balanced)
     likeness = _likeness(balanced, wavelength)
     continuity = _lag_at(likeness, _FADED * likeness[0])
     later, then = np.interp(np.log([4 * continuity, continuity]), np.log(_LAGS), likeness)
@@ -138,14 +138,14 @@ def scales_of(
     )
 
 
-def _balanced(section: np.ndarray) -> np.ndarray:
+def balanced_section(section: np.ndarray) -> np.ndarray:
     """Give weak and strong reflectors an equal say. No data becomes 0."""
     values = np.nan_to_num(section.astype(np.float64))
     power = ndimage.uniform_filter1d(values**2, 51, axis=1)
     return (values / np.sqrt(np.maximum(power, 1e-6 * power.max() + 1e-300))).astype(np.float32)
 
 
-def _wavelength(sections: Sequence[np.ndarray]) -> float:
+def wavelength_of(sections: Sequence[np.ndarray]) -> float:
     """Four times the lag at which the traces' autocorrelation first falls to zero."""
     before = 0.0
     for lag in range(26):

@@ -43,6 +43,7 @@ for command in (
     surveys.export,
     wells.wells,
     mapping.map_,
+    mapping.horizons,
     mapping.bodies,
     mapping.figure,
     mt.mt,

@@ -24,7 +24,7 @@ class Sweep:
         By k: inertia, davies_bouldin and calinski_harabasz on all voxels; silhouette on a sample;
         stability, the mean adjusted Rand index between the best restart and the others; and
         coherence, from 0 for scattered labels to 1 for large bodies. With `facies` and `units`
-        also the share of the variance that is explained, and its worth after a price for each domain.
+        also the share of the variance explained, and its worth after a price for each domain.
 
     References
     ----------

@@ -97,7 +97,7 @@ def _by_worth(scores: pd.DataFrame) -> Suggestion:
     close = worth.index[worth >= worth[k] - price / 2]
     reason = f"These {k} domains explain {scores['explained'][k]:.0%} of the variation in texture"
     if k < scores.index[-1]:
-        reason += f", and further ones add less than {price:.0%} each."
+        reason += f", and further ones add less than {price:.0%} each on average."
     else:
         reason += f". The last still added over {price:.0%}, so try a greater k too."
     return Suggestion(k, int(close.min()), int(close.max()), reason)

@@ -21,6 +21,7 @@ from texture_dask.domains.results import Sweep, depth_warning
 from texture_dask.domains.scores import FACIES_PRICE, add_worth, score_table
 from texture_dask.errors import DataWarning, InputError
 from texture_dask.geometry.axes import frame_of, on_grid_of, survey_dims
+from texture_dask.glossary import described
 from texture_dask.parallel.halo import lazy_cube, survey_attributes
 from texture_dask.parallel.passes import Passes, add_up
 from texture_dask.parallel.scratch import evaluate_once
@@ -158,4 +159,6 @@ def _volume(model: Model, features: Any, frame: xr.Dataset, name: str, k: int) -
     function, dtype = model.volume_function(name, range(k))
     values = features.map_blocks(function, drop_axis=0, meta=np.empty((0, 0, 0), dtype))
     volume = on_grid_of(values, frame).rename("domain" if name == "domains" else name)
-    return (volume if name == "map_node" else volume.assign_coords(k=k)).assign_attrs(frame.attrs)
+    return (volume if name == "map_node" else volume.assign_coords(k=k)).assign_attrs(
+        frame.attrs | described(str(volume.name))
+    )

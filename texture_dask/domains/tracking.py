@@ -4,8 +4,6 @@ Each level of relative geological time is a first guess at a reflector. The best
 trough near it are then found for all columns together, by dynamic programming along dip.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from texture_dask.attributes.bedding import balanced, half_cell_shifts, interleaved, reflectors
@@ -19,45 +17,79 @@ _BEND = 38.0
 """The cost of leaving the dip by a whole wavelength in one column; it falls as the square."""
 _THROW = 15.0
 """The cost of a step at a fault."""
+_SETTLING = 2
 
 
-@dataclass(frozen=True)
 class Reflectors:
-    """Peaks and troughs, as (reflectors, rows, columns), in the half-cells of `traces`.
+    """Peaks and troughs, as (reflectors, rows, columns) `heights` in half-cells.
 
-    `strengths` are beside the amplitudes around them, and `amplitudes` beside the survey's RMS.
-    Both are positive for a trough too.
+    `guides` are the columns' `GUIDES`, `levels` the first guesses in cells, and the `scales` have
+    the spacing of these columns as their cell. `strengths` are beside the amplitudes around them,
+    and `amplitudes` beside the survey's RMS. Both are positive for a trough too.
     """
 
-    heights: np.ndarray
-    signs: np.ndarray
-    strengths: np.ndarray
-    amplitudes: np.ndarray
+    def __init__(self, guides: np.ndarray, levels: np.ndarray, scales: Scales) -> None:
+        live, raw = np.repeat(~np.isnan(guides[0]), 2, axis=2), interleaved(guides[:2])
+        raw /= max(np.sqrt(np.mean(np.square(raw[live]), dtype=float)), 1e-12)
+        self._stacks = reflectors(balanced(guides[:2], scales), guides[2:], scales)
+        shifts = np.nan_to_num(half_cell_shifts(guides[2:], scales)[..., ::2])
+        self._shifts = shifts[0], shifts[1]
+        self._wavelength = 2 * scales.wavelength_cells
+        self._guesses, self.signs = np.repeat(2 * levels, 2, axis=0), np.tile([1, -1], len(levels))
+        found = np.stack([self._tracked(n) for n in range(len(self.signs))], -1, dtype=np.int32)
+        self.heights = np.moveaxis(found, -1, 0)
+        self.strengths, self.amplitudes = (
+            np.moveaxis(self.signs * _at(traces, found), -1, 0) for traces in (self._stacks, raw)
+        )
 
+    def settled(self, reflector: int) -> np.ndarray:
+        """Return one's heights without the jumps that near ties leave between a cube's lines.
 
-def track_reflectors(guides: np.ndarray, levels: np.ndarray, scales: Scales) -> Reflectors:
-    """`guides` are the columns' `GUIDES`, and `levels` the first guesses in cells.
+        Every second line is tracked again beside its neighbours, and then the others, both ways.
+        """
+        costs, tops = self._band(reflector)
+        heights = self.heights[reflector].copy()
+        for _, axis, parity in np.ndindex(_SETTLING if len(costs) > 1 else 0, 2, 2):
+            own, top, here, beside, along = (
+                one.swapaxes(0, axis)
+                for one in (costs, tops, heights, self._shifts[axis], self._shifts[1 - axis])
+            )
+            places = top[..., np.newaxis] + np.arange(own.shape[2])
+            sinking = _at(beside, places // 2)
+            theirs = _at(beside, here[..., np.newaxis] // 2)
+            own = own.copy()
+            for ours, other, way in ((np.s_[1:], np.s_[:-1], 1), (np.s_[:-1], np.s_[1:], -1)):
+                expected = here[other, :, np.newaxis] + way * (sinking[ours] + theirs[other]) / 2
+                own[ours] += np.minimum(self._bend * (places[ours] - expected) ** 2, _THROW)
+            lines = np.s_[parity::2]
+            totals = self._paths(own[lines], top[lines], along[lines])
+            here[lines] = top[lines] + totals.argmin(axis=2)
+        return heights
 
-    The `scales` have the spacing of these columns as their cell.
-    """
-    live, raw = np.repeat(~np.isnan(guides[0]), 2, axis=2), interleaved(guides[:2])
-    stacks = reflectors(balanced(guides[:2], scales), guides[2:], scales)
-    raw /= max(np.sqrt(np.mean(np.square(raw[live]), dtype=float)), 1e-12)
-    shifts = np.nan_to_num(half_cell_shifts(guides[2:], scales)[..., ::2])
-    shifts = np.ascontiguousarray(shifts[0].swapaxes(0, 1)), np.ascontiguousarray(shifts[1])
-    wavelength = 2 * scales.wavelength_cells
-    reach = int(_BAND_WAVELENGTHS * wavelength)
-    heights, signs = [], np.tile([1, -1], len(levels))
-    for guess in 2 * levels:
+    @property
+    def _bend(self) -> float:
+        return _BEND / self._wavelength**2
+
+    def _band(self, reflector: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the cost of each place near a first guess, and where each column's start."""
+        guess, reach = self._guesses[reflector], int(_BAND_WAVELENGTHS * self._wavelength)
         tops = np.rint(guess).astype(int) - reach
         band = tops[..., np.newaxis] + np.arange(2 * reach + 1)
         straying = _STRAYING * ((band - guess[..., np.newaxis]) / reach) ** 2
-        for sign in (1, -1):
-            costs = (straying - sign * _at(stacks, band)).astype(np.float32)
-            heights.append(tops + _cheapest(costs, tops, shifts, _BEND / wavelength**2))
-    found = np.moveaxis(np.array(heights, np.int32), 0, -1)
-    strengths, amplitudes = (np.moveaxis(signs * _at(v, found), -1, 0) for v in (stacks, raw))
-    return Reflectors(np.moveaxis(found, -1, 0), signs, strengths, amplitudes)
+        return (straying - self.signs[reflector] * _at(self._stacks, band)).astype("f4"), tops
+
+    def _paths(self, costs: np.ndarray, tops: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+        return path_costs(*map(np.ascontiguousarray, (costs, tops, shifts)), self._bend, _THROW)
+
+    def _tracked(self, reflector: int) -> np.ndarray:
+        """On a line this is exact. In a cube the paths along inlines guide those across them."""
+        costs, tops = self._band(reflector)
+        totals = self._paths(costs, tops, self._shifts[1])
+        if len(costs) > 1:
+            evidence = (totals - totals.min(axis=2, keepdims=True)) / np.float32(4)
+            turned = (one.swapaxes(0, 1) for one in (evidence, tops, self._shifts[0]))
+            totals = self._paths(*turned).swapaxes(0, 1)
+        return tops + totals.argmin(axis=2)
 
 
 def time_levels(times: np.ndarray, live: np.ndarray, step: float) -> np.ndarray:
@@ -76,24 +108,3 @@ def time_levels(times: np.ndarray, live: np.ndarray, step: float) -> np.ndarray:
 def _at(traces: np.ndarray, places: np.ndarray) -> np.ndarray:
     inside = (places >= 0) & (places < traces.shape[2])
     return np.take_along_axis(traces, places * inside, 2) * inside
-
-
-def _cheapest(
-    costs: np.ndarray, tops: np.ndarray, shifts: tuple[np.ndarray, np.ndarray], bend: float
-) -> np.ndarray:
-    """On a line this is exact. In a cube each direction's paths are the other's evidence."""
-
-    def along_rows(values: np.ndarray) -> np.ndarray:
-        return path_costs(values, tops, shifts[1], bend, _THROW)
-
-    def across_rows(values: np.ndarray) -> np.ndarray:
-        turned = (np.ascontiguousarray(one.swapaxes(0, 1)) for one in (values, tops))
-        return np.ascontiguousarray(path_costs(*turned, shifts[0], bend, _THROW).swapaxes(0, 1))
-
-    def evidence(totals: np.ndarray) -> np.ndarray:
-        return (totals - totals.min(axis=2, keepdims=True)) / np.float32(4)
-
-    if len(costs) == 1:
-        return along_rows(costs).argmin(axis=2)
-    both = across_rows(evidence(along_rows(costs))) + along_rows(evidence(across_rows(costs)))
-    return both.argmin(axis=2)

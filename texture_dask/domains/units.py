@@ -13,7 +13,7 @@ from texture_dask.attributes.scales import Scales
 from texture_dask.attributes.trends import semblance_of
 from texture_dask.domains.contacts import Tracked
 from texture_dask.domains.cuts import NO_REFLECTOR, Cut, Ground
-from texture_dask.domains.tracking import time_levels, track_reflectors
+from texture_dask.domains.tracking import Reflectors, time_levels
 from texture_dask.errors import InputError
 from texture_dask.parallel.cells import Cell, cell_counts
 from texture_dask.parallel.threads import one_blas_thread
@@ -154,7 +154,7 @@ def _cut_line(
         for level in time_levels(times, live, wavelength)
     ]
     spaced = replace(scales, cell=tuple(np.multiply(scales.cell, stride).tolist()))
-    found = track_reflectors(guides, np.array(levels), spaced)
+    found = Reflectors(guides, np.array(levels), spaced)
     nearest = np.rint(_places(theirs.start, stride, live.shape, own.start, coarser))
     at = np.s_[
         :,
@@ -183,7 +183,7 @@ def _cut_line(
         ground.discount(cut, pieces == parent)
         pieces[cut.part], units.parents[line, piece] = piece, parent
         if cut.reflector != NO_REFLECTOR:
-            heights = found.heights[cut.reflector]
+            heights = found.settled(cut.reflector)
             units.signs[line, piece] = found.signs[cut.reflector]
             units.heights[piece, :, theirs] = (heights + 0.5) * scales.cell[2] / 2 - 0.5
             level = (heights // 2).clip(0, guides.shape[3] - 1)[np.newaxis, ..., np.newaxis]

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from texture_dask.errors import InputError, warn_about
+from texture_dask.files import write_text
 from texture_dask.geometry.surfaces import MapGrid
 
 BINARY_SIGNATURE = struct.pack(">2i", 32, -996)
@@ -45,3 +46,25 @@ def parse_irap(path: Path, content: str | bytes) -> MapGrid:
         warn_about("A grid's limits do not start where it is turned", [str(path)], outcome)
         origin = pivot
     return MapGrid(values, origin, (header.xinc, header.yinc), header.rot)
+
+
+def write_irap(path: Path, grid: MapGrid) -> None:
+    """Write a classic grid, whole or not at all."""
+    import surfio
+
+    (rows, columns), (west, south), (east, north) = grid.values.shape, grid.origin, grid.spacing
+    header = surfio.IrapHeader(
+        ncol=columns,
+        nrow=rows,
+        xori=west,
+        yori=south,
+        xmax=west + east * (columns - 1),
+        ymax=south + north * (rows - 1),
+        xinc=east,
+        yinc=north,
+        rot=grid.rotation,
+        xrot=west,
+        yrot=south,
+    )
+    values = np.ascontiguousarray(grid.values.T, np.float32)
+    write_text(path, surfio.IrapSurface(header, values).to_ascii_string())

@@ -47,6 +47,31 @@ def map_(
     print(f"Maps: {found.attrs['path']}")
 
 
+def horizons(
+    folder: Folder,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FOLDER", help="By default, DIR/horizons."),
+    ] = None,
+    k: K = None,
+    velocity: Velocity = None,
+    formats: Annotated[
+        list[str] | None,
+        typer.Option("--format", metavar="FORMAT", help="csv, png, geotiff, zmap, irap or petrel."),
+    ] = None,
+    site: SiteName = None,
+) -> None:
+    """Write each contact between domains as a horizon, with its confidence."""
+    found = td.horizons(folder, output, k=k, velocity=velocity, formats=formats or (), site=site)
+    for number in found["horizon"].values:
+        one = found.sel(horizon=number)
+        print(
+            f"horizon-{number}: {one['above'].item()} on {one['below'].item()}, "
+            f"{one['event'].item()}, confidence {float(one['confidence'].mean()):.2f}"
+        )
+    print(f"Horizons: {found.attrs['path']}")
+
+
 def bodies(
     folder: Folder,
     domain: Annotated[

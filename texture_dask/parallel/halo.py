@@ -20,6 +20,7 @@ from texture_dask.geometry.axes import (
     on_grid_of,
     survey_dims,
 )
+from texture_dask.glossary import described
 from texture_dask.parallel.blocks import BLOCK_VOXELS, BlockGrid, Reader, Tile, choose_chunk_traces
 from texture_dask.parallel.cells import Cell, Reduction, cell_counts, cell_means, cells_around
 
@@ -146,7 +147,10 @@ def apply_stencil(
         results = map_cube(stencil.second, map_cube(stencil.first, cube, dips, dtype), (), dtype)
     else:
         results = map_cube(stencil, cube, dips, dtype)
-    variables = {name: on_grid_of(results[n], volume) for n, name in enumerate(stencil.names)}
+    variables = {
+        name: on_grid_of(results[n], volume).assign_attrs(described(name))
+        for n, name in enumerate(stencil.names)
+    }
     return xr.Dataset(variables, attrs=survey_attributes(volume))
 
 

@@ -16,6 +16,7 @@ from texture_dask.domains.results import Sweep, roman
 from texture_dask.errors import InputError, suggest
 from texture_dask.files import key_of, read_json
 from texture_dask.formats.segy.headers import decode_text
+from texture_dask.glossary import described
 from texture_dask.jobs.folder import RunFolder
 from texture_dask.pipeline.legends import Legend
 from texture_dask.pipeline.origins import WHOLE, Origin, origins_in
@@ -138,7 +139,7 @@ class Run:
     @property
     def seismic(self) -> xr.DataArray:
         """The live amplitudes, before any gain."""
-        return self._live.lazy()
+        return self._live.lazy().assign_attrs(described("amplitude"))
 
     @property
     def dip(self) -> xr.Dataset | None:
@@ -161,6 +162,11 @@ class Run:
         from texture_dask.attributes.scales import Scales
 
         return Scales.from_json(self._model["scales"]) if "scales" in self._model else None
+
+    @property
+    def cut_tree(self) -> dict[str, Any] | None:
+        """For jobs on a run of units: the `parents` and `numbers` of its `CutTree`."""
+        return self._model.get("cuts") if type(self) is Run else None
 
     @cached_property
     def sweep(self) -> Sweep:
@@ -366,7 +372,7 @@ class Run:
 
     @cached_property
     def _amplitude(self) -> xr.DataArray:
-        return self._live.indexed()
+        return self._live.indexed().assign_attrs(described("amplitude"))
 
     @cached_property
     def _indexed(self) -> dict[str, xr.DataArray]:
@@ -380,7 +386,9 @@ class Run:
         if scales := self._model.get("scales"):
             live = volumes["domain"].isel(k=0, drop=True)
             for name in self._model["attributes"]:
-                volumes[name] = from_cells(volumes[name], scales["cell"], live)
+                volumes[name] = from_cells(volumes[name], scales["cell"], live).assign_attrs(
+                    described(name, is_score=True)
+                )
         return volumes
 
 
@@ -489,7 +497,10 @@ def _out_of_date(folder: Path, kind: str) -> str:
 
 def _with_attrs(dataset: xr.Dataset) -> dict[str, xr.DataArray]:
     """Give each variable the survey's attrs, such as its datum, as well as its own."""
-    return {str(name): v.assign_attrs(dataset.attrs | v.attrs) for name, v in dataset.items()}
+    return {
+        str(name): v.assign_attrs(dataset.attrs | described(str(name)) | v.attrs)
+        for name, v in dataset.items()
+    }
 
 
 def _read_table(path: Path, index: list[str]) -> pd.DataFrame:

@@ -27,13 +27,13 @@ from texture_dask.attributes.options import (
     or_none,
 )
 from texture_dask.attributes.own import Feature
-from texture_dask.attributes.pooling import NEAR
 from texture_dask.attributes.scales import PoolingOptions
 from texture_dask.attributes.weights import located
 from texture_dask.domains.options import MODE_WINDOW, Ks, SweepOptions
 from texture_dask.errors import InputError
 from texture_dask.files import read_json
 from texture_dask.geometry.options import Region, SegyOptions
+from texture_dask.glossary import NEAR
 from texture_dask.jobs.workflow_files import (
     SURVEY_PATHS,
     ChunkTraces,

@@ -21,6 +21,7 @@ from texture_dask.domains.fitting import Fit, early_fit_sample
 from texture_dask.errors import InputError
 from texture_dask.files import key_of, read_json, write_json
 from texture_dask.geometry.axes import is_line, survey_dims
+from texture_dask.glossary import described
 from texture_dask.jobs.driver import Driver
 from texture_dask.parallel.blocks import INNER_TRACES, Block, BlockGrid, Reader
 from texture_dask.parallel.cells import (
@@ -215,7 +216,7 @@ class RunStores(Workspace[Stored]):
         return rows, columns
 
     def _fill_domains(self, work: Callable[[Block], Computed], ks: Sequence[int]) -> Stored:
-        variable = Variable(("k", *self._dims), "uint8", {"long_name": "domain; 0 is no data"})
+        variable = Variable(("k", *self._dims), "uint8")
         if earlier := self._earlier_labels:
             both = [*earlier.store.dataset(chunked=False)["k"].values.tolist(), *ks]
             places, ks = {k: place for place, k in enumerate(both)}, self._workflow.stored_ks
@@ -349,6 +350,11 @@ class RunStores(Workspace[Stored]):
     ) -> Store:
         path, key = self._variant.places[stage], self._variant.keys[stage]
         chunks = chunks or self._live.store.grid.chunk_traces
+        are_scores = stage == "attributes" and self._workflow.method.on_cells
+        variables = {
+            name: replace(one, attrs={**described(name, are_scores), **one.attrs})
+            for name, one in variables.items()
+        }
         return Store.prepare(
             path, frame, variables, key=key, chunk_traces=chunks, progress=self.progress
         )

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from texture_dask.attributes.scales import Scales
 from texture_dask.domains.coherence import coherence_by_k
@@ -21,7 +20,7 @@ from texture_dask.parallel.halo import Patch
 from texture_dask.parallel.passes import add_up, decode_totals, encode_totals
 from texture_dask.presets import wording
 from texture_dask.presets.pooled import Cells, Pooled
-from texture_dask.presets.preset import Choices, fit_features
+from texture_dask.presets.preset import Choices, Found, fit_features
 from texture_dask.presets.workspace import Volume, VoxelLabels, Workspace
 
 
@@ -31,7 +30,7 @@ class Facies(Pooled):
 
     def domains(
         self, space: Workspace[Volume], choices: Choices, cells: Cells[Volume]
-    ) -> tuple[Fit, pd.DataFrame, Volume]:
+    ) -> Found[Volume]:
         def sweep() -> Any:
             passes = space.passes("sweep", list(cells.features.values()))
             fit = fit_features(space, cells.features, choices, cells.scales.limits, swaps=True)
@@ -48,7 +47,8 @@ class Facies(Pooled):
         scores = score_table(fit, decode_totals(found["distances"]))
         scores["coherence"] = list(map(float, found["coherence"]))
         add_worth(scores, fit, FACIES_PRICE)
-        return fit, scores, self.label(space, cells, fit.model, choices.ks, choices.mode_filter)
+        labels = self.label(space, cells, fit.model, space.unlabelled(choices.ks), choices.mode_filter)
+        return Found(fit, scores, labels, cells.features, cells.scales.limits)
 
     def label(
         self,

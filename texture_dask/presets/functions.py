@@ -15,6 +15,7 @@ from texture_dask.domains.options import SweepOptions
 from texture_dask.domains.results import Sweep
 from texture_dask.errors import InputError
 from texture_dask.geometry.axes import frame_of, on_grid_of
+from texture_dask.glossary import described
 from texture_dask.parallel.cells import cell_frame
 from texture_dask.presets.arrays import Arrays, volumes_of
 from texture_dask.presets.catalogue import FACIES, UNITS
@@ -117,7 +118,7 @@ def pool(measures: xr.Dataset, *, thin: bool = False) -> xr.Dataset:
     """
     scales, frame, preset = _scales(measures), frame_of(measures), UNITS if thin else FACIES
     features, _ = preset.pool(Arrays(frame), Choices(), scales, volumes_of(measures), frame)
-    return _dataset(features, frame, scales)
+    return _dataset(features, frame, scales, are_scores=True)
 
 
 def facies(
@@ -154,7 +155,12 @@ def facies(
     """
     cells, ks = _cells(features, measures), [sweep._checked(k)]
     labels = FACIES.label(_space(seismic), cells, sweep._fit.model, ks)
-    return on_grid_of(labels, seismic, k=ks).rename("domain").squeeze("k")
+    return (
+        on_grid_of(labels, seismic, k=ks)
+        .rename("domain")
+        .assign_attrs(described("domain"))
+        .squeeze("k")
+    )
 
 
 def units(
@@ -185,8 +191,12 @@ def units(
     3
     """
     options, cells = from_arguments(SweepOptions, "units", k=ks), _cells(features, measures)
-    *_, labels = UNITS.domains(_space(seismic), Choices(options, options.k), cells)
-    return on_grid_of(labels, seismic, k=list(options.k)).rename("domain")
+    labels = UNITS.domains(_space(seismic), Choices(options, options.k), cells).labels
+    return (
+        on_grid_of(labels, seismic, k=list(options.k))
+        .rename("domain")
+        .assign_attrs(described("domain"))
+    )
 
 
 def _space(seismic: xr.DataArray) -> Arrays:
@@ -206,6 +216,11 @@ def _cells(features: xr.Dataset, measures: xr.Dataset) -> Cells[da.Array]:
     return Cells(_scales(measures), volumes_of(measures), volumes_of(features))
 
 
-def _dataset(volumes: Mapping[str, da.Array], frame: xr.Dataset, scales: Scales) -> xr.Dataset:
-    variables = {name: on_grid_of(volume[0], frame) for name, volume in volumes.items()}
+def _dataset(
+    volumes: Mapping[str, da.Array], frame: xr.Dataset, scales: Scales, are_scores: bool = False
+) -> xr.Dataset:
+    variables = {
+        name: on_grid_of(volume[0], frame).assign_attrs(described(name, are_scores))
+        for name, volume in volumes.items()
+    }
     return xr.Dataset(variables, attrs=frame.attrs | {"scales": json.dumps(asdict(scales))})

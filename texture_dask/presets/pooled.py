@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, ClassVar, Generic
 
-import pandas as pd
 import xarray as xr
 
 from texture_dask.attributes.bedding import REFLECTORS, Bedding
@@ -14,7 +13,6 @@ from texture_dask.attributes.pooling import WEIGHTS, Pooling, pooling_steps
 from texture_dask.attributes.scales import Scales, scales_of
 from texture_dask.attributes.seams import seam_cell, seam_gains
 from texture_dask.attributes.trends import Trends
-from texture_dask.domains.fitting import Fit
 from texture_dask.domains.results import Sweep
 from texture_dask.geometry.axes import cube_shape
 from texture_dask.parallel.cells import cell_counts, cell_frame
@@ -60,9 +58,9 @@ class Pooled(Preset):
         measures = self.measure(space, choices, scales)
         frame = cell_frame(space.frame, scales.cell)
         features, trends = self.pool(space, choices, scales, measures, frame)
-        fit, scores, labels = self.domains(space, choices, Cells(scales, measures, features))
+        found = self.domains(space, choices, Cells(scales, measures, features))
         notes = {"scales": asdict(scales), "trends": trends}
-        return Found(fit, scores, labels, features, scales.limits, notes)
+        return replace(found, notes=notes | found.notes)
 
     def scales(self, space: Workspace[Volume], choices: Choices) -> Scales:
         def measure() -> Any:
@@ -121,8 +119,8 @@ class Pooled(Preset):
     @abstractmethod
     def domains(
         self, space: Workspace[Volume], choices: Choices, cells: Cells[Volume]
-    ) -> tuple[Fit, pd.DataFrame, Volume]:
-        """Return the domains' mean features, their scores, and the voxels' labels."""
+    ) -> Found[Volume]:
+        """Take pooled cells to the labels of voxels."""
 
     @abstractmethod
     def describe_domains(self, settings: Mapping[str, Any], sweep: Sweep) -> str:

@@ -23,7 +23,7 @@ from texture_dask.geometry.axes import cube_shape
 from texture_dask.parallel.cells import cell_frame, cell_within
 from texture_dask.parallel.passes import decode_totals, encode_totals
 from texture_dask.presets.pooled import Cells, Pooled
-from texture_dask.presets.preset import Choices
+from texture_dask.presets.preset import Choices, Found
 from texture_dask.presets.workspace import Volume, Workspace
 
 _PRICE = 0.05
@@ -45,7 +45,7 @@ class Units(Pooled):
 
     def domains(
         self, space: Workspace[Volume], choices: Choices, cells: Cells[Volume]
-    ) -> tuple[Fit, pd.DataFrame, Volume]:
+    ) -> Found[Volume]:
         ks, scales = choices.domains.k, cells.scales
         frame, names = cell_frame(space.frame, scales.cell), list(cells.features)
         shape, features = cube_shape(frame), list(cells.features.values())
@@ -74,7 +74,10 @@ class Units(Pooled):
         stencil = UnitLabels(found, scales, stride, choices.ks)
         labels = space.label_voxels(stencil, [pieces, *cells.guides], choices.ks)
         scores = pd.read_csv(StringIO(kept["scores"]), index_col="k", float_precision="round_trip")
-        return Fit.from_json(kept["fit"]), scores, labels
+        notes = {"cuts": {"parents": found.parents.tolist(), "numbers": found.numbers.tolist()}}
+        return Found(
+            Fit.from_json(kept["fit"]), scores, labels, cells.features, scales.limits, notes
+        )
 
     def describe_domains(self, settings: Mapping[str, Any], sweep: Sweep) -> str:
         return (

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from texture_dask.glossary import described
 from texture_dask.store.layout import lazily_indexed
 
 
@@ -18,7 +19,7 @@ def derived_volume(
     """Apply a function of (inputs, ...) to unchunked volumes, lazily. It has the first's labels."""
     first = inputs[0]
     values = _Derived(function, np.dtype(dtype), [volume.variable for volume in inputs])
-    variable = xr.Variable(first.dims, lazily_indexed(values), first.attrs)
+    variable = xr.Variable(first.dims, lazily_indexed(values), first.attrs | described(name))
     return xr.Dataset({name: variable}, first.coords)[name]
 
 

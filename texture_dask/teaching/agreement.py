@@ -13,6 +13,7 @@ import xarray as xr
 from texture_dask.errors import InputError
 from texture_dask.formats.pictures import read_array, reading
 from texture_dask.geometry.axes import as_cube, cube_shape, frame_of, lateral_dims
+from texture_dask.geometry.frames import sample_interval
 from texture_dask.parallel.blocks import Block, BlockGrid, Tile
 from texture_dask.parallel.tasks import run_tasks
 from texture_dask.pipeline.followups import RunLike, as_run
@@ -26,6 +27,9 @@ File = str | os.PathLike[str]
 
 MOST_CLASSES = 255
 """Classes are numbered below this. It, negative numbers and NaN all mean unlabelled."""
+
+CONTACT_SAMPLES = 2
+"""A contact is right if it lies within this many samples of the user's."""
 
 _ARRAYS = (".npy", ".npz")
 
@@ -52,7 +56,9 @@ def score(
     -------
     pandas.DataFrame
         By k: `nmi`, the normalised mutual information, and `ari`, the adjusted Rand index, over the
-        labelled voxels; then the same for k equal bands of depth, which know nothing.
+        labelled voxels; `contact_f`, the F-score of contacts that lie within two samples of yours;
+        and `misfit`, the median time or depth from each of your contacts to the nearest of the
+        run's. Each is also given for k equal bands of depth, which know nothing.
 
     Examples
     --------
@@ -80,14 +86,22 @@ def score(
     labelled = ((block, classes(block.traces)) for block in BlockGrid.of(shape))
     blocks = ((block, found) for block, found in labelled if (found < MOST_CLASSES).any())
     tasks = run_tasks(partial(_count, volumes, run.ks), blocks, step="score", total=0)
-    counts = sum((found for _, found in tasks), np.zeros((len(run.ks), 2, MOST_CLASSES, 1), int))
+    counts, misfits = np.zeros((len(run.ks), 2, MOST_CLASSES, 1), int), np.zeros((), int)
+    for _, (tables, distances) in tasks:
+        counts, misfits = counts + tables, misfits + distances
     if np.count_nonzero(counts[0, 0].sum(axis=1)) < 2:
         raise InputError(
             f"The labels give fewer than two classes within the live part of {run.name}. "
             "Check that they belong to this survey."
         )
-    rows = [[index(table) for table in pair for index in (_nmi, _ari)] for pair in counts]
+    step = sample_interval(frame) or 1.0
+    rows = [
+        [index(table) for table in tables for index in (_nmi, _ari)]
+        + [score for one in distances for score in (_contact_f(one), step * _median(one[1]))]
+        for tables, distances in zip(counts, misfits, strict=True)
+    ]
     columns = ["nmi", "ari", "nmi_depth_bands", "ari_depth_bands"]
+    columns += ["contact_f", "misfit", "contact_f_depth_bands", "misfit_depth_bands"]
     return pd.DataFrame(rows, pd.Index(run.ks, name="k"), columns)
 
 
@@ -151,19 +165,54 @@ def _checked(name: str, read: Callable[[Tile], np.ndarray], tile: Tile) -> np.nd
 
 def _count(
     volumes: list[xr.DataArray], ks: list[int], item: tuple[Block, np.ndarray]
-) -> np.ndarray:
-    """Return, by k, the tables of classes against domains and against bands."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return, by k, for the domains and for bands: their table against classes, and `_misfits`."""
     block, classes = item
-    dims, width = lateral_dims(volumes[0]), max(ks) + 1
+    dims, width, samples = lateral_dims(volumes[0]), max(ks) + 1, classes.shape[2]
     tables = np.zeros((len(ks), 2, MOST_CLASSES, width), int)
-    for volume, k, pair in zip(volumes, ks, tables, strict=True):
+    misfits = np.zeros((len(ks), 2, 2, samples + 1), int)
+    for n, (volume, k) in enumerate(zip(volumes, ks, strict=True)):
         domains = as_cube(volume.isel(dict(zip(dims, block.traces[-len(dims) :], strict=True))))
-        scored, samples = (classes < MOST_CLASSES) & (domains > 0), classes.shape[2]
+        scored = (classes < MOST_CLASSES) & (domains > 0)
         bands = np.broadcast_to(np.arange(samples) * k // samples, classes.shape)
-        for table, found in zip(pair, (domains, bands), strict=True):
+        for side, found in enumerate((domains, bands)):
             codes = classes[scored].astype(int) * width + found[scored]
-            table.flat = np.bincount(codes, minlength=table.size)
-    return tables
+            tables[n, side].flat = np.bincount(codes, minlength=MOST_CLASSES * width)
+            misfits[n, side] = _misfits(found, classes, scored)
+    return tables, misfits
+
+
+def _misfits(found: np.ndarray, classes: np.ndarray, scored: np.ndarray) -> np.ndarray:
+    """Count our contacts by their distance in samples from the user's nearest, and the reverse.
+
+    The last count is of those whose trace has none of the other kind.
+    """
+    samples, both = classes.shape[2], scored[..., 1:] & scored[..., :-1]
+    places = []
+    for labels in (found, classes):
+        traces, z = np.nonzero(
+            ((labels[..., 1:] != labels[..., :-1]) & both).reshape(-1, samples - 1)
+        )
+        places.append(traces * 2 * samples + z)  # Two traces are further apart than any in one.
+    counts = []
+    for these, others in (places, places[::-1]):
+        others = np.concatenate([[-np.inf], others, [np.inf]])
+        after = np.searchsorted(others, these)
+        nearest = np.minimum(others[after] - these, these - others[after - 1])
+        counts.append(np.bincount(nearest.clip(max=samples).astype(int), minlength=samples + 1))
+    return np.array(counts)
+
+
+def _contact_f(misfits: np.ndarray) -> float:
+    if not misfits[1].any():
+        return np.nan
+    precision, recall = misfits[:, : CONTACT_SAMPLES + 1].sum(axis=1) / misfits.sum(axis=1).clip(1)
+    return float(2 * precision * recall / max(precision + recall, 1e-12))
+
+
+def _median(counts: np.ndarray) -> float:
+    middle = np.searchsorted(np.cumsum(counts), counts.sum() / 2)
+    return float(middle) if counts.any() and middle < len(counts) - 1 else np.nan
 
 
 def _nmi(table: np.ndarray) -> float:

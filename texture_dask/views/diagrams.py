@@ -32,6 +32,7 @@ INDICES = {
     "stability": ("Stability", "restarts agree at 1"),
 }
 
+_WORTH = "worth", ("Worth", "its peak is the suggested k")
 _GAPS = 0.25
 _SAMPLED_SECTIONS = 5
 _SAMPLED_PIXELS = 128
@@ -76,7 +77,7 @@ def reference_diagram(run: Results, k: int | None = None, *, ax: Axes | None = N
     )
     _attribute_axis(ax, list(centroids.columns))
     ax.grid(axis="x", color=FAINT)
-    ax.set_ylabel("Scaled centroid")
+    ax.set_ylabel("Mean score (scaled, not in physical units)")
     open_frame(ax)
     return ax
 
@@ -131,7 +132,10 @@ def indices(run: Results, *, axes: Any = None) -> list[Axes]:
     """
     sweep, panels = run.sweep, grid_or_new(axes, len(INDICES), len(INDICES), (12, 2.7))
     first, last = sweep.suggested_range
-    for ax, (column, (title, hint)) in zip(panels, INDICES.items(), strict=True):
+    shown = list(INDICES.items())
+    if "worth" in sweep.scores:  # It decides, and says all that the inertia does.
+        shown = [_WORTH, *(one for one in shown if one[0] != "inertia")]
+    for ax, (column, (title, hint)) in zip(panels, shown, strict=True):
         ax.axvspan(first - 0.4, last + 0.4, color="#e9f0f6", linewidth=0)
         ax.axvline(sweep.suggested_k, color="#0072b2", linewidth=1)
         ax.plot(sweep.scores[column], "o-", color=INK, markersize=3.5, linewidth=1.2)
@@ -244,7 +248,8 @@ def _attribute_axis(ax: Axes, names: list[str]) -> None:
     crowded = len(names) * max(map(len, names)) * 5.6 > ax.bbox.width * 72 / ax.figure.dpi
     ax.set_xticks(range(len(names)), list(map(spelled, names)), fontsize="small")
     for label in ax.get_xticklabels() if crowded else ():
-        label.set(rotation=30, ha="right", rotation_mode="anchor")
+        label.set(rotation=30 if len(names) < 9 else 50, ha="right", rotation_mode="anchor")
+        label.set(fontsize="small" if len(names) < 9 else "x-small")
 
 
 def _short(value: float) -> str:

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 
 from texture_dask.files import write_text
 from texture_dask.geometry.axes import is_line, survey_dims, vertical_dim
+from texture_dask.glossary import NEAR
 from texture_dask.presets.catalogue import PRESETS, PUBLISHED
 from texture_dask.presets.wording import REFERENCES
 from texture_dask.views import diagrams, words
@@ -27,7 +28,7 @@ from texture_dask.views.planes import Plane, Window, central_window, crossing_pl
 from texture_dask.views.regions import region_figure
 from texture_dask.views.results import AMPLITUDE, CLASSES, DOMAINS, FinishedRun, Results, chosen_k
 from texture_dask.views.scenes import Scene, draw_key
-from texture_dask.views.sections import domains_image, draw_map, has_map, map_size
+from texture_dask.views.sections import contacts_image, domains_image, draw_map, has_map, map_size
 from texture_dask.views.shading import spelled
 from texture_dask.views.spread import Spread
 
@@ -73,13 +74,14 @@ def write_report(
     names = [
         name
         for name in run.volume_names
-        if name not in (DOMAINS, CLASSES) and not name.endswith("_near")
+        if name not in (DOMAINS, CLASSES) and not name.endswith(NEAR)
     ][:MOST_VOLUMES]
     files = dict(region or {})
     # Each share lays out a figure of its own, so alone there is just one.
     shares = [(ks, []), ([], names)] if elsewhere else [(ks, names)]
     parts: list[Part] = [partial(_sections, window, files, *share) for share in shares]
     parts += [partial(_diagrams, window), partial(_in_space, window, files)]
+    parts.append(partial(_portraits, ks))
     found: dict[Any, Any] = {}
     for content, pictures in elsewhere(parts) if elsewhere else map(partial(draw_part, run), parts):
         found |= content
@@ -104,10 +106,12 @@ def write_report(
         ),
         timings={stage: f"{seconds:.1f} s" for stage, seconds in run.timings.items()},
         text_header=run.text_header,
-        by_k={k: found[k] for k in ks},
+        by_k={k: found[k] | {"domains": found["rows"][k]} for k in ks},
         volumes={spelled(name): found["volume", name] for name in names},
         region=outlined,
-        **{name: found[name] for name in ("maps", "bodies", "indices", "splits", "map")},
+        **{
+            name: found[name] for name in ("contacts", "maps", "bodies", "indices", "splits", "map")
+        },
     )
 
 
@@ -155,7 +159,7 @@ def summary(run: FinishedRun) -> str:
     """Return the HTML that a notebook shows for a run."""
     if run.variants:
         return fill("run.html", run=run)
-    rows = domain_rows(run, chosen_k(run))
+    rows = domain_rows(run, chosen_k(run), words.Portraits(run))
     return fill("run.html", run=run, facts=survey_facts(run), domains=rows)
 
 
@@ -178,12 +182,13 @@ def _run_facts(run: FinishedRun) -> dict[str, str]:
         facts = {
             "Wavelength": f"{scales.wavelength:g} samples",
             "Continuity": f"{scales.continuity:g} traces",
-            "Layered": "yes" if scales.layered else "no",
+            "Mostly bedded": "yes" if scales.layered else "no",
             "GLCM window": times.join(map(str, scales.window[kept]))
             if not run.settings["glcm"]["window"]
             else "as set",
             "Cell": times.join(map(str, scales.cell[kept])),
-            "Longest step of pooling": f"{scales.length} traces",
+            "Longest step of pooling": f"{scales.length} traces among beds, "
+            f"{scales.fabric_length} elsewhere",
         }
     if run.dip_clipped is not None:
         facts["Dips clipped"] = f"{run.dip_clipped:.2%}"
@@ -192,16 +197,28 @@ def _run_facts(run: FinishedRun) -> dict[str, str]:
     return facts
 
 
-def domain_rows(run: Results, k: int) -> list[dict[str, Any]]:
-    """Return what the `domains` macro of parts.html shows."""
-    shares = run.sweep.shares(k)
-    columns = {
-        "colour": run.palette.colours[k],
-        "name": run.palette.names[k],
-        "share": map(words.percent, shares),
-        "description": words.describe_domains(run.sweep, k),
-    }
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+def domain_rows(
+    run: Results, k: int, portraits: words.Portraits, page: Page | None = None
+) -> list[dict[str, Any]]:
+    """Return what the `domains` macro of parts.html shows. On a `page` they have patches too."""
+    rows: list[dict[str, Any]] = list(portraits.describe(k, patches=page is not None))
+    palette, merged = run.palette, run.palette.merged(k)
+    shares = run.sweep.shares(k).groupby(list(merged)).sum()
+    for number, share in shares.items():
+        row, name = rows[number - 1], palette.names[k][number - 1]
+        row |= {
+            "colour": palette.colours[k][number - 1],
+            "name": name,
+            "share": words.percent(share),
+        }
+        if page and "patches" in row:
+            row["patches"] = page.picture(row["patches"], f"Typical seismic of {name}", photo=True)
+    return [rows[number - 1] for number in shares.index]
+
+
+def _portraits(ks: list[int], page: Page, run: Results) -> dict[str, Any]:
+    portraits = words.Portraits(run)
+    return {"rows": {k: domain_rows(run, k, portraits, page) for k in ks}}
 
 
 def _sections(
@@ -216,6 +233,12 @@ def _sections(
     horizons = region_horizons(run, region) if len(planes) > 1 else {}
     spread = Spread([*planes[:2], following(planes[2], horizons)] if horizons else planes)
     found: dict[Any, Any] = _by_k(page, run, spread, planes, ks) if ks else {}
+    if ks:
+        k = chosen_k(run)
+        contacts = spread.show_domains([contacts_image(plane, k) for plane in spread.planes], k)
+        found["contacts"] = page.picture(
+            contacts, f"Contacts at k = {k}", photo=True, keep_as="contacts"
+        )
     for name in names:
         figure = spread.show_volume(name)
         found["volume", name] = page.picture(figure, spelled(name), photo=True, keep_as=name)
@@ -265,14 +288,14 @@ def _by_k(
         views = []
         if len(planes) > 1:
             views = [(place, as_picture(camera, faces.paint([painted[id(p)] for p in planes])))]
-        ax = figure.add_axes((0.665, 0.16, 0.245, 0.78) if views else (0.13, 0.16, 0.72, 0.81))
+        ax = figure.add_axes((0.665, 0.2, 0.245, 0.74) if views else (0.13, 0.2, 0.72, 0.77))
         draw_key(ax, run, k)
         description = f"Reference diagram{' and 3D view' * len(views)} at k = {k}"
         kept = "reference" if k == chosen_k(run) else None
         key = page.picture(
             backdrop.picture(views, [ax]), description, photo=bool(views), keep_as=kept
         )
-        found[k] = {"sections": sections, "reference": key, "domains": domain_rows(run, k)}
+        found[k] = {"sections": sections, "reference": key}
     return found
 
 
@@ -322,5 +345,7 @@ def _map(page: Page, planes: list[Plane]) -> Picture:
 
 def _index_names() -> dict[str, str]:
     return {column: title for column, (title, _) in diagrams.INDICES.items()} | {
-        "coherence": "Coherence"
+        "coherence": "Coherence",
+        "explained": "Variation explained",
+        "worth": "Worth",
     }

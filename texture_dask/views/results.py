@@ -13,6 +13,7 @@ import xarray as xr
 from texture_dask.domains.results import Sweep
 from texture_dask.errors import InputError, suggest
 from texture_dask.geometry.axes import survey_dims
+from texture_dask.glossary import NEAR
 from texture_dask.views.palette import Palette
 
 DOMAINS = "domains"
@@ -165,11 +166,7 @@ def shown_centroids(sweep: Sweep, k: int | None) -> pd.DataFrame:
     """Leave out a preset's features at the near scale, which only echo the others."""
     centroids = sweep.centroids(k)
     return centroids[
-        [
-            name
-            for name in centroids
-            if name.removesuffix("_near") not in centroids.columns.drop(name)
-        ]
+        [name for name in centroids if name.removesuffix(NEAR) not in centroids.columns.drop(name)]
     ]
 
 

@@ -11,6 +11,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
+from scipy import ndimage
 
 from texture_dask.errors import InputError
 from texture_dask.geometry.axes import is_line
@@ -190,6 +191,23 @@ def has_map(plane: Plane) -> bool:
 
 def domains_image(plane: Plane, k: int) -> np.ndarray:
     return paint_domains(plane.read(DOMAINS, k), plane.run.palette.table(k), plane.phase)
+
+
+def contacts_image(plane: Plane, k: int) -> np.ndarray:
+    """Return grey amplitudes, with each contact in the colour of the domain below it."""
+    amplitudes, labels = plane.read(AMPLITUDE), plane.read(DOMAINS, k)
+    image = scale_of(plane.run, AMPLITUDE, [amplitudes]).paint(amplitudes)
+    before = np.where(labels > 0, labels, 255)
+    edges = [np.roll(before, 1, axis) for axis in (0, 1)]
+    edges[0][0], edges[1][:, 0] = before[0], before[:, 0]
+    on = np.any([(edge != labels) & (edge < 255) for edge in edges], axis=0) & (labels > 0)
+    # A line one sample thick would vanish when a tall section is shrunk to the page.
+    lines = ndimage.maximum_filter(
+        labels * on, (1 + len(labels) // 700, 1 + labels.shape[1] // 200)
+    )
+    return np.where(
+        lines[..., np.newaxis] > 0, paint_domains(lines, plane.run.palette.table(k)), image
+    )
 
 
 def scale_of(run: Results, name: str, planes: Iterable[np.ndarray]) -> Scale:

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize
 
 from texture_dask.domains.model import MAP_SIDE
+from texture_dask.glossary import in_words
 from texture_dask.views.results import AMPLITUDE
 
 MAP_NODE = "map_node"
@@ -55,7 +56,9 @@ class Scale:
             low, high = low - 1, high + 1
         grey = matplotlib.colormaps["gray"]
         colours = grey if name == AMPLITUDE else cm.vik if is_dip and low < 0 < high else cm.batlow
-        return cls(spelled(name) + (f" ({units})" if units else ""), colours, low, high)
+        return cls(
+            spelled(name) + (f" ({units})" if units not in ("", "1") else ""), colours, low, high
+        )
 
     @property
     def norm(self) -> Normalize:
@@ -97,5 +100,5 @@ def shade(image: np.ndarray, phase: np.ndarray) -> np.ndarray:
 
 def spelled(name: str) -> str:
     """Return a variable's name as a label."""
-    words = name.replace("_", " ")
+    words = in_words(name)
     return words.upper() if name in ("asm", "imc1", "imc2") else words[:1].upper() + words[1:]
