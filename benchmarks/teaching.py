@@ -71,7 +71,7 @@ def in_turn(surveys, method, folder, change=None):
 
 
 def salt(data, folder, seed):
-    """Return the IoU of salt on the interpreted inlines, from a few points picked on one of them."""
+    """Return the IoU of salt on the interpreted inlines, from a few points picked on one."""
     run = td.run(data / "f3/f3_salt.sgy", folder / "salt", progress=False, preset="facies")
     mask = np.load(data / "f3/f3_salt_masks.npz")["mask"][:, :, :98]
     random, box = np.random.default_rng(seed), np.s_[:29, 400:701, 43:141]
@@ -98,7 +98,9 @@ def main():
             table = {one: in_turn(sets[one], arguments.method, folder, change) for one in SETS}
             print(f"\n{change or 'as they are'}\n{pd.DataFrame(table).round(3)}", flush=True)
         scores = [salt(data, folder, seed) for seed in range(5)]
-        print(f"\nSalt from {SALT_PICKS} picks: mean IoU {np.mean(scores):.3f}", np.round(scores, 2))
+        print(
+            f"\nSalt from {SALT_PICKS} picks: mean IoU {np.mean(scores):.3f}", np.round(scores, 2)
+        )
 
 
 if __name__ == "__main__":

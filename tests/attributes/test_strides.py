@@ -35,7 +35,13 @@ def test_a_run_with_a_stride_stores_what_the_function_gives(seismic, tmp_path):
     np.save(tmp_path / "survey.npy", seismic.values)
     settings = {f"glcm.{name}": value for name, value in (OPTIONS | {"stride": 3}).items()}
     settings |= {"domains.k": 2, "chunk_traces": [4, 8]}
-    run = td.run(tmp_path / "survey.npy", tmp_path / "run", settings=settings, progress=False)
+    run = td.run(
+        tmp_path / "survey.npy",
+        tmp_path / "run",
+        settings=settings,
+        preset="published",
+        progress=False,
+    )
 
     expected = td.glcm(seismic, dip=td.dip(seismic), stride=3, **OPTIONS)
     np.testing.assert_array_equal(run.attributes["entropy"], expected["entropy"])

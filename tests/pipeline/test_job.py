@@ -170,7 +170,7 @@ def test_what_is_stored_opens_plainly_and_has_a_version(source, tmp_path):
     assert store.domain.dims == ("k", "inline", "crossline", "depth")
     assert store.domain.dtype == np.uint8
     model = json.loads((tmp_path / "model.json").read_text())
-    assert model["format_version"] == 2
+    assert model["format_version"] == 3
     assert np.shape(model["centroids"]["3"]) == (3, 4)
     assert model["settings"]["glcm"]["levels"] == 32
 

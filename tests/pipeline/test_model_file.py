@@ -112,5 +112,6 @@ def test_a_map_and_picks_from_a_workflow(first, tmp_path):
         tmp_path / "first.sgy",
         tmp_path / "picked",
         settings={"segy.vertical": "depth", "domains.picks": picks},
+        preset="published",
     )
     assert [int(picked.domains().loc[tuple(pick)]) for pick in picks] == [1, 2, 3]

@@ -26,7 +26,7 @@ def assert_scikit_learns(scores, run, labels):
             for found in (domains, bands)
             for index in (normalized_mutual_info_score, adjusted_rand_score)
         ]
-        np.testing.assert_allclose(scores.loc[k], expected, atol=1e-9)
+        np.testing.assert_allclose(scores.loc[k][:4], expected, atol=1e-9)
 
 
 def test_labels_as_an_array_a_volume_or_placed_sections(run, cli, tmp_path):

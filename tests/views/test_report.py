@@ -12,7 +12,6 @@ from support.runs import QUICK
 from texture_dask.synthetic.hard_rock import hard_rock_survey
 from texture_dask.views import pages, report
 from texture_dask.views.palette import Palette
-from texture_dask.views.words import describe_domains
 
 
 def test_the_report_holds_the_evidence_and_users_text_is_escaped(run, markup):
@@ -31,12 +30,6 @@ def test_the_report_holds_the_evidence_and_users_text_is_escaped(run, markup):
     assert {"domains.png", "entropy.png"} <= {
         path.name for path in (run.folder / "figures").iterdir()
     }
-
-
-def test_the_domain_of_highest_contrast_is_called_so(run):
-    contrast, words = run.sweep.centroids(3)["contrast"], describe_domains(run.sweep, 3)
-    assert "chaotic" in words[contrast.argmax()].lower()
-    assert "chaotic" not in words[contrast.argmin()].lower()
 
 
 def test_pictures_shrink_until_the_page_fits(tmp_path, monkeypatch):

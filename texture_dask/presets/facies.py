@@ -47,7 +47,9 @@ class Facies(Pooled):
         scores = score_table(fit, decode_totals(found["distances"]))
         scores["coherence"] = list(map(float, found["coherence"]))
         add_worth(scores, fit, FACIES_PRICE)
-        labels = self.label(space, cells, fit.model, space.unlabelled(choices.ks), choices.mode_filter)
+        labels = self.label(
+            space, cells, fit.model, space.unlabelled(choices.ks), choices.mode_filter
+        )
         return Found(fit, scores, labels, cells.features, cells.scales.limits)
 
     def label(
