@@ -1,8 +1,8 @@
 """What a release offered still works, and what it stored still opens.
 
 Each run-N.zip is a tiny synthetic run of format version N, and jobs-N.zip holds the other jobs'
-folders, and presets-N.zip a run of each preset. Add them for a new version, and never change an
-old one.
+folders, presets-N.zip a run of each preset, and results-N.zip a run with an edit, bodies and maps.
+Add them for a new version, and never change an old one.
 """
 
 import json
@@ -134,3 +134,27 @@ def test_a_stored_inversion_goes_on_from_its_workflow(jobs):
     _, stored = read_model(jobs / "mt/blind-100/model.rho")
     again = td.invert_mt(jobs / "mt/workflow.yaml", jobs / "mt", step="blind")
     np.testing.assert_allclose(np.log(again.models["blind"][0]), stored, atol=0.01)
+
+
+@pytest.mark.filterwarnings("ignore::texture_dask.errors.DataWarning")
+@pytest.mark.usefixtures("no_site", "no_report")
+@pytest.mark.slow
+def test_stored_edits_bodies_and_maps_last_until_their_own_labels_change(tmp_path):
+    folder = _unpacked(HERE / "results-1.zip", tmp_path) / "run"
+    edited, table = (
+        td.open_run(folder / "edited").domains().values,
+        folder / "bodies/k3-domain1.csv",
+    )
+    rows = table.read_bytes()
+
+    def stale_after(**changes):
+        td.run(folder / "workflow.yaml", settings=changes)
+        return {mark.parent.name for mark in folder.rglob("OUT_OF_DATE.txt")}
+
+    assert stale_after(**{"domains.k": "2-4"}) == set()
+    again = td.open_run(folder / "edited")
+    np.testing.assert_array_equal(again.domains(), edited)
+    assert again.palette.names[4] == ("quiet", "II", "III", "new")
+    assert td.bodies(folder, "quiet", k=3, meshes=0).attrs["path"].parent.name == "bodies-2"
+    assert stale_after(**{"glcm.levels": 8}) == {"edited", "bodies", "bodies-2", "maps"}
+    assert table.read_bytes() == rows

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from pydantic import model_validator
 
+from texture_dask import migrations
 from texture_dask.attributes.declaration import Attribute, Context, Readers
 from texture_dask.attributes.options import Options
 from texture_dask.attributes.weights import DEFAULT_MODEL, Weights, digest_of, unusable
@@ -203,8 +204,7 @@ def _stencil(context: Context) -> Learned:
     for module in ("torch", "transformers"):
         import_extra(module, "learned", "The feature learned", load=False)
     fitted = context.prepared or dict.fromkeys(("projection", "usual"), np.empty(0))
-    # The models of release 0.1.0 name no revision or digest.
-    revision, digest = (str(fitted.get(part, [""])[0]) for part in ("revision", "digest"))
+    revision, digest = migrations.learned_weights(fitted)
     weights = Weights(context.sections["learned"].model, revision, digest)
     if digest:
         weights.folder()  # Refuses other weights before any worker is given them.

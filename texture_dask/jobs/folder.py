@@ -10,7 +10,7 @@ from typing import Any
 
 import locket
 
-from texture_dask import __version__
+from texture_dask import __version__, migrations
 from texture_dask.errors import InputError
 from texture_dask.files import PARTIAL_SUFFIX, read_json, write_json
 
@@ -132,7 +132,8 @@ class RunFolder:
             json.loads((self.path / "run.json").read_bytes())
         except (FileNotFoundError, ValueError):
             return {"kind": None}
-        return read_json(self.path / "run.json", FORMAT_VERSION)
+        stored = read_json(self.path / "run.json", FORMAT_VERSION)
+        return migrations.manifest(stored, self.stale_mark.exists())
 
     def write_manifest(self, kind: str, **content: Any) -> None:
         stamp = {"format_version": FORMAT_VERSION, "software": f"texture-dask {__version__}"}

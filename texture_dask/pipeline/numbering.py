@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from texture_dask import migrations
 from texture_dask.errors import InputError, RunError
 from texture_dask.geometry.axes import lateral_dims
 from texture_dask.jobs.folder import RunFolder
@@ -59,18 +60,15 @@ class Numbering:
 
     @classmethod
     def of(cls, run: Run) -> "Numbering":
-        """Also take what has been added to its workflow.yaml since, or what 0.1.0 kept there."""
+        """Also take what has been added to its workflow.yaml since."""
         manifest = RunFolder(run.folder).manifest()
-        stored, numbers = (
-            cls.from_json(manifest.get("names", ())),
-            manifest.get("legend_numbers", {}),
-        )
+        stored = cls.from_json(manifest.get("names", ()))
         known, added = stored.legend(run.sweep.ks), []
         with suppress(InputError, ValueError, AttributeError):  # An edit may have spoilt the file.
             for k, entries in (run.settings.get("legend") or {}).items():
                 for n, given in entries.items():
                     entry = LegendEntry.model_validate(given)
-                    domain = int(numbers.get(str(k), {}).get(str(n), n))
+                    domain = migrations.legend_number(manifest, int(k), int(n))
                     if known.get(int(k), {}).get(int(n)) != entry and 0 <= domain <= int(k):
                         method = manifest.get("method_key")
                         added.append(Naming(int(k), int(n), domain, **dict(entry), method=method))

@@ -26,18 +26,7 @@ class Origin:
 def origins_in(folder: RunFolder) -> dict[str, Origin]:
     """Return a folder's results by name."""
     manifest = folder.manifest() if folder.is_ours else {}
-    if "results" in manifest:
-        return {name: Origin(**entry) for name, entry in manifest["results"].items()}
-    # Release 0.1.0 recorded only the whole run that labels came from, and marked other folders.
-    if "run_key" in manifest:
-        return {WHOLE: Origin({"run": manifest["run_key"]})}
-    made_from = {"run": ""} if folder.stale_mark.exists() else {}
-    if "files" in manifest:
-        return {WHOLE: Origin(made_from, files=manifest["files"])}
-    return {
-        name: Origin(made_from, files=[f"{name}.csv", *files])
-        for name, files in manifest.get("meshes", {}).items()
-    }
+    return {name: Origin(**entry) for name, entry in manifest.get("results", {}).items()}
 
 
 def record_origins(folder: RunFolder, origins: Mapping[str, Origin], **manifest: Any) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from texture_dask import migrations
 from texture_dask.domains.fitting import Fit
 from texture_dask.domains.results import Sweep, roman
 from texture_dask.errors import InputError, suggest
@@ -98,7 +99,7 @@ class Run:
     @cached_property
     def settings(self) -> dict[str, Any]:
         """Every setting, as in workflow.yaml."""
-        return read_settings(self._folder.workflow)[0]
+        return migrations.settings(read_settings(self._folder.workflow)[0])
 
     @property
     def timings(self) -> dict[str, float]:
