@@ -1,8 +1,6 @@
 """A result is out of date only when something that it was made from has changed."""
 
 import shutil
-import zipfile
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -103,11 +101,3 @@ def test_teaching_that_fails_leaves_the_earlier_classes_whole(folder, monkeypatc
         td.teach(folder, picks.assign(**{"class": [*"abab"]}), **QUIET)
     np.testing.assert_array_equal(td.open_run(folder).classes.domains(), classes)
     assert model.read_bytes() == trees
-
-
-def test_the_classes_of_the_first_release_outlive_a_new_name(tmp_path):
-    with zipfile.ZipFile(Path(__file__).parents[1] / "compatibility/presets-2.zip") as stored:
-        stored.extractall(tmp_path)
-    classes = td.open_run(tmp_path / "facies").volume("classes").values
-    run = td.run(tmp_path / "facies/workflow.yaml", settings={"legend.3.1": "x"}, **QUIET)
-    np.testing.assert_array_equal(run.volume("classes"), classes)

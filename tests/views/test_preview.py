@@ -124,5 +124,5 @@ def test_the_command_switches_method_shows_warnings_and_survives_a_reload(run, p
         expect(message).to_contain_text(f"-o {tmp_path / 'there'}")
         page.goto("about:blank")
     saved, usual = (Workflow.load(one) for one in (tmp_path / "w.yaml", source))
-    assert (saved.preset, saved.segy.vertical) == ("units", "depth")
+    assert (saved.preset, saved.domains.chosen, saved.segy.vertical) == ("units", 3, "depth")
     assert saved.glcm.levels == usual.glcm.levels

@@ -3,6 +3,7 @@ import http.client
 import re
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import psutil
 import pytest
 import tornado.httpclient
@@ -60,6 +61,19 @@ def test_it_listens_on_loopback_until_closed(run, viewer, monkeypatch):
     assert f'src="/user/a/proxy/{viewer.port}/' in viewer._repr_html_()
     viewer.close()
     assert hosts() == []
+
+
+def test_contacts_lie_between_the_samples_of_two_domains(run):
+    from bokeh.document import Document
+
+    labels = np.ones(run.seismic.shape)
+    labels[:, :, 20:], labels[:, 30:, 20:], labels[:, :5] = 2, 3, 0
+    drawn, panel = td.open_run(run.folder), SectionPanel(Address(Document()))
+    drawn._indexed["domain"] = drawn._indexed["domain"].copy(data=np.uint8([labels] * 3))
+    panel.show(Plane(drawn, "inline", 3), Display("amplitude", 3, (3,), contacts=True))
+    steps = np.column_stack([*panel._contacts.data_source.data.values()]).round(3).tolist()
+    top = [[x - 0.5, 97.5, x + 0.5, 97.5] for x in range(2031, 2041)]
+    assert steps == top + [[2030.5, z - 2.5, 2030.5, z + 2.5] for z in range(100, 300, 5)]
 
 
 def test_zooming_into_a_strided_plane_shows_every_sample(run):
@@ -182,6 +196,10 @@ def test_one_domain_alone_over_the_amplitudes_and_in_3d(run, viewer, page):
     picture, colours = page.locator(".section"), run.palette.colours[3]
     assert_true_of(run, pointed_at(picture, page.locator(".readout")), 3, "amplitude")
     black = share_of_colour(picture, "#000000")
+    assert share_of_colour(picture, "#ffd400") == 0
+    page.get_by_label("Draw contacts").check()
+    eventually(lambda: share_of_colour(picture, "#ffd400") > 0.002)
+    page.get_by_label("Draw contacts").uncheck()
     page.get_by_label("Show").select_option("domains")
     page.get_by_label("only").nth(1).check()
     eventually(lambda: [share_of_colour(picture, c) > 0 for c in colours] == [False, True, False])

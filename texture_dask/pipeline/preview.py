@@ -182,7 +182,7 @@ class SectionTrial:
     def save(self, changes: Mapping[str, Any], k: int, path: Path) -> str:
         """Write the workflow with the changes and that k to a new file, and say how to run it."""
         given = self._changed(changes)
-        chosen = {"domains.k": [*given.domains.k, k]}
+        chosen = {"domains.k": [*given.domains.k, k], "domains.chosen": k}
         if given.storage.labels:
             chosen["storage.labels"] = [*given.storage.labels, k]
         workflow, path = self._changed({**changes, **chosen}), path.expanduser().absolute()

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, create_model, field_serializer, model_validator
 
+from texture_dask import migrations
 from texture_dask.attributes.catalogue import ATTRIBUTES, SECTIONS
 from texture_dask.attributes.cell_measures import OWN_MEASURES
 from texture_dask.attributes.dips import dip_names
@@ -295,7 +296,8 @@ def _with_settings_of(model: Path, workflow: Workflow) -> Workflow:
     made_by = read_json(model, MODEL_VERSION).get("settings")
     if not isinstance(made_by, dict):
         raise InputError(f"{model} is not a model. Name the model.json of a finished run.")
-    if not PRESETS.get(str(made_by.setdefault("preset", PUBLISHED.name)), PUBLISHED).clusters:
+    made_by = migrations.settings(made_by)
+    if not PRESETS.get(str(made_by["preset"]), PUBLISHED).clusters:
         raise InputError(
             f"{model} describes units, which are bodies of their own survey and carry to no other. "
             "Name the model of a run with the preset facies."

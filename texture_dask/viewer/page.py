@@ -41,6 +41,7 @@ class Page:
         ks, k = [str(k) for k in run.ks], str(chosen_k(run))
         self._k = keep("k", models.Select(title="Number of domains", options=ks, value=k))
         self._phase = keep("phase", models.CheckboxGroup(labels=["Shade by phase"], active=[0]))
+        self._contacts = keep("contacts", models.CheckboxGroup(labels=["Draw contacts"]))
         self._opacity = keep(
             "opacity",
             models.Slider(title="Opacity over amplitudes", start=0, end=1, step=0.05, value=1),
@@ -56,7 +57,7 @@ class Page:
         self._quiet = False
 
         self.watchers: list[Callable[[Results, Display], None]] = []
-        self.choices = [self._name, self._k, self._phase, self._opacity]
+        self.choices = [self._name, self._k, self._phase, self._contacts, self._opacity]
         self.key = self._domains.layout
         self.main = [self.section.status, self.section.figure, self.section.readout]
         if self._solid:
@@ -108,12 +109,13 @@ class Page:
         if self._k.disabled and isinstance(run, Run):
             run = run.classes
             name, k = DOMAINS if name == CLASSES else name, chosen_k(run)
-        self.key.visible = name == DOMAINS
+        self._contacts.disabled, contacts = self.is_3d, bool(self._contacts.active)
+        self.key.visible = name == DOMAINS or contacts
         self._phase.disabled = self.is_3d or name != DOMAINS or self._opacity.value < 1
         self._opacity.disabled = self.is_3d or name == AMPLITUDE
         shown = self._domains.shown(run, k)
         phase = bool(self._phase.active) and not self._phase.disabled
-        return run, Display(name, k, shown, phase, self._opacity.value)
+        return run, Display(name, k, shown, phase, self._opacity.value, contacts)
 
     def _render(self, run: Results, display: Display, position: dict[str, float]) -> None:
         if self._solid and self.is_3d:

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from texture_dask.files import write_text
 from texture_dask.geometry.axes import is_line, survey_dims, vertical_dim
 from texture_dask.glossary import NEAR
-from texture_dask.presets.catalogue import PRESETS, PUBLISHED
+from texture_dask.presets.catalogue import PRESETS
 from texture_dask.presets.wording import REFERENCES
 from texture_dask.views import diagrams, words
 from texture_dask.views.backdrop import NO_IMAGE, Backdrop
@@ -97,9 +97,7 @@ def write_report(
         facts=survey_facts(run) | _run_facts(run),
         cropped=survey.isel(window).size < survey.size,
         scores=run.sweep.scores.rename(columns=_index_names()),
-        method=PRESETS[run.settings.get("preset", PUBLISHED.name)].describe(
-            run.settings, run.sweep, run.scales, line
-        ),
+        method=PRESETS[run.settings["preset"]].describe(run.settings, run.sweep, run.scales, line),
         references=REFERENCES,
         settings=yaml.safe_dump(
             run.settings, sort_keys=False, default_flow_style=None, allow_unicode=True

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from bokeh import events, models
 
-from texture_dask.domains.results import roman
 from texture_dask.views.address import Address
 from texture_dask.views.panels import (
     ColourBar,
@@ -22,6 +21,7 @@ from texture_dask.views.sections import scale_of
 from texture_dask.views.shading import Scale, paint_domains, spelled
 
 _HIDDEN = (0.93, 0.93, 0.93, 1.0)
+_MOST_CONTACT_STEPS = 200_000
 
 Pixel = tuple[int, int]
 
@@ -35,6 +35,7 @@ class Display:
     shown: tuple[int, ...]
     phase: bool = True
     opacity: float = 1.0
+    contacts: bool = False
 
     def title(self, run: Results) -> str:
         if self.name != DOMAINS:
@@ -49,13 +50,13 @@ class Display:
         where = (f"{dim} {at:.7g} {units_of(survey, dim)}".strip() for dim, at in position.items())
         if self.name != DOMAINS and np.isfinite(value := value_of(self.name)):
             unit = run.volume(self.name, self.k).attrs.get("units", "")
-            found.append(f"{self.name} {value:.5g} {unit}".strip())
+            found.append(f"{self.name} {value:.5g} {'' if unit == '1' else unit}".strip())
         if label := int(value_of(DOMAINS)):
             kind = "class" if _is_classes(run) else "domain"
             found.append(f"{kind} {run.palette.names[self.k][label - 1]}")
         if label and CLASSES in run.volume_names and (label := int(value_of(CLASSES))):
-            names = run.volume(CLASSES).attrs.get("domain_names", {})
-            found.append(f"class {names.get(label, roman(label))}")
+            (names,) = run.classes.palette.names.values()  # type: ignore[attr-defined]
+            found.append(f"class {names[label - 1]}")
         return f"{', '.join(where)}: {', '.join(found) or 'no data'}"
 
 
@@ -88,6 +89,9 @@ class SectionPanel:
         self.readout = text_line(f"{prefix}readout", height=20)
         self._source = models.ColumnDataSource({n: [] for n in ("image", "x", "y", "dw", "dh")})
         self.figure.image_rgba("image", "x", "y", "dw", "dh", source=self._source)
+        self._contacts = self.figure.segment(
+            x0=[], y0=[], x1=[], y1=[], line_width=2, line_cap="square"
+        )
         self._bar = ColourBar(self.figure)
         self.figure.on_event(events.MouseMove, self._point)
         self.figure.on_event(events.RangesUpdate, self._zoom)
@@ -147,9 +151,28 @@ class SectionPanel:
             cover = display.opacity * (image[..., 3:] > 0)
             image = np.rint(cover * image + (1 - cover) * grey).astype(np.uint8)
         self._source.data, self.readout.text = image_data(plane, image), ""
-        say(self.status, ", ".join(filter(None, (display.title(plane.run), plane.title.lower()))))
+        parts = display.title(plane.run), plane.title.lower(), self._draw_contacts(plane)
+        say(self.status, ", ".join(filter(None, parts)))
         for watcher in self.watchers:
             watcher(plane)
+
+    def _draw_contacts(self, plane: Plane) -> str:
+        """Outline the domains that are ticked, or say why not."""
+        display, steps = self._display, np.empty((4, 0))
+        if display.contacts:
+            steps = contact_steps(as_shown(plane, self._read(DOMAINS)), display.shown)
+        is_drawn = steps.shape[1] <= _MOST_CONTACT_STEPS
+        ends = zip(
+            ("x0", "y0", "x1", "y1"),
+            steps if is_drawn else steps[:, :0],
+            plane.rulers * 2,
+            strict=True,
+        )
+        self._contacts.data_source.data = {
+            name: ruler.start + shares * (ruler.stop - ruler.start) for name, shares, ruler in ends
+        }
+        self._contacts.glyph.line_color = "#ffd400" if display.name == AMPLITUDE else "black"
+        return "" if is_drawn else "with too many contacts to draw"
 
     def _read(self, name: str) -> np.ndarray:
         assert self._plane
@@ -188,6 +211,20 @@ class SectionPanel:
             if (plane := _within(self._plane, seen)).window != self._plane.window:
                 with faults_shown(self.status):
                     self._draw(plane)
+
+
+def contact_steps(labels: np.ndarray, shown: tuple[int, ...]) -> np.ndarray:
+    """Return x0, y0, x1 and y1 of the pixels' sides that part two domains, from 0 to 1."""
+
+    def sides(one: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, ...]:
+        is_contact = (one != other) & (one > 0) & (other > 0)
+        return np.nonzero(is_contact & (np.isin(one, shown) | np.isin(other, shown)))
+
+    rows, columns = sides(labels[:-1], labels[1:])
+    level = np.array([columns, rows + 1, columns + 1, rows + 1])
+    rows, columns = sides(labels[:, :-1], labels[:, 1:])
+    upright = np.array([columns + 1, rows, columns + 1, rows + 1])
+    return np.hstack([level, upright]) / np.array(labels.shape[::-1] * 2)[:, np.newaxis]
 
 
 def _within(plane: Plane, seen: list[float]) -> Plane:

@@ -83,7 +83,7 @@ class Tuner:
         self._take_method()
         for name, control in self._tuned.items():
             keep(name, control)
-        k = given["domains"].get("chosen") or min(
+        k = given["domains"]["chosen"] or min(
             given["domains"]["k"], key=lambda k: abs(k - _FIRST_K)
         )
         self._k = keep("k", models.Spinner(title="Number of domains", value=k, mode="int"))
