@@ -161,8 +161,8 @@ def tutorial_figures(data: Path, folder: Path) -> None:
 def viewer(run: td.Run) -> bytes:
     with td.view(run) as served, sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1150, "height": 580})
-        page.goto(served.url)
+        page = browser.new_page(viewport={"width": 1150, "height": 740})
+        page.goto(f"{served.url}?show=amplitude&contacts=0")
         page.locator(".section").hover()
         page.locator(".readout").get_by_text("domain").wait_for()
         return page.screenshot()
