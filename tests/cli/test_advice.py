@@ -148,7 +148,7 @@ def test_each_reading_option_is_a_flag_and_a_setting():
 @pytest.mark.parametrize(
     ("fault", "value"),
     [
-        ({"text": b"C 1 PSDM IN DEPTH"}, ""),
+        ({"text": b"C 1 PSDM"}, ""),
         ({"changes": {5: {189: 900}}}, ""),
         ({"changes": {5: {109: 3}}}, ""),
         ({"bins": [*BINS, BINS[3]], "values": {12: wiggle(9, 9)}}, "last"),

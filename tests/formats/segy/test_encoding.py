@@ -236,6 +236,7 @@ def with_step(path, step, text="", fields=None):
         (4000, "C 1 DOMAIN: DEPTH", {}, "depth", 4),
         (4000, "C 1 SAMPLE RATE 2 MS. PSDM. SAMPLE INTERVAL 4 M", {}, "depth", 4),
         (10, "C 1 KIRCHHOFF DEPTH MIGRATION", {}, "depth", 10),
+        (4000, "C 1 PSDM IN DEPTH", {}, "depth", 4),
         (4000, "", {29: 25}, "depth", 4),
     ],
 )
@@ -245,7 +246,7 @@ def test_the_vertical_axis_is_what_the_file_says(path, step, text, fields, dim, 
 
 @pytest.mark.parametrize(
     ("step", "text"),
-    [(4000, "C 1 DEPTH MIGRATION"), (5000, ""), (10, ""), (4000, "DOMAIN: DEPTH. DOMAIN: TIME")],
+    [(4000, "C 1 DEPTH MIGRATION"), (5000, ""), (10, ""), (5, "DOMAIN: TIME"), (4000, "DOMAIN: DEPTH. DOMAIN: TIME")],
 )
 def test_signs_of_depth_that_do_not_settle_it_are_refused(path, step, text):
     with pytest.raises(InputError, match="--vertical depth"):

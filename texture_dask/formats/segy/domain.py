@@ -13,11 +13,15 @@ _DEPTH_TRACE = 25
 # In thousandths. They are round in metres or feet, and recorders have no such settings.
 _DEPTH_STEPS = (2500, 3048, 5000, 6096, 6250, 7500, 10_000, 12_500, 15_000, 20_000, 25_000)
 
+_FINEST_TIME = 20
+
 _AXIS = r"(?:domain|vertical(?: axis| domain| units?)?|z ?(?:axis|domain|units?|type))\W{0,20}"
 _MADE = r"(?:converted|stretched|scaled|conversion)(?: back)? (?:in)?to "
+_NOUN = r"(domain|volume|cube|section|stack|axis)"
 _STATED = {
-    "time": rf"{_AXIS}(time|twt|ms)\b|\btime domain|{_MADE}(time|twt)|two\W?way time",
-    "depth": rf"{_AXIS}(depth|m|met(re|er)s|ft|feet)\b|\bdepth (domain|converted)|{_MADE}depth",
+    "time": rf"{_AXIS}(time|twt|ms)\b|\btime {_NOUN}|({_MADE}|\bin )(time|twt)\b|two\W?way time",
+    "depth": rf"{_AXIS}(depth|m|met(re|er)s|ft|feet)\b|\bdepth ({_NOUN}|converted)|"
+    rf"({_MADE}|\bin )depth\b|\b(z|samples) in (m|met(re|er)s|ft|feet)\b",
 }
 _MENTIONED = {"time": r"\b(twt|pstm|time migrat\w*)\b", "depth": r"\b(depth|\w?psdm|presdm)\b"}
 _OTHER_DEPTHS = (
@@ -38,7 +42,7 @@ def detect_domain(path: Path, text: str, interval: int, trace_kind: int) -> tupl
         steps = re.findall(_STEP, text)
         own = (unit for step, unit in steps if interval in (float(step), 1000 * float(step)))
         stated = {"time" if unit == "ms" else "depth" for unit in own} or stated
-    if len(stated) == 1:
+    if len(stated) == 1 and not (stated == {"time"} and 0 < interval < _FINEST_TIME):
         return stated.pop(), "from the text header"
 
     remarks = re.sub(_OTHER_DEPTHS, "", text, flags=re.MULTILINE)
@@ -47,9 +51,10 @@ def detect_domain(path: Path, text: str, interval: int, trace_kind: int) -> tupl
     fine = 0 < interval <= LARGEST_WHOLE_DEPTH_STEP
     if in_depth and not in_time and re.search(r"vertical step\W*-\d", text):
         return "elevation", "since the text header mentions depth and gives a negative step"
+    in_time = in_time or "time" in stated
     if in_depth and not in_time and (fine or interval in _DEPTH_STEPS):
         return "depth", "since its name or text header mentions depth, and its interval suits that"
-    if stated or (in_depth and not in_time):
+    if "depth" in stated or (in_depth and not in_time):
         doubt = "its name or text header mentions depth"
     elif fine or (interval in _DEPTH_STEPS and not in_time):
         doubt = f"its sample interval, {interval}, is usual in depth and not in time"
