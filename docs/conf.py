@@ -3,6 +3,9 @@
 import inspect
 import re
 
+from pygments.lexers import TextLexer
+from sphinx.highlighting import lexers
+
 import texture_dask as td
 
 project = html_title = "texture-dask"
@@ -18,6 +21,7 @@ autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 napoleon_use_ivar = True
 napoleon_use_param = napoleon_use_rtype = False
+lexers["csv"] = TextLexer()
 
 
 def sidebar(index: str) -> str:
