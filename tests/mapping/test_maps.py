@@ -25,7 +25,8 @@ def turned(request, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
-    return with_labels(small_run(tmp_path_factory.mktemp("maps"), survey(SHAPE)), LABELS)
+    made = small_run(tmp_path_factory.mktemp("maps"), survey(SHAPE), preset="published")
+    return with_labels(made, LABELS)
 
 
 @pytest.fixture(autouse=True)

@@ -246,7 +246,13 @@ def test_the_vertical_axis_is_what_the_file_says(path, step, text, fields, dim, 
 
 @pytest.mark.parametrize(
     ("step", "text"),
-    [(4000, "C 1 DEPTH MIGRATION"), (5000, ""), (10, ""), (5, "DOMAIN: TIME"), (4000, "DOMAIN: DEPTH. DOMAIN: TIME")],
+    [
+        (4000, "C 1 DEPTH MIGRATION"),
+        (5000, ""),
+        (10, ""),
+        (5, "DOMAIN: TIME"),
+        (4000, "DOMAIN: DEPTH. DOMAIN: TIME"),
+    ],
 )
 def test_signs_of_depth_that_do_not_settle_it_are_refused(path, step, text):
     with pytest.raises(InputError, match="--vertical depth"):
