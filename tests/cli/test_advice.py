@@ -36,6 +36,7 @@ SHOWN_BY = {
     "mapping/": ["bodies"],
     "mt/": ["mt"],
     "pipeline/": ["run", "plan", "submit"],
+    "presets/": ["run", "plan", "submit"],
     "survey/convert.py": ["convert"],
     "survey/export.py": ["export"],
     "teaching/": [("consensus", "label")],
@@ -197,7 +198,9 @@ def test_the_advice_of_a_run_its_preview_and_its_teaching_works(cli, tmp_path):
     survey = hard_rock_survey((12, 24, 40))["amplitude"]
     td.export(survey, source := tmp_path / "a b.sgy")
     settings = {"segy.vertical": "depth", "domains.k": 3, "domains.restarts": 2}
-    saved = SectionTrial(Workflow.load(source, settings)).save({}, 3, tmp_path / "a b.yaml")
+    saved = SectionTrial(Workflow.load(source, settings | {"preset": "published"})).save(
+        {}, 3, tmp_path / "a b.yaml"
+    )
     run = shlex.split(saved.partition("texture-dask ")[2])
     status, _, errors = cli(*run)
     assert status == 0
