@@ -68,3 +68,14 @@ def test_a_slab_has_its_own_size_and_attitude():
     expected |= {"length_m": 200, "width_m": 120, "thickness_m": 30}
     expected |= {"dip": 35, "dip_direction": 120, "plunge": 35, "trend": 120}
     assert {name: row[name] for name in expected} == pytest.approx(expected, rel=0.015)
+
+
+@pytest.mark.parametrize("chunks", [(12, 9), (5, 4), (1, 1)])
+def test_a_body_goes_on_through_a_dead_inline_but_not_through_a_wide_gap(chunks):
+    labels = np.ones((12, 9, 6), np.uint8)
+    labels[..., 3:] = 2
+    labels[4] = labels[:, 3:5] = labels[8:11] = 0
+
+    found = find_bodies(xr.Variable(("i", "x", "z"), labels), 2, BlockGrid.of(labels.shape, chunks))
+
+    assert found.voxels.tolist() == [(8 * 9 - 2) * 3, 9 * 3]

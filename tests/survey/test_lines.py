@@ -70,7 +70,6 @@ def test_lines_at_different_elevations_share_the_highest_datum(tmp_path):
     ("other", "message"),
     [
         (write_segy, "not a single 2D line"),
-        (lambda path: write_line(path, fields={117: 2000}, binary={3217: 2000}), "sampled every 2"),
         (lambda path: write_line(path, fields={109: 2}), "--round-delays"),
         (lambda path: write_line(path, binary={3255: 2}), "is in ft"),
     ],
@@ -78,3 +77,20 @@ def test_lines_at_different_elevations_share_the_highest_datum(tmp_path):
 def test_unlike_surveys_are_not_joined(lines, tmp_path, other, message):
     with pytest.raises(InputError, match=message):
         open_seismic([lines[0], other(tmp_path / "other.sgy")])
+
+
+def test_lines_of_unlike_sample_interval_share_the_finest(tmp_path):
+    def wave(times):
+        return np.where(times < 40, 0, np.sin(2 * np.pi * 0.03 * times + np.arange(3)[:, None]))
+
+    for step in (4, 2.5):
+        times = np.arange(0, 401, step)
+        export(
+            xr.DataArray(wave(times), {"cdp": [1, 2, 3], "time": times}), tmp_path / f"{step}.sgy"
+        )
+
+    joined = open_seismic([tmp_path / "4.sgy", tmp_path / "2.5.sgy"])
+
+    assert_array_equal(joined.time, np.arange(0, 401, 2.5))
+    assert_array_equal(joined[:3].isnull(), joined[-3:].isnull())
+    np.testing.assert_allclose(joined[:3, 30:], wave(joined.time.values[30:]), atol=5e-3)

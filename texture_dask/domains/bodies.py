@@ -20,6 +20,8 @@ from texture_dask.parallel.tasks import Progress, run_tasks
 
 # Just over a half, so that voxels that meet only along an edge get separate surfaces.
 _SURFACE_LEVEL = 0.51
+_GAP = 2
+"""A body goes on through so many dead traces in a row."""
 # A voxel's three indices as one number, so that the least is a body's first voxel.
 _PACKING, _NOWHERE = np.array([42, 21, 0]), np.iinfo(np.int64).max
 
@@ -79,8 +81,24 @@ class _Piece:
 
     @classmethod
     def of(cls, labels: xr.Variable, block: Block, domain: int, min_voxels: int) -> "_Piece":
-        wide = tuple(slice(traces.start, traces.stop + 1) for traces in block.traces)
+        wide = tuple(
+            slice(max(traces.start - _GAP, 0), traces.stop + 1 + _GAP) for traces in block.traces
+        )
         return cls(labels[wide[1 - labels.ndim :]], block, domain, min_voxels)
+
+    def read(self) -> np.ndarray:
+        """Return the labels. A few dead traces take those that lie on both sides of them."""
+        labels = np.array(self.labels.values, ndmin=3)
+        dead, filled = ~labels.any(axis=2), labels.copy()
+        for axis in (0, 1) if dead.any() else ():
+            own, gap, found = (one.swapaxes(0, axis) for one in (labels, dead, filled))
+            for width, offset in ((w, n) for w in range(1, _GAP + 1) for n in range(w)):
+                before, after = own[: -width - 1], own[width + 1 :]
+                within = [gap[n + 1 : n + 1 + len(after)] for n in range(width)]
+                bridge = np.all(within, axis=0)[..., np.newaxis] & (before == after) & (after > 0)
+                np.copyto(found[offset + 1 : offset + 1 + len(after)], after, where=bridge)
+        first = [min(start, _GAP) for start in self.block.origin]
+        return filled[*(slice(n, n + side + 1) for n, side in zip(first, self.core, strict=True))]
 
     @property
     def core(self) -> tuple[int, ...]:
@@ -88,7 +106,7 @@ class _Piece:
 
     def parts(self, labels: np.ndarray | None = None) -> tuple[np.ndarray, int]:
         """Number the parts, without those that are both too small and wholly within the block."""
-        labels = np.array(self.labels.values, ndmin=3) if labels is None else labels
+        labels = self.read() if labels is None else labels
         parts, count = ndimage.label(labels == self.domain)
         kept = np.bincount(parts.ravel(), minlength=count + 1) >= self.min_voxels
         kept[parts[[0, -1]]] = kept[parts[:, [0, -1]]] = True
@@ -151,7 +169,7 @@ def find_bodies(
 
 
 def _measure(piece: _Piece) -> tuple:
-    labels = np.array(piece.labels.values, ndmin=3)
+    labels = piece.read()
     parts, count = piece.parts(labels)
     origin = np.array([*piece.block.origin, 0])
     core = parts[: piece.core[0], : piece.core[1]]
@@ -328,7 +346,7 @@ def body_spans(blocks: list[BodyBlock], progress: Progress | None = None) -> dic
 
 def _spans(block: BodyBlock) -> list[tuple[int, np.ndarray]]:
     found, origin = [], [*block.piece.block.origin, 0]
-    blank = np.pad(np.array(block.piece.labels.values, ndmin=3), ((0, 0), (0, 0), (0, 1))) == 0
+    blank = np.pad(block.piece.read(), ((0, 0), (0, 0), (0, 1))) == 0
     for body, mask, corner in block.masks():
         traces = np.nonzero(mask.any(axis=-1))
         inside = mask[traces]

@@ -1,12 +1,13 @@
 """Several 2D lines as one survey, so that they share one set of limits and one model."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from scipy import interpolate
 
 from texture_dask.errors import InputError
 from texture_dask.formats.segy.headers import TRACE_HEADER_BYTES
@@ -31,6 +32,8 @@ class _Placed:
     reader: Reader
     traces: range
     shift: int
+    stretch: float = 1.0
+    """How many of the common samples one of its own spans."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,9 @@ class LinesReader:
             if start < stop:
                 own = slice(start - line.traces.start, stop - line.traces.start)
                 traces = range(start - wanted.start, stop - wanted.start)
-                kept.append(_Placed(line.reader.part(inlines, own), traces, line.shift))
+                kept.append(
+                    _Placed(line.reader.part(inlines, own), traces, line.shift, line.stretch)
+                )
         return replace(self, lines=tuple(kept), width=len(wanted))
 
     def read(self) -> Traces:
@@ -61,6 +66,8 @@ class LinesReader:
         nulls = rounded = 0
         for line in self.lines:
             traces, place = line.reader.read(), slice(line.traces.start, line.traces.stop)
+            if line.stretch != 1:
+                traces = _resampled(traces, line.stretch)
             samples[:, place, line.shift : line.shift + traces.samples.shape[-1]] = traces.samples
             live_range[:, place] = traces.live_range + line.shift
             present[:, place] = traces.present
@@ -72,7 +79,7 @@ class LinesReader:
 
 
 def join_lines(lines: list[Line], options: SegyOptions) -> tuple[xr.Dataset, LinesReader]:
-    """Lay lines end to end on one vertical axis.
+    """Lay lines end to end on one vertical axis, which has the finest of their intervals.
 
     `cdp` then counts traces from 1. `line` indexes the attribute `lines`, and `line_cdp` is the
     trace's number on its own line.
@@ -116,8 +123,10 @@ def join_lines(lines: list[Line], options: SegyOptions) -> tuple[xr.Dataset, Lin
 
     shifts = [0] * len(lines) if sampling.shifts is None else sampling.shifts.tolist()
     placed = tuple(
-        _Placed(reader, range(start, start + size), shift)
-        for reader, start, size, shift in zip(readers, starts, sizes, shifts, strict=False)
+        _Placed(reader, range(start, start + size), shift, stretch)
+        for reader, start, size, shift, stretch in zip(
+            readers, starts, sizes, shifts, _stretches(tables)[1], strict=False
+        )
     )
     survey = with_options(survey, SegyOptions(), Findings())
     return survey, LinesReader(placed, width, sampling.length, has_headers)
@@ -130,6 +139,36 @@ def split_lines(volume: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:
         traces = np.flatnonzero(line.values == number)
         if traces.size:
             yield name, volume.isel(cdp=slice(traces[0], traces[-1] + 1))
+
+
+def _stretches(tables: Sequence[xr.Dataset]) -> tuple[float, list[float]]:
+    """Return the finest sample interval, and each line's as a multiple of it."""
+    intervals = [sample_interval(table) or 1.0 for table in tables]
+    return min(intervals), [round(own / min(intervals), 6) for own in intervals]
+
+
+def _length(samples: int, stretch: float) -> int:
+    return int((samples - 1) * stretch + 1e-3) + 1
+
+
+def _resampled(traces: Traces, stretch: float) -> Traces:
+    """Interpolate by a spline, which keeps the spectrum. Zeros and gaps stay what they were."""
+    values, count = traces.samples, traces.samples.shape[-1]
+    places = np.minimum(np.arange(_length(count, stretch)) / stretch, count - 1)
+    spline = interpolate.make_interp_spline(
+        range(count), np.nan_to_num(values), min(5, count - 1), axis=-1
+    )
+    above, below = (
+        values[..., np.floor(places).astype(int)],
+        values[..., np.ceil(places).astype(int)],
+    )
+    samples = np.where((above == 0) & (below == 0), 0, spline(places) + 0 * (above + below))
+    ends = traces.live_range
+    live = np.stack(
+        [np.searchsorted(places, ends[..., 0]), np.searchsorted(places, ends[..., 1] - 1, "right")],
+        -1,
+    )
+    return replace(traces, samples=samples.astype(np.float32), live_range=live)
 
 
 def _names(paths: tuple[Path, ...]) -> list[str]:
@@ -159,19 +198,15 @@ def _common_axis(lines: list[Line], options: SegyOptions) -> tuple[Sampling, dic
     paths, tables, _ = zip(*lines, strict=True)
     vertical, attrs = vertical_dim(tables[0]), dict(tables[0].attrs)
     starts = np.array([table[vertical].values[0] for table in tables], np.float64)
-    lengths = np.array([table.sizes[vertical] for table in tables])
+    interval, stretches = _stretches(tables)
+    lengths = np.array(
+        [_length(t.sizes[vertical], s) for t, s in zip(tables, stretches, strict=True)]
+    )
     if vertical == "depth" and all("datum" in table.attrs for table in tables):
         datums = np.array([table.attrs["datum"] for table in tables])
         attrs["datum"] = float(datums.max())
         starts += datums.max() - datums
-    interval = sample_interval(tables[0]) or 1.0
-    for path, table, start in zip(paths, tables, starts, strict=True):
-        own = sample_interval(table) or 1.0
-        if abs(own - interval) > 1e-6 * interval:
-            raise InputError(
-                f"{path} is sampled every {own:g} and {paths[0]} every {interval:g}, so their "
-                "textures cannot be compared. Resample one, or run them apart."
-            )
+    for path, start in zip(paths, starts, strict=True):
         shift = (start - starts[0]) / interval
         far = abs(shift) > MAX_STRETCH * lengths.max()
         if far or (abs(shift - round(shift)) > 0.01 and not options.round_delays):
