@@ -9,13 +9,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from texture_dask.attributes.bedding import REFLECTORS
 from texture_dask.attributes.cell_measures import STEERING
 from texture_dask.attributes.relative_time import MOST_CELLS, integrate_dips
 from texture_dask.attributes.scales import Scales
 from texture_dask.attributes.steps import Smoothing, Steps, steering
 from texture_dask.attributes.trends import line_starts
+from texture_dask.domains.contacts import to_strongest_reflectors
 from texture_dask.files import key_of, whole_file
 from texture_dask.geometry.axes import cube_shape, frame_of, vertical_dim
+from texture_dask.glossary import NEAR
 from texture_dask.parallel.blocks import INNER_TRACES
 from texture_dask.parallel.cells import (
     Cell,
@@ -53,8 +56,11 @@ class Cells:
     scaling: str
     axis: tuple[float, float]
     """The first sample's time or depth, and the step."""
+    bedding: Store | None = None
     times: Path | None = None
     position: bool = False
+    context: bool = False
+    """Whether the features of the cells above and below are added to a cell's own."""
 
     @classmethod
     def of(cls, run: Run) -> "Cells":
@@ -69,12 +75,40 @@ class Cells:
             averaged = (side if shape[0] > 1 else 1, side, side // 2)
             scales = Scales(0, 0, dips is not None, 0, averaged, run.limits)
         return cls(
-            attributes, dips, scales, cell_counts(shape, scales.cell), averaged, run.scaling, axis
+            attributes,
+            dips,
+            scales,
+            cell_counts(shape, scales.cell),
+            averaged,
+            run.scaling,
+            axis,
+            run.store("bedding"),
         )
 
     @property
     def names(self) -> tuple[str, ...]:
-        return (*self.attributes.arrays, *[POSITION] * self.position)
+        around = (f"{name}@{offset:+g}" for offset, names in self._around for name in names)
+        return (*self.attributes.arrays, *around, *[POSITION] * self.position)
+
+    @property
+    def views(self) -> list[list[int]]:
+        """The sets of features that trees are grown on, a share of the trees on each.
+
+        Trees that may choose among all the features lean on the few that happen to part the picks,
+        and those often fail on a distant section.
+        """
+        own = [n for n, name in enumerate(self.names) if "@" not in name]
+        near = [n for n, name in enumerate(self.names) if NEAR in name or name == POSITION]
+        wide = [n for n, name in enumerate(self.names) if f"{NEAR}@" not in name]
+        return [own, near, wide] if self._around else [own]
+
+    @property
+    def _around(self) -> list[tuple[float, list[str]]]:
+        """The features that are also taken at some wavelengths below a cell, or above it."""
+        near = [name for name in self.attributes.arrays if name.endswith(NEAR)]
+        far = [name.removesuffix(NEAR) for name in near]
+        sets = ((1.0, near), (1.5, far), (4.0, far)) if self.context and near else ()
+        return [(way * offset, names) for offset, names in sets for way in (-1, 1)]
 
     @property
     def halo(self) -> tuple[int, int]:
@@ -82,7 +116,7 @@ class Cells:
 
     def with_position(self, run: Run, progress: Progress | None = None) -> "Cells":
         """Add that feature. Relative time is solved once, and kept with the run."""
-        if not (self.scales.layered and self.steering):
+        if not (self.steering and self._is_steered):
             return replace(self, position=True)
         path = run.folder / "work" / f"relative-time-{key_of(1, self.steering.key)}.npy"
         if not path.exists():
@@ -94,9 +128,17 @@ class Cells:
 
     def features(self, inlines: slice, crosslines: slice, levels: slice = _ALL) -> np.ndarray:
         """Return (features, ...), with NaN in a cell that has no data."""
-        found = self._read(
-            self.attributes, list(self.attributes.arrays), inlines, crosslines, levels
-        )
+        names, around = list(self.attributes.arrays), self._around
+        found = self._read(self.attributes, names, inlines, crosslines, _ALL if around else levels)
+        if around:
+            here, parts = np.arange(self.shape[2])[levels], [found[..., levels]]
+            for offset, some in around:
+                there = (here + round(offset * self.scales.wavelength_cells)).clip(
+                    0, self.shape[2] - 1
+                )
+                own = found[[names.index(name) for name in some]]
+                parts.append(np.where(np.isnan(own[..., there]), own[..., levels], own[..., there]))
+            found = np.concatenate(parts)
         if not self.position:
             return found
         places: np.ndarray = np.arange(self.shape[2], dtype=np.float32)
@@ -127,17 +169,30 @@ class Cells:
 
     def smoothed(self, votes: np.ndarray, *box: slice) -> np.ndarray:
         """Spread a box's (..., classes) votes along dip, alike along inlines and crosslines."""
-        live = votes.sum(axis=-1) > 0
-        steered = self.scales.layered and self.steering
-        dips = np.nan_to_num(self.dips(*box)) if steered else np.zeros((2, *live.shape), "f4")
+        live, bedding = votes.sum(axis=-1) > 0, np.zeros(votes.shape[:3], np.float32)
+        dips = np.nan_to_num(self.dips(*box)) if self._is_steered else np.array([bedding] * 2)
+        if self.bedding:
+            guides = np.nan_to_num(self.guides(*box))
+            votes, bedding = _on_reflectors(votes, guides, self.scales), guides[2]
         shifts = steering(np.where(live, dips, np.float32(np.nan)), self.scales)
-        spread = self._steps(votes, shifts)
-        return np.where(live[..., np.newaxis], spread, np.float32(0))
+        return np.where(live[..., np.newaxis], self._steps(votes, shifts, bedding), np.float32(0))
+
+    def guides(self, inlines: slice, crosslines: slice, levels: slice = _ALL) -> np.ndarray:
+        """Return what `OnReflectors` takes after the labels."""
+        assert self.bedding
+        own = self._read(self.bedding, (*REFLECTORS, "bedding"), inlines, crosslines, levels)
+        return np.concatenate([own, self.dips(inlines, crosslines, levels)])
+
+    @property
+    def _is_steered(self) -> bool:
+        return bool(self.steering and (self.bedding or self.scales.layered))
 
     @property
     def _steps(self) -> Smoothing:
         """Votes are spread no further than it takes to remove speckle, or small bodies vanish."""
-        return Smoothing.alike(Steps(1 if max(self.shape[:2]) < _FEW_CELLS else 2, (1,)))
+        if max(self.shape[:2]) < _FEW_CELLS:
+            return Smoothing.alike(Steps(1, (1,)))
+        return Smoothing(Steps(2, (1,)), Steps(4 if self.shape[0] == 1 else 2, (1,)))
 
     @property
     def _coarser(self) -> Cell:
@@ -149,8 +204,12 @@ class Cells:
         inlines, crosslines, samples = np.multiply(coarser, self.scales.cell).tolist()
         starts = line_starts(cell_frame(frame, (inlines, crosslines, samples)))
         lines = itertools.pairwise([*starts, dips.shape[2]])
-        times = [integrate_dips(dips[:, :, a:b], (inlines, crosslines, samples)) for a, b in lines]
-        return np.concatenate(times, axis=1)
+        parts = [integrate_dips(dips[:, :, a:b], (inlines, crosslines, samples)) for a, b in lines]
+        times, depths = np.concatenate(parts, axis=1), np.arange(dips.shape[3], dtype=np.float32)
+        if not self.bedding:
+            return times
+        bedding = read_coarsely(self.guides, self.shape, coarser, "bedding", progress)[2]
+        return depths + np.nan_to_num(bedding, nan=1) * (times - depths)
 
     def _read(self, store: Store, names: Sequence[str], *box: slice) -> np.ndarray:
         parts = [
@@ -164,3 +223,14 @@ class Cells:
         if self.averaged != (1, 1, 1):
             volumes = (cell_means(volume, self.averaged) for volume in volumes)
         return np.array(list(volumes))
+
+
+def _on_reflectors(votes: np.ndarray, guides: np.ndarray, scales: Scales) -> np.ndarray:
+    """Where a contact moves to a reflector, the two classes exchange their votes."""
+    winners = np.where(votes.any(axis=-1), votes.argmax(axis=-1) + 1, 0).astype(np.uint8)
+    moved = winners[np.newaxis].copy()
+    to_strongest_reflectors(moved, guides, scales)
+    (i, x, z), votes = np.nonzero(moved[0] != winners), votes.copy()
+    old, new = (i, x, z, winners[i, x, z] - 1), (i, x, z, moved[0, i, x, z] - 1)
+    votes[old], votes[new] = votes[new], votes[old]
+    return votes

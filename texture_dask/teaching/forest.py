@@ -1,7 +1,9 @@
 """Extremely randomised trees (Geurts et al., 2006), kept as plain arrays."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -31,9 +33,12 @@ class Forest:
     leaves: np.ndarray
 
     @classmethod
-    def fit(cls, points: np.ndarray, labels: np.ndarray, count: int) -> "Forest":
+    def fit(
+        cls, points: np.ndarray, labels: np.ndarray, count: int, views: Sequence[Sequence[int]] = ()
+    ) -> "Forest":
         """Fit (features, rows) to labels below `count`. How much of a class was picked is no guide
-        to how common it is, so the classes weigh the same.
+        to how common it is, so the classes weigh the same. Each of `views` is a set of features
+        for an equal share of the trees; by default all trees see all.
         """
         from sklearn.ensemble import ExtraTreesClassifier
 
@@ -42,12 +47,24 @@ class Forest:
             [order[labels[order] == n][: _MOST_ROWS // count] for n in range(count)]
         )
         trees = ExtraTreesClassifier(
-            TREES,
+            TREES // max(len(views), 1),
             min_samples_leaf=_LEAST_LEAF if np.bincount(labels)[labels].min() > 10 else 1,
             class_weight="balanced",
             random_state=0,
         )
-        return cls.of(trees.fit(points.T[rows], labels[rows]), count)
+        forests = []
+        for view in map(np.array, views or [range(len(points))]):
+            one = cls.of(trees.fit(points[np.ix_(view, rows)].T, labels[rows]), count)
+            inner = one.nodes[:, 0] >= 0
+            one.nodes[inner, 0] = view[one.nodes[inner, 0]]
+            forests.append(one)
+        return reduce(cls._with, forests)
+
+    def _with(self, other: "Forest") -> "Forest":
+        inner, first = other.nodes[:, :1] >= 0, len(self.nodes)
+        offsets = np.where(inner, [0, first, first], [0, len(self.leaves), 0]).astype(np.int32)
+        moved = other.roots + first, other.nodes + offsets, other.thresholds, other.leaves
+        return Forest(*map(np.concatenate, zip(vars(self).values(), moved, strict=True)))
 
     @classmethod
     def of(cls, fitted: Any, count: int) -> "Forest":

@@ -40,7 +40,9 @@ class Lesson:
         return cls(cells, kept, points[:, live])
 
     def classifier(self) -> Classifier:
-        forest = Forest.fit(self.points, self.picks.labels, len(self.picks.classes))
+        forest = Forest.fit(
+            self.points, self.picks.labels, len(self.picks.classes), self.cells.views
+        )
         return Classifier(forest, self.cells.names, self.picks.classes, self.cells.scaling)
 
     def with_strokes(self) -> "Lesson":
@@ -73,11 +75,12 @@ class Lesson:
         table = pd.DataFrame({"stroke": numbers + 1, "class": names[labels]})
         table["cells"] = np.bincount(stroke)
         depths = picks.voxels[np.newaxis, :, 2].astype(np.float32)
-        for heading, points in (("found", self.points), ("found_by_depth", depths)):
+        tried = ("found", self.points, self.cells.views), ("found_by_depth", depths, [[0]])
+        for heading, points, views in tried:
             votes = np.zeros((len(numbers), count))
             for fold in np.unique(folds[folds >= 0]):
                 out = folds[stroke] == fold
-                forest = Forest.fit(points[:, ~out], picks.labels[~out], count)
+                forest = Forest.fit(points[:, ~out], picks.labels[~out], count, views)
                 np.add.at(votes, stroke[out], forest.votes(points[:, out]))
             table[heading] = names[votes.argmax(axis=1)]
         return table[folds >= 0]

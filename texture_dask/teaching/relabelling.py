@@ -1,7 +1,7 @@
 """What teaching and splitting share: from a forest's votes on cells to stored labels of voxels."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -9,10 +9,12 @@ import numpy as np
 import xarray as xr
 
 from texture_dask.attributes.cell_measures import STEERING
+from texture_dask.domains.contacts import OnReflectors
 from texture_dask.geometry.axes import as_cube, frame_of, lateral_dims, survey_dims
 from texture_dask.jobs.driver import Driver
-from texture_dask.parallel.blocks import Block, Tile
+from texture_dask.parallel.blocks import INNER_TRACES, Block, Tile
 from texture_dask.parallel.cells import cell_counts, cell_frame, cells_around, interpolated
+from texture_dask.parallel.halo import cell_patch
 from texture_dask.pipeline.followups import FollowUp
 from texture_dask.pipeline.legends import Legend
 from texture_dask.pipeline.runs import Run, open_run
@@ -57,9 +59,23 @@ class Voted:
         steps = np.rint(_STEPS_OF_CONFIDENCE * most / total.clip(1e-9))
         return winner, steps / _STEPS_OF_CONFIDENCE
 
+    def sharpened(self, labels: np.ndarray, amplitudes: np.ndarray, block: Block) -> np.ndarray:
+        """Return a block's labels with their contacts on reflectors, if the run has found any."""
+        cells, labels = self.cells, np.ascontiguousarray(labels[np.newaxis])
+        if cells.bedding:
+            near = cells_around(block.traces, cells.scales.cell, cells.shape)
+            patch, guides = cell_patch(amplitudes[np.newaxis], block.traces), cells.guides(*near)
+            OnReflectors(cells.scales).sharpen(
+                labels, replace(patch, values=amplitudes), cell_patch(guides, near)
+            )
+        return labels[0]
+
 
 def _vote(cells: Cells, forest: Forest, block: Block) -> Computed:
-    votes = forest.votes(cells.features(*block.traces))
+    # With their context, the features of a whole block would be hundreds of megabytes.
+    starts = range(block.crosslines.start, block.crosslines.stop, INNER_TRACES)
+    strips = (slice(x, min(x + INNER_TRACES, block.crosslines.stop)) for x in starts)
+    votes = np.concatenate([forest.votes(cells.features(block.inlines, x)) for x in strips], axis=1)
     return Computed({f"votes_{n}": own for n, own in enumerate(np.moveaxis(votes, -1, 0))})
 
 

@@ -185,7 +185,7 @@ class TeachJob(Relabelling):
         return super().supersedes(earlier)
 
     def check(self) -> None:
-        self._cells = Cells.of(self.source)
+        self._cells = replace(Cells.of(self.source), context=True)
         with collecting_warnings() as found:
             strokes = Strokes(self.source.folder, self._frame)
             self._strokes = None if self.teacher else strokes.key()
@@ -195,6 +195,8 @@ class TeachJob(Relabelling):
             if isinstance(self._taught, Picks):
                 self._taught = _on_live_data(self._taught, self.source)
             else:
+                has_context = any("@" in name for name in self._taught.features)
+                self._cells = replace(self._cells, context=has_context)
                 _check_model(self._taught, self._cells, self.source)
                 self.position = POSITION in self._taught.features
         self.warnings = list(found)
@@ -216,7 +218,7 @@ class TeachJob(Relabelling):
         forest, names = classifier.forest, classifier.classes
         trees = hashlib.sha256(b"".join(part.tobytes() for part in vars(forest).values()))
         key = key_of(self.origin.made_from, trees.hexdigest(), classifier.features, names)
-        label = partial(_label, self.vote(driver, cells, forest, key), run.volume(DOMAINS))
+        label = partial(_label, self.vote(driver, cells, forest, key), run.volume(AMPLITUDE))
         colours = [self._colours.get(name) or nth_colour(n) for n, name in enumerate(names)]
         legend = self.fill(driver, cells, key, label, names, colours, [CLASS_CONFIDENCE])
         driver.release_workers()
@@ -225,11 +227,12 @@ class TeachJob(Relabelling):
         return Run(run.folder)
 
 
-def _label(voted: Voted, domains: xr.DataArray, block: Block) -> dict[str, np.ndarray]:
-    live = read_tile(domains, block.traces) > 0
+def _label(voted: Voted, survey: xr.DataArray, block: Block) -> dict[str, np.ndarray]:
+    amplitudes = read_tile(survey, block.traces)
+    live = ~np.isnan(amplitudes)
     winner, confidence = voted(block.traces, live.shape[2])
     return {
-        "domain": winner * live,
+        "domain": voted.sharpened(winner * live, amplitudes, block),
         CLASS_CONFIDENCE: np.where(live, confidence, np.float32("nan")),
     }
 

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,7 +25,7 @@ class Tutor:
     """It keeps the features that it has read. Only one thread may use it at a time."""
 
     def __init__(self, run: Run, position: bool) -> None:
-        cells, self._frame = Cells.of(run), frame_of(run.volume("amplitude"))
+        cells, self._frame = replace(Cells.of(run), context=True), frame_of(run.volume("amplitude"))
         self._cells = cells.with_position(run) if position else cells
         self._known: dict[tuple[int, ...], np.ndarray] = {}
         self._tried: dict[Box, np.ndarray] = {}
