@@ -1,9 +1,9 @@
-"""How well each preset's domains agree with interpreters' labels on F3, and with known rocks.
+"""How well each preset's domains agree with interpreters' labels, and with known rocks.
 
 Run: python benchmarks/agreement.py [METHOD ...]
 
-The score is normalised mutual information, at k two above the number of classes. `units` takes each
-section alone, and the rest take all of a set's sections in one run.
+The scores are normalised mutual information and contact F, at k two above the number of classes.
+`units` takes each section alone, and the rest take all of a set's sections in one run.
 """
 
 import os
@@ -23,6 +23,7 @@ from texture_dask.synthetic.fabrics import fabric_survey
 SECTIONS = {
     "intervals": "facies/f3_intervals.npz",
     "formations": "facies/f3_formations.npz",
+    "penobscot": "facies/penobscot.npz",
     "structures": "labelling/f3_sections.npz",
 }
 METHODS = {
@@ -74,7 +75,7 @@ def agreement(name, surveys, method, folder):
     """Return the scores at the set's k, with the suggested k and the scores there."""
     k = len(np.setdiff1d([labels for _, labels in surveys], 255)) + 2
     together = name in SECTIONS and method != "units"
-    rows = []
+    rows, by_k = [], []
     for group in [surveys] if together else [[one] for one in surveys]:
         sources, labels = zip(*group, strict=True)
         gap = np.full((GAP_TRACES, labels[0].shape[-1]), 255)
@@ -83,19 +84,25 @@ def agreement(name, surveys, method, folder):
         more = {"features": places_in_tiles(list(sources))} if method == "tile place" else {}
         run = td.run(list(sources), output, settings=METHODS[method] | more, progress=False)
         scores, suggested = td.score(run, joined), run.sweep.suggested_k
+        by_k.append(scores["nmi"])
         rows.append(
             {
                 "nmi": scores["nmi"][k],
                 "depth bands": scores["nmi_depth_bands"][k],
+                "contact F": scores["contact_f"][k],
+                "contact F of bands": scores["contact_f_depth_bands"][k],
                 "coherence": run.sweep.scores["coherence"][k],
                 "classes": k - 2,
                 "suggested k": suggested,
                 "nmi there": scores["nmi"][suggested],
-                "best k": scores["nmi"].idxmax(),
-                "best nmi": scores["nmi"].max(),
             }
         )
-    return pd.DataFrame(rows).mean()
+    means = pd.DataFrame(by_k).mean()
+    return (
+        pd.DataFrame(rows)
+        .mean()
+        .combine_first(pd.Series({"best k": means.idxmax(), "best nmi": means.max()}))
+    )
 
 
 def main():

@@ -1,8 +1,8 @@
 """The main job on the 72-million-voxel cube and on a small line, from command to report.
 
-Run: python benchmarks/whole_run.py [--baseline CHECKOUT] [--rounds N]
+Run: python benchmarks/whole_run.py [--baseline CHECKOUT] [--rounds N] [--only RUN ...]
 
-With a checkout of another commit, that runs the published method by turns with this one.
+With a checkout of another commit, that runs each preset by turns with this one.
 """
 
 import argparse
@@ -19,6 +19,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--baseline", type=Path)
     parser.add_argument("--rounds", type=int, default=2, help="the quickest counts")
+    parser.add_argument("--only", nargs="+", metavar="RUN", help="such as facies units line")
     arguments, values = parser.parse_args(), cube()
     best: dict[str, Usage] = {}
 
@@ -45,27 +46,25 @@ def main() -> None:
         source = write_segy(folder / "cube.sgy", values, values.shape)
         line = write_segy(folder / "line.sgy", values[200:], (1, 1400, 510))
         two, one = (("--site", local_site(folder, workers)) for workers in (2, 1))
+        runs = {
+            "facies, cold": (source, "facies", two),
+            "line, units": (line, "units", ()),
+            "line": (line, "facies", ()),
+            "facies": (source, "facies", two),
+            "units": (source, "units", two),
+            "published": (source, "published", two),
+            "one worker": (source, "facies", one),
+        }
+        runs = {name: runs[name] for name in arguments.only or runs}
         for _ in range(arguments.rounds):
-            run("baseline, cold", source, *two, is_cold=True)
-            run("published, cold", source, "--preset=published", *two, is_cold=True)
-            run("baseline", source, *two)
-            run("published", source, "--preset=published", *two)
-            run("baseline, line", line)
-            run("published, line", line, "--preset=published")
-            run("one worker", source, "--preset=published", *one)
-            run("compiling the presets", line, "--preset", "units")
-            for preset in ("facies", "units"):
-                run(preset, source, *two, "--preset", preset)
+            for kind, (survey, preset, site) in runs.items():
+                options = survey, "--preset", preset, *site
+                for whose in ("baseline ", ""):
+                    run(whose + kind, *options, is_cold=kind.endswith("cold"))
 
-    for ours, other in (
-        ("published", "baseline"),
-        ("published, cold", "baseline, cold"),
-        ("published, line", "baseline, line"),
-        ("facies", "baseline"),
-        ("units", "baseline"),
-        ("one worker", "published"),
-    ):
-        if other in best:
+    pairs = [(name, f"baseline {name}") for name in runs]
+    for ours, other in (*pairs, ("units", "facies"), ("one worker", "facies")):
+        if ours in best and other in best:
             walls = best[ours].wall, best[other].wall
             show(ours, f"{walls[0]:.1f} s", f"{other} {walls[1]:.1f} s", walls[0] / walls[1])
 

@@ -20,8 +20,10 @@ REFLECTORS = ("reflector_upper", "reflector_lower")
 
 _LAGS = {32: 0.75, 64: 0.25}
 """The distances in traces at which likeness is measured, and their weights."""
-_WINDOW_TRACES = 16
-_CONVINCING = 0.3
+_WINDOW_TRACES = 12
+_ENVELOPE = 4.0
+"""It gives the changes of the envelope about the size of the balanced waveform."""
+_CONVINCING = 0.35
 """A greater correlation says no more, or else strong beds would vouch for the rock below them."""
 _AROUND, _HERE = (0.04, 0.12), (0.14, 0.24)
 """The correlations between which bedding grows from 0 to 1: over a few wavelengths both above and
@@ -45,7 +47,7 @@ class Bedding:
 
     @property
     def halo(self) -> tuple[int, int]:
-        reach = self._spreading.halo(self.scales)[1] + max(self._lags) + reach_of(self._sigma)
+        reach = self._spreading.halo(self.scales)[1] + max(self._lags) + 3 * reach_of(self._sigma)
         return 0 if self.scales.cell[0] == 1 else reach, reach
 
     def __call__(self, patch: Patch) -> np.ndarray:
@@ -79,41 +81,51 @@ class Bedding:
     @property
     def _spreading(self) -> Smoothing:
         length = self.scales.length / (1 if self.scales.cell[0] == 1 else 2)
-        return Smoothing.alike(Steps(self.scales.levels(length)))
+        # A steep fabric leads up into the beds above it, and must stop at them.
+        return Smoothing.alike(Steps(self.scales.levels(length), edges=(_CONVINCING, math.inf)))
 
     def _likeness(self, traces: np.ndarray, dips: np.ndarray) -> np.ndarray:
-        live, lags = ~np.isnan(dips[0]), self._lags
-        traces = np.where(np.repeat(live, 2, axis=2), traces, np.float32(np.nan))
-        sums = {lag: np.zeros((2, *traces.shape), np.float32) for lag in lags}
-        for axis, dip in enumerate(half_cell_shifts(dips, self.scales)):
-            if live.shape[axis] == 1:
-                continue
+        """Correlate both the waveforms and their envelopes, which outlast a small error of dip."""
+        live, lags, wavelength = ~np.isnan(dips[0]), self._lags, self.scales.wavelength_cells
+        halves = np.repeat(live, 2, axis=2)
+        envelope = np.sqrt(local_means([traces**2], halves, (0, 0, wavelength / 2), _WHOLE)[0])
+        envelope -= local_means([envelope], halves, (0, 0, 3 * wavelength), _WHOLE)[0]
+        signals = [
+            np.where(halves, one, np.float32(np.nan)) for one in (traces, _ENVELOPE * envelope)
+        ]
+        # Local dips would lead from one short reflector to the next, and make them look like one.
+        sigmas = self._sigma, self._sigma, wavelength
+        smooth = local_means(list(dips), live, (*sigmas[:2], wavelength / 2), _WHOLE)
+        sums = {lag: np.zeros((2, *live.shape), np.float32) for lag in lags}
+        for axis, dip in enumerate(
+            half_cell_shifts(np.where(live, smooth, np.float32(np.nan)), self.scales)
+        ):
             shifts = np.stack([-dip, dip])
-            ends = along_reflectors(dip, shifts, axis, 1)
-            shifts = (shifts + np.stack([-ends[0], ends[1]])) / 2
-            for step in (2**level for level in range(max(lags).bit_length())):
-                if step in lags:
-                    for others in along_reflectors(traces, shifts, axis, step):
-                        pairs = np.stack([traces * others, (traces**2 + others**2) / 2])
-                        sums[step] += np.nan_to_num(pairs, copy=False)
+            for step in (2**n for n in range(max(lags).bit_length() * (live.shape[axis] > 1))):
+                for signal in signals if step in lags else ():
+                    for others in along_reflectors(signal, shifts, axis, step):
+                        pairs = np.stack([signal * others, (signal**2 + others**2) / 2])
+                        pairs[np.isnan(pairs)] = 0
+                        sums[step] += pairs[..., 0::2] + pairs[..., 1::2]
                 shifts = doubled_shifts(shifts, axis, step) if step < max(lags) else shifts
-        sigmas, likeness = (self._sigma, self._sigma, self.scales.wavelength_cells), 0 * dips[0]
+        likeness = np.zeros(live.shape, np.float32)
         for lag, weight in lags.items():
-            in_cells = sums[lag][..., 0::2] + sums[lag][..., 1::2]
-            both, own = local_means(list(in_cells), live, sigmas, _WHOLE)
-            likeness += weight * both / (own + 0.05)
-        return np.nan_to_num(likeness).clip(-_CONVINCING, _CONVINCING)
+            both, own = local_means(list(sums[lag]), live, sigmas, _WHOLE)
+            likeness += weight * both / (own + 0.1)
+        return likeness.clip(-_CONVINCING, _CONVINCING)
 
     def _bedding(self, likeness: np.ndarray, dips: np.ndarray) -> np.ndarray:
         live, wavelength = ~np.isnan(dips[0]), self.scales.wavelength_cells
         wide = self._spreading(likeness[..., np.newaxis], steering(dips, self.scales))[..., 0]
         here, around = (
-            local_means([wide], live, (0, 0, sigma * wavelength), _WHOLE)[0]
-            for sigma in (0.5, _AROUND_WAVELENGTHS)
+            local_means([wide], live, (self._sigma, self._sigma, down * wavelength), _WHOLE)[0]
+            for down in (0.5, _AROUND_WAVELENGTHS)
         )
         # A broken layer between beds is one of them, and a basement under beds is not.
         z, away = np.arange(live.shape[2]), round(_AROUND_WAVELENGTHS * wavelength)
-        ends = live.argmax(2, keepdims=True), z[-1] - live[..., ::-1].argmax(2, keepdims=True)
+        top, base = live.argmax(2, keepdims=True), z[-1] - live[..., ::-1].argmax(2, keepdims=True)
+        margin = np.minimum(away // 2, (base - top) // 2)
+        ends = top + margin, base - margin
         above, below = (np.take_along_axis(around, np.clip(z + n, *ends), 2) for n in (-away, away))
         between = np.interp(np.minimum(above, below), _AROUND, (0, 1))
         return np.maximum(between, np.interp(here, _HERE, (0, 1)))

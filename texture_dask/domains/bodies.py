@@ -89,7 +89,7 @@ class _Piece:
     def read(self) -> np.ndarray:
         """Return the labels. A few dead traces take those that lie on both sides of them."""
         labels = np.array(self.labels.values, ndmin=3)
-        dead, filled = ~labels.any(axis=2), labels.copy()
+        dead, filled = labels.max(axis=2) == 0, labels.copy()
         for axis in (0, 1) if dead.any() else ():
             own, gap, found = (one.swapaxes(0, axis) for one in (labels, dead, filled))
             for width, offset in ((w, n) for w in range(1, _GAP + 1) for n in range(w)):

@@ -12,6 +12,7 @@ from scipy import ndimage
 
 from texture_dask.attributes.dips import WAVELENGTH_TRACES
 from texture_dask.attributes.scales import balanced_section, wavelength_of
+from texture_dask.attributes.smoothing import local_means
 from texture_dask.kernels.pooling import along_reflectors, doubled_shifts
 from texture_dask.kernels.structure_tensor import structure_tensor_dip
 
@@ -21,6 +22,7 @@ LAGS = (1, 2, 4, 8, 16, 32, 64)
 _FADED = 0.5
 """A reflector ends where traces keep this share of the likeness of neighbours."""
 _TILE_TRACES, _TILE_WAVELENGTHS = 64, 3
+_DIP_TRACES = 12
 _FEWEST_SAMPLES = 50
 
 
@@ -82,13 +84,15 @@ def _terms(section: np.ndarray, spacing: float, wavelength: float) -> np.ndarray
     traces = np.ascontiguousarray(section[np.newaxis], np.float32)
     dips = structure_tensor_dip(traces, core, window, 8.0, None, wavelength / WAVELENGTH_TRACES)[1]
     traces = np.where(live, balanced_section(values), np.nan)[np.newaxis].astype(np.float32)
-    shifts, both, own = np.stack([-dips, dips]), [], []
+    # Local dips would lead from one short reflector to the next, and make them look like one.
+    (smooth,) = local_means([dips], live[np.newaxis], (0, _DIP_TRACES, wavelength), core)
+    shifts, both, own = np.stack([-smooth, smooth]), [], []
     for lag in LAGS:
         others = along_reflectors(traces, shifts, 1, lag)[1, 0]
         both.append(traces[0] * others)
         own.append((traces[0] ** 2 + others**2) / 2)
         shifts = doubled_shifts(shifts, 1, lag)
-    steepness = np.abs(ndimage.uniform_filter(np.nan_to_num(dips[0]), window[1:])) / spacing
+    steepness = np.abs(smooth[0]) / spacing
     first = [live, values**2, values * beside, values**2 + 0 * beside, live * steepness]
     found = np.array([*first, live * spacing, *both, *own])
     return np.nan_to_num(found.reshape(len(found), -1))

@@ -29,7 +29,7 @@ _SIZE = 0.5
 _TIDYING = (1.5, 1.5)
 """In columns. A contact of textures is smoothed over these, and half a wavelength down."""
 _TRIED = 3
-_SAMPLE = 4000
+_SAMPLE = 20_000
 
 
 @dataclass(frozen=True)
@@ -128,9 +128,15 @@ class Ground:
 
     def _by_texture(self, unit: np.ndarray, total: np.ndarray) -> Iterator[Cut]:
         live = np.flatnonzero(unit & (self.values[..., -1] > 0))
-        drawn = np.random.default_rng(0).choice(live, _SAMPLE) if len(live) > _SAMPLE else live
+        drawn = (
+            np.random.default_rng(0).choice(live, _SAMPLE, replace=False)
+            if len(live) > _SAMPLE
+            else live
+        )
         sample = self.features.reshape(unit.size, -1)[drawn].astype(float)
-        for direction in np.linalg.svd(sample - sample.mean(axis=0), full_matrices=False)[2][:2]:
+        for direction in np.linalg.svd(sample - sample.mean(axis=0), full_matrices=False)[2][
+            :_TRIED
+        ]:
             level = sample.mean(axis=0) @ direction
             for _ in range(10):  # Two-means, from a split across a principal axis.
                 if 0 < (chosen := sample @ direction > level).sum() < len(sample):

@@ -16,7 +16,7 @@ _STRAYING = 0.1
 _BEND = 38.0
 """The cost of leaving the dip by a whole wavelength in one column; it falls as the square."""
 _THROW = 15.0
-"""The cost of a step at a fault."""
+"""The cost of a step at a fault, among columns four traces apart. Sparser ones each say more."""
 _SETTLING = 2
 
 
@@ -35,6 +35,7 @@ class Reflectors:
         shifts = np.nan_to_num(half_cell_shifts(guides[2:], scales)[..., ::2])
         self._shifts = shifts[0], shifts[1]
         self._wavelength = 2 * scales.wavelength_cells
+        self._throw = _THROW * (4 / scales.cell[1]) ** 0.5
         self._guesses, self.signs = np.repeat(2 * levels, 2, axis=0), np.tile([1, -1], len(levels))
         found = np.stack([self._tracked(n) for n in range(len(self.signs))], -1, dtype=np.int32)
         self.heights = np.moveaxis(found, -1, 0)
@@ -60,7 +61,7 @@ class Reflectors:
             own = own.copy()
             for ours, other, way in ((np.s_[1:], np.s_[:-1], 1), (np.s_[:-1], np.s_[1:], -1)):
                 expected = here[other, :, np.newaxis] + way * (sinking[ours] + theirs[other]) / 2
-                own[ours] += np.minimum(self._bend * (places[ours] - expected) ** 2, _THROW)
+                own[ours] += np.minimum(self._bend * (places[ours] - expected) ** 2, self._throw)
             lines = np.s_[parity::2]
             totals = self._paths(own[lines], top[lines], along[lines])
             here[lines] = top[lines] + totals.argmin(axis=2)
@@ -79,7 +80,9 @@ class Reflectors:
         return (straying - self.signs[reflector] * _at(self._stacks, band)).astype("f4"), tops
 
     def _paths(self, costs: np.ndarray, tops: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-        return path_costs(*map(np.ascontiguousarray, (costs, tops, shifts)), self._bend, _THROW)
+        return path_costs(
+            *map(np.ascontiguousarray, (costs, tops, shifts)), self._bend, self._throw
+        )
 
     def _tracked(self, reflector: int) -> np.ndarray:
         """On a line this is exact. In a cube the paths along inlines guide those across them."""
