@@ -7,7 +7,6 @@ import numpy as np
 
 from texture_dask.domains.lloyd import Rows
 from texture_dask.domains.mini_batches import start_from_batches
-from texture_dask.domains.model import squared_distances
 from texture_dask.domains.options import SweepOptions
 from texture_dask.parallel.tasks import Progress, run_tasks
 
@@ -15,7 +14,7 @@ _RESTART_ROWS = 2**15
 _BATCH_ROWS = 2**12
 _BATCHES = 4
 _FINALISTS = 2
-_SWAP_ROWS, _SWAP_ROUNDS, _SWAP_STEPS = 2**13, 4, 20
+_SWAP_ROWS, _SWAP_ROUNDS, _SWAP_STEPS = 2**12, 4, 20
 _ROUGH, _CONVERGED = 1e-4, 2e-6
 """The least gain per step, as a share of the inertia, at which Lloyd's steps go on."""
 
@@ -91,16 +90,19 @@ def _swapped(rows: Rows, centroids: np.ndarray) -> np.ndarray:
     then change which.
     """
     random, few = np.random.default_rng(0), rows.first(_SWAP_ROWS)
-    least = next(rows.steps(centroids))[1]
+    least, enough = (next(some.steps(centroids))[1] for some in (rows, few))
     for turn in range(_SWAP_ROUNDS * len(centroids)):
-        misfits = squared_distances(few.values, centroids).min(axis=0).astype(float) + 1e-30
+        offsets = few.values - centroids.T[:, few.labels(centroids) - 1]
+        misfits = np.square(offsets).sum(axis=0, dtype=float) + 1e-30
         tried = centroids.copy()
         tried[turn % len(tried)] = few.values[
             :, random.choice(len(misfits), p=misfits / misfits.sum())
         ]
-        tried, inertia = rows.converge(few.converge(tried, _ROUGH, _SWAP_STEPS)[0], _ROUGH, 2)
-        if inertia < least:
-            centroids, least = tried, inertia
+        tried, promise = few.converge(tried, _ROUGH, _SWAP_STEPS)
+        if promise < enough:
+            tried, inertia = rows.converge(tried, _ROUGH, 2)
+            if inertia < least:
+                centroids, least, enough = tried, inertia, next(few.steps(tried))[1]
     return centroids
 
 

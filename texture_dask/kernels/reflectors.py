@@ -4,7 +4,7 @@ A column of cells has one stacked trace, with two samples to a cell. These are i
 """
 
 import numpy as np
-from numpy import float32
+from numpy import float32, uint64
 
 from texture_dask.kernels.compiler import inlined, kernel
 
@@ -112,14 +112,14 @@ def move_contacts(
     starts, kinds = np.empty(samples + 1, np.int64), np.empty(samples, np.uint8)
     moved = np.empty(samples + 1, np.int64)
     for k, i, x in np.ndindex(labels.shape[:3]):
-        trace, count = labels[k, i, x], 1
-        starts[0], kinds[0] = 0, trace[0]
+        label, count = labels[k, i, x, 0], 1
+        starts[0], moved[0], kinds[0] = 0, 0, label
         for z in range(1, samples):
-            if trace[z] != trace[z - 1]:
-                starts[count], kinds[count] = z, trace[z]
+            if labels[k, i, x, uint64(z)] != label:
+                label = labels[k, i, x, z]
+                starts[count], moved[count], kinds[count] = z, z, label
                 count += 1
-        starts[count] = samples
-        moved[: count + 1] = starts[: count + 1]
+        starts[count] = moved[count] = samples
         row, column = (first[0] + i) // cell[0], (first[1] + x) // cell[1]
         back = (first[0] + i) % cell[0] - (cell[0] - 1) / 2
         side = (first[1] + x) % cell[1] - (cell[1] - 1) / 2
@@ -132,10 +132,10 @@ def move_contacts(
             else:
                 level = z // cell[2]
                 shift = back * dips[0, row, column, level] + side * dips[1, row, column, level]
-                place, sign = _strongest(stacks[row, column], z - shift, cell[2] / 2, reaches[0])
+                place, sign = _strongest(stacks, row, column, z - shift, cell[2] / 2, reaches[0])
                 place += shift
             if sign and not np.isnan(place):
-                moved[n] = _extreme(amplitudes[i, x], place, sign, reaches[1])
+                moved[n] = _extreme(amplitudes, i, x, place, sign, reaches[1])
         # Keep the order, and leave the edges of the data where they are.
         for n in range(count - 1, 0, -1):
             if kinds[n - 1] and kinds[n]:
@@ -144,13 +144,18 @@ def move_contacts(
             if kinds[n - 1] and kinds[n]:
                 moved[n] = max(moved[n], moved[n - 1] + min(thinnest, starts[n] - starts[n - 1]))
         for n in range(count):
-            trace[moved[n] : moved[n + 1]] = kinds[n]
+            for z in range(moved[n], min(starts[n], moved[n + 1])):
+                labels[k, i, x, z] = kinds[n]
+            for z in range(max(starts[n + 1], moved[n]), moved[n + 1]):
+                labels[k, i, x, z] = kinds[n]
 
 
 @inlined
-def _strongest(stack: np.ndarray, z: float, height: float, reach: float) -> tuple[float, float]:
+def _strongest(
+    stacks: np.ndarray, row: int, column: int, z: float, height: float, reach: float
+) -> tuple[float, float]:
     """Return the sample and sign of the best reflector within reach of `z`; a sign of 0 is none."""
-    best, place, sign = 0.0, z, 0.0
+    best, place, sign, stack = 0.0, z, 0.0, stacks[row, column]
     for half in range(
         max(int((z - reach) / height), 1), min(int((z + reach) / height) + 2, len(stack) - 1)
     ):
@@ -163,8 +168,9 @@ def _strongest(stack: np.ndarray, z: float, height: float, reach: float) -> tupl
 
 
 @inlined
-def _extreme(trace: np.ndarray, z: float, sign: float, reach: float) -> int:
+def _extreme(traces: np.ndarray, i: int, x: int, z: float, sign: float, reach: float) -> int:
     """Climb from `z` to the top of a peak, or the bottom of a trough, if that is within reach."""
+    trace = traces[i, x]
     start = min(max(int(z + 0.5), 0), len(trace) - 1)
     at = start
     for way in (-1, 1):
