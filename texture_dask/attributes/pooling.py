@@ -22,7 +22,7 @@ WEIGHTS = (
     | dict.fromkeys(("discontinuity", "homogeneity", "contrast"), (1, 0.6))
     # The two flanks of a fold are the same beds, but two fabrics of opposite dip are two rocks.
     | dict.fromkeys(FABRIC, (1.6, 0))
-    | {"steepness": (0, 0.8)}
+    | {"steepness": (0.8, 1.1)}
 )
 """Each measure's, in rock without beds and among beds."""
 
@@ -41,7 +41,7 @@ class Standard(Protocol):
 
 def pooling_steps(scales: Scales, thin: bool) -> Smoothing:
     """With `thin`, beds are pooled little across their thickness."""
-    down = quarters(scales, *((1, 1) if thin else (1, 2, 4, 4, 8)))
+    down = quarters(scales, *((1, 1) if thin else (1, 2, 2, 4, 4)))
     return Smoothing(
         Steps(scales.levels(scales.fabric_length), quarters(scales, 1, 2, 4, 8), (0.9, 0.9)),
         Steps(scales.levels(scales.length), down, (2.0, 0.75)),

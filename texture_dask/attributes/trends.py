@@ -29,6 +29,8 @@ _PATCH_COLUMNS, _PATCH_WAVELENGTHS = 8, 2
 _LAG = 3
 """Gradients are taken between patches of cells that are this many apart."""
 _FEW_PATCHES = 5
+_FABRIC_SPREAD = 0.3
+"""The least, in radians."""
 _SHARED = ("dips", "slopes", "middles", "means", "spread")
 """What carries to another survey."""
 
@@ -116,7 +118,9 @@ class Trends:
         if earlier:
             return trends
         left = residuals()
-        return replace(trends, means=left.mean(axis=1), spread=left.std(axis=1).clip(1e-12))
+        # Where beds are flat, the flanks of one salt dome would otherwise count as two rocks.
+        least = np.where(is_fabric, _FABRIC_SPREAD, 1e-12)
+        return replace(trends, means=left.mean(axis=1), spread=np.maximum(left.std(axis=1), least))
 
     def standardise(self, cells: np.ndarray, origin: tuple[int, int]) -> np.ndarray:
         """Return (names, ...) in standard deviations. One that is missing becomes 0."""

@@ -13,7 +13,7 @@ from scipy import ndimage
 
 NO_REFLECTOR = -1
 
-_STRENGTH, _AMPLITUDE, _PEAK = 2.2, 1.1, 0.22
+_STRENGTH, _AMPLITUDE, _PEAK = 3.2, 1.1, 0.22
 """How the logarithm of a cut's worth grows with a reflector's strength, with the logarithm of its
 amplitude, and with its being a peak, which is what interpreters pick where they can."""
 _USUAL_REFLECTOR = 0.8
