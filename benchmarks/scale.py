@@ -16,7 +16,8 @@ from harness import Usage, cube, local_site, show, watch, write_segy
 import texture_dask as td
 
 LARGE, TENTH = (1460, 1460, 1020), (462, 462, 1020)
-COMPACT = {"storage.attributes": "float16", "storage.dip": False}
+PUBLISHED = {"preset": "published"}
+COMPACT = PUBLISHED | {"storage.attributes": "float16", "storage.dip": False}
 
 
 def measure(source: Path, folder: Path, workers: int, settings: dict[str, object]) -> Usage:
@@ -58,7 +59,7 @@ def main() -> None:
             return
         source = write_segy(root / "tenth.sgy", values, TENTH)
         watch("run", source, "-o", root / "compile", "--set", "region.inline=[1,8]")
-        measure(source, root / "tenth-float32", 2, {})
+        measure(source, root / "tenth-float32", 2, PUBLISHED)
         turns = {2: [], 1: []}
         for workers in (2, 1, 2, 1):
             shutil.rmtree(folder := root / f"tenth-{workers}", ignore_errors=True)

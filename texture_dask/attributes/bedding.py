@@ -23,6 +23,8 @@ _LAGS = {32: 0.75, 64: 0.25}
 _WINDOW_TRACES = 12
 _ENVELOPE = 4.0
 """It gives the changes of the envelope about the size of the balanced waveform."""
+_CUBE_TRACES = 16
+"""The longest step of spreading in a cube, which averages over an area."""
 _CONVINCING = 0.35
 """A greater correlation says no more, or else strong beds would vouch for the rock below them."""
 _AROUND, _HERE = (0.04, 0.12), (0.14, 0.24)
@@ -47,7 +49,8 @@ class Bedding:
 
     @property
     def halo(self) -> tuple[int, int]:
-        reach = self._spreading.halo(self.scales)[1] + max(self._lags) + 3 * reach_of(self._sigma)
+        windows = 2 * reach_of(self._sigma) + reach_of(self._last_sigma)
+        reach = self._spreading.halo(self.scales)[1] + max(self._lags) + windows
         return 0 if self.scales.cell[0] == 1 else reach, reach
 
     def __call__(self, patch: Patch) -> np.ndarray:
@@ -79,8 +82,13 @@ class Bedding:
         return _WINDOW_TRACES / self.scales.cell[1] / (1 if self.scales.cell[0] == 1 else 2)
 
     @property
+    def _last_sigma(self) -> float:
+        """It hides the steps that long spreading leaves along a line."""
+        return self._sigma * (self.scales.cell[0] == 1)
+
+    @property
     def _spreading(self) -> Smoothing:
-        length = self.scales.length / (1 if self.scales.cell[0] == 1 else 2)
+        length = self.scales.length if self.scales.cell[0] == 1 else _CUBE_TRACES
         # A steep fabric leads up into the beds above it, and must stop at them.
         return Smoothing.alike(Steps(self.scales.levels(length), edges=(_CONVINCING, math.inf)))
 
@@ -118,7 +126,7 @@ class Bedding:
         live, wavelength = ~np.isnan(dips[0]), self.scales.wavelength_cells
         wide = self._spreading(likeness[..., np.newaxis], steering(dips, self.scales))[..., 0]
         here, around = (
-            local_means([wide], live, (self._sigma, self._sigma, down * wavelength), _WHOLE)[0]
+            local_means([wide], live, (0, self._last_sigma, down * wavelength), _WHOLE)[0]
             for down in (0.5, _AROUND_WAVELENGTHS)
         )
         # A broken layer between beds is one of them, and a basement under beds is not.

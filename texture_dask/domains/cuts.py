@@ -61,7 +61,8 @@ class Ground:
     def best_cut(self, unit: np.ndarray) -> Cut | None:
         """Return None only for a unit of one live cell."""
         total = self.values[unit].sum(axis=0, dtype=float)
-        cuts = [*self._along_reflectors(unit, total), *self._by_texture(unit, total)]
+        cuts = list(self._along_reflectors(unit, total))
+        cuts += self._by_texture(unit, total, max((cut.worth for cut in cuts), default=0))
         best = max(cuts or self._halves(unit), key=lambda cut: cut.worth, default=None)
         return best and Cut(best.worth / total[-1] ** _SIZE, best.part, best.reflector)
 
@@ -97,15 +98,13 @@ class Ground:
         if not (crossing := np.flatnonzero(inside.any(axis=(1, 2)))).size:
             return
         rows, columns = np.nonzero(unit.any(axis=2))
-        heights = self.heights[:, rows, columns][crossing]
+        heights, each = self.heights[:, rows, columns][crossing], np.arange(len(rows))
         sums = np.zeros((len(rows), cells + 1, len(total)), np.float32)
         np.cumsum(self.values[rows, columns] * unit[rows, columns, :, None], 1, out=sums[:, 1:])
 
         def above(offset: int) -> np.ndarray:
             places = (heights + offset).clip(0, cells)
-            return np.array(
-                [sums[range(len(rows)), one].sum(axis=0, dtype=float) for one in places]
-            )
+            return np.array([sums[each, one].sum(axis=0, dtype=float) for one in places])
 
         margin, far = self._margin, self._margin + round(_NEARBY * self.wavelength)
         upper, lower = above(-margin), total - above(margin)
@@ -116,40 +115,32 @@ class Ground:
         bedded = np.minimum(_means(upper)[:, -1], _means(lower)[:, -1])
         favour = bedded * (salience + _ABRUPTNESS * np.log(abrupt)) - (1 - bedded) * _ACROSS_FABRIC
         worths, plain = _explained(upper, lower) * np.exp(favour), above(0)
+        best = 0.0
         for n in np.argsort(-worths, kind="stable")[:_TRIED]:
             side = np.arange(cells) < self.heights[crossing[n], ..., np.newaxis]
-            if worths[n] and (part := self._one_piece(unit, side)) is not None:
+            if worths[n] > best and (part := self._one_piece(unit, side)) is not None:
                 # What must change sides, so that both stay in one piece, lessens the worth.
                 own = self.values[part].sum(axis=0, dtype=float)
                 kept = _explained(own, total - own) / max(
                     _explained(plain[n], total - plain[n]), 1e-9
                 )
+                best = max(best, worths[n] * kept)
                 yield Cut(float(worths[n] * kept), part, int(crossing[n]))
 
-    def _by_texture(self, unit: np.ndarray, total: np.ndarray) -> Iterator[Cut]:
-        live = np.flatnonzero(unit & (self.values[..., -1] > 0))
-        drawn = (
-            np.random.default_rng(0).choice(live, _SAMPLE, replace=False)
-            if len(live) > _SAMPLE
-            else live
-        )
-        sample = self.features.reshape(unit.size, -1)[drawn].astype(float)
-        for direction in np.linalg.svd(sample - sample.mean(axis=0), full_matrices=False)[2][
-            :_TRIED
-        ]:
-            level = sample.mean(axis=0) @ direction
-            for _ in range(10):  # Two-means, from a split across a principal axis.
-                if 0 < (chosen := sample @ direction > level).sum() < len(sample):
-                    one, other = sample[chosen].mean(axis=0), sample[~chosen].mean(axis=0)
-                    direction, level = one - other, (one - other) @ (one + other) / 2
+    def _by_texture(self, unit: np.ndarray, total: np.ndarray, to_beat: float) -> Iterator[Cut]:
+        drawn = np.flatnonzero(unit & (self.values[..., -1] > 0))
+        if len(drawn) > _SAMPLE:
+            drawn = np.random.default_rng(0).choice(drawn, _SAMPLE, replace=False)
+        sample, values = (one.reshape(unit.size, -1)[drawn] for one in (self.features, self.values))
+        values = values * total[-1] / values[:, -1].sum()
+        for direction, level in _two_means(sample.astype(float)):
+            # Tidying takes long, and seldom doubles a cut's worth.
+            if 2 * _texture_worth(values[sample @ direction > level].sum(axis=0), total) < to_beat:
+                continue
             votes = np.sign(self.features @ direction.astype("f4") - np.float32(level)) * unit
             side = ndimage.gaussian_filter(votes, (*_TIDYING, self.wavelength / 2), truncate=2) > 0
             if (part := self._one_piece(unit, side)) is not None:
-                own = self.values[part].sum(axis=0, dtype=float)
-                bedded = min(_means(own)[-1], _means(total - own)[-1])
-                yield Cut(
-                    float(_explained(own, total - own) * np.exp(-_ACROSS_BEDS * bedded)), part
-                )
+                yield Cut(_texture_worth(self.values[part].sum(axis=0, dtype=float), total), part)
 
     def _halves(self, unit: np.ndarray) -> Iterator[Cut]:
         """The last resort, for a unit of a few like cells."""
@@ -172,6 +163,24 @@ class Ground:
         rest, part = ndimage.label(within & ~smaller)[0], np.zeros_like(unit)
         part[box] = within & (rest != rest.flat[larger.argmax()])
         return part
+
+
+def _two_means(sample: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
+    """Yield planes that part rows in two, each settled from one across a principal axis."""
+    middle = sample.mean(axis=0)
+    for direction in np.linalg.eigh((sample - middle).T @ (sample - middle))[1].T[::-1][:_TRIED]:
+        level = middle @ direction
+        for _ in range(10):
+            chosen = sample @ direction > level
+            if 0 < (count := chosen.sum()) < len(sample):
+                one, other = chosen @ sample / count, ~chosen @ sample / (len(sample) - count)
+                direction, level = one - other, (one - other) @ (one + other) / 2
+        yield direction, level
+
+
+def _texture_worth(own: np.ndarray, total: np.ndarray) -> float:
+    bedded = min(_means(own)[-1], _means(total - own)[-1])
+    return float(_explained(own, total - own) * np.exp(-_ACROSS_BEDS * bedded))
 
 
 def _means(sums: np.ndarray) -> np.ndarray:

@@ -141,7 +141,8 @@ class RunStores(Workspace[Stored]):
     def map(self, stage: str, stencil: Stencil, volumes: Sequence[Stored]) -> dict[str, Stored]:
         dtype = self._workflow.storage.attributes if stage == "attributes" else "float32"
         variables = dict.fromkeys(stencil.names, Variable(self._dims, dtype))
-        work, chunks = CellWork(stencil, Stacked(volumes)), self._wide_chunks(stencil, POOLED_CELLS)
+        most_cells = POOLED_CELLS * (2 if len(volumes) < 8 else 1)
+        work, chunks = CellWork(stencil, Stacked(volumes)), self._wide_chunks(stencil, most_cells)
         return Stored.each_of(self._fill(stage, self._cells, variables, work, chunks=chunks))
 
     def label_cells(self, stencil: Stencil, volumes: Sequence[Stored]) -> Stored:
