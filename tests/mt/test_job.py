@@ -79,6 +79,11 @@ def test_the_workflow_file_by_steps_and_again(field, tmp_path, cli):
 
     assert cli("mt", tmp_path / "workflow.yaml", "-o", tmp_path, "--step", "guided")[0] == 0
     assert not worked_steps(tmp_path)
+    assert (tmp_path / "report.html").exists()
+    scores = (tmp_path / "scores.csv").read_bytes()
+    assert cli(*job, "--step", "blind")[0] == 0
+    assert (tmp_path / "guided-100/model.rho").exists()
+    assert (tmp_path / "scores.csv").read_bytes() == scores
     assert td.status(tmp_path)["state"] == "done"
 
 

@@ -139,14 +139,14 @@ class RunFolder:
         stamp = {"format_version": FORMAT_VERSION, "software": f"texture-dask {__version__}"}
         write_json(self.path / "run.json", stamp | {"kind": kind} | content)
 
-    def keep_only(self, kind: str, written: list[str]) -> None:
+    def keep_only(self, kind: str, written: list[str], **content: Any) -> None:
         """Remove what only an earlier call wrote, so that the folder holds one set of results."""
         for name in set(self.manifest().get("files", [])) - set(written):
             if (path := (self.path / name).resolve()).is_relative_to(self.path):
                 path.unlink(missing_ok=True)
                 with suppress(OSError):
                     path.parent.rmdir()
-        self.write_manifest(kind, files=written)
+        self.write_manifest(kind, files=written, **content)
         self.stale_mark.unlink(missing_ok=True)
 
     @contextmanager

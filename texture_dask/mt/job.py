@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from texture_dask.errors import InputError, suggest
-from texture_dask.files import write_text
+from texture_dask.files import key_of, write_text
 from texture_dask.jobs.driver import Driver
 from texture_dask.jobs.logs import collecting_warnings
 from texture_dask.jobs.protocol import WorkflowJob
@@ -20,7 +20,7 @@ from texture_dask.mt.comparison import Trial, score_table, verdict
 from texture_dask.mt.embedded import Embedded
 from texture_dask.mt.loop import Loop, name_of
 from texture_dask.mt.modem_engine import Modem
-from texture_dask.mt.problems import Engine
+from texture_dask.mt.problems import Engine, Problem
 from texture_dask.mt.report import Domains, write_mt_report
 from texture_dask.mt.settings import MtWorkflow
 from texture_dask.mt.study import Study
@@ -165,6 +165,12 @@ class MtJob(WorkflowJob[MtWorkflow, MtResults]):
                 self.labels = self.loop.labels(guide)
         starts = study.workflow.inversion.half_spaces
         posed = {name_of("blind", s): study.problem(layout.half_space(s)) for s in starts}
+        inputs = key_of(
+            study.workflow.to_yaml(path),
+            [self.loop.key(problem) for problem in posed.values()],
+            None if self.labels is None else self.labels.tolist(),
+            guide and guide.given,
+        )
         priors = {}
         if "blind" in steps:
             with self._noting():
@@ -178,21 +184,27 @@ class MtJob(WorkflowJob[MtWorkflow, MtResults]):
                 with self._noting():
                     self.trials = self.loop.trials(blind, self.labels, guide.given)
 
+        held = self.folder.manifest()
+        if held.get("inputs") != inputs or held["step"] in steps:
+            self._write(posed, inputs, steps[-1])
+        scores = score_table(self.trials)
+        models = mt_results.as_dataset(layout, self.labels, self.trials, priors)
+        return MtResults(path, verdict(scores), self.warnings, scores, models, study)
+
+    def _write(self, posed: Mapping[str, Problem], inputs: str, step: str) -> None:
+        study, guide, path = self._study, self._study.guide, self.folder.path
         write_text(self.folder.workflow, study.workflow.to_yaml(path))
         written = mt_results.write_results(path, study, self._modem, posed, self.trials)
-        scores = score_table(self.trials)
-        if "report" in steps:
+        if step == "report":
             with self._noting():
                 mt_results.check_fit(study, self.trials)
             domains = None
             if guide and self.labels is not None:
                 domains = Domains(self.labels, guide.run.palette, guide.k, set(guide.given))
             written += write_mt_report(
-                path, layout, self.trials, domains, study.hole, self.warnings
+                path, study.layout, self.trials, domains, study.hole, self.warnings
             )
-        self.folder.keep_only(KIND, written)
-        models = mt_results.as_dataset(layout, self.labels, self.trials, priors)
-        return MtResults(path, verdict(scores), self.warnings, scores, models, study)
+        self.folder.keep_only(KIND, written, inputs=inputs, step=step)
 
     @contextmanager
     def _noting(self) -> Iterator[None]:

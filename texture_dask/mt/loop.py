@@ -76,15 +76,19 @@ class Loop:
         jobs = [functools.partial(self._solve, *pair) for pair in problems.items()]
         return self._driver.side_by_side(list(jobs))
 
-    def _solve(self, name: str, problem: Problem) -> Inversion:
+    def key(self, problem: Problem) -> str:
+        """Return a digest of all that the problem's solution depends on."""
         workflow, data, mesh = self.study.workflow, problem.data, problem.mesh
-        key = key_of(
+        return key_of(
             workflow.inversion.model_dump(exclude={"half_spaces"}),
             workflow.modem.smoothing,
             problem.relaxed,
             _digest(*mesh.widths, mesh.origin, data.places, data.periods, data.values, data.errors),
             _digest(problem.prior, problem.labels, problem.frozen),
         )
+
+    def _solve(self, name: str, problem: Problem) -> Inversion:
+        key = self.key(problem)
 
         def tick(rms: list[float]) -> None:
             self._driver.progress(name, _percent_done(rms, problem.target_rms), 100)
