@@ -66,5 +66,7 @@ def described(name: str, is_score: bool = False) -> dict[str, str]:
         reach = "over the nearest cells" if measure != name else "along dip"
         long_name = f"standard score of {in_words(measure)}{span}, pooled {reach}"
         return {"long_name": long_name, "units": SCORE_UNITS}
+    if name.startswith("probability_"):
+        return {"long_name": name.replace("_", " of class "), "units": "1"}
     long_name, units = _KNOWN.get(name, (in_words(name), "1"))
     return {"long_name": long_name, "units": units}

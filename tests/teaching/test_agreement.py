@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
+from PIL import Image
+from sklearn.metrics import adjusted_rand_score, jaccard_score, normalized_mutual_info_score
 
 import texture_dask as td
 from support.runs import QUICK, write_survey
@@ -27,6 +28,13 @@ def assert_scikit_learns(scores, run, labels):
             for index in (normalized_mutual_info_score, adjusted_rand_score)
         ]
         np.testing.assert_allclose(scores.loc[k][:4], expected, atol=1e-9)
+        true, used = labels[kept], np.unique(labels[kept])
+        for found, end in ((domains[kept], ""), (bands[kept], "_depth_bands")):
+            owners = np.array(
+                [np.bincount(true[found == n], minlength=1).argmax() for n in range(k + 1)]
+            )
+            ious = jaccard_score(true, owners[found], labels=used, average=None)
+            np.testing.assert_allclose(scores.loc[k, [f"iou_{n}{end}" for n in used]], ious)
 
 
 def test_labels_as_an_array_a_volume_or_placed_sections(run, cli, tmp_path):
@@ -40,6 +48,24 @@ def test_labels_as_an_array_a_volume_or_placed_sections(run, cli, tmp_path):
     for labels in (some, tmp_path / "l.npz"):
         assert_scikit_learns(td.score(run, labels), run, only)
     assert "nmi_depth_bands" in cli("score", run.folder, "--labels", tmp_path / "l.npz")[1]
+
+
+def test_masks_are_scored_where_they_agree(run, cli, tmp_path):
+    truth = hard_rock_survey((24, 40, 60))["unit"]
+    one, other = (truth == 1).values, (truth == 1).values | (truth == 3).values
+    np.save(tmp_path / "a.npy", 255 * other.astype("u1"))
+    axes = {dim: truth[dim].values for dim in truth.dims} | {"inline": truth["inline"][[9]]}
+    np.savez(tmp_path / "b.npz", mask=one[9].T, **axes)
+    only, agreed = np.full(truth.shape, 255), other.astype(int)
+    only[9], agreed[9] = one[9], np.where(one == other, one, 255)[9]
+    masks = [tmp_path / "a.npy", tmp_path / "b.npz"]
+
+    np.testing.assert_allclose(td.score(run, masks[1]), td.score(run, only))
+    np.testing.assert_allclose(td.score(run, masks=masks), td.score(run, agreed))
+    assert "iou_body" in cli("score", run.folder, "--mask", masks[0], "--mask", masks[1])[1]
+    Image.fromarray(255 * one[9].T.astype("u1")).save(tmp_path / "c.png")
+    with pytest.raises(td.InputError, match="one section of a cube"):
+        td.score(run, tmp_path / "c.png")
 
 
 def test_horizons_make_intervals(run, tmp_path):

@@ -93,6 +93,53 @@ def test_classes_are_the_true_units_and_are_coherent(taught, truth):
     np.testing.assert_allclose(taught.classes.sweep.shares(3), shares)
 
 
+def test_every_class_has_a_probability_and_a_range(copy):
+    classes, confidence = (copy.volume(n).values for n in ("classes", "class_confidence"))
+    each, live = np.array([copy.volume(f"probability_{n}") for n in (1, 2, 3)]), classes > 0
+    np.testing.assert_allclose(each.sum(axis=0), np.where(live, 1, np.nan), atol=0.01)
+    np.testing.assert_array_equal(each.max(axis=0), confidence)
+    np.testing.assert_array_equal(np.choose(classes.clip(1) - 1, each), confidence)
+    assert Classifier.load(copy.folder / "classes/model.npz").exponent > 1
+    table = td.bodies(copy.classes, "body", meshes=0, min_voxels=1, progress=False)
+    low, middle, high = (table[f"volume_m3_p{n}"].sum() for n in (90, 50, 10))
+    voxel = table["volume_m3"].sum() / table["voxels"].sum()
+    assert low < middle < high
+    assert low / voxel == pytest.approx((each[2] >= 0.9).sum(), rel=1e-3)
+    for run in (copy, copy.classes):
+        with pytest.raises(td.InputError, match="holds no 'probability_4'"):
+            run.volume("probability_4")
+
+
+def test_an_order_is_obeyed_and_the_score_and_next_picks_are_printed(copy, truth, cli, tmp_path):
+    def host_over_cover(classes):
+        return (np.maximum.accumulate(classes == 2, axis=2) & (classes == 1)).sum()
+
+    # The cover is picked under the host too, which only the order can overrule.
+    picks = picks_of(truth).replace({NAMES[1]: "NA"})
+    picks.loc[picks["z"] > 260, "class"] = NAMES[0]
+    picks.to_csv(path := tmp_path / "p.csv", index=False)
+    teach = "teach", copy.folder, "--picks", path
+    for order, message in (("NA,rock", "'rock', which is no class"), ("NA,na", "each once")):
+        assert message in cli(*teach, "--order", order)[2]
+    status, printed, _ = cli(*teach, "--order", "=Cover, NA")
+    assert status == 0
+    assert copy.classes.palette.names[3] == (NAMES[0], "NA", "body")
+    ordered = copy.volume("classes").values
+    assert host_over_cover(ordered) == 0
+
+    strokes = pd.read_csv(copy.folder / "classes/left-out.csv", keep_default_na=False)
+    right, by_depth = (sum(strokes[n] == strokes["class"]) for n in ("found", "found_by_depth"))
+    assert f"{right} of {len(strokes)}; by depth alone, {by_depth}" in printed
+    places = pd.read_csv(copy.folder / "classes/pick-next.csv")
+    assert "Pick next: {} {:g} (".format(*places.iloc[0]) in printed
+    assert places["confidence"].iloc[0] < places["confidence"].iloc[-1]
+    assert Classifier.load(copy.folder / "classes/model.npz").order == (NAMES[0], "NA")
+
+    free = td.teach(copy, path, progress=False).volume("classes").values
+    assert host_over_cover(free) > 1000
+    assert (free == ordered).mean() > 0.7
+
+
 def test_the_reports_score_whole_strokes_and_keep_names_as_text(taught):
     left_out, picks = (
         pd.read_csv(taught.folder / f"classes/{n}.csv") for n in ("left-out", "picks")
@@ -245,6 +292,9 @@ def test_domains_are_scored_against_picks(taught, truth, tmp_path):
     domains = taught.volume("domains").load().sel(xr.Dataset(places))
     expected = normalized_mutual_info_score(picks["class"], domains)
     assert td.score(taught, tmp_path / "p.csv")["nmi"][3] == pytest.approx(expected)
+    swapped = picks.replace({NAMES[0]: "body", "body": NAMES[0]})
+    right, wrong = (td.score(taught.classes, one)["iou_body"][3] for one in (picks, swapped))
+    assert wrong < 0.1 < 0.7 < right
 
 
 def test_a_domain_splits_by_texture_and_then_by_body(copy, cli):

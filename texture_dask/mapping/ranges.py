@@ -16,7 +16,7 @@ from texture_dask.domains.shapes import body_sizes
 from texture_dask.geometry.space import Space
 from texture_dask.parallel.blocks import BlockGrid
 from texture_dask.parallel.tasks import Progress
-from texture_dask.pipeline.runs import CLASS_CONFIDENCE, Run
+from texture_dask.pipeline.runs import CLASS_CONFIDENCE, PROBABILITY, Run
 from texture_dask.store.derived import derived_volume
 from texture_dask.views.results import CLASSES, DOMAINS
 
@@ -38,7 +38,12 @@ class Case:
 
 def probability_of(run: Run, number: int) -> xr.DataArray | None:
     """Return the probability of a taught class. Domains have none."""
-    if getattr(run, "kind", None) != CLASSES or run.ks != [2]:
+    if getattr(run, "kind", None) != CLASSES:
+        return None
+    if (name := f"{PROBABILITY}{number}") in run.volume_names:
+        return run.volume(name)
+    # Classes that were stored with only their confidence: of two, it tells both probabilities.
+    if run.ks != [2]:
         return None
     inputs = [run.volume(DOMAINS), run.volume(CLASS_CONFIDENCE)]
     return derived_volume("probability", partial(_of_two, number), np.float32, inputs)

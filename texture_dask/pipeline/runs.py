@@ -35,6 +35,8 @@ if TYPE_CHECKING:
 KIND = "domains"
 EDITED = "edited"
 CLASS_CONFIDENCE = "class_confidence"
+PROBABILITY = "probability_"
+"""With a taught class's number, the name of its volume."""
 
 
 def open_run(folder: str | os.PathLike[str]) -> "Run":
@@ -204,7 +206,8 @@ class Run:
         """The names that `volume` and `export` take."""
         stored = [name for name in self._indexed if name != "domain"]
         mapped = ["map_node"] if self._model["nodes"] else []
-        taught = [CLASSES, CLASS_CONFIDENCE] if self._has_classes() else []
+        likely = self._taught().get("volumes", [CLASS_CONFIDENCE])
+        taught = [CLASSES, *likely] if self._has_classes() else []
         return ["amplitude", *mapped, *stored, "confidence", "domains", *taught]
 
     def volume(self, name: str, k: int | None = None) -> xr.DataArray:
@@ -216,7 +219,7 @@ class Run:
             return self._labels(chosen_k(self, k))
         if name in self._indexed:
             return self._indexed[name]
-        if name in (CLASSES, CLASS_CONFIDENCE):
+        if name in (CLASSES, CLASS_CONFIDENCE) or (is_taught(name) and name in self.volume_names):
             return self.classes.volume(name)
         if name not in self.volume_names:
             raise InputError(f"{self.folder} holds no '{name}'. {suggest(name, self.volume_names)}")
@@ -259,7 +262,7 @@ class Run:
             k, is_derived = chosen_k(self, k), not name.startswith("domain")
             features = [part for part in stored if is_derived and part.startswith("attributes/")]
             return ["seismic", f"domains/{k}", f"merged/{k}", *features]
-        if name in (CLASSES, CLASS_CONFIDENCE):
+        if is_taught(name):
             return ["seismic", CLASSES]
         return ["seismic", *(part for part in stored if name in part.split("/"))]
 
@@ -419,7 +422,7 @@ class Relabelled(Run):
         return self._legend
 
     def parts(self, name: str, k: int | None = None) -> list[str]:
-        is_own = name in (CLASSES, CLASS_CONFIDENCE) and self.kind == CLASSES
+        is_own = is_taught(name) and self.kind == CLASSES
         return super().parts("domains" if is_own else name, k)
 
     def version(self, part: str) -> str | None:
@@ -483,8 +486,13 @@ class Relabelled(Run):
         store = Store.open(self.folder / f"{self.kind}.zarr")
         self.check_unchanged()
         own = _with_attrs(store.dataset(chunked=False))
-        shared = {n: v for n, v in self.parent._indexed.items() if n != CLASS_CONFIDENCE}
+        shared = {n: v for n, v in self.parent._indexed.items() if not is_taught(n)}
         return shared | own
+
+
+def is_taught(name: str) -> bool:
+    """Tell whether a volume is one of those that `teach` adds."""
+    return name in (CLASSES, CLASS_CONFIDENCE) or name.startswith(PROBABILITY)
 
 
 def _out_of_date(folder: Path, kind: str) -> str:
@@ -492,7 +500,11 @@ def _out_of_date(folder: Path, kind: str) -> str:
     if kind == CLASSES:
         picks = folder / "picks.csv"
         teacher = ("--picks", picks) if picks.exists() else ("--model", folder / "model.npz")
-        remedy = f"Renew it: texture-dask teach {shlex.join(map(str, (folder.parent, *teacher)))}"
+        words = list(map(str, (folder.parent, *teacher)))
+        if order := RunFolder(folder).manifest().get("order"):
+            quoted = ('"' + n.replace('"', '""') + '"' if {*n} & {*',"'} else n for n in order)
+            words += ["--order", ",".join(quoted)]
+        remedy = f"Renew it: texture-dask teach {shlex.join(words)}"
     return f"{folder} is out of date, since what it was made from has changed. {remedy}"
 
 

@@ -1,6 +1,7 @@
 """How well a run's domains agree with an interpreter's own labels, beside bands of depth."""
 
 import os
+import zipfile
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
@@ -11,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from texture_dask.errors import InputError
-from texture_dask.formats.pictures import read_array, reading
+from texture_dask.formats.pictures import is_image, read_array, reading
 from texture_dask.geometry.axes import as_cube, cube_shape, frame_of, lateral_dims
 from texture_dask.geometry.frames import sample_interval
 from texture_dask.parallel.blocks import Block, BlockGrid, Tile
@@ -19,7 +20,8 @@ from texture_dask.parallel.tasks import run_tasks
 from texture_dask.pipeline.followups import RunLike, as_run
 from texture_dask.store.fingerprint import existing_paths
 from texture_dask.survey.horizons import horizon_at_traces
-from texture_dask.survey.interpretations import placed_labels
+from texture_dask.survey.interpretations import placed_labels, read_mask
+from texture_dask.teaching.masks import Masks
 from texture_dask.teaching.picks import Picks, read_picks
 from texture_dask.teaching.points import has_classes
 
@@ -39,6 +41,7 @@ def score(
     labels: File | np.ndarray | xr.DataArray | pd.DataFrame | None = None,
     *,
     horizons: File | Sequence[File | float] = (),
+    masks: File | Sequence[File] = (),
 ) -> pd.DataFrame:
     """Score a run's domains against your own labels or horizons, for every k.
 
@@ -48,9 +51,13 @@ def score(
     labels : path, array or pandas.DataFrame
         Class numbers from 0 to 254: an array or .npy of the survey's shape, or an .npz of `labels`
         with the coordinates of its sections. NaN, 255 and negative numbers are unlabelled. Or a
-        table of picks, as for `teach`, with the heading "class". Any other file is one horizon.
+        table of picks, as for `teach`, with the heading "class". Any other file is one mask or
+        one horizon.
     horizons : list of paths
         In place of `labels`. The classes are the intervals above, between and below them.
+    masks : list of paths
+        In place of `labels`: masks as for `consensus`. The classes are "body" and "background",
+        where the masks agree.
 
     Returns
     -------
@@ -58,7 +65,9 @@ def score(
         By k: `nmi`, the normalised mutual information, and `ari`, the adjusted Rand index, over the
         labelled voxels; `contact_f`, the F-score of contacts that lie within two samples of yours;
         and `misfit`, the median time or depth from each of your contacts to the nearest of the
-        run's. Each is also given for k equal bands of depth, which know nothing.
+        run's. Then `iou_CLASS`, the intersection over union of each of your classes with its
+        domains: those of its name, and those of no class's name that overlap it most. Each is also
+        given for k equal bands of depth, which know nothing.
 
     Examples
     --------
@@ -72,16 +81,28 @@ def score(
     volumes = [run.volume("domains", k) for k in run.ks]
     frame, shape = frame_of(volumes[0]), cube_shape(volumes[0])
     horizons = [horizons] if isinstance(horizons, str | os.PathLike) else list(horizons)
-    if (labels is None) == (not horizons):
-        raise InputError("Give either labels or horizons to score against.")
-    if labels is None:
+    masks = [masks] if isinstance(masks, str | os.PathLike) else list(masks)
+    if (labels is not None) + bool(horizons) + bool(masks) != 1:
+        raise InputError("Give either labels or horizons or masks to score against.")
+    if isinstance(labels, str | os.PathLike) and _is_mask(Path(labels)):
+        masks = [labels]
+    names: Sequence[str] = ()
+    classes: Callable[[Tile], np.ndarray]
+    if masks:
+        drawn = Masks([read_mask(Path(mask), frame) for mask in masks])
+        classes, names = partial(_masked, drawn), ("background", "body")
+    elif labels is None:
         classes = _between(horizons, frame)
     elif _is_picks(labels):
-        classes = partial(_picked, read_picks(labels, frame), shape[2])
+        picks = read_picks(labels, frame)
+        classes, names = partial(_picked, picks, shape[2]), picks.classes
     elif isinstance(labels, str | os.PathLike) and Path(labels).suffix.lower() not in _ARRAYS:
         classes = _between([labels], frame)
     else:
         classes = _from_labels(labels, frame)
+        if isinstance(labels, str | os.PathLike) and "class_names" in _arrays_in(Path(labels)):
+            with reading(Path(labels), "an .npz file"), np.load(labels) as archive:
+                names = list(map(str, np.ravel(archive["class_names"])))
 
     labelled = ((block, classes(block.traces)) for block in BlockGrid.of(shape))
     blocks = ((block, found) for block, found in labelled if (found < MOST_CLASSES).any())
@@ -102,7 +123,36 @@ def score(
     ]
     columns = ["nmi", "ari", "nmi_depth_bands", "ari_depth_bands"]
     columns += ["contact_f", "misfit", "contact_f_depth_bands", "misfit_depth_bands"]
+    used = np.flatnonzero(counts[0, 0].sum(axis=1))
+    names = [names[n] if n < len(names) else str(n) for n in used]
+    for row, (domains, bands), k in zip(rows, counts[:, :, used], run.ks, strict=True):
+        # A mask's two names are ours, and say nothing of a domain that happens to have one.
+        row += _ious(domains, names, () if masks else run.palette.names[k]) + _ious(bands, names)
+    columns += [f"iou_{name}{end}" for end in ("", "_depth_bands") for name in names]
     return pd.DataFrame(rows, pd.Index(run.ks, name="k"), columns)
+
+
+def _arrays_in(path: Path) -> list[str]:
+    if path.suffix.lower() != ".npz":
+        return []
+    existing_paths(path)
+    with reading(path, "an .npz file"), zipfile.ZipFile(path) as archive:
+        return [name.removesuffix(".npy") for name in archive.namelist()]
+
+
+def _is_mask(path: Path) -> bool:
+    return is_image(path) or {"mask", "labels"} & set(_arrays_in(path)) == {"mask"}
+
+
+def _masked(masks: Masks, tile: Tile) -> np.ndarray:
+    inlines, (covered, traces, samples) = tile[0], masks.masks[0].places
+    rows = range(len(covered))[inlines]
+    classes = np.full((len(rows), len(traces[tile[1]]), len(samples)), MOST_CLASSES, np.uint8)
+    for own, inline in zip(classes, rows, strict=True):
+        if any(mask.places[0][inline] >= 0 for mask in masks.masks):
+            agreed = masks.agreed(inline)[tile[1]]
+            own[agreed >= 0] = agreed[agreed >= 0]
+    return classes
 
 
 def _is_picks(labels: object) -> bool:
@@ -213,6 +263,16 @@ def _contact_f(misfits: np.ndarray) -> float:
 def _median(counts: np.ndarray) -> float:
     middle = np.searchsorted(np.cumsum(counts), counts.sum() / 2)
     return float(middle) if counts.any() and middle < len(counts) - 1 else np.nan
+
+
+def _ious(table: np.ndarray, classes: Sequence[str], domains: Sequence[str] = ()) -> list[float]:
+    """Give each column to the class of its domain's name, or else the one that it overlaps most."""
+    owners, rows = table.argmax(axis=0), {name.casefold(): n for n, name in enumerate(classes)}
+    for number, name in enumerate(domains, 1):
+        owners[number] = rows.get(name.casefold(), owners[number])
+    merged = table @ (owners[:, np.newaxis] == np.arange(len(classes)))
+    both = merged.diagonal()
+    return (both / (merged.sum(axis=0) + merged.sum(axis=1) - both)).tolist()
 
 
 def _nmi(table: np.ndarray) -> float:

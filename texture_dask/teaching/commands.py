@@ -52,6 +52,9 @@ def teach(
     position: Annotated[
         bool, typer.Option(help="Use relative time or depth, as well as texture.")
     ] = True,
+    order: Annotated[
+        str, typer.Option(metavar="A,B,...", help="Classes from the top down, in every trace.")
+    ] = "",
     column: Annotated[
         list[str] | None,
         typer.Option(
@@ -81,6 +84,7 @@ def teach(
         picks,
         model=model,
         position=position,
+        order=order,
         column=classes[-1] if classes else None,
         collars=collars or (),
         surveys=surveys or (),
@@ -96,7 +100,26 @@ def teach(
         site=site,
     ).classes
     _print_labels(taught)
+    _print_trust(taught.folder)
     print(f"Report: {taught.folder / 'report.html'}")
+
+
+def _print_trust(folder: Path) -> None:
+    """Print how the strokes that were left out fared, and where to pick next. A model has none."""
+    import pandas as pd
+
+    if not (folder / "pick-next.csv").exists():
+        return
+    strokes = pd.read_csv(folder / "left-out.csv", dtype=str, keep_default_na=False)
+    right, by_depth = (sum(strokes[by] == strokes["class"]) for by in ("found", "found_by_depth"))
+    print(
+        f"Strokes left out and found right: {right} of {len(strokes)}; by depth alone, {by_depth}"
+        if len(strokes)
+        else "No stroke could be left out, so there is no score. Pick each class in two places."
+    )
+    places = pd.read_csv(folder / "pick-next.csv").head(3).itertuples(index=False)
+    named = (f"{dim} {number:.10g} ({sure:.0%} sure)" for dim, number, sure in places)
+    print(f"Pick next: {', '.join(named)}. More are in {folder / 'pick-next.csv'}")
 
 
 def split(
@@ -189,13 +212,17 @@ def _run(job: str, arguments: dict[str, Any], submit: bool) -> None:
 def score(
     folder: Folder,
     labels: Annotated[
-        list[Path],
+        list[Path] | None,
         typer.Option(
             metavar="FILE",
             help="A table of picks, an .npy or .npz of labels, or a horizon; repeat for more.",
         ),
-    ],
+    ] = None,
+    masks: Annotated[
+        list[Path] | None, _files("--mask", "An interpreter's image, .npy or .npz of one body.")
+    ] = None,
 ) -> None:
     """Score a run's domains against your own labels or horizons, beside bands of depth."""
-    table = td.score(folder, labels[0]) if len(labels) == 1 else td.score(folder, horizons=labels)
+    one, several = (labels[0], []) if labels and len(labels) == 1 else (None, labels or [])
+    table = td.score(folder, one, horizons=several, masks=masks or ())
     print(table.to_string(float_format="{:.3f}".format))

@@ -14,8 +14,9 @@ from texture_dask.errors import InputError
 from texture_dask.files import check_format_version, whole_file
 from texture_dask.formats.pictures import reading
 from texture_dask.kernels.learners import forest_votes
+from texture_dask.teaching.probabilities import EXPONENTS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 TREES = 128
 
 _MOST_ROWS = 8000
@@ -114,13 +115,16 @@ class Forest:
 class Classifier:
     """A forest, with the names of what goes in and comes out.
 
-    `scaling` tells whether another run's features are in the same units.
+    `scaling` tells whether another run's features are in the same units. `exponent` turns votes
+    into probabilities, and `order` names any classes that follow each other from the top down.
     """
 
     forest: Forest
     features: tuple[str, ...]
     classes: tuple[str, ...]
     scaling: str
+    exponent: float = 1.0
+    order: tuple[str, ...] = ()
 
     def save(self, path: Path) -> None:
         about = {"format_version": FORMAT_VERSION} | vars(self)
@@ -139,11 +143,13 @@ class Classifier:
             kinds = {"roots": "i4", "nodes": "i4", "thresholds": "f8", "leaves": "f4"}
             forest = Forest(*(np.ascontiguousarray(arrays[n], kind) for n, kind in kinds.items()))
             features, classes = (tuple(map(str, about[n])) for n in ("features", "classes"))
-            found = cls(forest, features, classes, about["scaling"])
+            exponent, order = float(about.get("exponent", 1)), tuple(about.get("order", ()))
+            found = cls(forest, features, classes, about["scaling"], exponent, order)
+            is_sound = 0 < exponent <= EXPONENTS[1] and set(order) <= set(classes)
         except InputError:
             raise
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(damaged) from error
-        if not forest.is_sound(len(features), len(classes)):
+        if not (is_sound and forest.is_sound(len(features), len(classes))):
             raise InputError(damaged)
         return found

@@ -11,6 +11,7 @@ from texture_dask.errors import warn_about
 from texture_dask.teaching.cells import Cells
 from texture_dask.teaching.forest import Classifier, Forest
 from texture_dask.teaching.picks import Picks, check_classes
+from texture_dask.teaching.probabilities import fit_exponent
 
 FOLDS = 5
 
@@ -60,10 +61,11 @@ class Lesson:
         picks = replace(picks, strokes=pd.factorize(strokes)[0])
         return Lesson(self.cells, picks, self.points[:, order])
 
-    def left_out(self) -> pd.DataFrame:
+    def left_out(self) -> tuple[pd.DataFrame, float]:
         """Classify each stroke by trees that never saw it, and by trees that know only its depth.
 
-        A class's only stroke cannot be left out, and gets no row.
+        A class's only stroke cannot be left out, and gets no row. Also returns the exponent that
+        calibrates the votes on the strokes that were.
         """
         picks, count = self.picks, len(self.picks.classes)
         assert picks.strokes is not None
@@ -76,11 +78,13 @@ class Lesson:
         table["cells"] = np.bincount(stroke)
         depths = picks.voxels[np.newaxis, :, 2].astype(np.float32)
         tried = ("found", self.points, self.cells.views), ("found_by_depth", depths, [[0]])
+        unseen = {heading: np.zeros((len(stroke), count)) for heading, _, _ in tried}
         for heading, points, views in tried:
-            votes = np.zeros((len(numbers), count))
             for fold in np.unique(folds[folds >= 0]):
                 out = folds[stroke] == fold
                 forest = Forest.fit(points[:, ~out], picks.labels[~out], count, views)
-                np.add.at(votes, stroke[out], forest.votes(points[:, out]))
+                unseen[heading][out] = forest.votes(points[:, out])
+            np.add.at(votes := np.zeros((len(numbers), count)), stroke, unseen[heading])
             table[heading] = names[votes.argmax(axis=1)]
-        return table[folds >= 0]
+        table, out = table[folds >= 0], folds[stroke] >= 0
+        return table, fit_exponent(unseen["found"][out], picks.labels[out], len(table))

@@ -24,7 +24,7 @@ def class_name(cell: str) -> str:
     """Tidy a name, and undo what keeps it from being a formula in CSV. A blank one is ""."""
     name = " ".join(cell.split())
     name = name[1:] if name == as_text(name[1:]) else name
-    return "" if name.lower() in MISSING - {"none"} else name
+    return "" if name.lower() in MISSING - {"none", "na"} else name
 
 
 def has_classes(path: Path) -> bool:

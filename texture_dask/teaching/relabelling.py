@@ -23,9 +23,6 @@ from texture_dask.store.stores import Computed, Store
 from texture_dask.teaching.cells import Cells
 from texture_dask.teaching.forest import Forest
 
-_STEPS_OF_CONFIDENCE = 256
-"""Finer steps mean nothing, and do not compress."""
-
 
 def read_tile(volume: xr.DataArray, tile: Tile) -> np.ndarray:
     dims = lateral_dims(volume)
@@ -34,7 +31,7 @@ def read_tile(volume: xr.DataArray, tile: Tile) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Voted:
-    """Reads stored votes, and gives each voxel the winner, from 1, and its share of the votes."""
+    """Reads stored votes, and gives each voxel the winner, from 1, and (..., classes) votes."""
 
     cells: Cells
     votes: Store
@@ -50,14 +47,14 @@ class Voted:
             for part, own, side in zip(traces, near, cell, strict=False)
         )
         shape = rows.stop - rows.start, columns.stop - columns.start, samples
-        winner, (most, total) = np.ones(shape, np.uint8), np.zeros((2, *shape), np.float32)
+        winner, most = np.ones(shape, np.uint8), np.zeros(shape, np.float32)
+        shares = np.empty((votes.shape[-1], *shape), np.float16)
         for label, own in enumerate(np.moveaxis(votes, -1, 0), 1):
             share = interpolated(own, cell, (rows, columns), samples)
             np.putmask(winner, share > most, label)
             np.maximum(most, share, out=most)
-            total += share
-        steps = np.rint(_STEPS_OF_CONFIDENCE * most / total.clip(1e-9))
-        return winner, steps / _STEPS_OF_CONFIDENCE
+            shares[label - 1] = share
+        return winner, np.moveaxis(shares, 0, -1)
 
     def sharpened(self, labels: np.ndarray, amplitudes: np.ndarray, block: Block) -> np.ndarray:
         """Return a block's labels with their contacts on reflectors, if the run has found any."""

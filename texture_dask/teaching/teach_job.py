@@ -1,9 +1,10 @@
 """Teaching a finished run an interpreter's classes."""
 
+import csv
 import hashlib
 import os
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -13,7 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from texture_dask.errors import DataWarning, InputError, listed
+from texture_dask.errors import DataWarning, InputError, listed, suggest
 from texture_dask.files import key_of
 from texture_dask.formats.csv import write_table
 from texture_dask.geometry.axes import frame_of
@@ -24,7 +25,7 @@ from texture_dask.parallel.blocks import Block
 from texture_dask.pipeline.depth import space_of
 from texture_dask.pipeline.followups import RunLike, as_run
 from texture_dask.pipeline.origins import Origin
-from texture_dask.pipeline.runs import CLASS_CONFIDENCE, Relabelled, Run
+from texture_dask.pipeline.runs import CLASS_CONFIDENCE, PROBABILITY, Relabelled, Run
 from texture_dask.pipeline.staleness import result_folders
 from texture_dask.store.fingerprint import existing_paths
 from texture_dask.survey.velocities import Velocity
@@ -33,8 +34,10 @@ from texture_dask.teaching.class_report import write_class_report
 from texture_dask.teaching.forest import Classifier
 from texture_dask.teaching.lessons import Lesson
 from texture_dask.teaching.picks import Given, Picks, check_classes, picks_down_holes, read_picks
+from texture_dask.teaching.probabilities import calibrated, in_order
 from texture_dask.teaching.relabelling import Relabelling, Voted, read_tile
 from texture_dask.teaching.strokes import STROKES, Strokes
+from texture_dask.teaching.tutor import Tutor
 from texture_dask.views.palette import nth_colour
 from texture_dask.views.results import AMPLITUDE, CLASSES, DOMAINS
 from texture_dask.wells.corridors import Corridor
@@ -45,6 +48,9 @@ File = str | os.PathLike[str]
 Files = File | Iterable[File]
 Teacher = Callable[[], Picks | Classifier]
 
+_STEPS_OF_PROBABILITY = 256
+"""Finer steps mean nothing, and do not compress."""
+
 
 def teach(
     folder: RunLike,
@@ -52,6 +58,7 @@ def teach(
     *,
     model: File | None = None,
     position: bool = True,
+    order: str | Sequence[str] = (),
     column: str | None = None,
     collars: Files = (),
     surveys: Files = (),
@@ -80,6 +87,9 @@ def teach(
         In place of picks: another run's ``classes/model.npz``.
     position : bool
         Use relative geological time among beds, or else depth, as well as texture.
+    order : list of str, optional
+        Classes from the top down, which no trace then has in another order. Those that it leaves
+        out, such as salt, can lie anywhere. By default, that of any `model`.
     column : str, optional
         The heading of the classes. Rows in which it is blank are passed over.
     collars, surveys, tracks, time_depth, velocity, corridor, datum, units, map_units, down, columns
@@ -91,8 +101,9 @@ def teach(
     Returns
     -------
     Run
-        With the volumes "classes", numbered from 1 in the order first named, and
-        "class_confidence". Its `classes` goes wherever a run does.
+        With the volumes "classes", numbered from 1 in the order first named;
+        "probability_1" and so on, for each class; and "class_confidence", the probability of the
+        class that was given. Its `classes` goes wherever a run does.
 
     References
     ----------
@@ -146,7 +157,8 @@ def teach(
         teacher = None
     else:
         teacher = partial(read_picks, picks, frame_of(survey), column)
-    return TeachJob(run, site, teacher, position).run(progress)
+    order = next(csv.reader([order], skipinitialspace=True)) if isinstance(order, str) else order
+    return TeachJob(run, site, teacher, position, tuple(map(str, order))).run(progress)
 
 
 def _paths(files: Files) -> list[Path]:
@@ -161,6 +173,7 @@ class TeachJob(Relabelling):
     teacher: Teacher | None
     """None stands for the strokes that were painted."""
     position: bool
+    order: tuple[str, ...] = ()
 
     def arguments(self) -> Any:
         return self.teacher is None, self.position
@@ -172,7 +185,8 @@ class TeachJob(Relabelling):
         taught = self._taught
         arrays = vars(taught if isinstance(taught, Picks) else taught.forest).values()
         digest = hashlib.sha256(b"".join(a.tobytes() for a in arrays if isinstance(a, np.ndarray)))
-        return digest.hexdigest(), taught.classes
+        exponent = () if isinstance(taught, Picks) or taught.exponent == 1 else (taught.exponent,)
+        return digest.hexdigest(), taught.classes, *exponent, *self.order
 
     def choose_folder(self) -> RunFolder:
         """A run has one set of classes: the latest."""
@@ -199,6 +213,8 @@ class TeachJob(Relabelling):
                 self._cells = replace(self._cells, context=has_context)
                 _check_model(self._taught, self._cells, self.source)
                 self.position = POSITION in self._taught.features
+                self.order = self.order or self._taught.order
+        self.order = _spelt_as(self.order, self._taught.classes)
         self.warnings = list(found)
 
     def work(self, driver: Driver) -> Run:
@@ -209,8 +225,16 @@ class TeachJob(Relabelling):
             with collecting_warnings() as found:
                 lesson = Lesson.of(cells, classifier).with_strokes()
             self.warnings += found
-            classifier = lesson.classifier()
-            tables = {"picks": lesson.picks.table(self._frame), "left-out": lesson.left_out()}
+            left_out, exponent = lesson.left_out()
+            classifier = replace(lesson.classifier(), exponent=exponent)
+            doubtful = Tutor(run, self.position).ranked(classifier)
+            tables = {
+                "picks": lesson.picks.table(self._frame),
+                "left-out": left_out,
+                "pick-next": pd.DataFrame(doubtful, columns=["section", "number", "confidence"]),
+            }
+        order = tuple(name for name in self.order if name in classifier.classes)
+        classifier = replace(classifier, order=order)
         classifier.save(self.draft / "model.npz")
         for name, table in tables.items():
             write_table(self.draft / f"{name}.csv", table)
@@ -218,23 +242,62 @@ class TeachJob(Relabelling):
         forest, names = classifier.forest, classifier.classes
         trees = hashlib.sha256(b"".join(part.tobytes() for part in vars(forest).values()))
         key = key_of(self.origin.made_from, trees.hexdigest(), classifier.features, names)
-        label = partial(_label, self.vote(driver, cells, forest, key), run.volume(AMPLITUDE))
+        voted, ranks = self.vote(driver, cells, forest, key), list(map(names.index, order))
+        key = key_of(key, classifier.exponent, order)
+        label = partial(_label, voted, classifier.exponent, ranks, run.volume(AMPLITUDE))
+        volumes = [CLASS_CONFIDENCE, *(f"{PROBABILITY}{n + 1}" for n in range(len(names)))]
         colours = [self._colours.get(name) or nth_colour(n) for n, name in enumerate(names)]
-        legend = self.fill(driver, cells, key, label, names, colours, [CLASS_CONFIDENCE])
+        legend = self.fill(driver, cells, key, label, names, colours, volumes)
         driver.release_workers()
-        taught = self.finish(key, legend, strokes=self._strokes)
+        taught = self.finish(key, legend, strokes=self._strokes, volumes=volumes, order=order)
         write_class_report(taught, tables.get("picks"), tables.get("left-out"))
         return Run(run.folder)
 
 
-def _label(voted: Voted, survey: xr.DataArray, block: Block) -> dict[str, np.ndarray]:
+def _label(
+    voted: Voted, exponent: float, order: list[int], survey: xr.DataArray, block: Block
+) -> dict[str, np.ndarray]:
     amplitudes = read_tile(survey, block.traces)
     live = ~np.isnan(amplitudes)
-    winner, confidence = voted(block.traces, live.shape[2])
-    return {
-        "domain": voted.sharpened(winner * live, amplitudes, block),
-        CLASS_CONFIDENCE: np.where(live, confidence, np.float32("nan")),
-    }
+    winners, shares = voted(block.traces, live.shape[2])
+    labels = voted.sharpened(winners * live, amplitudes, block)
+    confidence = np.empty(live.shape, np.float32)
+    # An inline at a time, since there may be twenty classes. Probabilities take the votes' place.
+    for n, (label, winner, is_live) in enumerate(zip(labels, winners, live, strict=True)):
+        likely = calibrated(shares[n].astype(np.float32), exponent) * is_live[..., np.newaxis]
+        # Where a contact has moved to a reflector, the two classes exchange their probabilities.
+        old, new = _changes(winner, label)
+        likely[old], likely[new] = likely[new], likely[old]
+        if order:
+            ordered = (in_order(likely, order) + 1) * is_live
+            # Where the order overrules the trees, neither class is the likelier.
+            old, new = _changes(label, ordered)
+            likely[old] = likely[new] = (likely[old] + likely[new]) / 2
+            label[:] = ordered
+        likely = np.rint(_STEPS_OF_PROBABILITY * likely) / _STEPS_OF_PROBABILITY
+        shares[n] = np.where(is_live[..., np.newaxis], likely, np.nan)
+        confidence[n] = np.take_along_axis(shares[n], label.clip(1)[..., None] - 1, -1)[..., 0]
+    each = {f"{PROBABILITY}{n + 1}": shares[..., n] for n in range(shares.shape[-1])}
+    return {"domain": labels, CLASS_CONFIDENCE: confidence} | each
+
+
+def _changes(old: np.ndarray, new: np.ndarray) -> list[tuple[np.ndarray, ...]]:
+    """Index the old class and the new in (..., classes), wherever a live label differs."""
+    places = np.nonzero((old != new) & (new > 0))
+    return [(*places, labels[places] - 1) for labels in (old, new)]
+
+
+def _spelt_as(order: Sequence[str], classes: Sequence[str]) -> tuple[str, ...]:
+    spellings = {name.casefold(): name for name in classes}
+    folded = [" ".join(name.split()).casefold() for name in order]
+    for name, key in zip(order, folded, strict=True):
+        if key not in spellings:
+            raise InputError(f"The order has {name!r}, which is no class. {suggest(name, classes)}")
+    if len(folded) == 1 or len(set(folded)) < len(folded):
+        raise InputError(
+            f"The order is {listed(order)}. Name two classes or more from the top down, each once."
+        )
+    return tuple(spellings[key] for key in folded)
 
 
 def _on_live_data(picks: Picks, run: Run) -> Picks:

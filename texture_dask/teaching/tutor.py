@@ -12,6 +12,7 @@ from texture_dask.teaching.cells import Cells
 from texture_dask.teaching.forest import Classifier, Forest
 from texture_dask.teaching.lessons import Lesson
 from texture_dask.teaching.picks import Picks
+from texture_dask.teaching.probabilities import calibrated
 
 _CANDIDATES = 12
 """The sections in each direction, or the stretches of a line, among which one is suggested."""
@@ -78,20 +79,27 @@ class Tutor:
         self, classifier: Classifier, is_wanted: Callable[[], bool] = lambda: True
     ) -> tuple[str, float, float] | None:
         """Return the dimension and number of the most doubtful section, and its confidence."""
+        return next(iter(self.ranked(classifier, is_wanted)), None)
+
+    def ranked(
+        self, classifier: Classifier, is_wanted: Callable[[], bool] = lambda: True
+    ) -> list[tuple[str, float, float]]:
+        """As `least_sure`, for every section tried that has data, from the most doubtful."""
         doubts = []
         for dim, number, box in self._candidates():
             if not is_wanted():
-                return None
+                return []
             if box not in self._tried:
                 points = self._read(box).reshape(len(self._cells.names), -1)
                 drawn = np.random.default_rng(0).permutation(points.shape[1])[:_CELLS_TRIED]
                 self._tried[box] = points[:, drawn]
             points = self._tried[box]
-            sure = classifier.forest.votes(points).max(axis=-1)
+            votes = classifier.forest.votes(points)
+            sure = calibrated(votes[votes.any(axis=-1)], classifier.exponent).max(axis=-1)
             # Dead cells add no doubt, so a section that is mostly empty is not suggested.
-            doubts.append((np.mean((1 - sure) * (sure > 0)), dim, number, sure[sure > 0]))
-        _, dim, number, sure = max(doubts, key=lambda one: one[0])
-        return dim, number, float(sure.mean()) if sure.size else 1.0
+            if sure.size:
+                doubts.append((np.sum(1 - sure) / len(votes), dim, number, float(sure.mean())))
+        return [one[1:] for one in sorted(doubts, key=lambda one: -one[0])]
 
     def _candidates(self) -> Iterator[tuple[str, float, Box]]:
         shape, dims = self._cells.shape, survey_dims(self._frame)[:-1]

@@ -12,7 +12,7 @@ from bokeh.layouts import row
 
 from texture_dask.errors import InputError
 from texture_dask.geometry.axes import is_line, survey_dims
-from texture_dask.pipeline.runs import CLASS_CONFIDENCE, Run
+from texture_dask.pipeline.runs import Run, is_taught
 from texture_dask.viewer.scene_panel import ScenePanel
 from texture_dask.views.address import Address
 from texture_dask.views.domain_list import DomainList
@@ -105,7 +105,7 @@ class Page:
     def _chosen(self) -> tuple[Results, Display]:
         """Return the run whose labels are meant, and what to show of it."""
         run, name, k = self.run, self._name.value, int(self._k.value)
-        self._k.disabled = name in (CLASSES, CLASS_CONFIDENCE)
+        self._k.disabled = is_taught(name)
         if self._k.disabled and isinstance(run, Run):
             run = run.classes
             name, k = DOMAINS if name == CLASSES else name, chosen_k(run)
