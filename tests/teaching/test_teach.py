@@ -10,6 +10,7 @@ from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.metrics import normalized_mutual_info_score
 
 import texture_dask as td
+from texture_dask.pipeline.runs import _out_of_date
 from texture_dask.synthetic.hard_rock import UNIT_NAMES, hard_rock_survey
 from texture_dask.teaching.forest import Classifier, Forest
 
@@ -110,6 +111,7 @@ def test_every_class_has_a_probability_and_a_range(copy):
             run.volume("probability_4")
 
 
+@pytest.mark.slow
 def test_an_order_is_obeyed_and_the_score_and_next_picks_are_printed(copy, truth, cli, tmp_path):
     def host_over_cover(classes):
         return (np.maximum.accumulate(classes == 2, axis=2) & (classes == 1)).sum()
@@ -134,6 +136,9 @@ def test_an_order_is_obeyed_and_the_score_and_next_picks_are_printed(copy, truth
     assert "Pick next: {} {:g} (".format(*places.iloc[0]) in printed
     assert places["confidence"].iloc[0] < places["confidence"].iloc[-1]
     assert Classifier.load(copy.folder / "classes/model.npz").order == (NAMES[0], "NA")
+
+    advice = shlex.split(_out_of_date(copy.folder / "classes", "classes"))
+    assert advice[-2:] == ["--order", "=cover,NA"]
 
     free = td.teach(copy, path, progress=False).volume("classes").values
     assert host_over_cover(free) > 1000

@@ -123,7 +123,7 @@ def score(
     ]
     columns = ["nmi", "ari", "nmi_depth_bands", "ari_depth_bands"]
     columns += ["contact_f", "misfit", "contact_f_depth_bands", "misfit_depth_bands"]
-    used = np.flatnonzero(counts[0, 0].sum(axis=1))
+    used = np.flatnonzero(counts[0, 0].sum(axis=1)).tolist()
     names = [names[n] if n < len(names) else str(n) for n in used]
     for row, (domains, bands), k in zip(rows, counts[:, :, used], run.ks, strict=True):
         # A mask's two names are ours, and say nothing of a domain that happens to have one.
