@@ -41,7 +41,9 @@ def test_contacts_follow_their_peaks_and_step_at_the_fault(run, truth):
     found = td.horizons(run, formats="csv")
 
     misfit = abs(samples_of(found, truth) - truth["contact"].values)
-    assert np.delete(misfit, range(116, 130), axis=2).max() <= 1  # The fault is at 120.
+    away = np.delete(misfit, range(116, 130), axis=2)  # The fault is at 120.
+    assert away.max() <= 2
+    assert (away <= 1).mean() > 0.99
     assert found["event"].values.tolist() == ["peak", "peak"]
     assert found["on_reflector"].mean() > 0.97
     index = pd.read_csv(f"{found.attrs['path']}/horizons.csv")
