@@ -23,7 +23,7 @@ WORKFLOWS = Path(__file__).parents[2] / "workflows"
         ("hard-rock-3d", range(2, 12), 4),
         ("aaspi", range(4, 9), 8),
         ("fractures", range(3, 7), 6),
-        ("large-survey", [4, 6, 8], 22),
+        ("large-survey", [4, 6, 8], 26),
     ],
 )
 def test_a_cube_goes_through(tmp_path, name, ks, attributes):
