@@ -65,7 +65,7 @@ def bodies(
     domain : int or str
         Its number or its name; or "all", for one table and one DXF with a layer for each.
     k : int, optional
-        By default, the suggested one.
+        By default, `domains.chosen` or the suggested one.
     min_voxels : int
         Smaller bodies are left out.
     meshes : int

@@ -65,7 +65,7 @@ def figure(
     top, base : path or float, optional
         The horizons of that map. Alone, they give the dominant domain, or the slice along one.
     k : int, optional
-        By default, the suggested one.
+        By default, `domains.chosen` or the suggested one.
     domain : int, str or list
         Show only these, by number or name.
     style : {"domains", "contacts", "amplitude"}

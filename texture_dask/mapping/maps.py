@@ -59,7 +59,7 @@ def maps(
     output : path, optional
         By default, `maps` in the run's folder, or `maps-2` and so on if that holds other maps.
     k : int, optional
-        By default, the suggested one.
+        By default, `domains.chosen` or the suggested one.
     domain : int, str or list
         Map the share and thickness of only these, by number or name.
     velocity : float, path or dict, optional

@@ -138,7 +138,7 @@ def facies(
         From `pool` and `cell_measures`.
     seismic : xarray.DataArray
     k : int, optional
-        By default, the suggested one.
+        By default, `domains.chosen` or the suggested one.
 
     Returns
     -------

@@ -46,7 +46,7 @@ def open_seismic(
     region : dict or Region, optional
         The part to keep, such as ``{"inline": (350, 400), "top": "seabed.txt"}``.
     **options
-        How to read the file, such as ``vertical="depth"``; see `SegyOptions`.
+        How to read the file, such as ``vertical="depth"``; see docs/inputs.md.
 
     Returns
     -------

@@ -58,7 +58,7 @@ def split(
     names : list of str, optional
         For the new domains, which are numbered on from k.
     k : int, optional
-        By default, the suggested one.
+        By default, `domains.chosen` or the suggested one.
     site : str or path, optional
         By default, the current dask client or else threads.
     progress : bool

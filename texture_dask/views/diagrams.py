@@ -46,7 +46,7 @@ def reference_diagram(run: Results, k: int | None = None, *, ax: Axes | None = N
     ----------
     run : Run
     k : int, optional
-        By default, the suggested one.
+        By default, `domains.chosen` or the suggested one.
     ax : matplotlib.axes.Axes, optional
 
     References
@@ -206,7 +206,7 @@ def cross_plot(
     x, y : str
         The attributes.
     k : int, optional
-        By default, the suggested one.
+        By default, `domains.chosen` or the suggested one.
     ax : matplotlib.axes.Axes, optional
 
     Examples

@@ -244,7 +244,7 @@ def render(
     style : {"cutaway", "slices", "bodies"}
         A cube without its nearest corner; three crossing slices; or the whole volume, ray-cast.
     k : int, optional
-        By default, the suggested one.
+        By default, `domains.chosen` or the suggested one.
     domains : list of int, optional
         The domains to show. By default all, and for "bodies" the smallest.
     volume : str or xarray.DataArray

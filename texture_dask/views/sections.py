@@ -44,7 +44,7 @@ def section(
     name : str or xarray.DataArray
         "domains", "amplitude", an attribute or a dip; or any array on the survey's grid.
     k : int, optional
-        By default, the suggested one.
+        By default, `domains.chosen` or the suggested one.
     phase : bool
         Shade all but amplitudes by the cosine of instantaneous phase, so that reflectors show.
     overlay : str or xarray.DataArray, optional

@@ -49,7 +49,7 @@ def hole_tracks(
     volumes : list of str or xarray.DataArray
         Volumes to draw as curves, such as a conductivity. One with a log's name joins that log.
     k : int, optional
-        By default, the suggested one.
+        By default, `domains.chosen` or the suggested one.
     axes : list of matplotlib.axes.Axes, optional
         One for the seismic, one for the domains, and one for each further track.
 

@@ -108,7 +108,7 @@ def tie_wells(
     logs, stripes : list of str, optional
         The logs to use, by default all; the holes to draw, by default the twelve longest.
     k : int, optional
-        For the report; by default, the suggested one. The tables hold every k.
+        For the report; by default, `domains.chosen` or the suggested one. Tables hold every k.
     site : str or path, optional
         Where to count a shell's voxels. By default, on the current dask client or on threads.
     progress : bool
