@@ -128,17 +128,29 @@ def test_a_directive_displaces_the_one_that_it_may_not_stand_beside(scheduler, t
         assert ours not in script
 
 
-@pytest.mark.parametrize("thread", [False, True])
-def test_dask_jobqueue_is_imported_in_any_thread_and_leaves_ctrl_c_alone(thread):
-    script = f"""
-import importlib, signal
-from concurrent.futures import ThreadPoolExecutor
-before = signal.signal, signal.getsignal(signal.SIGINT)
-load = lambda: importlib.import_module("texture_dask.sites.jobqueue")
-ThreadPoolExecutor().submit(load).result() if {thread} else load()
-assert (signal.signal, signal.getsignal(signal.SIGINT)) == before
+def test_loading_dask_jobqueue_leaves_ctrl_c_alone():
+    script = """
+import signal
+before = signal.getsignal(signal.SIGINT)
+import texture_dask.sites.jobqueue
+assert signal.getsignal(signal.SIGINT) == before
 """
-    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_thread_that_cannot_load_dask_jobqueue_is_told_a_remedy_that_works():
+    script = """
+import importlib
+from concurrent.futures import ThreadPoolExecutor
+def fault():
+    loading = ThreadPoolExecutor().submit(importlib.import_module, "texture_dask.sites.jobqueue")
+    return loading.exception()
+first = fault()
+assert first is None or "Put `import dask_jobqueue` before" in str(first), first
+import dask_jobqueue
+assert fault() is None
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
 
 
 def test_arguments_reach_the_driver_as_text():

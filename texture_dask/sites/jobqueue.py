@@ -2,33 +2,27 @@
 
 import signal
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import dask.config
-import distributed  # noqa: F401 (it is imported first, so that only dask-jobqueue is held back)
+
+from texture_dask.errors import RunError
 
 CONFIG_NAME = "texture-dask"
 
-
-@contextmanager
-def _keeping_the_interrupt_handler() -> Iterator[None]:
-    """The import makes Ctrl-C exit, and so fails in any thread but the main one."""
-    install, handler = signal.signal, signal.getsignal(signal.SIGINT)
-    main = threading.main_thread()
-    if threading.current_thread() is not main:
-        signal.signal = lambda *call: install(*call) if threading.current_thread() is main else None
-    try:
-        yield
-    finally:
-        if handler is not None:
-            signal.signal(signal.SIGINT, handler)
-        signal.signal = install
-
-
-with _keeping_the_interrupt_handler():
+# Importing dask-jobqueue 0.9.0 makes Ctrl-C call sys.exit, which only the main thread may arrange.
+_on_interrupt = signal.getsignal(signal.SIGINT)
+try:
     from dask_jobqueue import PBSCluster, SLURMCluster
+except ValueError as error:
+    if threading.current_thread() is threading.main_thread():
+        raise
+    raise RunError(
+        "A site with a queue needs dask-jobqueue, which only the main thread can load. "
+        "Put `import dask_jobqueue` before the line that starts this thread."
+    ) from error
+if _on_interrupt is not None and signal.getsignal(signal.SIGINT) != _on_interrupt:
+    signal.signal(signal.SIGINT, _on_interrupt)
 
 CLUSTERS: dict[str, Any] = {"slurm": SLURMCluster, "pbs": PBSCluster}
 
