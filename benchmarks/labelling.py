@@ -12,11 +12,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from texture_dask.teaching.descriptors import DESCRIPTORS, describe
-from texture_dask.teaching.labelling import Classifier, cut_patches, superpixels, unit_contrast
-from texture_dask.teaching.options import LabellingOptions
-from texture_dask.teaching.retrieval import dissimilarity, signatures
+from texture_dask.teaching.descriptors import DESCRIPTORS, describe, dissimilarity, signatures
+from texture_dask.teaching.labelling import PatchClassifier, cut_patches, superpixels, unit_contrast
 from texture_dask.teaching.scores import class_scores, confusion_matrix
+from texture_dask.teaching.settings import LabellingOptions
 
 COLUMNS = ["PA", "MCA", "MIU", "FWIU"]
 PAPER = {
@@ -48,7 +47,7 @@ class Section:
             (self.rows[name],) = describe(patches, [name])
             seconds[name] = (time.process_time() - started) / len(patches)
 
-    def confusion(self, classifier: Classifier) -> np.ndarray:
+    def confusion(self, classifier: PatchClassifier) -> np.ndarray:
         found = classifier.predict([self.rows[name] for name in classifier.descriptors])
         return confusion_matrix(self.truth, found[self.numbers], len(classifier.classes))
 
@@ -76,7 +75,7 @@ def main() -> None:
 
     def from_patches(names: Sequence[str]) -> list[float]:
         own = {name: rows[name] for name in names}
-        classifier = Classifier.fit(own, public["labels"], classes, DEFAULTS.patch)
+        classifier = PatchClassifier.fit(own, public["labels"], classes, DEFAULTS.patch)
         return scored([section.confusion(classifier) for section in sections])
 
     def leaving_one_out(names: Sequence[str]) -> list[float]:
@@ -85,7 +84,7 @@ def main() -> None:
             others = [section for section in sections if section is not left_out]
             own = {name: np.vstack([other.rows[name] for other in others]) for name in names}
             labels = np.concatenate([other.at_centroids for other in others])
-            classifier = Classifier.fit(own, labels, classes, DEFAULTS.patch)
+            classifier = PatchClassifier.fit(own, labels, classes, DEFAULTS.patch)
             confusions.append(left_out.confusion(classifier))
         return scored(confusions)
 

@@ -7,11 +7,10 @@ import time
 
 import numpy as np
 
-from texture_dask.mt.bridge import Bridge, majority
+from texture_dask.mt.bridge import Bridge, displaced, majority, prior_model
 from texture_dask.mt.embedded import Embedded
 from texture_dask.mt.meshes import design_mesh
-from texture_dask.mt.priors import displaced, prior_model
-from texture_dask.mt.problems import Problem
+from texture_dask.mt.problems import InverseProblem
 from texture_dask.mt.synthetic import Earth, measured, stations
 from texture_dask.synthetic.hard_rock import hard_rock_survey
 
@@ -30,7 +29,7 @@ def main() -> None:
     print(f"Data from {fine.shape} cells, inverted on {mesh.shape}")
 
     def error_from(name: str, prior: np.ndarray, labels: np.ndarray) -> tuple[float, np.ndarray]:
-        problem = Problem(mesh, data, prior, labels, EVERY_BOUNDARY, labels < 0, 1.05, 20)
+        problem = InverseProblem(mesh, data, prior, labels, EVERY_BOUNDARY, labels < 0, 1.05, 20)
         started = time.process_time()
         found = Embedded().invert(problem, name, lambda rms: None)
         error = earth.error(mesh, data, found.model)

@@ -30,7 +30,7 @@ from texture_dask.mt.modem_data import data_text
 from texture_dask.mt.synthetic import OHM_METRES, Earth, measured, stations
 from texture_dask.synthetic.hard_rock import UNIT_NAMES, hard_rock_survey
 from texture_dask.views.shading import Scale
-from texture_dask.wells.synthetic import DATUM, drill
+from texture_dask.wells.demo import DATUM, drill
 
 IMAGES = Path(__file__).parent / "images"
 K = 3

@@ -1,9 +1,10 @@
-"""What the package raises and warns with."""
+"""The errors and warnings that the package gives, and the wording that they share."""
 
 import difflib
 import importlib.util
 import warnings
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 
@@ -49,3 +50,17 @@ def import_extra(module: str, extra: str, purpose: str, load: bool = True) -> An
             f"{purpose} needs {module}, which is not installed. "
             f'In the texture-dask source folder, run: pip install ".[{extra}]"'
         ) from error
+
+
+@dataclass
+class Findings:
+    """What was chosen and why, by subject, and the warnings that remain."""
+
+    detected: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def warn(self, message: str) -> None:
+        """Give a warning now, and keep it."""
+        if message not in self.warnings:
+            self.warnings.append(message)
+            warnings.warn(message, DataWarning, stacklevel=3)

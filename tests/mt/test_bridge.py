@@ -5,9 +5,8 @@ import xarray as xr
 from texture_dask import DataWarning, InputError
 from texture_dask.geometry.space import Space
 from texture_dask.mt import bridge
-from texture_dask.mt.bridge import Bridge, check_thickness, majority
+from texture_dask.mt.bridge import Bridge, check_thickness, displaced, majority, prior_model
 from texture_dask.mt.meshes import Frame, Mesh
-from texture_dask.mt.priors import displaced, prior_model
 
 FRAME = Frame(1000.0, 5000.0, 80.0, azimuth=25.0)
 LAYERS = np.array([2.0, 18, 40, 40, 400])

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from texture_dask.mt.comparison import Trial, score_table, verdict
-from texture_dask.mt.problems import Inversion
+from texture_dask.mt.problems import Comparison, Inversion, score_table, verdict
 
 
 @pytest.mark.parametrize(
@@ -11,4 +10,4 @@ from texture_dask.mt.problems import Inversion
 )
 def test_the_verdict_ignores_the_final_rms(guided, control, words):
     runs = (Inversion(None, None, None, np.array([start, 1])) for start in (10, guided, control))
-    assert verdict(score_table([Trial(100, *runs)])).startswith(words)
+    assert verdict(score_table([Comparison(100, *runs)])).startswith(words)

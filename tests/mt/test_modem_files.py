@@ -8,7 +8,7 @@ from texture_dask.mt import modem_runs
 from texture_dask.mt.meshes import Mesh
 from texture_dask.mt.modem_data import data_text, read_data, read_predicted, station_codes
 from texture_dask.mt.modem_models import covariance_text, model_text, read_covariance, read_model
-from texture_dask.mt.problems import Problem
+from texture_dask.mt.problems import InverseProblem
 from texture_dask.mt.synthetic import stations
 
 MESH = Mesh((np.array([1.0, 2]), np.array([3.0, 4, 5]), np.array([6.0, 7, 8, 9])), (-1, -2, -3))
@@ -117,7 +117,7 @@ def test_other_scales_and_a_missing_origin(tmp_path, scale, value):
 def test_the_files_of_an_inversion_avoid_modems_traps():
     labels = np.zeros(MESH.shape, np.uint8)
     labels[1, 0], labels[0, 2, 3] = 9, 255
-    problem = Problem(MESH, DATA, MODEL / 100, labels, ((0, 9),), labels < 0, 1, 7)
+    problem = InverseProblem(MESH, DATA, MODEL / 100, labels, ((0, 9),), labels < 0, 1, 7)
     files = modem_runs.input_files(problem, 0.25)
     assert set(files) == set(modem_runs.ARGUMENTS[2:])
 

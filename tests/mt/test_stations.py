@@ -6,9 +6,9 @@ from texture_dask import DataWarning, InputError
 from texture_dask.mt.edi import read_edi
 from texture_dask.mt.embedded import Embedded
 from texture_dask.mt.layout import lay_out
-from texture_dask.mt.options import DataOptions, MeshOptions
 from texture_dask.mt.placing import load_stations
-from texture_dask.mt.problems import Problem
+from texture_dask.mt.problems import InverseProblem
+from texture_dask.mt.settings import DataOptions, MeshOptions
 from texture_dask.mt.soundings import FIELD_UNIT
 
 PERIODS = np.array([0.01, 0.1, 1.0])
@@ -171,6 +171,8 @@ def test_a_real_modem_mesh_keeps_its_air_and_is_not_for_the_embedded_engine(data
     assert layout.mesh.origin == (-15500, -21500, -67)
     np.testing.assert_allclose(np.exp(np.unique(start)), [40, 1e12], 1e-3)
     with pytest.raises(InputError, match="has topography"):
-        Embedded().check(Problem(layout.mesh, layout.data, start, None, (), layout.frozen, 1, 1))
+        Embedded().check(
+            InverseProblem(layout.mesh, layout.data, start, None, (), layout.frozen, 1, 1)
+        )
     with pytest.raises(InputError, match="EDI files do not say where"):
         laid_out(folder / "edi", mesh)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from support.drawn_runs import ORIGIN, survey
 from texture_dask.geometry.space import Space
 from texture_dask.mt.meshes import Frame, Mesh
-from texture_dask.mt.volumes import conductivity_volume
+from texture_dask.mt.results import conductivity_volume
 
 
 @pytest.mark.parametrize("is_2d", [False, True])

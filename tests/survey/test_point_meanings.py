@@ -12,9 +12,9 @@ import texture_dask as td
 from support.properties import seeded
 from support.segy import write_line
 from texture_dask.domains.bodies import body_blocks, find_bodies
+from texture_dask.errors import Findings
 from texture_dask.formats.csv import write_table
 from texture_dask.geometry.axes import frame_of
-from texture_dask.geometry.findings import Findings
 from texture_dask.geometry.frames import with_options
 from texture_dask.geometry.options import SegyOptions
 from texture_dask.geometry.space import Space

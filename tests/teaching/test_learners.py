@@ -15,8 +15,8 @@ from texture_dask.errors import RunError
 from texture_dask.parallel.halo import Patch, apply_stencil
 from texture_dask.teaching import voting
 from texture_dask.teaching.boosting import FEATURES, Boosted, Trees, context_features
-from texture_dask.teaching.labelling import Classifier
-from texture_dask.teaching.retrieval import retrieve, signatures
+from texture_dask.teaching.descriptors import retrieve, signatures
+from texture_dask.teaching.labelling import PatchClassifier
 from texture_dask.teaching.scores import body_scores, class_scores, confusion_matrix
 
 EVERYTHING = (slice(None), slice(None))
@@ -95,7 +95,7 @@ def test_a_classifier_separates_features_of_any_scale(random, count):
     rows = (np.eye(count)[labels] + random.normal(0, 0.1, (90, count))) * 1e3 ** np.arange(
         count
     ) + 50
-    model = Classifier.fit({"glcm": rows[:60]}, labels[:60], "abc"[:count], 15)
+    model = PatchClassifier.fit({"glcm": rows[:60]}, labels[:60], "abc"[:count], 15)
     np.testing.assert_array_equal(model.predict([rows[60:]]), labels[60:])
 
 

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from texture_dask.teaching.probabilities import calibrated, fit_exponent, in_order
+from texture_dask.teaching.forest import calibrated, fit_exponent, in_order
 
 
 @pytest.mark.parametrize("exponent", [0.5, 1, 2.5])

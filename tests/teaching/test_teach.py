@@ -12,7 +12,7 @@ from sklearn.metrics import normalized_mutual_info_score
 import texture_dask as td
 from texture_dask.pipeline.runs import _out_of_date
 from texture_dask.synthetic.hard_rock import UNIT_NAMES, hard_rock_survey
-from texture_dask.teaching.forest import Classifier, Forest
+from texture_dask.teaching.forest import Forest, ForestClassifier
 
 SHAPE = (32, 40, 60)
 SETTINGS = {"preset": "published", "segy.vertical": "depth", "domains.k": 3, "domains.restarts": 2}
@@ -69,8 +69,10 @@ def test_the_stored_forest_votes_as_scikit_learns_does(tmp_path):
     points, others = random.normal(size=(2, 5, 3000)).astype("f4")
     labels = np.array([0, 1, 3])[np.digitize(points[0] * points[1], [-0.3, 0.3])]
     fitted = ExtraTreesClassifier(8, min_samples_leaf=3, random_state=0).fit(points.T, labels)
-    Classifier(Forest.of(fitted, 4), tuple("abcde"), tuple("wxyz"), "").save(tmp_path / "m.npz")
-    votes = Classifier.load(tmp_path / "m.npz").forest.votes(others)
+    ForestClassifier(Forest.of(fitted, 4), tuple("abcde"), tuple("wxyz"), "").save(
+        tmp_path / "m.npz"
+    )
+    votes = ForestClassifier.load(tmp_path / "m.npz").forest.votes(others)
     np.testing.assert_allclose(votes[:, [0, 1, 3]], fitted.predict_proba(others.T), atol=1e-6)
 
 
@@ -100,7 +102,7 @@ def test_every_class_has_a_probability_and_a_range(copy):
     np.testing.assert_allclose(each.sum(axis=0), np.where(live, 1, np.nan), atol=0.01)
     np.testing.assert_array_equal(each.max(axis=0), confidence)
     np.testing.assert_array_equal(np.choose(classes.clip(1) - 1, each), confidence)
-    assert Classifier.load(copy.folder / "classes/model.npz").exponent > 1
+    assert ForestClassifier.load(copy.folder / "classes/model.npz").exponent > 1
     table = td.bodies(copy.classes, "body", meshes=0, min_voxels=1, progress=False)
     low, middle, high = (table[f"volume_m3_p{n}"].sum() for n in (90, 50, 10))
     voxel = table["volume_m3"].sum() / table["voxels"].sum()
@@ -135,7 +137,7 @@ def test_an_order_is_obeyed_and_the_score_and_next_picks_are_printed(copy, truth
     places = pd.read_csv(copy.folder / "classes/pick-next.csv")
     assert "Pick next: {} {:g} (".format(*places.iloc[0]) in printed
     assert places["confidence"].iloc[0] < places["confidence"].iloc[-1]
-    assert Classifier.load(copy.folder / "classes/model.npz").order == (NAMES[0], "NA")
+    assert ForestClassifier.load(copy.folder / "classes/model.npz").order == (NAMES[0], "NA")
 
     advice = shlex.split(_out_of_date(copy.folder / "classes", "classes"))
     assert advice[-2:] == ["--order", "=cover,NA"]

@@ -4,7 +4,7 @@ import pytest
 import texture_dask as td
 from support.volumes import survey
 from texture_dask.views import decimation
-from texture_dask.views.camera import Bodies, Camera, as_picture
+from texture_dask.views.camera import Camera, RayCaster, as_picture
 from texture_dask.views.results import ArrayResults
 from texture_dask.views.scenes import Scene
 
@@ -14,7 +14,9 @@ RED_AND_BLUE = np.array([[0, 0, 0, 0], [1, 0, 0, 1], [0, 0, 1, 1]], float)
 def cast(labels, colours, azimuth, elevation):
     camera = Camera(np.ones(3), False, azimuth, elevation, 150)
     rays = len(camera.origins)
-    pixels = Bodies(labels, colours).paint(camera, np.zeros((rays, 4), "f4"), np.full(rays, np.inf))
+    pixels = RayCaster(labels, colours).paint(
+        camera, np.zeros((rays, 4), "f4"), np.full(rays, np.inf)
+    )
     return camera, as_picture(camera, pixels)
 
 

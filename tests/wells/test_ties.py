@@ -9,10 +9,9 @@ from numpy.testing import assert_allclose
 import texture_dask as td
 from support.drawn_runs import small_run, survey, with_labels
 from texture_dask.geometry.space import Space
-from texture_dask.wells.corridors import Corridor
 from texture_dask.wells.holes import Hole, Log
 from texture_dask.wells.paths import Path3D
-from texture_dask.wells.sampling import sample_holes
+from texture_dask.wells.sampling import Corridor, sample_holes
 from texture_dask.wells.seismograms import seismogram
 
 DEPTHS = 5.0 * np.arange(200)

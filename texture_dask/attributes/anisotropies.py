@@ -23,9 +23,9 @@ from texture_dask.attributes.measures import ROUGHNESS
 from texture_dask.attributes.options import (
     GlcmOptions,
     Levels,
+    MetresPerSecond,
     Names,
     Options,
-    Velocity,
     WindowSetting,
     among,
     from_arguments,
@@ -57,7 +57,7 @@ class AnisotropyOptions(Options):
     )
     directions: Literal["lateral", "all"] | None = None
     threshold: Annotated[float, Field(ge=1)] = 1.15
-    velocity: Velocity | None = None
+    velocity: MetresPerSecond | None = None
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from texture_dask.attributes.measures import MEASURES
-from texture_dask.attributes.windows import Window, parse_window
+from texture_dask.attributes.windows import WindowSize, parse_window
 from texture_dask.errors import InputError, suggest
 from texture_dask.settings_files import normal_key, validate
 
@@ -74,7 +74,7 @@ def or_none(word: str) -> BeforeValidator:
 
 
 AUTO = or_none("auto")
-Paths = Annotated[tuple[Path, ...], BeforeValidator(as_list)]
+PathList = Annotated[tuple[Path, ...], BeforeValidator(as_list)]
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
 
 
@@ -85,7 +85,7 @@ def among(known: Collection[str], names: tuple[str, ...]) -> tuple[str, ...]:
     return names
 
 
-def _parse_windows(windows: Any) -> tuple[Window, ...]:
+def _parse_windows(windows: Any) -> tuple[WindowSize, ...]:
     """Read one window, or a list of them. An empty list asks for the method's own."""
     if isinstance(windows, list | tuple) and not windows:
         return ()
@@ -107,11 +107,11 @@ def _rising(limits: tuple[float, float]) -> tuple[float, float]:
     return limits
 
 
-WindowSetting = Annotated[Window, BeforeValidator(parse_window)]
+WindowSetting = Annotated[WindowSize, BeforeValidator(parse_window)]
 Names = Annotated[tuple[str, ...], BeforeValidator(as_names)]
 Levels = Annotated[int, Field(ge=2, le=MOST_LEVELS)]
-Velocity = Annotated[float, Field(ge=100, le=20_000)]
-Steps = Annotated[tuple[tuple[int, ...], ...], AfterValidator(_check_steps)]
+MetresPerSecond = Annotated[float, Field(ge=100, le=20_000)]
+PairSteps = Annotated[tuple[tuple[int, ...], ...], AfterValidator(_check_steps)]
 
 
 class GainOptions(Options):
@@ -129,8 +129,8 @@ class DipOptions(Options):
     )
     max: Annotated[float, Field(gt=0, le=100)] = 8.0
     window: WindowSetting = (9, 9, 15)
-    velocity: Velocity | None = None
-    files: Paths = ()
+    velocity: MetresPerSecond | None = None
+    files: PathList = ()
     units: (
         Literal["us/m", "ms/m", "mm/m", "m/m", "degrees", "ms/trace", "m/trace", "samples/trace"]
         | None
@@ -153,7 +153,7 @@ class DipOptions(Options):
 class GlcmOptions(Options):
     """The `glcm` section of a workflow; see `glcm`."""
 
-    window: Annotated[tuple[Window, ...], BeforeValidator(_parse_windows)] = ((5, 5, 9),)
+    window: Annotated[tuple[WindowSize, ...], BeforeValidator(_parse_windows)] = ((5, 5, 9),)
     levels: Levels = 32
     limits: Annotated[tuple[float, float], AfterValidator(_rising)] | None = None
     attributes: Annotated[
@@ -161,7 +161,7 @@ class GlcmOptions(Options):
         AfterValidator(partial(among, MEASURES)),
         Field(min_length=1),
     ] = DOMAINING_ATTRIBUTES
-    directions: Literal["lateral", "all"] | Steps | None = None
+    directions: Literal["lateral", "all"] | PairSteps | None = None
     distance: Annotated[int, Field(ge=1)] = 1
     combine: Literal["pooled", "mean", "separate"] = "pooled"
     footprint: Literal["rectangle", "ellipse"] = "rectangle"

@@ -11,7 +11,7 @@ from texture_dask.errors import InputError
 if TYPE_CHECKING:
     from texture_dask.geometry.axes import Labelled
 
-Window = tuple[int | str, ...]
+WindowSize = tuple[int | str, ...]
 """Odd counts of traces and samples, or lengths such as "100 m" and "36 ms"."""
 
 MOST_TRACES_A_SIDE = 101
@@ -23,7 +23,7 @@ _LENGTH = re.compile(r"(\d+(?:\.\d*)?|\.\d+)\s*(ms|ft|m|s)")
 _UNITS = {"m": ("m", 1.0), "ft": ("m", 0.3048), "ms": ("ms", 1.0), "s": ("ms", 1000.0)}
 
 
-def parse_window(window: Any) -> Window:
+def parse_window(window: Any) -> WindowSize:
     """Check a window's form, which needs no survey. "5x5x9" is read as (5, 5, 9)."""
     sides = re.split(r"\s*[x,;]\s*", window.lower()) if isinstance(window, str) else window
     if not hasattr(sides, "__len__") or len(sides) not in (2, 3):

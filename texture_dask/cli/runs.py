@@ -21,7 +21,7 @@ from texture_dask.jobs.arguments import (
     queue,
 )
 
-Source = Annotated[
+Sources = Annotated[
     list[Path],
     typer.Argument(metavar="SOURCE...", help="A survey, several 2D lines, or a workflow file."),
 ]
@@ -37,7 +37,7 @@ def demo(
     preset: Preset = None,
 ) -> None:
     """Make a synthetic survey with known truth, run a job on it, and score the result."""
-    from texture_dask.cli.demos import run_demo
+    from texture_dask.cli.examples import run_demo
     from texture_dask.jobs.workflow_files import parse_changes, with_changes
 
     settings = with_changes(parse_changes(changes), preset=preset)
@@ -45,7 +45,7 @@ def demo(
 
 
 def run(
-    source: Source,
+    source: Sources,
     output: Output,
     changes: Changes = None,
     site: SiteName = None,
@@ -68,7 +68,7 @@ def run(
 
 
 def plan(
-    source: Source,
+    source: Sources,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="DIR", help="The run folder.")
     ] = None,
@@ -147,7 +147,7 @@ def check_site(
 
 
 def submit(
-    source: Source,
+    source: Sources,
     output: Output,
     changes: Changes = None,
     site: SiteName = None,

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import texture_dask as td
-from texture_dask.cli.runs import Source
+from texture_dask.cli.runs import Sources
 from texture_dask.jobs.arguments import Changes, Folder, Preset, SiteName, Vertical, job_arguments
 
 Port = Annotated[int, typer.Option("--port", help="On loopback; by default, any free one.")]
@@ -23,7 +23,7 @@ def view(folder: Folder, port: Port = 0, horizon: Horizons = None) -> None:
 
 
 def preview(
-    source: Source,
+    source: Sources,
     changes: Changes = None,
     port: Port = 0,
     preset: Preset = None,

@@ -8,11 +8,11 @@ import xarray as xr
 from texture_dask.errors import InputError
 from texture_dask.geometry.axes import frame_of, survey_dims
 
-Picks = Sequence[Sequence[float]]
+PickedPoints = Sequence[Sequence[float]]
 
 
 def pick_indices(
-    survey: xr.Dataset | xr.DataArray, picks: Picks, extent: xr.Dataset | None = None
+    survey: xr.Dataset | xr.DataArray, picks: PickedPoints, extent: xr.Dataset | None = None
 ) -> list[dict[str, int]]:
     """Return the nearest voxel to each pick, and refuse one outside the survey, or `extent`."""
     dims, frame = survey_dims(survey), frame_of(survey)
@@ -35,7 +35,7 @@ def pick_indices(
 
 
 def picked_values(
-    features: Mapping[str, xr.DataArray], picks: Picks, survey: xr.Dataset | None = None
+    features: Mapping[str, xr.DataArray], picks: PickedPoints, survey: xr.Dataset | None = None
 ) -> np.ndarray | None:
     """Return the (attributes, picks) values at the picks, or None if there are none.
 

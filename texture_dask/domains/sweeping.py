@@ -16,7 +16,7 @@ from texture_dask.domains.coherence import coherence_by_k
 from texture_dask.domains.fitting import apply_fit, check_model, fit_domains
 from texture_dask.domains.model import Model
 from texture_dask.domains.options import SweepOptions
-from texture_dask.domains.picks import Picks, picked_values
+from texture_dask.domains.picks import PickedPoints, picked_values
 from texture_dask.domains.results import Sweep, depth_warning
 from texture_dask.domains.scores import FACIES_PRICE, add_worth, score_table
 from texture_dask.errors import DataWarning, InputError
@@ -37,7 +37,7 @@ def sweep(
     method: str | None = None,
     fuzziness: float | None = None,
     pca: int | None = None,
-    picks: Picks | None = None,
+    picks: PickedPoints | None = None,
     model: Sweep | None = None,
     scratch: str | Path | None = None,
     sample: int | str | None = None,

@@ -12,14 +12,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from texture_dask.errors import InputError
+from texture_dask.errors import Findings, InputError
 from texture_dask.formats.array_files import opened, refuse_unwritten
 from texture_dask.formats.segy.headers import apply_scalar
 from texture_dask.geometry.axes import CUBE_DIMS, LINE_DIMS, cube_shape, with_numeric_axes
-from texture_dask.geometry.findings import Findings
 from texture_dask.geometry.frames import with_positions, with_sampling
 from texture_dask.geometry.options import SegyOptions, option
-from texture_dask.geometry.traces import Reader, Traces, within
+from texture_dask.geometry.traces import TraceReader, Traces, within
 
 ALIASES = {
     "inline": ("inline", "iline", "il", "inl", "inlines", "ilines", "inline3d"),
@@ -46,7 +45,7 @@ UNITS = {
 
 @dataclass(frozen=True)
 class ArrayReader:
-    """A `Reader` that opens the file anew for each rectangle, so that it holds no handle.
+    """A `TraceReader` that opens the file anew for each rectangle, so that it holds no handle.
 
     Attributes
     ----------
@@ -88,7 +87,7 @@ class ArrayReader:
 
 @dataclass(frozen=True)
 class HeldReader:
-    """A `Reader` of a user's own array, which has the survey's dimensions in order."""
+    """A `TraceReader` of a user's own array, which has the survey's dimensions in order."""
 
     values: xr.Variable
     null_value: float | None
@@ -104,7 +103,7 @@ class HeldReader:
 
 def open_array(
     path: Path, options: SegyOptions, found: Findings, held: xr.DataArray | None = None
-) -> tuple[xr.Dataset, Reader]:
+) -> tuple[xr.Dataset, TraceReader]:
     """Return the tables and the reader of an array on disk, or of one that is `held`."""
     if held is not None:
         held = with_numeric_axes(held).rename(options.variable or "amplitude")

@@ -10,9 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from texture_dask.errors import InputError
+from texture_dask.errors import Findings, InputError
 from texture_dask.formats.units import split_heading
-from texture_dask.geometry.findings import Findings
 
 MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "undef", "-"))
 NULLS = (-999.0, -999.25, -9999.0, -9999.25, -99999.0, -999999.0)

@@ -6,10 +6,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from texture_dask.errors import InputError
+from texture_dask.errors import Findings, InputError
 from texture_dask.geometry import tiles
 from texture_dask.geometry.axes import vertical_dim
-from texture_dask.geometry.findings import Findings
 from texture_dask.geometry.frames import with_sampling
 from texture_dask.geometry.options import SegyOptions
 from texture_dask.geometry.traces import Traces, as_float32, within
@@ -18,7 +17,7 @@ from texture_dask.store.stores import Store
 
 @dataclass(frozen=True)
 class StoreReader:
-    """A `Reader` that goes through the store's checksums, so that damage is never read as fill."""
+    """A `TraceReader` that goes through the store's checksums, so that damage is never read as fill."""
 
     store: Store
     variable: str

@@ -15,14 +15,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from texture_dask.errors import InputError, listed
+from texture_dask.errors import Findings, InputError, listed
 from texture_dask.formats import xlsx
 from texture_dask.formats.columns import SAMPLED_ROWS, Table, is_missing, is_number, mostly_numbers
 from texture_dask.formats.headings import is_remark
 from texture_dask.formats.table_headers import declared_header
 from texture_dask.formats.text import plain_text, read_bytes
 from texture_dask.formats.units import unit_named
-from texture_dask.geometry.findings import Findings
 
 MOST_LINES = 20_000_000
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from texture_dask.errors import Findings
 from texture_dask.geometry import tiles
 from texture_dask.geometry.axes import is_line, lateral_dims, vertical_dim
-from texture_dask.geometry.findings import Findings
 from texture_dask.geometry.grids import BinGrid, fit_table
 from texture_dask.geometry.options import SegyOptions
 

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 from texture_dask.errors import InputError, suggest
 
 Byte = Annotated[int, Field(ge=1, le=239)]
-Count = Annotated[int, Field(ge=1, lt=2**31)]
+HeaderCount = Annotated[int, Field(ge=1, lt=2**31)]
 Scalar = Annotated[int, Field(ge=-32768, le=32767)]
 HeaderFormat = Literal["integer", "ieee", "ibm"]
 Length = Annotated[float, Field(gt=0)]
@@ -33,7 +33,9 @@ class SegyOptions(_Settings):
     crossline_byte: Byte | None = _optional("Trace header byte of the crossline number.")
     number_width: Literal[2, 4] | None = _optional("Bytes in each of those two numbers.")
     number_format: HeaderFormat | None = _optional("The kind of number that those two are.")
-    traces_per_inline: Count | None = _optional("Makes a cube of a file with no line numbers.")
+    traces_per_inline: HeaderCount | None = _optional(
+        "Makes a cube of a file with no line numbers."
+    )
     as_line: bool = _switch("Read the traces as one 2D line, in file order.")
     duplicates: Literal["first", "last", "mean"] | None = _optional(
         "What to keep where traces share a position."
@@ -63,7 +65,7 @@ class SegyOptions(_Settings):
     first_sample: float | None = _optional("Time, depth or elevation at which all traces start.")
     round_delays: bool = _switch("Move each trace to the nearest sample of a common axis.")
 
-    sample_count: Count | None = _optional("Samples in each trace.")
+    sample_count: HeaderCount | None = _optional("Samples in each trace.")
     sample_format: Literal[1, 2, 3, 5, 6, 7, 8, 9, 10, 11, 12, 15, 16] | None = _optional(
         "SEG-Y format code: 1 is IBM float, 5 is IEEE float."
     )
@@ -84,7 +86,7 @@ class Region(_Settings):
     top: Path | None = _optional("Horizon file: nothing above it is used.")
     base: Path | None = _optional("Horizon file: nothing below it is used.")
     polygon: Path | None = _optional("File of map corners: nothing outside them is used.")
-    fold: Count | None = _optional("Least fold of a trace that is used.")
+    fold: HeaderCount | None = _optional("Least fold of a trace that is used.")
 
     @field_validator("inline", "crossline", "cdp", "time", "depth")
     @classmethod

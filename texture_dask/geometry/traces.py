@@ -49,13 +49,13 @@ class Traces:
         return replace(self, samples=self.samples[..., samples], live_range=live_range)
 
 
-class Reader(Protocol):
+class TraceReader(Protocol):
     """Reads a rectangle of a survey's traces. A line is one inline wide."""
 
     @property
     def has_headers(self) -> bool: ...
 
-    def part(self, inlines: slice, crosslines: slice) -> "Reader":
+    def part(self, inlines: slice, crosslines: slice) -> "TraceReader":
         """Return the reader of a smaller rectangle, which holds only that one's share of tables."""
 
     def read(self) -> Traces: ...

@@ -7,10 +7,10 @@ import pandas as pd
 
 from texture_dask.domains.bodies import BodyBlock, body_outlines, body_spans
 from texture_dask.domains.shapes import along_line, axis_values, height_unit, levels_of
+from texture_dask.errors import Findings
 from texture_dask.files import whole_file
 from texture_dask.formats import dxf
 from texture_dask.formats.csv import write_table
-from texture_dask.geometry.findings import Findings
 from texture_dask.geometry.frames import georeference, with_options
 from texture_dask.geometry.options import SegyOptions
 from texture_dask.geometry.space import Space

@@ -13,7 +13,7 @@ from texture_dask.files import whole_file
 from texture_dask.formats.csv import write_table
 from texture_dask.formats.irap import write_irap
 from texture_dask.geometry.axes import is_line
-from texture_dask.geometry.rasters import NorthUp
+from texture_dask.geometry.surfaces import NorthUp
 from texture_dask.mapping import map_files
 from texture_dask.views.maps import Atlas, Sheet
 from texture_dask.views.shading import Scale

@@ -12,7 +12,7 @@ from texture_dask.files import whole_file
 from texture_dask.formats.csv import as_text, write_table
 from texture_dask.formats.geotiff import epsg_code, write_geotiff
 from texture_dask.formats.zmap import write_zmap
-from texture_dask.geometry.rasters import NorthUp
+from texture_dask.geometry.surfaces import NorthUp
 from texture_dask.survey.lines import NO_LINE
 from texture_dask.views.backdrop import DOTS_PER_INCH
 from texture_dask.views.maps import Atlas, Sheet

@@ -2,10 +2,11 @@
 
 import functools
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import xarray as xr
+from scipy import ndimage
 
 from texture_dask.errors import DataWarning, InputError
 from texture_dask.geometry.axes import is_line
@@ -146,3 +147,30 @@ def _count(
     for n in range(k):
         np.add.at(counts[..., n], column, ((tile == n + 1) @ overlaps).astype(np.int64))
     return distinct, counts
+
+
+def domain_means(labels: np.ndarray, model: np.ndarray) -> dict[int, float]:
+    """Return the mean of a model over each domain's cells.
+
+    Cells count equally: they grow as the data lose sight of them.
+    """
+    return {int(n): float(model[labels == n].mean()) for n in np.unique(labels[labels > 0])}
+
+
+def prior_model(labels: np.ndarray, blind: np.ndarray, given: Mapping[int, float]) -> np.ndarray:
+    """Fill each domain with its `given` value, or else its mean. Other cells stay as they are."""
+    prior = blind.copy()
+    for number, mean in domain_means(labels, blind).items():
+        prior[labels == number] = given.get(number, mean)
+    return prior
+
+
+def displaced(labels: np.ndarray) -> np.ndarray:
+    """Roll the domains halfway round their box along each axis, within the same outline."""
+    box = ndimage.find_objects((labels > 0).astype(np.uint8))[0]
+    inside = labels[box]
+    nearest = ndimage.distance_transform_edt(inside == 0, None, False, return_indices=True)
+    rolled = np.roll(inside[tuple(nearest)], [n // 2 for n in inside.shape], (0, 1, 2))
+    moved = np.zeros_like(labels)
+    moved[box] = rolled * (inside > 0)
+    return moved

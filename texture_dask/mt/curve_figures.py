@@ -7,10 +7,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from texture_dask.mt.comparison import Trial, percent_misfit
-from texture_dask.mt.layout import Layout
+from texture_dask.mt.layout import MeshLayout
 from texture_dask.mt.measurements import Trace
-from texture_dask.mt.problems import Inversion
+from texture_dask.mt.problems import Comparison, Inversion, percent_misfit
 from texture_dask.mt.soundings import COMPONENTS, XY, YX, Soundings, apparent_resistivity
 from texture_dask.views.canvas import FAINT, INK, literal, open_frame
 
@@ -22,7 +21,7 @@ _MISFIT_PERCENT = 20
 _DASHES = ("-", "--", ":", "-.")
 
 
-def rms_figure(trials: Sequence[Trial]) -> Figure:
+def rms_figure(trials: Sequence[Comparison]) -> Figure:
     figure = Figure((7.5, 3.2), layout="constrained")
     ax = figure.subplots()
     for n, trial in enumerate(trials):
@@ -97,7 +96,7 @@ def misfit_figure(data: Soundings, inversions: Mapping[str, Inversion]) -> Figur
     return figure
 
 
-def hole_figure(layout: Layout, hole: Trace, inversions: Mapping[str, Inversion]) -> Figure:
+def hole_figure(layout: MeshLayout, hole: Trace, inversions: Mapping[str, Inversion]) -> Figure:
     """Priors, results and any log, down a hole."""
     figure = Figure((6.5, 5), layout="constrained")
     ax, places = figure.subplots(), layout.frame.from_map(hole.places)

@@ -10,7 +10,7 @@ from texture_dask.errors import InputError
 from texture_dask.mt import forward2d, forward3d
 from texture_dask.mt.meshes import AIR, Mesh
 from texture_dask.mt.operators import difference, factorise, outer
-from texture_dask.mt.problems import Inversion, Problem, Tick
+from texture_dask.mt.problems import InverseProblem, Inversion, Tick
 from texture_dask.mt.soundings import Soundings
 from texture_dask.parallel.tasks import run_tasks
 
@@ -36,7 +36,7 @@ def predict(mesh: Mesh, model: np.ndarray, data: Soundings) -> np.ndarray:
 class Embedded:
     """Runs 2D and small 3D problems under flat ground, on the current dask client or on threads."""
 
-    def check(self, problem: Problem) -> None:
+    def check(self, problem: InverseProblem) -> None:
         mesh, count = problem.mesh, 2 * int(problem.data.present.sum())
         instead = "or set inversion.engine to modem"
         if (problem.prior > AIR).any():
@@ -56,7 +56,7 @@ class Embedded:
                 f"Thin them with data.per_decade or data.periods, {instead}."
             )
 
-    def invert(self, problem: Problem, key: str, tick: Tick) -> Inversion:
+    def invert(self, problem: InverseProblem, key: str, tick: Tick) -> Inversion:
         data, prior, free = problem.data, problem.prior, ~problem.frozen.ravel()
         roughness = factorise(_roughness(problem)[free][:, free])
         errors = data.errors[data.present]
@@ -104,7 +104,7 @@ def _fit(
     return vectors @ (projected / (values + weight)), weight
 
 
-def _roughness(problem: Problem) -> sparse.csr_array:
+def _roughness(problem: InverseProblem) -> sparse.csr_array:
     """Squared differences between neighbours, whatever their size, but not across relaxed faces."""
     shape, labels = problem.mesh.shape, problem.labels
     cut = np.zeros((int(labels.max()) + 1,) * 2, bool)

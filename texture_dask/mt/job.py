@@ -16,15 +16,15 @@ from texture_dask.jobs.driver import Driver
 from texture_dask.jobs.logs import collecting_warnings
 from texture_dask.jobs.protocol import WorkflowJob
 from texture_dask.mt import results as mt_results
-from texture_dask.mt.comparison import Trial, score_table, verdict
 from texture_dask.mt.embedded import Embedded
 from texture_dask.mt.loop import Loop, name_of
+from texture_dask.mt.model_figures import MeshDomains
 from texture_dask.mt.modem_engine import Modem
-from texture_dask.mt.problems import Engine, Problem
-from texture_dask.mt.report import Domains, write_mt_report
+from texture_dask.mt.problems import Comparison, Engine, InverseProblem, score_table, verdict
+from texture_dask.mt.report import write_mt_report
+from texture_dask.mt.results import conductivity_volume
 from texture_dask.mt.settings import MtWorkflow
 from texture_dask.mt.study import Study
-from texture_dask.mt.volumes import conductivity_volume
 from texture_dask.sites.mpi import clear_jobs
 from texture_dask.sites.profiles import load_site
 
@@ -158,7 +158,7 @@ class MtJob(WorkflowJob[MtWorkflow, MtResults]):
         if self._engine is self._modem:
             clear_jobs(self._named_site, self.folder.site)
         study, steps = self._study, STEPS[: STEPS.index(self.step or STEPS[-1]) + 1]
-        self.loop, self.trials = Loop(study, self._engine, driver), list[Trial]()
+        self.loop, self.trials = Loop(study, self._engine, driver), list[Comparison]()
         layout, guide, path = study.layout, study.guide, self.folder.path
         if guide:
             with self._noting():
@@ -175,7 +175,7 @@ class MtJob(WorkflowJob[MtWorkflow, MtResults]):
         if "blind" in steps:
             with self._noting():
                 blind = self.loop.blind()
-            self.trials = [Trial(*pair) for pair in blind.items()]
+            self.trials = [Comparison(*pair) for pair in blind.items()]
         if guide and self.labels is not None and "prior" in steps:
             for start, one in blind.items():
                 problem = self.loop.guided_problem(one, self.labels, guide.given)
@@ -191,7 +191,7 @@ class MtJob(WorkflowJob[MtWorkflow, MtResults]):
         models = mt_results.as_dataset(layout, self.labels, self.trials, priors)
         return MtResults(path, verdict(scores), self.warnings, scores, models, study)
 
-    def _write(self, posed: Mapping[str, Problem], inputs: str, step: str) -> None:
+    def _write(self, posed: Mapping[str, InverseProblem], inputs: str, step: str) -> None:
         study, guide, path = self._study, self._study.guide, self.folder.path
         write_text(self.folder.workflow, study.workflow.to_yaml(path))
         written = mt_results.write_results(path, study, self._modem, posed, self.trials)
@@ -200,7 +200,7 @@ class MtJob(WorkflowJob[MtWorkflow, MtResults]):
                 mt_results.check_fit(study, self.trials)
             domains = None
             if guide and self.labels is not None:
-                domains = Domains(self.labels, guide.run.palette, guide.k, set(guide.given))
+                domains = MeshDomains(self.labels, guide.run.palette, guide.k, set(guide.given))
             written += write_mt_report(
                 path, study.layout, self.trials, domains, study.hole, self.warnings
             )

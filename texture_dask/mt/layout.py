@@ -8,8 +8,8 @@ import numpy as np
 from texture_dask.errors import DataWarning, InputError, listed
 from texture_dask.mt.meshes import AIR, Frame, Mesh, design_mesh
 from texture_dask.mt.modem_models import AIR_MASK, FROZEN_MASK, read_covariance, read_model
-from texture_dask.mt.options import DataOptions, MeshOptions
 from texture_dask.mt.placing import are_edis, chosen, profile_strike, reframed
+from texture_dask.mt.settings import DataOptions, MeshOptions
 from texture_dask.mt.soundings import Soundings
 
 _DESIGN = ("dimensions", "azimuth", "cell", "first_layer", "growth")
@@ -18,7 +18,7 @@ _EXTRA_LAYERS = {"embedded": 0, "modem": 5}
 
 
 @dataclass(frozen=True)
-class Layout:
+class MeshLayout:
     """`fixed` holds the ln(ohm m) of the cells that never change, such as air, and else NaN."""
 
     data: Soundings
@@ -40,7 +40,7 @@ def lay_out(
     choice: DataOptions,
     options: MeshOptions,
     engine: str = "embedded",
-) -> Layout:
+) -> MeshLayout:
     """Design a mesh round the data and turn them to it, or else read the one that they are on."""
     if options.file:
         return _with_file(data, frame, choice, options)
@@ -62,10 +62,12 @@ def lay_out(
             DataWarning,
             stacklevel=2,
         )
-    return Layout(data, mesh, frame, np.full(mesh.shape, np.nan))
+    return MeshLayout(data, mesh, frame, np.full(mesh.shape, np.nan))
 
 
-def _with_file(data: Soundings, frame: Frame, choice: DataOptions, options: MeshOptions) -> Layout:
+def _with_file(
+    data: Soundings, frame: Frame, choice: DataOptions, options: MeshOptions
+) -> MeshLayout:
     assert options.file
     if given := [name for name in _DESIGN if getattr(options, name) is not None]:
         raise InputError(f"mesh.file fixes the mesh, so mesh.{given[0]} has no effect. Remove one.")
@@ -100,4 +102,4 @@ def _with_file(data: Soundings, frame: Frame, choice: DataOptions, options: Mesh
         if masks.shape != mesh.shape:
             raise InputError(f"{options.covariance} is not for the mesh of {options.file}.")
         frozen |= np.isin(masks, (AIR_MASK, FROZEN_MASK))
-    return Layout(data, mesh, frame, np.where(frozen, model, np.nan))
+    return MeshLayout(data, mesh, frame, np.where(frozen, model, np.nan))

@@ -14,15 +14,13 @@ from numpy.typing import ArrayLike
 from texture_dask.files import check_format_version, key_of, whole_file
 from texture_dask.jobs.driver import Driver
 from texture_dask.jobs.folder import RunFolder
-from texture_dask.mt.bridge import check_thickness, majority
-from texture_dask.mt.comparison import Trial
-from texture_dask.mt.priors import displaced, prior_model
-from texture_dask.mt.problems import Engine, Inversion, Problem
+from texture_dask.mt.bridge import check_thickness, displaced, majority, prior_model
+from texture_dask.mt.problems import Comparison, Engine, InverseProblem, Inversion
 from texture_dask.mt.study import Guide, Study
 
 _FORMAT_VERSION = 1
 
-Arrays = dict[str, np.ndarray]
+NamedArrays = dict[str, np.ndarray]
 
 
 class Loop:
@@ -55,13 +53,13 @@ class Loop:
 
     def guided_problem(
         self, blind: Inversion, labels: np.ndarray, given: dict[int, float]
-    ) -> Problem:
+    ) -> InverseProblem:
         labels = labels * ~self.study.layout.frozen
         return self.study.problem(prior_model(labels, blind.model, given), labels)
 
     def trials(
         self, blind: dict[float, Inversion], labels: np.ndarray, given: dict[int, float]
-    ) -> list[Trial]:
+    ) -> list[Comparison]:
         """Invert with the domains, and with the same ones displaced."""
         kinds = {"guided": labels, "control": displaced(labels)}
         problems = {
@@ -70,13 +68,13 @@ class Loop:
             for kind, domains in kinds.items()
         }
         solved = iter(self.solve(problems))
-        return [Trial(start, one, next(solved), next(solved)) for start, one in blind.items()]
+        return [Comparison(start, one, next(solved), next(solved)) for start, one in blind.items()]
 
-    def solve(self, problems: dict[str, Problem]) -> list[Inversion]:
+    def solve(self, problems: dict[str, InverseProblem]) -> list[Inversion]:
         jobs = [functools.partial(self._solve, *pair) for pair in problems.items()]
         return self._driver.side_by_side(list(jobs))
 
-    def key(self, problem: Problem) -> str:
+    def key(self, problem: InverseProblem) -> str:
         """Return a digest of all that the problem's solution depends on."""
         workflow, data, mesh = self.study.workflow, problem.data, problem.mesh
         return key_of(
@@ -87,7 +85,7 @@ class Loop:
             _digest(problem.prior, problem.labels, problem.frozen),
         )
 
-    def _solve(self, name: str, problem: Problem) -> Inversion:
+    def _solve(self, name: str, problem: InverseProblem) -> Inversion:
         key = self.key(problem)
 
         def tick(rms: list[float]) -> None:
@@ -100,7 +98,7 @@ class Loop:
 
         return Inversion(**self._kept(name, key, invert))
 
-    def _kept(self, name: str, key: str, compute: Callable[[], Arrays]) -> Arrays:
+    def _kept(self, name: str, key: str, compute: Callable[[], NamedArrays]) -> NamedArrays:
         """A stage whose result is arrays."""
         path = self._driver.folder.work / f"{name}-{key}.npz"
 
@@ -126,7 +124,7 @@ def _percent_done(rms: list[float], target: float) -> int:
     return min(int(100 * np.log(rms[0] / max(min(rms), target)) / np.log(rms[0] / target)), 99)
 
 
-def _read(path: Path) -> Arrays | None:
+def _read(path: Path) -> NamedArrays | None:
     try:
         with np.load(path) as stored:
             arrays = dict(stored)

@@ -13,11 +13,10 @@ from texture_dask.errors import InputError, suggest
 from texture_dask.formats.tables import read_headed_table
 from texture_dask.geometry.space import Space
 from texture_dask.jobs.logs import collecting_warnings, give_warnings
-from texture_dask.mt.options import HoleOptions
-from texture_dask.wells.corridors import Corridor
+from texture_dask.mt.settings import HoleOptions
 from texture_dask.wells.holes import Hole, Log
 from texture_dask.wells.loading import HoleFiles, load_holes, metres_in
-from texture_dask.wells.sampling import sample_holes
+from texture_dask.wells.sampling import Corridor, sample_holes
 
 _HEADINGS = (("domain", "name"), ("resistivity", "rho", "ohm m"))
 _LOG = "ln resistivity"

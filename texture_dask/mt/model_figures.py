@@ -9,7 +9,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from texture_dask.mt.layout import Layout
+from texture_dask.mt.layout import MeshLayout
 from texture_dask.mt.meshes import AIR
 from texture_dask.views.canvas import INK, domain_legend
 from texture_dask.views.palette import Palette
@@ -20,7 +20,7 @@ _QUAD = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
 
 
 @dataclass(frozen=True)
-class Domains:
+class MeshDomains:
     """Labels on the mesh. Those in `given` had a resistivity beforehand."""
 
     labels: np.ndarray
@@ -33,7 +33,7 @@ class Models:
     """Named models on one colour scale, cut to the cells under the stations."""
 
     def __init__(
-        self, layout: Layout, models: Mapping[str, np.ndarray], domains: Domains | None
+        self, layout: MeshLayout, models: Mapping[str, np.ndarray], domains: MeshDomains | None
     ) -> None:
         from cmcrameri import cm
 

@@ -22,7 +22,7 @@ _TYPES = {
 _LONGEST_CODE = 12
 _SIGNATURE = "# Written by texture-dask"
 
-Line = tuple[int, str]
+NumberedLine = tuple[int, str]
 
 
 def read_data(path: Path) -> Soundings:
@@ -174,9 +174,9 @@ def fortran_number(text: str) -> float:
     return float(text.upper().replace("D", "E"))
 
 
-def _blocks(lines: list[str]) -> Iterator[tuple[list[Line], list[Line]]]:
-    header: list[Line] = []
-    rows: list[Line] = []
+def _blocks(lines: list[str]) -> Iterator[tuple[list[NumberedLine], list[NumberedLine]]]:
+    header: list[NumberedLine] = []
+    rows: list[NumberedLine] = []
     for number, line in enumerate(map(str.strip, lines), 1):
         if line.startswith(">"):
             if rows or len(header) == 6:

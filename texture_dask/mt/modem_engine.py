@@ -9,8 +9,8 @@ from texture_dask.files import write_text
 from texture_dask.jobs.folder import RunFolder
 from texture_dask.mt import modem_runs
 from texture_dask.mt.modem_runs import OUTPUT
-from texture_dask.mt.options import ModemOptions
-from texture_dask.mt.problems import Inversion, Problem, Tick
+from texture_dask.mt.problems import InverseProblem, Inversion, Tick
+from texture_dask.mt.settings import ModemOptions
 from texture_dask.sites import mpi
 from texture_dask.sites.profiles import Site
 
@@ -26,7 +26,7 @@ class Modem:
     site: Site
     folder: RunFolder
 
-    def check(self, problem: Problem) -> None:
+    def check(self, problem: InverseProblem) -> None:
         program = self._program(problem)
         if not mpi.is_installed(self.site, program):
             raise InputError(
@@ -51,7 +51,7 @@ class Modem:
                 stacklevel=2,
             )
 
-    def invert(self, problem: Problem, key: str, tick: Tick) -> Inversion:
+    def invert(self, problem: InverseProblem, key: str, tick: Tick) -> Inversion:
         folder = self.folder.path / "modem" / key
 
         def done() -> int:
@@ -74,7 +74,7 @@ class Modem:
                 raise RunError(f"ModEM {ended}. See {folder / OUTPUT}, and repeat the command.")
         return modem_runs.read_inversion(folder, problem)
 
-    def files(self, problem: Problem, folder: Path) -> dict[str, str]:
+    def files(self, problem: InverseProblem, folder: Path) -> dict[str, str]:
         """Return the files of the next attempt in a folder, its script among them."""
         start = modem_runs.restart_file(folder)
         launcher, processes = self._launch(problem)
@@ -83,10 +83,10 @@ class Modem:
         script = mpi.mpi_script(self.site, self.folder.site, folder, command, processes, OUTPUT)
         return modem_runs.input_files(problem, self.options.smoothing, folder) | {_SCRIPT: script}
 
-    def _program(self, problem: Problem) -> str:
+    def _program(self, problem: InverseProblem) -> str:
         return self.options.program or ("Mod2DMT" if problem.mesh.is_2d else "Mod3DMT")
 
-    def _launch(self, problem: Problem) -> tuple[list[str], int]:
+    def _launch(self, problem: InverseProblem) -> tuple[list[str], int]:
         """ModEM has work for a process for each period and polarisation, and for a master."""
         wanted = self.options.processes or 2 * len(problem.data.periods) + 1
         return mpi.launch_words(self.site, self.options.launcher, wanted)

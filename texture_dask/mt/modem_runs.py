@@ -25,7 +25,7 @@ from texture_dask.mt.modem_models import (
     model_text,
     read_model,
 )
-from texture_dask.mt.problems import Inversion, Problem
+from texture_dask.mt.problems import InverseProblem, Inversion
 from texture_dask.mt.soundings import Soundings
 
 ARGUMENTS = ("-I", "NLCG", "prior.rho", "observed.dat", "inverse.ctl", "forward.ctl", "domains.cov")
@@ -51,7 +51,7 @@ def observed_text(mesh: Mesh, data: Soundings) -> str:
 
 
 def input_files(
-    problem: Problem, smoothing: float | None, folder: Path | None = None
+    problem: InverseProblem, smoothing: float | None, folder: Path | None = None
 ) -> dict[str, str]:
     """Return the text of each file in `ARGUMENTS`, to go on from the attempts in `folder`."""
     logs = _logs(folder) if folder else []
@@ -102,7 +102,7 @@ def restart_file(folder: Path) -> Path | None:
     return last and last.with_suffix(".prm")
 
 
-def read_inversion(folder: Path, problem: Problem) -> Inversion:
+def read_inversion(folder: Path, problem: InverseProblem) -> Inversion:
     path, rms = max(folder.glob("run???_NLCG_???.rho"), default=None), history(folder)
     # ModEM's exit status is 0 after its own errors too.
     if path is None or not rms or "NLCG iterations:" not in read_text(_logs(folder)[-1]):
@@ -132,7 +132,7 @@ def _last_lambda(logs: list[Path]) -> str:
     return re.findall(r"(?m)^\s*(?:with|to): f=.* lambda=(\S+)", "".join(map(read_text, logs)))[-1]
 
 
-def _covariance(problem: Problem, smoothing: float | None) -> Covariance:
+def _covariance(problem: InverseProblem, smoothing: float | None) -> Covariance:
     mask_of = np.append(FREE_MASK, DOMAIN_MASKS + np.arange(1, 256))
     masks = mask_of[problem.labels]
     masks[problem.frozen] = FROZEN_MASK

@@ -15,7 +15,7 @@ from texture_dask.formats.units import METRES
 from texture_dask.mt.edi import read_edi
 from texture_dask.mt.meshes import Frame
 from texture_dask.mt.modem_data import read_data
-from texture_dask.mt.options import DataOptions
+from texture_dask.mt.settings import DataOptions
 from texture_dask.mt.soundings import XY, YX, Soundings, gathered
 
 _EARTH_RADIUS = 6_371_000.0

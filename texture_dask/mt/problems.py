@@ -1,19 +1,24 @@
-"""What an engine is given, and what it gives back."""
+"""An MT inversion: its problem, its result, and the comparison of blind and guided ones."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+import pandas as pd
 
 from texture_dask.mt.meshes import Mesh
 from texture_dask.mt.soundings import Soundings
 
 Tick = Callable[[list[float]], None]
+HELPS_BELOW = 0.6
+"""The starting-RMS ratio under which a prior explains much of the data."""
+BEATS_CONTROL_BELOW = 0.75
+"""The share of the control's starting RMS under which it matters where the domains are."""
 
 
 @dataclass(frozen=True)
-class Problem:
+class InverseProblem:
     """One inversion.
 
     Attributes
@@ -49,8 +54,62 @@ class Inversion:
 
 
 class Engine(Protocol):
-    def check(self, problem: Problem) -> None:
+    def check(self, problem: InverseProblem) -> None:
         """Refuse, at once, what `invert` could not do."""
 
-    def invert(self, problem: Problem, key: str, tick: Tick) -> Inversion:
+    def invert(self, problem: InverseProblem, key: str, tick: Tick) -> Inversion:
         """Solve the problem that `key` names, calling `tick` often with the RMS so far."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The inversions from one half-space. The `control` was guided by displaced domains."""
+
+    half_space: float
+    blind: Inversion
+    guided: Inversion | None = None
+    control: Inversion | None = None
+
+    @property
+    def inversions(self) -> dict[str, Inversion]:
+        every = {"blind": self.blind, "guided": self.guided, "control": self.control}
+        return {kind: one for kind, one in every.items() if one}
+
+    @property
+    def scores(self) -> dict[str, float | bool]:
+        scores = {f"{kind}_rms": float(one.rms[-1]) for kind, one in self.inversions.items()}
+        if not (self.guided and self.control):
+            return scores
+        ratio, control = (float(r.rms[0] / self.blind.rms[0]) for r in (self.guided, self.control))
+        helped = ratio < HELPS_BELOW and ratio < BEATS_CONTROL_BELOW * control
+        return scores | {"start_ratio": ratio, "control_start_ratio": control, "helped": helped}
+
+
+def score_table(trials: list[Comparison]) -> pd.DataFrame:
+    index = pd.Index([trial.half_space for trial in trials], name="half_space")
+    return pd.DataFrame([trial.scores for trial in trials], index)
+
+
+def verdict(scores: pd.DataFrame) -> str:
+    """Say in words what a `score_table` shows."""
+    if "helped" not in scores:
+        return ""
+    if scores["helped"].all():
+        opening = "The domains helped."
+    elif scores["helped"].any():
+        opening = "The domains helped from some half-spaces only."
+    else:
+        opening = "There is no evidence that the domains helped."
+    ratio, control = (
+        ", ".join(f"{value:.2f}" for value in scores[name])
+        for name in ("start_ratio", "control_start_ratio")
+    )
+    return (
+        f"{opening} Their prior starts at {ratio} of the half-space's RMS, "
+        f"and at {control} when they are displaced."
+    )
+
+
+def percent_misfit(predicted: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    """Return 100 (|predicted| - |observed|) / |observed|."""
+    return 100 * (np.abs(predicted) / np.abs(observed) - 1)

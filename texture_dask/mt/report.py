@@ -6,21 +6,26 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from texture_dask.mt import comparison
 from texture_dask.mt import curve_figures as mt_curves
-from texture_dask.mt.comparison import Trial
-from texture_dask.mt.layout import Layout
+from texture_dask.mt.bridge import domain_means
+from texture_dask.mt.layout import MeshLayout
 from texture_dask.mt.measurements import Trace
-from texture_dask.mt.model_figures import Domains, Models
-from texture_dask.mt.priors import domain_means
+from texture_dask.mt.model_figures import MeshDomains, Models
+from texture_dask.mt.problems import (
+    BEATS_CONTROL_BELOW,
+    HELPS_BELOW,
+    Comparison,
+    score_table,
+    verdict,
+)
 from texture_dask.views.pages import Page
 
 
 def write_mt_report(
     folder: Path,
-    layout: Layout,
-    trials: list[Trial],
-    domains: Domains | None,
+    layout: MeshLayout,
+    trials: list[Comparison],
+    domains: MeshDomains | None,
     hole: Trace | None,
     warnings: Sequence[str],
 ) -> list[str]:
@@ -48,13 +53,13 @@ def write_mt_report(
             pictures[name] = page.picture(figure, described, keep_as=kept[-1])
         table = _domain_table(trial, domains) if domains else None
         parts.append({"half_space": trial.half_space, "pictures": pictures, "table": table})
-    scores = comparison.score_table(trials)
+    scores = score_table(trials)
     page.write(
         "mt.html",
         title="Magnetotelluric inversion",
         warnings=warnings,
-        verdict=comparison.verdict(scores),
-        limits=(comparison.HELPS_BELOW, comparison.BEATS_CONTROL_BELOW),
+        verdict=verdict(scores),
+        limits=(HELPS_BELOW, BEATS_CONTROL_BELOW),
         scores=scores.rename(index="{:g} Ω m".format, columns=_heading).rename_axis("half-space"),
         facts={
             "Stations": len(data.names),
@@ -73,7 +78,7 @@ def _heading(column: str) -> str:
     return column.replace("_", " ").replace("rms", "RMS")
 
 
-def _plumb_line(layout: Layout, models: Models) -> Trace:
+def _plumb_line(layout: MeshLayout, models: Models) -> Trace:
     """In place of a hole: straight down from the middle station."""
     places = layout.data.places
     station = int(np.linalg.norm(places - places.mean(axis=0), axis=1).argmin())
@@ -82,7 +87,7 @@ def _plumb_line(layout: Layout, models: Models) -> Trace:
     return Trace(f"Under {layout.data.names[station]}", depths, down, np.nan * depths)
 
 
-def _domain_table(trial: Trial, domains: Domains) -> pd.DataFrame:
+def _domain_table(trial: Comparison, domains: MeshDomains) -> pd.DataFrame:
     assert trial.guided
     models = {"blind": trial.blind.model, "prior": trial.guided.prior, "guided": trial.guided.model}
     table = np.exp(pd.DataFrame({n: domain_means(domains.labels, m) for n, m in models.items()}))

@@ -2,8 +2,9 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,15 +13,17 @@ import xarray as xr
 from texture_dask.errors import DataWarning
 from texture_dask.files import write_json, write_text
 from texture_dask.formats.csv import write_table
-from texture_dask.mt.comparison import Trial, score_table
-from texture_dask.mt.layout import Layout
+from texture_dask.geometry.space import Space
+from texture_dask.mt.layout import MeshLayout
 from texture_dask.mt.loop import name_of
+from texture_dask.mt.meshes import AIR
 from texture_dask.mt.modem_data import station_codes
 from texture_dask.mt.modem_engine import Modem
 from texture_dask.mt.modem_models import model_text
 from texture_dask.mt.modem_runs import observed_text
-from texture_dask.mt.problems import Problem
+from texture_dask.mt.problems import Comparison, InverseProblem, score_table
 from texture_dask.mt.study import Study
+from texture_dask.store.layout import lazily_indexed
 
 _FORMAT_VERSION = 1
 _POOR_FIT = 1.25
@@ -28,7 +31,11 @@ _POOR_FIT = 1.25
 
 
 def write_results(
-    folder: Path, study: Study, modem: Modem, posed: Mapping[str, Problem], trials: list[Trial]
+    folder: Path,
+    study: Study,
+    modem: Modem,
+    posed: Mapping[str, InverseProblem],
+    trials: list[Comparison],
 ) -> list[str]:
     """Write each inversion's inputs and results as ModEM would have them, and list the files."""
     data, mesh, frame = study.layout.data, study.layout.mesh, study.layout.frame
@@ -61,7 +68,7 @@ def write_results(
     return [*texts, *tables]
 
 
-def check_fit(study: Study, trials: list[Trial]) -> None:
+def check_fit(study: Study, trials: list[Comparison]) -> None:
     target = study.workflow.inversion.target_rms
     for trial in trials:
         if (rms := trial.blind.rms[-1]) > _POOR_FIT * target:
@@ -75,9 +82,9 @@ def check_fit(study: Study, trials: list[Trial]) -> None:
 
 
 def as_dataset(
-    layout: Layout,
+    layout: MeshLayout,
     labels: np.ndarray | None,
-    trials: list[Trial],
+    trials: list[Comparison],
     priors: Mapping[float, np.ndarray],
 ) -> xr.Dataset:
     mesh, dims = layout.mesh, ("x", "y", "z")
@@ -99,3 +106,31 @@ def as_dataset(
         layout.frame.to_map(np.stack(np.meshgrid(models.x, models.y, 0, indexing="ij"), -1)), -1, 0
     )[:2, ..., 0]
     return models.assign_coords(easting=(dims[:2], east), northing=(dims[:2], north))
+
+
+def conductivity_volume(resistivity: np.ndarray, layout: MeshLayout, space: Space) -> xr.DataArray:
+    """Give each voxel the conductivity of its cell. Air, and what is off the mesh, is NaN."""
+    cells = np.where(np.log(resistivity) > AIR, np.nan, 1 / resistivity).astype(np.float32)
+    shape = tuple(space.frame.sizes[dim] for dim in space.dims)
+    values = _OnSurvey(np.pad(cells, (0, 1), constant_values=np.nan), layout, space, shape)
+    variable = xr.Variable(space.dims, lazily_indexed(values), {"units": "S/m"})
+    return xr.Dataset({"conductivity": variable}, space.frame.coords)["conductivity"]
+
+
+@dataclass(frozen=True)
+class _OnSurvey:
+    """`cells` ends in NaN along each axis, where the index -1 of a place off the mesh leads."""
+
+    cells: np.ndarray
+    layout: MeshLayout
+    space: Space
+    shape: tuple[int, ...]
+    dtype = np.dtype(np.float32)
+
+    def __getitem__(self, key: tuple[Any, ...]) -> np.ndarray:
+        mesh, frame, space = self.layout.mesh, self.layout.frame, self.space
+        east, north = space.traces.reshape(2, *self.shape[:-1])[:, *key[:-1]]
+        places = frame.from_map(np.stack([east, north, 0 * east], axis=-1))
+        x, y = (mesh.index(axis, places[..., axis]) for axis in (0, 1))
+        z = mesh.index(2, frame.elevation - space.height_at(space.levels[key[-1]]))
+        return self.cells[0 * x if mesh.is_2d else x, y][..., z]

@@ -10,13 +10,13 @@ from texture_dask.geometry.frames import georeference
 from texture_dask.geometry.space import Space
 from texture_dask.mt import measurements
 from texture_dask.mt.bridge import Bridge
-from texture_dask.mt.layout import Layout, lay_out
+from texture_dask.mt.layout import MeshLayout, lay_out
 from texture_dask.mt.placing import load_stations
-from texture_dask.mt.problems import Problem
+from texture_dask.mt.problems import InverseProblem
 from texture_dask.mt.settings import MtWorkflow
 from texture_dask.pipeline.runs import Run, open_run
 from texture_dask.views.results import chosen_k
-from texture_dask.wells.corridors import Corridor
+from texture_dask.wells.sampling import Corridor
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Study:
     """With no `guide`, there is only the blind inversion."""
 
     workflow: MtWorkflow
-    layout: Layout
+    layout: MeshLayout
     guide: Guide | None
     hole: measurements.Trace | None = field(repr=False)
 
@@ -84,10 +84,10 @@ class Study:
         relaxed = tuple(itertools.combinations(numbers, 2)) if prior.relax == "all" else pairs
         return cls(workflow, layout, Guide(run, k, space, bridge, given, relaxed), hole)
 
-    def problem(self, prior: np.ndarray, labels: np.ndarray | None = None) -> Problem:
+    def problem(self, prior: np.ndarray, labels: np.ndarray | None = None) -> InverseProblem:
         """Pose an inversion. Without `labels` it is blind."""
         layout, options = self.layout, self.workflow.inversion
-        return Problem(
+        return InverseProblem(
             layout.mesh,
             layout.data,
             prior,

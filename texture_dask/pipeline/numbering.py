@@ -19,7 +19,7 @@ from texture_dask.pipeline.settings import LegendEntry
 from texture_dask.store.stores import Store
 from texture_dask.views.palette import Palette
 
-Legend = Mapping[int, Mapping[int, LegendEntry]]
+LegendEntries = Mapping[int, Mapping[int, LegendEntry]]
 
 _SAME_DOMAIN = 0.7
 """The intersection over union at which a new domain is taken for an old one."""
@@ -76,7 +76,7 @@ class Numbering:
 
     def redone(
         self,
-        legend: Legend,
+        legend: LegendEntries,
         file: Path | None,
         earlier: Run | None,
         domains: Store,

@@ -21,7 +21,7 @@ from texture_dask.attributes.options import (
     GlcmOptions,
     Names,
     Options,
-    Paths,
+    PathList,
     WindowSetting,
     as_list,
     as_names,
@@ -135,7 +135,7 @@ class Workflow(_WithSections):
     PATHS = (*SURVEY_PATHS, "dip.files", "domains.model")
     METHOD = "preset"
 
-    source: Annotated[Paths, Field(min_length=1)]
+    source: Annotated[PathList, Field(min_length=1)]
     preset: PresetName = DEFAULT.name
     segy: SegyOptions = SegyOptions()
     region: Region = Region()

@@ -13,10 +13,10 @@ from pathlib import Path
 from typing import Any
 
 from texture_dask.errors import InputError, RunError
-from texture_dask.sites.site_folder import Outcome, SiteFolder
+from texture_dask.sites.site_folder import JobOutcome, SiteFolder
 from texture_dask.sites.values import wall_time_margin
 
-_CANCELLED = Outcome("cancelled", "The scheduler told the job to stop.")
+_CANCELLED = JobOutcome("cancelled", "The scheduler told the job to stop.")
 
 
 class DriverWrapper:
@@ -29,12 +29,12 @@ class DriverWrapper:
         for number in (signal.SIGTERM, signal.SIGUSR1):
             signal.signal(number, self._note)
 
-    def run(self, command: list[str], time_left: float, margin: float) -> Outcome:
+    def run(self, command: list[str], time_left: float, margin: float) -> JobOutcome:
         self._folder.clear_outcome(self._job)  # A requeued job keeps its id.
         try:
             driver = subprocess.Popen(command)
         except OSError as error:
-            return Outcome("failed", f"{command[0]} cannot be run: {error.strerror}.")
+            return JobOutcome("failed", f"{command[0]} cannot be run: {error.strerror}.")
         deadline = time.monotonic() + time_left - margin
         while driver.poll() is None and not self._signals and time.monotonic() < deadline:
             time.sleep(0.1)
@@ -53,15 +53,15 @@ class DriverWrapper:
         if out_of_time:
             return self._hand_over(margin / 4)
         if status < 0:
-            return Outcome("failed", f"The driver was killed by {signal.Signals(-status).name}.")
+            return JobOutcome("failed", f"The driver was killed by {signal.Signals(-status).name}.")
         if status:
-            return Outcome("failed", f"The driver exited with status {status}.")
-        return Outcome("done")
+            return JobOutcome("failed", f"The driver exited with status {status}.")
+        return JobOutcome("done")
 
     def _note(self, number: int, frame: Any) -> None:
         self._signals.add(number)
 
-    def _cancellation(self) -> Outcome | None:
+    def _cancellation(self) -> JobOutcome | None:
         told_to_stop = _CANCELLED if signal.SIGTERM in self._signals else None
         return self._folder.outcome(self._job) or told_to_stop
 
@@ -74,11 +74,11 @@ class DriverWrapper:
         except (InputError, RunError) as error:
             print(f"Worker jobs may be left in the queue: {error}", file=sys.stderr)
 
-    def _hand_over(self, patience: float) -> Outcome:
+    def _hand_over(self, patience: float) -> JobOutcome:
         advice = "Submit again to go on from here"
         entry = next((e for e in self._folder.entries("driver") if e.id == self._job), None)
         if entry is None or entry.predecessors >= self._successors:
-            return Outcome(
+            return JobOutcome(
                 "failed",
                 f"The wall time ran out, and driver.successors allows no more jobs. {advice}.",
             )
@@ -89,11 +89,13 @@ class DriverWrapper:
                 entry.scheduler, "driver", logs, self._variables, entry, patience
             )
         except (InputError, RunError) as error:
-            return Outcome("failed", f"The wall time ran out. {advice}: {error}")
+            return JobOutcome("failed", f"The wall time ran out. {advice}: {error}")
         if cancelled := self._cancellation():
             self._folder.cancel(("driver",), outcome=cancelled)
             return cancelled
-        return Outcome("done", f"The wall time is near, so job {successor.id} goes on from here.")
+        return JobOutcome(
+            "done", f"The wall time is near, so job {successor.id} goes on from here."
+        )
 
 
 def _wait(process: subprocess.Popen[bytes], seconds: float) -> bool:

@@ -8,7 +8,7 @@ from texture_dask.errors import InputError, RunError
 from texture_dask.sites.profiles import QueueSite, Site
 from texture_dask.sites.queues import QueuedJob
 from texture_dask.sites.scripts import driver_script, log_folder, worker_scripts
-from texture_dask.sites.site_folder import ROLES, Entry, Outcome, SiteFolder
+from texture_dask.sites.site_folder import ROLES, Entry, JobOutcome, SiteFolder
 
 _CANCEL_WAIT = 45
 
@@ -85,7 +85,7 @@ def cancel_jobs(path: Path) -> list[str]:
     cancelled: dict[str, None] = {}
     deadline = time.monotonic() + _CANCEL_WAIT
     # Until it has stopped, a driver can still submit a worker job or its successor.
-    while ids := folder.cancel(ROLES, outcome=Outcome("cancelled", "Cancelled on request.")):
+    while ids := folder.cancel(ROLES, outcome=JobOutcome("cancelled", "Cancelled on request.")):
         cancelled |= dict.fromkeys(ids)
         if time.monotonic() > deadline:
             raise RunError(f"The scheduler has not yet ended job {', '.join(ids)}. Cancel again.")
@@ -95,14 +95,16 @@ def cancel_jobs(path: Path) -> list[str]:
     return list(cancelled)
 
 
-def _outcome(folder: SiteFolder, driver: Entry, job: QueuedJob | None) -> Outcome:
+def _outcome(folder: SiteFolder, driver: Entry, job: QueuedJob | None) -> JobOutcome:
     recorded = folder.outcome(driver.id)
     if job and job.live and (job.state == "queued" or not recorded):
-        return Outcome(job.state, f"{job.reason}. {job.remedy}" if job.remedy else job.reason)
+        return JobOutcome(job.state, f"{job.reason}. {job.remedy}" if job.remedy else job.reason)
     if job and job.state == "failed" and job.reason != "FAILED":
-        return Outcome("failed", f"The scheduler ended the job: {job.reason}.")
+        return JobOutcome("failed", f"The scheduler ended the job: {job.reason}.")
     if recorded:
         return recorded
     if job.state == "cancelled" if job else not Path(driver.log).exists():
-        return Outcome("cancelled", "The job was removed from the queue.")
-    return Outcome("failed", "The job ended before the driver could start or say why. See its log.")
+        return JobOutcome("cancelled", "The job was removed from the queue.")
+    return JobOutcome(
+        "failed", "The job ended before the driver could start or say why. See its log."
+    )

@@ -38,7 +38,7 @@ class Entry:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class JobOutcome:
     state: str
     reason: str = ""
 
@@ -142,7 +142,7 @@ class SiteFolder:
                 if job.state == "queued" and job.reason != told and asked - started > USUAL_WAIT:
                     logger.warning("Job %s is waiting in the queue (%s).", id, told := job.reason)
 
-    def cancel(self, roles: tuple[Role, ...], outcome: Outcome | None = None) -> list[str]:
+    def cancel(self, roles: tuple[Role, ...], outcome: JobOutcome | None = None) -> list[str]:
         """Cancel the live jobs in these roles, first noting `outcome` for those without one."""
         cancelled = []
         for name, jobs in self._listed(roles, None).items():
@@ -176,15 +176,15 @@ class SiteFolder:
     def owner(self) -> str | None:
         return (self._read(self._records / "owner") or {}).get("job")
 
-    def set_outcome(self, id: str, outcome: Outcome) -> None:
+    def set_outcome(self, id: str, outcome: JobOutcome) -> None:
         self._write(f"{id}.end", asdict(outcome))
 
     def clear_outcome(self, id: str) -> None:
         (self._records / f"{id}.end").unlink(missing_ok=True)
 
-    def outcome(self, id: str) -> Outcome | None:
+    def outcome(self, id: str) -> JobOutcome | None:
         record = self._read(self._records / f"{id}.end")
-        return Outcome(**record) if record else None
+        return JobOutcome(**record) if record else None
 
     def forget(self, id: str) -> None:
         self.clear_outcome(id)

@@ -5,8 +5,8 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from texture_dask.errors import Findings
 from texture_dask.geometry.axes import cube_shape, frame_of, on_grid_of
-from texture_dask.geometry.findings import Findings
 from texture_dask.geometry.frames import georeference, with_options
 from texture_dask.geometry.grids import METRES_PER_UNIT
 from texture_dask.geometry.options import SegyOptions

@@ -10,13 +10,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from texture_dask.errors import DataWarning, InputError, listed
+from texture_dask.errors import DataWarning, Findings, InputError, listed
 from texture_dask.formats.columns import is_null
 from texture_dask.formats.headings import find
 from texture_dask.formats.point_files import read_point_file
 from texture_dask.formats.units import split_heading
 from texture_dask.geometry.axes import cube_shape, is_line
-from texture_dask.geometry.findings import Findings
 from texture_dask.geometry.frames import georeference, sample_interval
 from texture_dask.geometry.places import full_extent, trace_places
 from texture_dask.geometry.surfaces import along_line, nearest_traces, over_area
@@ -33,7 +32,7 @@ _NAMES_OTHERS = re.compile(
 
 
 @dataclass(frozen=True)
-class Picks:
+class HorizonPicks:
     """A horizon's `places`, in the coordinates called `system`, and its z on the survey's axis.
 
     `lines` gives each pick's index among the survey's 2D lines, if the file names them.
@@ -46,7 +45,7 @@ class Picks:
     found: Findings
 
 
-_remembered: dict[str, Picks] = {}
+_remembered: dict[str, HorizonPicks] = {}
 
 
 def horizon_at_traces(horizon: str | os.PathLike[str] | float, survey: xr.Dataset) -> np.ndarray:
@@ -65,7 +64,7 @@ def horizon_at_traces(horizon: str | os.PathLike[str] | float, survey: xr.Datase
     return picks_at_traces(read_horizon(Path(horizon), survey), survey)
 
 
-def picks_at_traces(picks: Picks, survey: xr.Dataset) -> np.ndarray:
+def picks_at_traces(picks: HorizonPicks, survey: xr.Dataset) -> np.ndarray:
     """As `horizon_at_traces`, for picks that have been read."""
     shape = cube_shape(survey)[:2]
     if is_line(survey) and (along := _along_lines(picks, survey)) is not None:
@@ -74,7 +73,7 @@ def picks_at_traces(picks: Picks, survey: xr.Dataset) -> np.ndarray:
     return over_area(picks.places, picks.z, traces.reshape(*shape, 2))
 
 
-def _along_lines(picks: Picks, survey: xr.Dataset) -> np.ndarray | None:
+def _along_lines(picks: HorizonPicks, survey: xr.Dataset) -> np.ndarray | None:
     """Interpolate along each line alone; return None for the points of a surface."""
     lines, owners = lines_of(survey, picks.system)[1], picks.lines
     if owners is None and len(lines) > 1:
@@ -95,7 +94,7 @@ def _along_lines(picks: Picks, survey: xr.Dataset) -> np.ndarray | None:
     return values if picks.system == "cdp" or np.isfinite(values).any() else None
 
 
-def read_horizon(path: Path, survey: xr.Dataset) -> Picks:
+def read_horizon(path: Path, survey: xr.Dataset) -> HorizonPicks:
     """Read one horizon's picks, in the survey's units.
 
     A survey is cropped to a horizon and then masked by it, so the last large ones are remembered.
@@ -115,7 +114,7 @@ def read_horizon(path: Path, survey: xr.Dataset) -> Picks:
     return _remembered.setdefault(key, _read_picks(path, survey))
 
 
-def _read_picks(path: Path, survey: xr.Dataset) -> Picks:
+def _read_picks(path: Path, survey: xr.Dataset) -> HorizonPicks:
     table = read_point_file(path)
     if not len(table.lines):
         raise InputError(f"{path} has no points with a value. Export it again.")
@@ -140,7 +139,7 @@ def _read_picks(path: Path, survey: xr.Dataset) -> Picks:
     z = on_vertical_axis(points, column, z)
     _refuse_several_values(points, kept, places, z)
     lines = None if points.lines is None else points.lines[kept]
-    return Picks(points.system, places, z, lines, table.found)
+    return HorizonPicks(points.system, places, z, lines, table.found)
 
 
 def _refuse_several_names(points: Points, kept: np.ndarray) -> None:

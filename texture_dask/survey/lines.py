@@ -9,14 +9,13 @@ import numpy as np
 import xarray as xr
 from scipy import interpolate
 
-from texture_dask.errors import InputError
+from texture_dask.errors import Findings, InputError
 from texture_dask.formats.segy.headers import TRACE_HEADER_BYTES
 from texture_dask.formats.segy.vertical import MAX_STRETCH, Sampling
 from texture_dask.geometry.axes import is_line, vertical_dim
-from texture_dask.geometry.findings import Findings
 from texture_dask.geometry.frames import sample_interval, with_options
 from texture_dask.geometry.options import SegyOptions, option
-from texture_dask.geometry.traces import Reader, Traces
+from texture_dask.geometry.traces import TraceReader, Traces
 
 GAP_TRACES = 64
 """No-data traces between two lines: more than any window reaches across."""
@@ -24,12 +23,12 @@ GAP_TRACES = 64
 NO_LINE = -1
 _GAP_VALUES = {"cdp_x": np.nan, "cdp_y": np.nan, "fold": 0, "trace_index": -1}
 
-Line = tuple[Path, xr.Dataset, Reader]
+Line = tuple[Path, xr.Dataset, TraceReader]
 
 
 @dataclass(frozen=True)
 class _Placed:
-    reader: Reader
+    reader: TraceReader
     traces: range
     shift: int
     stretch: float = 1.0
@@ -38,7 +37,7 @@ class _Placed:
 
 @dataclass(frozen=True)
 class LinesReader:
-    """A `Reader` of lines that lie end to end."""
+    """A `TraceReader` of lines that lie end to end."""
 
     lines: tuple[_Placed, ...]
     width: int

@@ -6,12 +6,11 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from texture_dask.errors import InputError
+from texture_dask.errors import Findings, InputError
 from texture_dask.formats.columns import is_null
 from texture_dask.formats.headings import quantity_of
 from texture_dask.formats.point_files import read_point_file
 from texture_dask.geometry.axes import cube_shape
-from texture_dask.geometry.findings import Findings
 from texture_dask.geometry.outlines import closed_rings, inside_rings, joins_cross
 from texture_dask.geometry.places import trace_places
 from texture_dask.survey.points import Points

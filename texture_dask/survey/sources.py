@@ -11,19 +11,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from texture_dask.errors import DataWarning, InputError
+from texture_dask.errors import DataWarning, Findings, InputError
 from texture_dask.formats.array_files import is_array_file
 from texture_dask.formats.arrays import open_array
 from texture_dask.formats.segy.headers import decode_text
 from texture_dask.formats.segy.survey import open_segy
 from texture_dask.formats.stored import open_stored
 from texture_dask.geometry.axes import cube_shape, frame_of, is_line, lateral_dims, survey_dims
-from texture_dask.geometry.findings import Findings
 from texture_dask.geometry.frames import sample_interval, with_options
 from texture_dask.geometry.grids import bin_steps
 from texture_dask.geometry.options import Region, SegyOptions
 from texture_dask.geometry.tiles import pick_bins, tiles_of
-from texture_dask.geometry.traces import Reader, Traces, blank_outside
+from texture_dask.geometry.traces import TraceReader, Traces, blank_outside
 from texture_dask.parallel.tasks import Progress
 from texture_dask.store.fingerprint import Paths, existing_paths, fingerprint
 from texture_dask.store.stores import is_store
@@ -50,7 +49,7 @@ class Source:
 
     paths: tuple[Path, ...]
     tables: xr.Dataset
-    reader: Reader
+    reader: TraceReader
     samples: slice
     findings: Findings
 
@@ -185,7 +184,7 @@ def _open_one(
 ) -> Source:
     found = Findings()
     path = path.absolute()
-    reader: Reader
+    reader: TraceReader
     try:
         if is_store(path):
             tables, reader = open_stored(path, options, found)
@@ -205,7 +204,9 @@ def _open_one(
     return _source((path,), tables, reader, found)
 
 
-def _source(paths: tuple[Path, ...], tables: xr.Dataset, reader: Reader, found: Findings) -> Source:
+def _source(
+    paths: tuple[Path, ...], tables: xr.Dataset, reader: TraceReader, found: Findings
+) -> Source:
     return Source(paths, tables, reader, slice(0, cube_shape(tables)[-1]), found)
 
 
@@ -213,7 +214,7 @@ def _some_of(count: int) -> np.ndarray:
     return np.random.default_rng(0).choice(count, _PEEKED_PATCHES if count else 0)
 
 
-def _read(reader: Reader, samples: slice) -> Traces:
+def _read(reader: TraceReader, samples: slice) -> Traces:
     return reader.read().cropped(samples)
 
 

@@ -32,8 +32,8 @@ from texture_dask.geometry.velocities import (
 from texture_dask.store.fingerprint import existing_paths
 from texture_dask.survey.velocity_cubes import KINDS, open_velocity_cube
 
-Given: TypeAlias = float | str | os.PathLike[str]
-Velocity: TypeAlias = Given | Mapping[int | str, Given]
+NumberOrFile: TypeAlias = float | str | os.PathLike[str]
+Velocity: TypeAlias = NumberOrFile | Mapping[int | str, NumberOrFile]
 """A number in m/s, a table, a cube, or velocities by domain; see docs/depth.md."""
 
 OTHER = "other"
@@ -50,7 +50,7 @@ class VelocityChoice:
     @classmethod
     def of(cls, given: Velocity) -> "VelocityChoice":
         """Text is a list with commas, of DOMAIN=NUMBER and at most one item of another kind."""
-        items: list[tuple[int | str, Given]]
+        items: list[tuple[int | str, NumberOrFile]]
         if isinstance(given, Mapping):
             items = list(given.items())
         elif isinstance(given, str) and "=" in given and not os.path.exists(given):

@@ -42,7 +42,7 @@ _ALL = slice(None)
 
 
 @dataclass(frozen=True)
-class Cells:
+class CellFeatures:
     """A reader of features and dips, which travels with tasks. Its slices count cells.
 
     A preset stored both on cells. The published method's are by voxel, and are `averaged` here.
@@ -63,7 +63,7 @@ class Cells:
     """Whether the features of the cells above and below are added to a cell's own."""
 
     @classmethod
-    def of(cls, run: Run) -> "Cells":
+    def of(cls, run: Run) -> "CellFeatures":
         frame, attributes = frame_of(run.volume("amplitude")), run.store("attributes")
         assert attributes
         shape, levels = cube_shape(frame), frame[vertical_dim(frame)].values
@@ -114,7 +114,7 @@ class Cells:
     def halo(self) -> tuple[int, int]:
         return self._steps.halo(self.scales)
 
-    def with_position(self, run: Run, progress: Progress | None = None) -> "Cells":
+    def with_position(self, run: Run, progress: Progress | None = None) -> "CellFeatures":
         """Add that feature. Relative time is solved once, and kept with the run."""
         if not (self.steering and self._is_steered):
             return replace(self, position=True)

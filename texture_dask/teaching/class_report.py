@@ -12,7 +12,7 @@ from texture_dask.views.planes import Plane, central_window, crossing_planes
 from texture_dask.views.report import SHOWN_LINE_TRACES, SHOWN_TRACES, add_classes
 from texture_dask.views.results import AMPLITUDE
 from texture_dask.views.sections import domains_image, draw_plane
-from texture_dask.views.spread import Spread
+from texture_dask.views.spread import UnfoldedCube
 from texture_dask.views.words import percent
 
 _PLANE_PIXELS = 1200
@@ -24,7 +24,7 @@ def write_class_report(run: Run, picks: pd.DataFrame | None, left_out: pd.DataFr
     window = central_window(survey, SHOWN_LINE_TRACES if is_line(survey) else SHOWN_TRACES)
     planes = crossing_planes(run, {}, window, _PLANE_PIXELS)
     with matplotlib.style.context("default"):
-        spread = Spread(planes)
+        spread = UnfoldedCube(planes)
         figure = spread.show_domains([domains_image(plane, k) for plane in planes], k)
         sections = page.picture(figure, "The classes", photo=True, keep_as="classes")
         figure = spread.show_volume(CLASS_CONFIDENCE)

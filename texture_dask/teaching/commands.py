@@ -26,10 +26,10 @@ from texture_dask.jobs.arguments import (
     queue,
 )
 
-Source = Annotated[
+OneSource = Annotated[
     Path, typer.Argument(metavar="SOURCE", help="A survey, a section's image, or a workflow file.")
 ]
-Model = Annotated[
+ModelOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Apply an earlier model.json; train nothing.")
 ]
 
@@ -147,7 +147,7 @@ def _print_labels(run: Any) -> None:
 
 
 def consensus(
-    source: Source,
+    source: OneSource,
     output: Output,
     more_masks: Annotated[list[Path] | None, typer.Argument(metavar="", hidden=True)] = None,
     masks: Annotated[
@@ -158,7 +158,7 @@ def consensus(
     inlines: Annotated[
         str | None, typer.Option(metavar="N,N,...", help="Train on these; score the other masks.")
     ] = None,
-    model: Model = None,
+    model: ModelOption = None,
     submit: Submit = False,
     changes: Changes = None,
     site: SiteName = None,
@@ -172,7 +172,7 @@ def consensus(
 
 
 def label(
-    source: Source,
+    source: OneSource,
     output: Output,
     exemplars: Annotated[
         Path | None,
@@ -192,7 +192,7 @@ def label(
     truth: Annotated[
         Path | None, typer.Option(metavar="FILE", help="An .npz of labels to score against.")
     ] = None,
-    model: Model = None,
+    model: ModelOption = None,
     submit: Submit = False,
     changes: Changes = None,
     site: SiteName = None,

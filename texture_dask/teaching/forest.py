@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.npyio import NpzFile
+from scipy import optimize
 
 from texture_dask.errors import InputError
 from texture_dask.files import check_format_version, whole_file
 from texture_dask.formats.pictures import reading
 from texture_dask.kernels.learners import forest_votes
-from texture_dask.teaching.probabilities import EXPONENTS
 
 FORMAT_VERSION = 2
 TREES = 128
@@ -22,6 +22,9 @@ TREES = 128
 _MOST_ROWS = 8000
 """Of all classes together. More rows are mostly neighbours of these, and only cost time."""
 _LEAST_LEAF = 2
+_LEAST_SHARE = 1 / 256
+"""That no tree voted for a class does not make it impossible."""
+EXPONENTS = 0.25, 8.0
 
 
 @dataclass(frozen=True)
@@ -112,7 +115,7 @@ class Forest:
 
 
 @dataclass(frozen=True)
-class Classifier:
+class ForestClassifier:
     """A forest, with the names of what goes in and comes out.
 
     `scaling` tells whether another run's features are in the same units. `exponent` turns votes
@@ -133,7 +136,7 @@ class Classifier:
             np.savez_compressed(stream, about=json.dumps(about), **vars(self.forest))
 
     @classmethod
-    def load(cls, path: Path) -> "Classifier":
+    def load(cls, path: Path) -> "ForestClassifier":
         damaged = f"{path} is damaged, or teach did not write it. Name a classes/model.npz."
         with reading(path, "the model.npz that teach wrote"), path.open("rb") as stream:
             arrays = dict(NpzFile(stream))
@@ -153,3 +156,46 @@ class Classifier:
         if not (is_sound and forest.is_sound(len(features), len(classes))):
             raise InputError(damaged)
         return found
+
+
+def calibrated(votes: np.ndarray, exponent: float) -> np.ndarray:
+    """Raise (..., classes) votes to a power, and make them add up to 1. No winner changes."""
+    shares = votes / votes.sum(axis=-1, keepdims=True).clip(1e-9)
+    powers = shares.clip(_LEAST_SHARE) ** exponent
+    return powers / powers.sum(axis=-1, keepdims=True)
+
+
+def fit_exponent(votes: np.ndarray, labels: np.ndarray, strokes: int) -> float:
+    """Return the likeliest exponent for votes on unseen picks: Guo et al.'s (2017) temperature.
+
+    A stroke's cells are much alike, so the evidence counts as one case for each stroke. A standard
+    normal prior on the logarithm keeps a few strokes that are all right from giving certainty.
+    """
+    if not len(labels):
+        return 1.0
+
+    def cost(logarithm: float) -> float:
+        own = calibrated(votes, np.exp(logarithm))[np.arange(len(labels)), labels]
+        return float(logarithm**2 / 2 - strokes * np.log(own).mean())
+
+    return round(float(np.exp(optimize.minimize_scalar(cost, bounds=np.log(EXPONENTS)).x)), 3)
+
+
+def in_order(probabilities: np.ndarray, order: Sequence[int]) -> np.ndarray:
+    """Return the classes of (traces, samples, classes) that have the most probability in all.
+
+    Down a trace, those in `order` never go back, though any may be missing. Others go anywhere.
+    """
+    others = probabilities.copy()
+    others[..., order] = -1
+    own, other = probabilities[..., order], others.max(axis=-1, keepdims=True)
+    totals = np.maximum(own, other).astype(np.float64)
+    samples = totals.shape[1]
+    for z in range(1, samples):
+        totals[:, z] += np.maximum.accumulate(totals[:, z - 1], axis=-1)
+    steps, ranks = np.full((len(totals), samples + 1), len(order)), np.arange(len(order))
+    for z in reversed(range(samples)):
+        steps[:, z] = np.where(ranks <= steps[:, z + 1, None], totals[:, z], -1).argmax(axis=-1)
+    steps = steps[:, :-1]
+    is_ordered = (np.take_along_axis(own, steps[..., None], -1) >= other)[..., 0]
+    return np.where(is_ordered, np.take(order, steps), others.argmax(axis=-1))

@@ -22,13 +22,12 @@ from texture_dask.survey.interpretations import Interpretation, read_classes
 from texture_dask.survey.opening import LiveAmplitude
 from texture_dask.teaching import label_training as training
 from texture_dask.teaching.exemplars import Exemplars, read_exemplars
-from texture_dask.teaching.labelling import Classifier
-from texture_dask.teaching.options import LabellingOptions
+from texture_dask.teaching.labelling import PatchClassifier
 from texture_dask.teaching.reports import write_label_report
 from texture_dask.teaching.scores import class_scores, confusion_matrix
-from texture_dask.teaching.settings import LabelWorkflow
+from texture_dask.teaching.settings import LabellingOptions, LabelWorkflow
 from texture_dask.teaching.training_jobs import (
-    Findings,
+    Headlines,
     Interpreted,
     TrainingJob,
     evenly,
@@ -100,7 +99,7 @@ class LabelJob(TrainingJob[LabelWorkflow]):
         import_extra("skimage.segmentation", "supervised", "Labelling")
         super().check()
         chosen, frame = self.workflow, self.frame
-        self._teacher: Exemplars | Classifier
+        self._teacher: Exemplars | PatchClassifier
         with collecting_warnings() as self.warnings:
             if chosen.exemplars:
                 side = chosen.labelling.patch
@@ -111,13 +110,13 @@ class LabelJob(TrainingJob[LabelWorkflow]):
             self._truth = truth = read_classes(chosen.truth, frame) if chosen.truth else None
             self._numbers = _numbers_of(truth, self._teacher.classes) if truth else np.empty(0)
 
-    def interpret(self, live: LiveAmplitude) -> Findings:
+    def interpret(self, live: LiveAmplitude) -> Headlines:
         return _label(self, live, self._teacher, self._truth, self._numbers)
 
 
-def _checked(model: dict[str, Any]) -> Classifier:
+def _checked(model: dict[str, Any]) -> PatchClassifier:
     LabellingOptions(descriptors=model["descriptors"], patch=model["patch"])
-    return Classifier.from_json(model)
+    return PatchClassifier.from_json(model)
 
 
 def _numbers_of(truth: Interpretation, classes: Sequence[str]) -> np.ndarray:
@@ -137,10 +136,10 @@ def _numbers_of(truth: Interpretation, classes: Sequence[str]) -> np.ndarray:
 def _label(
     job: LabelJob,
     live: LiveAmplitude,
-    teacher: Exemplars | Classifier,
+    teacher: Exemplars | PatchClassifier,
     truth: Interpretation | None,
     numbers: np.ndarray,
-) -> Findings:
+) -> Headlines:
     chosen, options, seen = job.workflow, job.workflow.labelling, set[int]()
     if isinstance(teacher, Exemplars):
         assert chosen.exemplars
@@ -150,7 +149,7 @@ def _label(
             "training", key, partial(training.train, job, live, teacher, options)
         )
         model, counts = (
-            Classifier.from_json(trained["result"]["model"]),
+            PatchClassifier.from_json(trained["result"]["model"]),
             trained["result"]["counts"],
         )
         seen = set() if teacher.points is None else set(teacher.points[:, 0].tolist())
@@ -215,7 +214,7 @@ def _confusion(
 @dataclass(frozen=True)
 class _LabelWork:
     live: LiveAmplitude
-    model: Classifier
+    model: PatchClassifier
     superpixel: int
 
     def __call__(self, block: Block) -> Computed:

@@ -10,11 +10,10 @@ from texture_dask.errors import InputError
 from texture_dask.parallel.blocks import Block, BlockGrid
 from texture_dask.parallel.tasks import run_tasks
 from texture_dask.survey.opening import LiveAmplitude
-from texture_dask.teaching.descriptors import describe
+from texture_dask.teaching.descriptors import describe, retrieve, signatures
 from texture_dask.teaching.exemplars import Exemplars
-from texture_dask.teaching.labelling import Classifier, cut_patches, unit_contrast
-from texture_dask.teaching.options import LabellingOptions
-from texture_dask.teaching.retrieval import retrieve, signatures
+from texture_dask.teaching.labelling import PatchClassifier, cut_patches, unit_contrast
+from texture_dask.teaching.settings import LabellingOptions
 from texture_dask.teaching.training_jobs import TrainingJob, evenly
 
 PANEL_TRACES = 2048
@@ -59,7 +58,7 @@ def train(
             )
             labels = np.append(labels, np.repeat(list(found), list(map(len, found.values()))))
     by_name = dict(zip(names, rows, strict=True))
-    model = Classifier.fit(by_name, labels, exemplars.classes, options.patch)
+    model = PatchClassifier.fit(by_name, labels, exemplars.classes, options.patch)
     retrieved = np.bincount(labels, minlength=count) - given_counts
     counts = {"exemplars": given_counts.tolist(), "retrieved": retrieved.tolist()}
     return {"model": model.to_json(), "counts": counts}
@@ -88,7 +87,7 @@ def _candidates(grid: BlockGrid, points: np.ndarray | None, side: int) -> np.nda
     return np.vstack(lattices)
 
 
-Measure = Callable[[list[np.ndarray]], list[np.ndarray]]
+PatchMeasure = Callable[[list[np.ndarray]], list[np.ndarray]]
 
 
 def _measure_points(
@@ -96,7 +95,7 @@ def _measure_points(
     live: LiveAmplitude,
     side: int,
     points: np.ndarray,
-    measure: Measure,
+    measure: PatchMeasure,
     step: str,
 ) -> list[np.ndarray]:
     """Measure the patch round each point, a panel to a task. A point with no data gets NaN."""
@@ -110,7 +109,7 @@ def _measure_points(
 
 
 def _measure_panel(
-    live: LiveAmplitude, side: int, measure: Measure, item: tuple[Block, np.ndarray]
+    live: LiveAmplitude, side: int, measure: PatchMeasure, item: tuple[Block, np.ndarray]
 ) -> list[np.ndarray]:
     panel, points = item
     wide, _ = live.store.grid.with_halo(panel.traces, (0, side // 2))

@@ -48,7 +48,7 @@ def superpixels(section: np.ndarray, side: int) -> tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
-class Classifier:
+class PatchClassifier:
     """`weights` is (class, feature), with the features' scaling folded in."""
 
     classes: tuple[str, ...]
@@ -64,7 +64,7 @@ class Classifier:
         labels: np.ndarray,
         classes: Sequence[str],
         patch: int,
-    ) -> "Classifier":
+    ) -> "PatchClassifier":
         """Train on each descriptor's rows. `labels` are indices into `classes`."""
         from sklearn.svm import LinearSVC
 
@@ -95,7 +95,7 @@ class Classifier:
         return vars(self) | {"weights": self.weights.tolist(), "biases": self.biases.tolist()}
 
     @classmethod
-    def from_json(cls, stored: Mapping[str, Any]) -> "Classifier":
+    def from_json(cls, stored: Mapping[str, Any]) -> "PatchClassifier":
         classes, names = tuple(map(str, stored["classes"])), tuple(stored["descriptors"])
         patch = int(stored["patch"])
         length = np.hstack(describe([np.zeros((15, 15))], names)).size

@@ -8,10 +8,9 @@ import pandas as pd
 from scipy import sparse, spatial
 
 from texture_dask.errors import warn_about
-from texture_dask.teaching.cells import Cells
-from texture_dask.teaching.forest import Classifier, Forest
+from texture_dask.teaching.cells import CellFeatures
+from texture_dask.teaching.forest import Forest, ForestClassifier, fit_exponent
 from texture_dask.teaching.picks import Picks, check_classes
-from texture_dask.teaching.probabilities import fit_exponent
 
 FOLDS = 5
 
@@ -20,13 +19,16 @@ FOLDS = 5
 class Lesson:
     """One pick for each cell and class, and its column of `points`."""
 
-    cells: Cells
+    cells: CellFeatures
     picks: Picks
     points: np.ndarray
 
     @classmethod
     def of(
-        cls, cells: Cells, picks: Picks, read: Callable[[np.ndarray], np.ndarray] | None = None
+        cls,
+        cells: CellFeatures,
+        picks: Picks,
+        read: Callable[[np.ndarray], np.ndarray] | None = None,
     ) -> "Lesson":
         """`read` stands in for `cells.at`."""
         places = picks.voxels // cells.scales.cell
@@ -40,11 +42,11 @@ class Lesson:
         check_classes(kept := kept.without_empty_classes())
         return cls(cells, kept, points[:, live])
 
-    def classifier(self) -> Classifier:
+    def classifier(self) -> ForestClassifier:
         forest = Forest.fit(
             self.points, self.picks.labels, len(self.picks.classes), self.cells.views
         )
-        return Classifier(forest, self.cells.names, self.picks.classes, self.cells.scaling)
+        return ForestClassifier(forest, self.cells.names, self.picks.classes, self.cells.scaling)
 
     def with_strokes(self) -> "Lesson":
         """Sort by class, and number the strokes in that order.

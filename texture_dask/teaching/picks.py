@@ -22,13 +22,12 @@ from texture_dask.store.fingerprint import existing_paths
 from texture_dask.survey.interpretations import placed_labels, read_classes
 from texture_dask.survey.point_levels import z_heading
 from texture_dask.teaching.points import MOST_CLASSES, class_name, nearest_indices, read_points
-from texture_dask.wells.corridors import Corridor
 from texture_dask.wells.loading import HoleFiles, load_holes
-from texture_dask.wells.sampling import sample_holes
+from texture_dask.wells.sampling import Corridor, sample_holes
 
 UNLABELLED = 255
 
-Given: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+PicksLike: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -95,7 +94,7 @@ def voxels_at(places: pd.DataFrame, frame: xr.Dataset) -> np.ndarray:
     return np.column_stack([np.zeros(len(places), np.int64)] * is_line(frame) + indices)
 
 
-def read_picks(given: Given, frame: xr.Dataset, column: str | None = None) -> Picks:
+def read_picks(given: PicksLike, frame: xr.Dataset, column: str | None = None) -> Picks:
     """Read a table, whose classes may be under the heading `column`, or an .npz of labels."""
     if isinstance(given, pd.DataFrame):
         with tempfile.TemporaryDirectory() as folder:

@@ -20,7 +20,7 @@ from texture_dask.pipeline.legends import Legend
 from texture_dask.pipeline.runs import Run, open_run
 from texture_dask.store.layout import Variable
 from texture_dask.store.stores import Computed, Store
-from texture_dask.teaching.cells import Cells
+from texture_dask.teaching.cells import CellFeatures
 from texture_dask.teaching.forest import Forest
 
 
@@ -33,7 +33,7 @@ def read_tile(volume: xr.DataArray, tile: Tile) -> np.ndarray:
 class Voted:
     """Reads stored votes, and gives each voxel the winner, from 1, and (..., classes) votes."""
 
-    cells: Cells
+    cells: CellFeatures
     votes: Store
 
     def __call__(self, traces: Tile, samples: int) -> tuple[np.ndarray, np.ndarray]:
@@ -68,7 +68,7 @@ class Voted:
         return labels[0]
 
 
-def _vote(cells: Cells, forest: Forest, block: Block) -> Computed:
+def _vote(cells: CellFeatures, forest: Forest, block: Block) -> Computed:
     # With their context, the features of a whole block would be hundreds of megabytes.
     starts = range(block.crosslines.start, block.crosslines.stop, INNER_TRACES)
     strips = (slice(x, min(x + INNER_TRACES, block.crosslines.stop)) for x in starts)
@@ -77,7 +77,10 @@ def _vote(cells: Cells, forest: Forest, block: Block) -> Computed:
 
 
 def _described(
-    cells: Cells, count: int, label: Callable[[Block], Mapping[str, np.ndarray]], block: Block
+    cells: CellFeatures,
+    count: int,
+    label: Callable[[Block], Mapping[str, np.ndarray]],
+    block: Block,
 ) -> Computed:
     """Note each label's voxels, and the moments of its features in the block's middle inline."""
     values = dict(label(block))
@@ -102,11 +105,11 @@ class Relabelling(FollowUp[Run]):
     """A job whose folder opens as a run with other labels."""
 
     def feature_parts(self) -> list[str]:
-        """The parts of the run that `Cells` reads."""
+        """The parts of the run that `CellFeatures` reads."""
         names = ("attributes", *(STEERING if self.source.scales else ["dip"]))
         return [part for name in names for part in self.source.parts(name)]
 
-    def vote(self, driver: Driver, cells: Cells, forest: Forest, key: str) -> Voted:
+    def vote(self, driver: Driver, cells: CellFeatures, forest: Forest, key: str) -> Voted:
         frame = cell_frame(self._frame, cells.scales.cell)
         names = (f"votes_{n}" for n in range(forest.leaves.shape[1]))
         variables = dict.fromkeys(names, Variable(survey_dims(frame), "float16"))
@@ -119,7 +122,7 @@ class Relabelling(FollowUp[Run]):
     def fill(
         self,
         driver: Driver,
-        cells: Cells,
+        cells: CellFeatures,
         key: str,
         label: Callable[[Block], Mapping[str, np.ndarray]],
         names: Sequence[str],

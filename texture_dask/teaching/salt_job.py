@@ -28,13 +28,12 @@ from texture_dask.survey.interpretations import read_mask
 from texture_dask.survey.opening import LiveAmplitude
 from texture_dask.teaching import salt_training as training
 from texture_dask.teaching.masks import Masks
-from texture_dask.teaching.options import BodyOptions
 from texture_dask.teaching.reports import write_salt_report
 from texture_dask.teaching.salt_body import write_body
 from texture_dask.teaching.scores import body_scores, confusion_matrix
-from texture_dask.teaching.settings import SaltWorkflow
+from texture_dask.teaching.settings import BodyOptions, SaltWorkflow
 from texture_dask.teaching.training_jobs import (
-    Findings,
+    Headlines,
     Interpreted,
     TrainingJob,
     evenly,
@@ -111,7 +110,7 @@ class SaltJob(TrainingJob[SaltWorkflow]):
             self._masks = Masks([read_mask(path, self.frame, only) for path in chosen.masks])
             self._trained = [] if self._earlier else _training_inlines(self, self._masks, named)
 
-    def interpret(self, live: LiveAmplitude) -> Findings:
+    def interpret(self, live: LiveAmplitude) -> Headlines:
         return _delineate(self, live, self._masks, self._trained, self._earlier)
 
 
@@ -144,7 +143,7 @@ def _training_inlines(job: TrainingJob, masks: Masks, named: list[int]) -> list[
 
 def _delineate(
     job: SaltJob, live: LiveAmplitude, masks: Masks, trained: list[int], earlier: dict | None
-) -> Findings:
+) -> Headlines:
     chosen, driver, folder = job.workflow, job.driver, job.folder
     amplitudes = Amplitudes(live.read, job.grid)
     passes = Passes(amplitudes, job.grid, folder.work, job.key, driver.progress)

@@ -14,8 +14,8 @@ from texture_dask.parallel.tasks import Progress, run_tasks
 from texture_dask.survey.opening import LiveAmplitude
 from texture_dask.teaching.boosting import HALO, Boosted, Trees, context_features
 from texture_dask.teaching.masks import Masks, sample_pixels
-from texture_dask.teaching.options import VoteOptions
 from texture_dask.teaching.scores import body_scores, confusion_matrix
+from texture_dask.teaching.settings import VoteOptions
 from texture_dask.teaching.voting import (
     FOLDS,
     REFITS,

@@ -20,7 +20,7 @@ from texture_dask.parallel.cells import cells_around
 from texture_dask.parallel.tasks import run_tasks
 from texture_dask.pipeline.followups import RunLike, as_run
 from texture_dask.pipeline.runs import EDITED, Run, open_run
-from texture_dask.teaching.cells import Cells
+from texture_dask.teaching.cells import CellFeatures
 from texture_dask.teaching.forest import Forest
 from texture_dask.teaching.relabelling import Relabelling, Voted, read_tile
 from texture_dask.views.palette import nth_colour
@@ -108,7 +108,7 @@ class SplitJob(Relabelling):
         return self.source.parts(DOMAINS, self.k) + ([] if self.body else self.feature_parts())
 
     def work(self, driver: Driver) -> Run:
-        run, k, cells = self.source, self.k, Cells.of(self.source)
+        run, k, cells = self.source, self.k, CellFeatures.of(self.source)
         volume, store = run.volume(DOMAINS, k), run.store(DOMAINS)
         assert store
         names, colours = run.palette.names[k], run.palette.colours[k]
@@ -139,7 +139,7 @@ class SplitJob(Relabelling):
         return partial(_in_body, labels, self.number, holders)
 
     def _clusters(
-        self, driver: Driver, cells: Cells, volume: xr.DataArray, grid: BlockGrid
+        self, driver: Driver, cells: CellFeatures, volume: xr.DataArray, grid: BlockGrid
     ) -> Forest:
         """K-means on a sample of the domain's cells, and trees that carry it to the rest."""
         from sklearn.cluster import KMeans
@@ -160,7 +160,7 @@ class SplitJob(Relabelling):
 
 
 def _sample(
-    cells: Cells, volume: xr.DataArray, number: int, share: float, block: Block
+    cells: CellFeatures, volume: xr.DataArray, number: int, share: float, block: Block
 ) -> np.ndarray:
     cell = cells.scales.cell
     tile = cells_around(block.traces, cell, cells.shape)

@@ -29,24 +29,28 @@ from texture_dask.pipeline.runs import CLASS_CONFIDENCE, PROBABILITY, Relabelled
 from texture_dask.pipeline.staleness import result_folders
 from texture_dask.store.fingerprint import existing_paths
 from texture_dask.survey.velocities import Velocity
-from texture_dask.teaching.cells import POSITION, Cells
+from texture_dask.teaching.cells import POSITION, CellFeatures
 from texture_dask.teaching.class_report import write_class_report
-from texture_dask.teaching.forest import Classifier
+from texture_dask.teaching.forest import ForestClassifier, calibrated, in_order
 from texture_dask.teaching.lessons import Lesson
-from texture_dask.teaching.picks import Given, Picks, check_classes, picks_down_holes, read_picks
-from texture_dask.teaching.probabilities import calibrated, in_order
+from texture_dask.teaching.picks import (
+    Picks,
+    PicksLike,
+    check_classes,
+    picks_down_holes,
+    read_picks,
+)
 from texture_dask.teaching.relabelling import Relabelling, Voted, read_tile
 from texture_dask.teaching.strokes import STROKES, Strokes
 from texture_dask.teaching.tutor import Tutor
 from texture_dask.views.palette import nth_colour
 from texture_dask.views.results import AMPLITUDE, CLASSES, DOMAINS
-from texture_dask.wells.corridors import Corridor
 from texture_dask.wells.loading import HoleFiles, metres_in
-from texture_dask.wells.sampling import read_voxels
+from texture_dask.wells.sampling import Corridor, read_voxels
 
 File = str | os.PathLike[str]
 Files = File | Iterable[File]
-Teacher = Callable[[], Picks | Classifier]
+Teacher = Callable[[], Picks | ForestClassifier]
 
 _STEPS_OF_PROBABILITY = 256
 """Finer steps mean nothing, and do not compress."""
@@ -54,7 +58,7 @@ _STEPS_OF_PROBABILITY = 256
 
 def teach(
     folder: RunLike,
-    picks: Given | None = None,
+    picks: PicksLike | None = None,
     *,
     model: File | None = None,
     position: bool = True,
@@ -129,7 +133,7 @@ def teach(
         if picks is not None:
             raise InputError("Give either picks or an earlier model, and not both.")
         (path,) = existing_paths(Path(model).expanduser())
-        teacher: Teacher | None = partial(Classifier.load, path)
+        teacher: Teacher | None = partial(ForestClassifier.load, path)
     elif picks is None and not (run.folder / STROKES).exists():
         raise InputError(
             f"There is nothing to learn from in {run.folder}. Give --picks or --model, or paint "
@@ -199,7 +203,7 @@ class TeachJob(Relabelling):
         return super().supersedes(earlier)
 
     def check(self) -> None:
-        self._cells = replace(Cells.of(self.source), context=True)
+        self._cells = replace(CellFeatures.of(self.source), context=True)
         with collecting_warnings() as found:
             strokes = Strokes(self.source.folder, self._frame)
             self._strokes = None if self.teacher else strokes.key()
@@ -314,7 +318,7 @@ def _on_live_data(picks: Picks, run: Run) -> Picks:
     return picks.only(live)
 
 
-def _check_model(classifier: Classifier, cells: Cells, run: Run) -> None:
+def _check_model(classifier: ForestClassifier, cells: CellFeatures, run: Run) -> None:
     needed = tuple(name for name in classifier.features if name != POSITION)
     if needed != cells.names:
         odd = sorted(set(needed) ^ set(cells.names)) or ["their order"]

@@ -37,7 +37,7 @@ from texture_dask.survey.export import export
 from texture_dask.survey.opening import LiveAmplitude
 from texture_dask.teaching.settings import TrainingWorkflow
 
-Model = TypeVar("Model")
+Trained = TypeVar("Trained")
 Settings = TypeVar("Settings", bound=TrainingWorkflow)
 
 MODEL_VERSION = 1
@@ -48,7 +48,7 @@ _TABLES = ("scores", "grid", "votes", "agreement", "bodies", "confusion", "class
 _FIGURES = ("section-[1-4]", "top", "heat-maps")
 _SOMETIMES_WRITTEN = (*(f"{n}.csv" for n in _TABLES), *(f"figures/{n}.png" for n in _FIGURES))
 
-Findings = tuple[dict[str, Any], dict[str, pd.DataFrame]]
+Headlines = tuple[dict[str, Any], dict[str, pd.DataFrame]]
 """The headline figures, and the tables."""
 
 
@@ -134,7 +134,7 @@ class TrainingJob(WorkflowJob[Settings, Interpreted]):
         clear_unfinished(folder)
 
     @abstractmethod
-    def interpret(self, live: LiveAmplitude) -> Findings:
+    def interpret(self, live: LiveAmplitude) -> Headlines:
         """Train, unless there is a model, and apply the result to the whole survey.
 
         Files go in `draft`, and the volume in the store at `place`.
@@ -201,7 +201,7 @@ def export_result(folder: RunFolder, name: str, path: Path, **options: Any) -> l
     return export(volume, path, headers_from=folder.path / "seismic.zarr", **options)
 
 
-def read_model(path: Path, kind: str, build: Callable[[dict[str, Any]], Model]) -> Model:
+def read_model(path: Path, kind: str, build: Callable[[dict[str, Any]], Trained]) -> Trained:
     """Read the model.json of an earlier job of this kind."""
     stored = read_json(path, MODEL_VERSION)
     if stored.get("kind") != kind:

@@ -8,11 +8,10 @@ import numpy as np
 
 from texture_dask.geometry.axes import frame_of, survey_dims
 from texture_dask.pipeline.runs import Run
-from texture_dask.teaching.cells import Cells
-from texture_dask.teaching.forest import Classifier, Forest
+from texture_dask.teaching.cells import CellFeatures
+from texture_dask.teaching.forest import Forest, ForestClassifier, calibrated
 from texture_dask.teaching.lessons import Lesson
 from texture_dask.teaching.picks import Picks
-from texture_dask.teaching.probabilities import calibrated
 
 _CANDIDATES = 12
 """The sections in each direction, or the stretches of a line, among which one is suggested."""
@@ -26,7 +25,10 @@ class Tutor:
     """It keeps the features that it has read. Only one thread may use it at a time."""
 
     def __init__(self, run: Run, position: bool) -> None:
-        cells, self._frame = replace(Cells.of(run), context=True), frame_of(run.volume("amplitude"))
+        cells, self._frame = (
+            replace(CellFeatures.of(run), context=True),
+            frame_of(run.volume("amplitude")),
+        )
         self._cells = cells.with_position(run) if position else cells
         self._known: dict[tuple[int, ...], np.ndarray] = {}
         self._tried: dict[Box, np.ndarray] = {}
@@ -41,7 +43,7 @@ class Tutor:
         """Read a plane's features before they are needed."""
         self._features(self._box(indices))
 
-    def learn(self, picks: Picks, indices: Sequence[range]) -> Classifier:
+    def learn(self, picks: Picks, indices: Sequence[range]) -> ForestClassifier:
         """Fit the picks. Those on the plane of `indices` need no reading."""
         box = self._box(indices)
         low, high = np.array(box).T
@@ -60,7 +62,7 @@ class Tutor:
 
         return Lesson.of(self._cells, picks, read).classifier()
 
-    def classify(self, classifier: Classifier, indices: Sequence[range]) -> np.ndarray:
+    def classify(self, classifier: ForestClassifier, indices: Sequence[range]) -> np.ndarray:
         """Return the classes, from 1, of a plane's voxels. Votes are spread only within it."""
         box = self._box(indices)
         votes = classifier.forest.votes(self._features(box))
@@ -76,13 +78,13 @@ class Tutor:
         return np.where(votes.any(axis=-1), votes.argmax(axis=-1) + 1, 0)
 
     def least_sure(
-        self, classifier: Classifier, is_wanted: Callable[[], bool] = lambda: True
+        self, classifier: ForestClassifier, is_wanted: Callable[[], bool] = lambda: True
     ) -> tuple[str, float, float] | None:
         """Return the dimension and number of the most doubtful section, and its confidence."""
         return next(iter(self.ranked(classifier, is_wanted)), None)
 
     def ranked(
-        self, classifier: Classifier, is_wanted: Callable[[], bool] = lambda: True
+        self, classifier: ForestClassifier, is_wanted: Callable[[], bool] = lambda: True
     ) -> list[tuple[str, float, float]]:
         """As `least_sure`, for every section tried that has data, from the most doubtful."""
         doubts = []

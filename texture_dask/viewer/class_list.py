@@ -11,7 +11,7 @@ from bokeh.layouts import column, row
 from texture_dask.geometry.axes import is_line, survey_dims
 from texture_dask.teaching.picks import Picks
 from texture_dask.teaching.strokes import Strokes, tidied
-from texture_dask.viewer.page import Page
+from texture_dask.viewer.page import Tab
 from texture_dask.views.panels import WIDE, swatches, when_changed
 
 _MOST_PLANES = 200
@@ -31,7 +31,7 @@ class ClassList:
     """`change` is given each change of the strokes, to make it and show the outcome."""
 
     def __init__(
-        self, page: Page, strokes: Strokes, change: Callable[[Callable[[], None]], None]
+        self, page: Tab, strokes: Strokes, change: Callable[[Callable[[], None]], None]
     ) -> None:
         self._page, self._strokes, self._change = page, strokes, change
         self._picks = Picks.named([], np.empty((0, 3), int))

@@ -7,7 +7,7 @@ from bokeh.document import Document
 
 from texture_dask.errors import InputError
 from texture_dask.pipeline.runs import Relabelled, Run, open_run
-from texture_dask.viewer.page import Page
+from texture_dask.viewer.page import Tab
 from texture_dask.viewer.painting import Desk, Painter
 from texture_dask.viewer.second_picture import SecondPicture, horizons_to_show
 from texture_dask.views.address import Address
@@ -60,7 +60,7 @@ class _Tabs:
             say(line := text_line("status"), str(error), fault=True)
             return lay_out(document, Address(document), run.name, [], [line])
         wells = well_places(getattr(run, "parent", run).folder) if isinstance(run, Run) else {}
-        page = Page(run, document)
+        page = Tab(run, document)
         brush = Painter(self._desk, page).controls if self._desk else []
         second = SecondPicture(self._horizons, wells, page).controls
         page.update()

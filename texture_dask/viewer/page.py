@@ -22,7 +22,7 @@ from texture_dask.views.results import AMPLITUDE, CLASSES, DOMAINS, Results, cho
 from texture_dask.views.section_panel import Display, SectionPanel
 
 
-class Page:
+class Tab:
     """One tab's controls and pictures. It shares no state with another.
 
     Attributes

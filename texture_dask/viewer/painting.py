@@ -18,7 +18,7 @@ from texture_dask.teaching.strokes import Strokes
 from texture_dask.teaching.tutor import Tutor
 from texture_dask.viewer.applying import Application, fault_in
 from texture_dask.viewer.class_list import ClassList
-from texture_dask.viewer.page import Page
+from texture_dask.viewer.page import Tab
 from texture_dask.views.palette import Palette
 from texture_dask.views.panels import (
     WIDE,
@@ -58,7 +58,7 @@ class Desk:
 class Painter:
     """One tab's brush. Slow work goes to other threads, so that no stroke waits for it."""
 
-    def __init__(self, desk: Desk, page: Page) -> None:
+    def __init__(self, desk: Desk, page: Tab) -> None:
         self._desk, self._page, self._figure = desk, page, page.section.figure
         self._frame, keep = frame_of(desk.run.volume(AMPLITUDE)), page.address.keep
         self._strokes = Strokes(desk.run.folder, self._frame)

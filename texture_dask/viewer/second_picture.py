@@ -13,7 +13,7 @@ from bokeh.layouts import column
 from texture_dask.errors import DataWarning, InputError, listed
 from texture_dask.geometry.axes import frame_of, is_line, survey_dims
 from texture_dask.survey.horizons import horizon_at_traces
-from texture_dask.viewer.page import Page
+from texture_dask.viewer.page import Tab
 from texture_dask.views.cuts import ArbitraryLine, HorizonSlice
 from texture_dask.views.interval_report import region_horizons
 from texture_dask.views.panels import faults_shown, say, when_changed
@@ -45,7 +45,7 @@ class SecondPicture:
         self,
         horizons: Mapping[str, np.ndarray],
         wells: Mapping[str, tuple[float, float]],
-        page: Page,
+        page: Tab,
     ) -> None:
         self._horizons, self._wells, self._page = horizons, wells, page
         self._survey, self._main = page.run.volume(AMPLITUDE), page.section

@@ -134,7 +134,7 @@ class Faces:
         return pixels
 
 
-class Bodies:
+class RayCaster:
     """Labels made ready for ray casting. `colours` is RGBA by label; an alpha of 0 hides one."""
 
     def __init__(self, labels: np.ndarray, colours: np.ndarray) -> None:

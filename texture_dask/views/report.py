@@ -30,7 +30,7 @@ from texture_dask.views.results import AMPLITUDE, CLASSES, DOMAINS, FinishedRun,
 from texture_dask.views.scenes import Scene, draw_key
 from texture_dask.views.sections import contacts_image, domains_image, draw_map, has_map, map_size
 from texture_dask.views.shading import spelled
-from texture_dask.views.spread import Spread
+from texture_dask.views.spread import UnfoldedCube
 
 MOST_KS = 20
 MOST_VOLUMES = 12
@@ -229,7 +229,7 @@ def _sections(
 ) -> dict[Any, Any]:
     planes = crossing_planes(run, {}, window, _PLANE_PIXELS)
     horizons = region_horizons(run, region) if len(planes) > 1 else {}
-    spread = Spread([*planes[:2], following(planes[2], horizons)] if horizons else planes)
+    spread = UnfoldedCube([*planes[:2], following(planes[2], horizons)] if horizons else planes)
     found: dict[Any, Any] = _by_k(page, run, spread, planes, ks) if ks else {}
     if ks:
         k = chosen_k(run)
@@ -264,7 +264,7 @@ def _diagrams(window: Window, page: Page, run: Results) -> dict[str, Any]:
 
 
 def _by_k(
-    page: Page, run: Results, spread: Spread, planes: list[Plane], ks: list[int]
+    page: Page, run: Results, spread: UnfoldedCube, planes: list[Plane], ks: list[int]
 ) -> dict[int, dict[str, Any]]:
     figure = Figure((11, 4.8) if len(planes) > 1 else (7, 4.4))
     if len(planes) > 1:

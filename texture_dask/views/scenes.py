@@ -16,7 +16,7 @@ from matplotlib.ticker import MaxNLocator
 
 from texture_dask.errors import InputError, suggest
 from texture_dask.geometry.axes import is_line, survey_dims
-from texture_dask.views.camera import CORNERS, Bodies, Camera, Face, Faces, as_picture
+from texture_dask.views.camera import CORNERS, Camera, Face, Faces, RayCaster, as_picture
 from texture_dask.views.canvas import INK, axes_or_new, literal
 from texture_dask.views.decimation import decimate_labels
 from texture_dask.views.diagrams import dot_matrix, reference_diagram
@@ -49,7 +49,7 @@ class Scene:
             for dim in self.dims
         ]
         self._cells: dict[tuple[object, ...], np.ndarray] = {}
-        self._painted: tuple[Camera, Faces, Bodies | None] | None = None
+        self._painted: tuple[Camera, Faces, RayCaster | None] | None = None
 
     def camera(
         self,
@@ -132,7 +132,7 @@ class Scene:
             if style == "cutaway":
                 labels = np.where(_corner(labels.shape, levels, near), np.uint8(0), labels)
             table[:, 3] *= opacity
-            pixels = (bodies := Bodies(labels, table)).paint(camera, pixels, seen.distances)
+            pixels = (bodies := RayCaster(labels, table)).paint(camera, pixels, seen.distances)
         self._painted = camera, seen, bodies
         return as_picture(camera, pixels)
 

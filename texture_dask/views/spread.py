@@ -16,7 +16,7 @@ _WIDTH = 11.0
 _SECTION_HEIGHT = 3.3
 
 
-class Spread:
+class UnfoldedCube:
     """A cube unfolded, with the slice above the inline and the crossline beside it; or a line."""
 
     def __init__(self, planes: Sequence[Plane]) -> None:

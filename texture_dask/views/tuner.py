@@ -42,7 +42,7 @@ _ADVICE = {
 }
 
 
-class Trial(Protocol):
+class Tunable(Protocol):
     """A survey on which settings can be tried. Changes are by dotted key."""
 
     name: str
@@ -63,7 +63,7 @@ class Trial(Protocol):
 class Tuner:
     """One browser tab's controls and picture."""
 
-    def __init__(self, trial: Trial, document: Document) -> None:
+    def __init__(self, trial: Tunable, document: Document) -> None:
         self._trial, self._document, self._address = trial, document, Address(document)
         given, inlines, keep = trial.settings(), trial.inlines, self._address.keep
         methods = models.Select(title="Method", options=list(trial.methods), value=given["preset"])

@@ -26,16 +26,14 @@ from texture_dask.survey.velocities import Velocity
 from texture_dask.views.report import link_reports
 from texture_dask.views.results import chosen_k
 from texture_dask.wells import summaries
-from texture_dask.wells.contacts import contacts_table, intervals_table
-from texture_dask.wells.corridors import Corridor
 from texture_dask.wells.holes import Hole
 from texture_dask.wells.las import las_text
 from texture_dask.wells.loading import HoleFiles, load_holes, metres_in
-from texture_dask.wells.report import MOST_HOLES, write_wells_report
-from texture_dask.wells.sampling import Samples, check_datum, read_voxels, sample_holes
+from texture_dask.wells.report import MOST_HOLES, verdict, write_wells_report
+from texture_dask.wells.sampling import Corridor, Samples, check_datum, read_voxels, sample_holes
 from texture_dask.wells.seismograms import seismogram
 from texture_dask.wells.shells import read_shell, shell_table
-from texture_dask.wells.verdict import verdict
+from texture_dask.wells.summaries import contacts_table, intervals_table
 
 KIND = "wells"
 

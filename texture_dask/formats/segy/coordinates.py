@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from texture_dask.errors import Findings
 from texture_dask.formats.segy import headers as h
 from texture_dask.formats.segy.placement import Axis, outliers
 from texture_dask.formats.segy.sample import COORDINATE_PAIRS, HeaderSample, Pair
-from texture_dask.geometry.findings import Findings
 from texture_dask.geometry.grids import BinGrid
 from texture_dask.geometry.options import SegyOptions
 

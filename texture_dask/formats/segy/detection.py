@@ -9,12 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from texture_dask.errors import InputError
+from texture_dask.errors import Findings, InputError
 from texture_dask.formats.segy import formats
 from texture_dask.formats.segy import headers as h
 from texture_dask.formats.segy.formats import FORMATS
 from texture_dask.formats.segy.layout import BUFFER_BYTES, Layout, read_bytes
-from texture_dask.geometry.findings import Findings
 from texture_dask.geometry.options import SegyOptions, option
 
 MAX_EXTENDED_TEXTS = 1000

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from texture_dask.errors import InputError
+from texture_dask.errors import Findings, InputError
 from texture_dask.formats.segy.layout import Layout
 from texture_dask.formats.segy.placement import Axis, count_positions
 from texture_dask.formats.segy.reader import NO_TRACE
-from texture_dask.geometry.findings import Findings
 from texture_dask.geometry.options import SegyOptions, option
 
 MAX_AVERAGED_COPIES = 16

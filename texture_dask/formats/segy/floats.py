@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from texture_dask.errors import Findings
 from texture_dask.formats.segy import headers as h
 from texture_dask.formats.segy.headers import Field
 from texture_dask.formats.segy.placement import Axis
 from texture_dask.formats.segy.sample import COORDINATE_PAIRS, HeaderSample, Pair
-from texture_dask.geometry.findings import Findings
 from texture_dask.geometry.grids import METRES_PER_DEGREE
 from texture_dask.geometry.options import SegyOptions, option
 

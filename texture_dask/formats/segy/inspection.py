@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from texture_dask.errors import Findings
 from texture_dask.formats.segy.formats import FORMATS, decode
 from texture_dask.formats.segy.layout import Layout
-from texture_dask.geometry.findings import Findings
 from texture_dask.geometry.options import SegyOptions, option
 from texture_dask.geometry.traces import NULL_MAGNITUDE
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from texture_dask.errors import Findings
 from texture_dask.files import key_of
 from texture_dask.formats.segy import placement, scan, tiles, vertical
 from texture_dask.formats.segy.duplicates import note_crowding
@@ -20,7 +21,6 @@ from texture_dask.formats.segy.placement import Axis
 from texture_dask.formats.segy.sample import Pair
 from texture_dask.formats.segy.shares import Census, Shares, StrayRule
 from texture_dask.formats.segy.tiles import Folder, Placed, Tiles
-from texture_dask.geometry.findings import Findings
 from texture_dask.geometry.frames import assign_positions, note_misfit
 from texture_dask.geometry.grids import fit_table, known_points
 from texture_dask.geometry.options import SegyOptions

@@ -6,13 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from texture_dask.errors import InputError
+from texture_dask.errors import Findings, InputError
 from texture_dask.formats.segy import headers as h
 from texture_dask.formats.segy.coordinates import coordinates_agree, looks_mapped
 from texture_dask.formats.segy.headers import Field
 from texture_dask.formats.segy.placement import Axis, count_positions, is_grid, outliers
 from texture_dask.formats.segy.sample import HeaderSample, Pair
-from texture_dask.geometry.findings import Findings
 from texture_dask.geometry.options import SegyOptions, option
 
 STANDARD = h.LINE_NUMBERS

@@ -6,8 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from texture_dask.errors import InputError
-from texture_dask.geometry.findings import Findings
+from texture_dask.errors import Findings, InputError
 from texture_dask.geometry.options import SegyOptions, option
 
 MAX_BINS_PER_TRACE = 50

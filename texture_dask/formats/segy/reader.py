@@ -15,7 +15,7 @@ NO_TRACE = -1
 
 @dataclass(frozen=True)
 class SegyReader:
-    """A `Reader` of SEG-Y.
+    """A `TraceReader` of SEG-Y.
 
     Attributes
     ----------

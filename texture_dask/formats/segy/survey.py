@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from texture_dask.errors import Findings
 from texture_dask.formats.segy import headers as h
 from texture_dask.formats.segy import numbering, placement, vertical
 from texture_dask.formats.segy.coordinates import (
@@ -28,7 +29,6 @@ from texture_dask.formats.segy.sample import Pair, sample_headers, whole_numbers
 from texture_dask.formats.segy.scan import Columns, scan_headers
 from texture_dask.formats.segy.text import with_stated_options
 from texture_dask.geometry import tiles
-from texture_dask.geometry.findings import Findings
 from texture_dask.geometry.frames import with_positions
 from texture_dask.geometry.options import SegyOptions, option
 from texture_dask.parallel.tasks import Progress

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from texture_dask.errors import InputError
+from texture_dask.errors import Findings, InputError
 from texture_dask.formats.segy import headers as h
 from texture_dask.formats.segy.layout import Layout
-from texture_dask.geometry.findings import Findings
 from texture_dask.geometry.options import SegyOptions, option
 
 TIME_SCALARS = [0, *(sign * 10**power for sign in (1, -1) for power in range(5))]
