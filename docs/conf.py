@@ -25,10 +25,10 @@ lexers["csv"] = TextLexer()
 
 
 def sidebar(index: str) -> str:
-    """Each section of the front page that has a table lists the pages that its rows begin with."""
+    """Each section of the front page is a group of the pages that its items begin with."""
     trees = ""
     for section in index.split("\n## ")[1:]:
-        if pages := re.findall(r"(?m)^\| \[.+?\]\(([\w-]+)\.md\)", section):
+        if pages := re.findall(r"(?m)^- \[.+?\]\(([\w-]+)\.md\)", section):
             lines = ["```{toctree}", ":hidden:", f":caption: {section.splitlines()[0]}", *pages]
             trees += "\n" + "\n".join(lines) + "\n```\n"
     return trees

@@ -8,12 +8,15 @@ inlines: []               # those to train on; by default up to five, and the re
 # published: K-means on GLCM attributes for every window and k, then a vote of the best.
 method: boosted
 consensus:                # for published
-  windows: 3-61           # the odd ones
-  k: 1-10
-  folds: random           # which scores choose the voters; blocked ones are reported too
+  windows: 3-61           # the odd ones, up to 201
+  k: 1-10                 # up to 50
+  levels: 32              # grey levels
+  sample: 4000            # pixels on which each configuration is scored
+  folds: random           # or blocked: which scores choose the voters; both are reported
   within: 0.95            # of the best F1, to get a vote
   refit: labelled         # salt fits the voters' centroids to the salt alone, as published
 
 body:
-  smoothing: 3            # in traces and samples; 0 keeps the raw vote
+  smoothing: 3            # a Gaussian, in traces and samples; 0 keeps the raw vote
   threshold: 0.5          # the confidence that the mesh and the top follow
+  least_share: 0.1        # of the largest body, to get a mesh; at most 20 do

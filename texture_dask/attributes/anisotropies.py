@@ -251,6 +251,16 @@ def anisotropy(
         "all" adds `fabric_dip`, the dip of the smoothest direction. Each attribute has its own
         results too: `contrast_min`, `contrast_ratio`, `contrast_max_azimuth` and so on.
 
+    Notes
+    -----
+    Each attribute is measured in each of the grid's 4 or 13 directions, so the angles are coarse.
+    Diagonals and unequal bins would make isotropic rock look directional, so each direction is
+    measured at two multiples of its step and interpolated to one common length. Every direction
+    also gets the same number of pairs, which may reach beyond the window. The values therefore
+    differ a little from those of `glcm` with ``combine="separate"``.
+
+    On a survey with no coordinates, inlines are taken to count northward on square bins.
+
     References
     ----------
     Eichkitz and others (2015), First Break 33.

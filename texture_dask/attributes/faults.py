@@ -145,6 +145,13 @@ def ant_track(
     xarray.DataArray
         Lazy, from 0 to 1; it is 0.5 where four ants have passed.
 
+    Notes
+    -----
+    A ridge is where the discontinuity, averaged over five traces along one of four strikes, passes
+    the `threshold`. Every trace has a nest in each four samples, placed by its position and the
+    `seed`, so chunking changes nothing. An ant that is born on a ridge scouts for its heading, then
+    walks up to 24 samples up and down, and gives up after four misses in a row.
+
     Examples
     --------
     >>> faults = td.ant_track(td.semblance(seismic, dip=td.dip(seismic)))

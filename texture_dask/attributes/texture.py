@@ -200,7 +200,8 @@ def glcm(
         for which the survey is read once, straight away.
     attributes : list of str, default energy, entropy, homogeneity and contrast
     directions : "lateral", "all" or a list of steps
-        The default is "lateral" on a cube and "all" on a line.
+        4 or 13 directions on a cube, and 1 or 4 on a line; or steps such as ``[(0, 1, 0)]``. The
+        default is "lateral" on a cube and "all" on a line.
     distance : int, default 1
         Multiplies each direction's step.
     combine : {"pooled", "mean", "separate"}, default "pooled"
@@ -220,6 +221,16 @@ def glcm(
     -------
     xarray.Dataset
         One lazy float32 variable per attribute. `attrs["limits"]` holds the limits that were used.
+
+    Notes
+    -----
+    Local scaling takes each slice, by its own RMS s, to the levels round(M v / (clip s)), from -M
+    to M, where `levels` is 2M + 1. The window's matrix is the sum of the slices' lateral matrices,
+    weighted by s. The same is done for the Hilbert transform, and the two results are averaged,
+    which keeps energy, homogeneity and entropy from 0 to 1; AASPI's formulas add them. Entropy is
+    divided by its maximum, the mean is that of levels counted from 0, and correlation is the two
+    covariances over the two variances. It also offers contrast, dissimilarity and variance. With no
+    coordinates, the default window is 5 x 5 traces.
 
     References
     ----------

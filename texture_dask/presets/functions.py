@@ -108,7 +108,8 @@ def pool(measures: xr.Dataset, *, thin: bool = False) -> xr.Dataset:
 
     References
     ----------
-    Dammertz and others (2010), for smoothing in doubling steps that stops at edges.
+    Dammertz, Sewtz, Hanika and Lensch (2010), Edge-avoiding à-trous wavelet transform for fast
+    global illumination filtering, High Performance Graphics.
 
     Examples
     --------

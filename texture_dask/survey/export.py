@@ -77,6 +77,22 @@ def export(
     list of pathlib.Path
         The file, or for a set of 2D lines one file per line, with the line's name added.
 
+    Notes
+    -----
+    In SEG-Y that keeps its source's headers, only these fields change: the sample count (115),
+    interval (117) and delay (109), where they are wrong for the export; the time scalar (215) if
+    the delay needs it, and with it the statics and mutes; and line numbers, coordinates or their
+    scalar, where an option supplied them. New headers have these bytes:
+
+    - 1 and 5: the trace's place in the inline and in the file.
+    - 21: the CDP, which on a line is also at 17 and 197.
+    - 29: 1, or 2 if the trace has no data.
+    - 71 and 89: the coordinate scalar (-100 where that fits) and the kind of unit.
+    - 181 and 185: easting and northing, which are also at 73 and 77.
+    - 109 and 215: the first sample (its elevation, under ``vertical="elevation"``) and its scalar.
+    - 115 and 117: the sample count, and the interval in thousandths.
+    - 189 and 193: inline and crossline.
+
     Examples
     --------
     >>> files = td.export(td.envelope(seismic), "envelope.sgy")

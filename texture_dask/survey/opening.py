@@ -54,6 +54,34 @@ def open_seismic(
         Lazy float32 `amplitude` on (inline, crossline, time or depth), or (cdp, time or depth)
         for a line. NaN means no data. Each chunk holds whole traces.
 
+    Notes
+    -----
+    A SEG-Y file's layout is found as follows, and ``texture-dask info`` prints the evidence. The
+    numbers are byte positions. Where a rule leaves doubt, the error names the option to give.
+
+    - Byte order: the mark at 3297, or else the order in which the format code is valid.
+    - Trace length: the count (3221, 115 or 3269) at which trace headers recur and the file is whole
+      traces. Extended text headers and revision 2 header extensions are skipped.
+    - Sample format: IBM and IEEE floats, and integers of 1 to 8 bytes. A code that does not fit the
+      file's size is replaced, with a warning. The samples' bits must not contradict it.
+    - Line numbers: 189 and 193; then bytes that the text header names; then 9/21, 5/21, 17/13,
+      221/21 and 181/185; then any two fields, the slower being the inline. A pair must form a grid
+      that the coordinates follow, and no other pair a different one.
+    - Grid: the bounding grid, at the greatest common divisor of the steps. Traces may come in any
+      order. Identical or dead copies of a trace are dropped.
+    - 2D: a file in which no pair forms a grid, such as one inline or a path through a cube. It
+      keeps its order, and `cdp` is the first of crossline, CDP and shotpoint that numbers every
+      trace.
+    - Coordinates: the pair among 181/185, 73/77, 81/85 and 189/193 that follows the grid or moves
+      along the line, and is no copy of the line numbers, scaled trace by trace. Empty bins get
+      theirs from a least-squares fit. Angles (89) become degrees.
+    - Floats in headers: line numbers or coordinates that are IEEE or IBM floats show by their bits.
+      If two readings are likely, a warning gives the other.
+    - Unit: 3255, or else metres.
+    - Interval: 3273, 3217 or 117. They must agree, unless the file declares fixed-length traces,
+      when 3217 rules.
+    - First sample: 109, scaled by 215. Traces with different delays share one axis.
+
     Examples
     --------
     >>> part = td.open_seismic(source, region={"inline": (1005, 1014)})

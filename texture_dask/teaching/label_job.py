@@ -74,6 +74,24 @@ def label(
     Interpreted
         Its `volume` numbers the classes from 1, as in `attrs["classes"]`; 0 is no data.
 
+    Notes
+    -----
+    The descriptors of a patch are these. Only `profile` is not the paper's.
+
+    - `glcm`: six measures of lateral, vertical and diagonal pairs, at 32 levels.
+    - `semblance`: the best 3 x 3 semblance among nine dips.
+    - `lbp`: the signs on a circle of radius 2, as uniform patterns.
+    - `clbp`: those jointly with the magnitudes and the centre.
+    - `mclbp`: `clbp` at radii 1, 2 and 3.
+    - `elbp`: the circle against its mean and against radius 1, and the centre.
+    - `cldp`: `clbp`, and where the sign changes between radii 1 and 2.
+    - `lri`: runs above or below the centre, in eight directions.
+    - `profile`: energy and roughness in 11 bands from top to bottom, with no Gaussian weights.
+
+    Once a patch is weighted, gain changes only `profile`, and mirroring left to right only `lri`.
+    An offset changes neither `lri` nor the five patterns from `lbp` to `cldp`, and those five also
+    ignore quarter turns.
+
     References
     ----------
     Long and others (2018), Interpretation 6.

@@ -275,6 +275,13 @@ def render(
     **position
         `inline`, `crossline` and `time` or `depth` of the cuts; by default, the middle.
 
+    Notes
+    -----
+    The view keeps the map's handedness, and its shape unless the survey is a narrow strip. Holes
+    and surfaces are never hidden, and a log beside a hole spans its 1st to 99th percentiles. An
+    overlay keeps sheets that are one voxel thick. Volumes in S/m, mS/m or ohm m, and positive logs
+    that span two decades, get logarithmic scales. A 2D model's bodies run through the whole cube.
+
     Examples
     --------
     >>> ax = td.plot.render(run, "cutaway", k=3, depth=400)

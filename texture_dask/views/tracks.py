@@ -58,6 +58,11 @@ def hole_tracks(
     list of matplotlib.axes.Axes
         With measured depth downwards.
 
+    Notes
+    -----
+    The seismic track follows a deviated hole, with ten traces of the inline to either side. A
+    volume that shares a log's track must be in that log's unit.
+
     Examples
     --------
     >>> import pandas as pd
