@@ -3,7 +3,7 @@
 import difflib
 import importlib.util
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,10 +20,21 @@ class DataWarning(UserWarning):
     """A doubt about the data that does not stop the work."""
 
 
+def warn(message: str) -> None:
+    """Give a `DataWarning`."""
+    warnings.warn(message, DataWarning, stacklevel=3)
+
+
 def warn_about(cause: str, cases: Sequence[str], outcome: str) -> None:
     """Warn once about all the cases of one fault, if there are any."""
     if cases:
-        warnings.warn(f"{cause}: {listed(cases)}. {outcome}", DataWarning, stacklevel=2)
+        warn(f"{cause}: {listed(cases)}. {outcome}")
+
+
+def check_choice(noun: str, given: object, choices: Collection[str]) -> None:
+    """Refuse a name that is not among the choices, and suggest one that is."""
+    if given not in choices:
+        raise InputError(f"There is no {noun} '{given}'. {suggest(given, choices)}")
 
 
 def listed(cases: Sequence[str], most: int = 8) -> str:
@@ -63,4 +74,4 @@ class Findings:
         """Give a warning now, and keep it."""
         if message not in self.warnings:
             self.warnings.append(message)
-            warnings.warn(message, DataWarning, stacklevel=3)
+            warn(message)

@@ -1,10 +1,10 @@
-"""Writing files so that a crash never leaves half of one under its final name."""
+"""Paths, JSON files, and writes that never leave half a file under its final name."""
 
 import hashlib
 import json
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,17 @@ from typing import Any
 from texture_dask.errors import InputError
 
 PARTIAL_SUFFIX = ".partial"
+
+File = str | os.PathLike[str]
+Files = File | Iterable[File]
+Json = dict[str, Any]
+"""A JSON object, as it is stored or printed."""
+
+
+def as_paths(files: Files) -> list[Path]:
+    """Return one file or several as a list of distinct paths."""
+    several = [files] if isinstance(files, str | os.PathLike) else files
+    return list(dict.fromkeys(Path(path).expanduser() for path in several))
 
 
 @contextmanager
@@ -40,12 +51,12 @@ def write_text(path: Path, text: str, *, private: bool = False) -> None:
         partial.write_text(text, encoding="utf-8")
 
 
-def write_json(path: Path, content: Any) -> None:
+def write_json(path: Path, content: object) -> None:
     """Write a JSON file, whole or not at all."""
     write_text(path, json.dumps(content, indent=1) + "\n")
 
 
-def read_json(path: Path, newest_version: int) -> dict[str, Any]:
+def read_json(path: Path, newest_version: int) -> Json:
     """Read one of our JSON files, refusing a damaged one or one from a later release."""
     try:
         content = json.loads(path.read_text(encoding="utf-8-sig"))
@@ -69,6 +80,6 @@ def check_format_version(path: Path, version: int, newest_version: int) -> None:
         )
 
 
-def key_of(*settings: Any) -> str:
+def key_of(*settings: object) -> str:
     """Return a short name for JSON-able settings, which changes whenever they do."""
     return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:16]

@@ -5,7 +5,7 @@ from PIL import Image
 from sklearn.metrics import cohen_kappa_score
 
 from texture_dask.errors import DataWarning, InputError
-from texture_dask.survey.interpretations import read_classes, read_mask
+from texture_dask.survey.interpretations import read_labels, read_mask
 from texture_dask.teaching.exemplars import read_exemplars
 from texture_dask.teaching.masks import Masks
 
@@ -124,7 +124,7 @@ def test_a_sections_mask_on_a_cube_needs_its_inline(tmp_path):
 def test_labels_beyond_their_names_are_refused(tmp_path):
     np.savez(tmp_path / "t.npz", labels=BODY + 1, class_names=["a", "b"], **AXES)
     with pytest.raises(InputError, match="Number the classes from 0"):
-        read_classes(tmp_path / "t.npz", LINE).section(0)
+        read_labels(tmp_path / "t.npz", LINE).section(0)
 
 
 @pytest.mark.parametrize(

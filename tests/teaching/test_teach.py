@@ -205,28 +205,28 @@ def test_classes_guide_magnetotellurics(tmp_path):
 
 @pytest.mark.slow
 def test_intervals_down_holes_teach_and_are_tied(copy, truth, tmp_path):
-    collars, intervals = [], []
+    collars, intervals, units = [], [], ("NA", *ROCKS[1:])
     for n, (inline, crossline) in enumerate(np.ndindex(3, 5)):
         trace = truth["unit"].isel(inline=8 + 7 * inline, crossline=6 + 7 * crossline)
         collars.append([f"H{n}", float(trace["cdp_x"]), float(trace["cdp_y"]), 0])
         for unit, depth in zip(trace.values, trace["depth"].values, strict=True):
-            intervals += [[f"H{n}", max(depth - 2.5, 0), depth + 2.5, ROCKS[unit - 1]]] * int(
+            intervals += [[f"H{n}", max(depth - 2.5, 0), depth + 2.5, units[unit - 1]]] * int(
                 unit > 0
             )
     files = {"collars": tmp_path / "collars.csv", "intervals": tmp_path / "rock.csv"}
     pd.DataFrame(collars, columns=["hole", "x", "y", "z"]).to_csv(files["collars"], index=False)
     table = pd.DataFrame(intervals, columns=["hole", "from", "to", "rock"])
-    table.sort_values("rock", key=lambda rock: rock.map(ROCKS.index)).to_csv(
+    table.sort_values("rock", key=lambda rock: rock.map(units.index)).to_csv(
         files["intervals"], index=False
     )
 
     run = td.teach(copy, files["intervals"], collars=files["collars"], datum=0, progress=False)
-    assert run.classes.palette.names[3] == ROCKS
+    assert run.classes.palette.names[3] == units
     assert accuracy(run, truth) > 0.85
     first = run.volume("classes").values.ravel()
     ties = td.tie_wells(run.classes, **files, datum=0, stripes=["H0"], progress=False)
     rocks = ties.samples.dropna(subset="rock")
-    assert (rocks["rock"].map(ROCKS.index) + 1 == rocks["domain_k3"]).mean() > 0.85
+    assert (rocks["rock"].map(units.index) + 1 == rocks["domain_k3"]).mean() > 0.85
     again = td.teach(copy, ties.folder / "samples.csv", column="rock", progress=False)
     assert normalized_mutual_info_score(again.volume("classes").values.ravel(), first) > 0.9
 
@@ -320,6 +320,16 @@ def test_a_domain_splits_by_texture_and_then_by_body(copy, cli):
     np.testing.assert_array_equal(again.volume("domains"), np.where(parts == largest, 5, new))
     with pytest.raises(td.InputError, match="no body 999"):
         td.split(edited, 1, body=999, progress=False)
+
+
+@pytest.mark.slow
+def test_a_split_and_its_legend_are_the_same_for_any_chunking(truth, tmp_path, monkeypatch):
+    monkeypatch.setattr("texture_dask.teaching.splitting._SAMPLE_SIZE", 200)
+    runs = [run_of(truth, tmp_path / f"by-{n}", chunk_traces=n) for n in (16, 48)]
+    assert len({run.store("domains").grid.chunk_traces for run in runs}) == 2
+    small, large = (td.split(run, "II", into=3, progress=False) for run in runs)
+    np.testing.assert_array_equal(small.volume("domains"), large.volume("domains"))
+    pd.testing.assert_frame_equal(small.sweep.centroids(), large.sweep.centroids())
 
 
 @pytest.mark.slow

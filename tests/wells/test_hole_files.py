@@ -452,6 +452,14 @@ def test_intervals_by_other_names_and_readings_at_points(load, text):
     np.testing.assert_allclose([log.tops, log.bases, log.values], [[5, 15], [15, 25], [1, 2]])
 
 
+@pytest.mark.parametrize("heading", ["Unit", "Member"])
+def test_na_is_the_name_of_a_unit_and_no_value_among_assays(load, heading):
+    text = f"hole,from,to,{heading},Cu\n007,0,10,NA,NA\n007,10,20,,1\n007,20,30,NB,2\n"
+    logs = load(intervals=text)["007"].logs
+    assert (logs[heading].values.tolist(), logs[heading].tops.tolist()) == (["NA", "NB"], [0, 20])
+    assert logs["Cu"].values.tolist() == [1, 2]
+
+
 def test_logs_are_pooled_only_in_one_unit(tmp_path):
     def load_with(unit):
         for name, own, value in (("007", "G/CC", 2.5), ("1E3", unit, 2600)):

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from texture_dask.errors import InputError, suggest
+from texture_dask.errors import check_choice
 from texture_dask.files import write_json
 from texture_dask.jobs.folder import RunFolder
 
@@ -51,8 +51,7 @@ def example(name: str = "domains", folder: str | os.PathLike[str] | None = None)
     >>> inputs["source"].name, inputs["masks"].name
     ('synthetic.sgy', 'mask.npz')
     """
-    if name not in EXAMPLES:
-        raise InputError(f"There is no example '{name}'. {suggest(name, EXAMPLES)}")
+    check_choice("example", name, EXAMPLES)
     path = Path(f"{name}-example" if folder is None else folder).expanduser()
     path.mkdir(parents=True, exist_ok=True)
     return pkgutil.resolve_name(EXAMPLES[name])(path)
@@ -62,8 +61,7 @@ def run_demo(
     name: str, output: Path, changes: Mapping[str, Any], site: str | None
 ) -> dict[str, Any]:
     """Run a demo in the folder `output`, and write and return its `summary.json`."""
-    if name not in DEMOS:
-        raise InputError(f"There is no demo '{name}'. {suggest(name, DEMOS)}")
+    check_choice("demo", name, DEMOS)
     folder, started = RunFolder.at(output), time.monotonic()
     scores = pkgutil.resolve_name(DEMOS[name])(folder, changes, site)
     summary = scores | {"seconds": round(time.monotonic() - started, 1)}

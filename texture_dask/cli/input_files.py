@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from texture_dask.errors import DataWarning, InputError, suggest
+from texture_dask.errors import DataWarning, check_choice
 from texture_dask.formats import irap, pictures
 from texture_dask.formats.descriptions import Facts, describe_table, span
 from texture_dask.formats.point_files import read_point_file
@@ -104,10 +104,7 @@ def kind_of(path: Path, on_survey: bool) -> str:
 
 def describe(path: Path, kind: str, survey: xr.Dataset | None) -> dict[str, Any]:
     """Return how a file is read, and the warnings that its reader gives, ready for JSON."""
-    if kind not in _ALONE | _ON_A_SURVEY:
-        raise InputError(
-            f"There is no kind of file '{kind}'. {suggest(kind, _ALONE | _ON_A_SURVEY)}"
-        )
+    check_choice("kind of file", kind, _ALONE | _ON_A_SURVEY)
     with warnings.catch_warnings(record=True, action="always", category=DataWarning) as caught:
         if survey is not None and kind in _ON_A_SURVEY:
             facts = _ON_A_SURVEY[kind](path, survey)

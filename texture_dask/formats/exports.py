@@ -2,7 +2,6 @@
 
 import itertools
 import json
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,8 +11,8 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from texture_dask.errors import DataWarning
-from texture_dask.geometry.axes import as_cube, cube_shape, lateral_dims, vertical_dim
+from texture_dask.errors import warn
+from texture_dask.geometry.axes import as_cube, cube_shape, lateral_dims, read_tile, vertical_dim
 from texture_dask.geometry.frames import georeference
 from texture_dask.parallel.blocks import BlockGrid
 from texture_dask.parallel.tasks import Progress
@@ -67,9 +66,8 @@ class Export:
         volume = self.volume
         pieces: Iterator[np.ndarray]
         if volume.chunks is None:
-            lateral = lateral_dims(volume)
             rectangles = [block.traces for block in BlockGrid.of(cube_shape(volume))]
-            pieces = (as_cube(volume[traces[-len(lateral) :]]) for traces in rectangles)
+            pieces = (read_tile(volume, traces) for traces in rectangles)
         else:
             cube = as_cube(volume).rechunk({2: -1})
             rectangles = [place[:2] for place in da.core.slices_from_chunks(cube.chunks)]
@@ -97,8 +95,7 @@ class Export:
                 return x, y
         lateral = lateral_dims(self.volume)
         names = "crossline and inline numbers" if len(lateral) == 2 else "the CDP number and 0"
-        message = f"{self.target}: the survey has no map coordinates, so x and y are {names}."
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(f"{self.target}: the survey has no map coordinates, so x and y are {names}.")
         x = self.per_trace(lateral[-1])
         return x, self.per_trace(lateral[0]) if len(lateral) == 2 else np.zeros_like(x)
 

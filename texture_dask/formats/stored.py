@@ -17,7 +17,7 @@ from texture_dask.store.stores import Store
 
 @dataclass(frozen=True)
 class StoreReader:
-    """A `TraceReader` that goes through the store's checksums, so that damage is never read as fill."""
+    """A `TraceReader` that checks the store's checksums, so that damage is never read as fill."""
 
     store: Store
     variable: str

@@ -1,13 +1,12 @@
 """ZMAP+ grids. Values go column by column from the west, each from north to south."""
 
 import re
-import warnings
 from pathlib import Path
 
 import numpy as np
 import pyarrow.compute as pc
 
-from texture_dask.errors import DataWarning, InputError
+from texture_dask.errors import InputError, warn
 from texture_dask.files import whole_file
 from texture_dask.formats.columns import Table
 from texture_dask.formats.tables import filled_lines
@@ -59,8 +58,7 @@ def parse_zmap(path: Path, text: str) -> MapGrid:
         (np.abs(values) >= 1e20) | np.isin(values.astype(np.float32), np.array(nulls, np.float32))
     ] = np.nan
     if decimals and not pc.any(pc.match_substring(cells, ".")).as_py():
-        message = f"{path}: no value has a decimal point, so they are taken as whole numbers."
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(f"{path}: no value has a decimal point, so they are taken as whole numbers.")
     spacing = (east - west) / (columns - 1), (north - south) / (rows - 1)
     return MapGrid(values.reshape(columns, rows).T[::-1], (west, south), spacing)
 

@@ -88,6 +88,12 @@ def as_cube(volume: xr.DataArray) -> Any:
     return values[..., np.newaxis, :, :] if is_line(volume) else values
 
 
+def read_tile(volume: xr.DataArray, tile: tuple[slice, slice]) -> np.ndarray:
+    """Return the traces of some inlines and crosslines, as (inline, crossline, sample)."""
+    dims = lateral_dims(volume)
+    return as_cube(volume.isel(dict(zip(dims, tile[-len(dims) :], strict=True))))
+
+
 def on_grid_of(cube: Any, template: Labelled, **leading: Any) -> xr.DataArray:
     """Undo `as_cube`: give values the dimensions and coordinates of `template`.
 

@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from texture_dask.errors import InputError, RunError, suggest
+from texture_dask.errors import InputError, RunError, check_choice
 from texture_dask.files import write_text
 from texture_dask.jobs.folder import RunFolder
 from texture_dask.jobs.heartbeat import SUBMITTED, Heartbeat, driver_is_alive, sole_driver
@@ -61,8 +61,7 @@ def submit(
     True
     >>> stopped = td.cancel("queued")
     """
-    if job not in JOBS:
-        raise InputError(f"There is no job '{job}'. {suggest(job, JOBS)}")
+    check_choice("job", job, JOBS)
     kind = pkgutil.resolve_name(JOBS[job])
     if step and not kind.STEPS:
         raise InputError(f"The job {job} has no steps to choose from. Leave step out.")

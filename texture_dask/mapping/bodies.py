@@ -9,7 +9,7 @@ import pandas as pd
 
 from texture_dask.domains.bodies import body_blocks, body_surfaces, find_bodies
 from texture_dask.domains.shapes import body_sizes, describe_bodies, describe_line_bodies, has_depth
-from texture_dask.errors import InputError, import_extra, suggest
+from texture_dask.errors import InputError, check_choice, import_extra
 from texture_dask.files import key_of
 from texture_dask.formats import dxf
 from texture_dask.formats.csv import write_table
@@ -98,12 +98,9 @@ def bodies(
     >>> bool(table["volume_m3"].iloc[0] == table["volume_m3"].max())
     True
     """
-    if mesh_format not in MESH_FILES:
-        raise InputError(
-            f"There is no mesh format '{mesh_format}'. {suggest(mesh_format, MESH_FILES)}"
-        )
-    if volume is not None and volume not in VOLUME_FORMATS:
-        raise InputError(f"There is no volume format '{volume}'. {suggest(volume, VOLUME_FORMATS)}")
+    check_choice("mesh format", mesh_format, MESH_FILES)
+    if volume is not None:
+        check_choice("volume format", volume, VOLUME_FORMATS)
     if min_voxels < 1 or meshes < 0 or horizons < 0:
         raise InputError("Give a least size of 1 voxel or more, and 0 or more meshes and horizons.")
     if smooth not in range(_MOST_PASSES + 1):

@@ -7,7 +7,7 @@ from pathlib import Path
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from texture_dask.errors import InputError, suggest
+from texture_dask.errors import InputError, check_choice, suggest
 from texture_dask.files import whole_file
 from texture_dask.jobs.logs import give_warnings
 from texture_dask.mapping.maps import Horizon, MapsJob
@@ -96,8 +96,7 @@ def figure(
     path, run = Path(path).expanduser(), as_run(run)
     if path.suffix.lower() not in FORMATS:
         raise InputError(f"{path}: the suffix names no format. {suggest(path.suffix, FORMATS)}")
-    if style not in STYLES:
-        raise InputError(f"There is no style '{style}'. {suggest(style, STYLES)}")
+    check_choice("style", style, STYLES)
     if not (60 <= width <= 1200 and (exaggeration is None or 0.01 <= exaggeration <= 1000)):
         raise InputError("Give a width of 60 to 1200 mm, and an exaggeration of 0.01 to 1000.")
     check_target(path, overwrite)
@@ -136,8 +135,7 @@ def _map(job: MapsJob, name: str | None, with_wells: bool, inches: float) -> Fig
     give_warnings(job.warnings)
     atlas.wells = atlas.wells if with_wells else {}
     name = name or ("dominant" if "dominant" in atlas.groups else "slice-domains")
-    if name not in atlas.groups:
-        raise InputError(f"There is no map '{name}'. {suggest(name, atlas.groups)}")
+    check_choice("map", name, atlas.groups)
     drawn = atlas.figure(atlas.groups[name], inches)
     if atlas.grid and (unit := atlas.maps["cdp_x"].attrs.get("units", "m")) != "degrees":
         add_scale_bar(drawn.axes[0], unit)

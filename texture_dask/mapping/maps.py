@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from texture_dask.domains.intervals import interval_maps
-from texture_dask.errors import InputError, suggest
+from texture_dask.errors import InputError, check_choice
 from texture_dask.formats.geotiff import epsg_code
 from texture_dask.geometry.axes import cube_shape, frame_of, is_line, vertical_dim
 from texture_dask.geometry.frames import georeference, sample_interval
@@ -137,8 +137,7 @@ class MapsJob(FollowUp[xr.Dataset]):
 
     def check(self) -> None:
         for kind in self.formats:
-            if kind not in WRITERS:
-                raise InputError(f"There is no map format '{kind}'. {suggest(kind, WRITERS)}")
+            check_choice("map format", kind, WRITERS)
         if self.slices not in range(MOST_SLICES + 1):
             raise InputError(f"{self.slices} slices cannot be made. Ask for 0 to {MOST_SLICES}.")
         if CLASSES in self.attributes:

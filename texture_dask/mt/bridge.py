@@ -1,14 +1,13 @@
 """Domains onto a mesh, by majority, a tile of traces at a time."""
 
 import functools
-import warnings
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from texture_dask.errors import DataWarning, InputError
+from texture_dask.errors import InputError, warn
 from texture_dask.geometry.axes import is_line
 from texture_dask.geometry.space import Space
 from texture_dask.mt.meshes import Frame, Mesh
@@ -122,11 +121,9 @@ def check_thickness(shares: np.ndarray, labels: np.ndarray, names: tuple[str, ..
     for n in np.flatnonzero(shares[labels > 0].any(axis=0)):
         kept = shares[labels == n + 1, n].sum() / shares[labels > 0, n].sum()
         if kept < _LEAST_KEPT:
-            warnings.warn(
+            warn(
                 f"Domain {names[n]} is too thin for the mesh: {kept:.0%} of it lies in cells that "
-                f"it wins. {remedy}",
-                DataWarning,
-                stacklevel=2,
+                f"it wins. {remedy}"
             )
     if len(np.unique(labels[labels > 0])) < 2:
         raise InputError(

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from texture_dask.errors import InputError, suggest
+from texture_dask.errors import InputError, check_choice
 from texture_dask.files import key_of, write_text
 from texture_dask.jobs.driver import Driver
 from texture_dask.jobs.logs import collecting_warnings
@@ -136,8 +136,7 @@ class MtJob(WorkflowJob[MtWorkflow, MtResults]):
 
     def check(self) -> None:
         workflow, step = self.workflow, self.step or STEPS[-1]
-        if step not in STEPS:
-            raise InputError(f"There is no step '{step}'. {suggest(step, STEPS)}")
+        check_choice("step", step, STEPS)
         if step in ("prior", "guided") and workflow.run is None:
             raise InputError(
                 f"The step {step} needs domains. Set run to the folder of a finished run."

@@ -1,11 +1,10 @@
 """The data, the mesh and their place on the map, made ready from a workflow's settings."""
 
-import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from texture_dask.errors import DataWarning, InputError, listed
+from texture_dask.errors import InputError, listed, warn
 from texture_dask.mt.meshes import AIR, Frame, Mesh, design_mesh
 from texture_dask.mt.modem_models import AIR_MASK, FROZEN_MASK, read_covariance, read_model
 from texture_dask.mt.placing import are_edis, chosen, profile_strike, reframed
@@ -56,11 +55,9 @@ def lay_out(
     sizes = options.model_dump(include={"cell", "first_layer", "growth", "swath"})
     mesh = design_mesh(data, dimensions, **sizes, extra_layers=_EXTRA_LAYERS[engine])
     if relief > mesh.widths[1].min():
-        warnings.warn(
+        warn(
             f"The stations span {relief:,.0f} m of elevation, and the mesh is flat. "
-            "For topography, give ModEM a mesh.file that has it.",
-            DataWarning,
-            stacklevel=2,
+            "For topography, give ModEM a mesh.file that has it."
         )
     return MeshLayout(data, mesh, frame, np.full(mesh.shape, np.nan))
 

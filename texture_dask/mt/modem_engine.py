@@ -1,10 +1,9 @@
 """The ModEM engine: writes its files, runs it on the site, and reads its results back."""
 
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
-from texture_dask.errors import DataWarning, InputError, RunError
+from texture_dask.errors import InputError, RunError, warn
 from texture_dask.files import write_text
 from texture_dask.jobs.folder import RunFolder
 from texture_dask.mt import modem_runs
@@ -45,11 +44,7 @@ class Modem:
                 "Set data.periods."
             )
         if problem.mesh.is_2d and problem.relaxed:
-            warnings.warn(
-                "2D ModEM smooths across every boundary, so prior.relax has no effect.",
-                DataWarning,
-                stacklevel=2,
-            )
+            warn("2D ModEM smooths across every boundary, so prior.relax has no effect.")
 
     def invert(self, problem: InverseProblem, key: str, tick: Tick) -> Inversion:
         folder = self.folder.path / "modem" / key

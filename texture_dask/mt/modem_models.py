@@ -1,7 +1,6 @@
 """ModEM's models and covariances: WS format in 3D, and Mackie's in 2D."""
 
 import re
-import warnings
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from texture_dask.errors import DataWarning, InputError, listed
+from texture_dask.errors import InputError, listed, warn
 from texture_dask.formats.text import read_text
 from texture_dask.mt.meshes import MOST_CELLS, Mesh
 from texture_dask.mt.modem_data import fortran_number
@@ -123,11 +122,9 @@ def read_covariance(path: Path) -> Covariance:
     except (ValueError, IndexError):
         raise InputError(f"{path} is not a whole 3D ModEM covariance file. Check it.") from None
     if unstated:
-        warnings.warn(
+        warn(
             f"{path} has no masks for the layers {listed([str(n) for n in sorted(unstated)])}, so "
-            "their cells are free to change. Check that the file is whole.",
-            DataWarning,
-            stacklevel=2,
+            "their cells are free to change. Check that the file is whole."
         )
     return Covariance(masks, along_x, along_y, float(down), passes, tuple(rules))
 

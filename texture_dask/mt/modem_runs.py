@@ -6,12 +6,11 @@ left of the iterations.
 """
 
 import re
-import warnings
 from pathlib import Path
 
 import numpy as np
 
-from texture_dask.errors import DataWarning, RunError
+from texture_dask.errors import RunError, warn
 from texture_dask.formats.text import read_text
 from texture_dask.mt.meshes import AIR, Mesh
 from texture_dask.mt.modem_data import data_text, read_predicted
@@ -109,11 +108,9 @@ def read_inversion(folder: Path, problem: InverseProblem) -> Inversion:
         raise RunError(f"ModEM did not finish. See {folder / OUTPUT}, then delete that folder.")
     residuals = re.findall(r"finished solving: +\d+ +(\S+)", read_text(folder / OUTPUT))
     if poor := [text for text in residuals if not float(text) < _UNCONVERGED]:
-        warnings.warn(
+        warn(
             f"ModEM's solver did not converge in {len(poor)} of {len(residuals)} solutions (see "
-            f"{folder / OUTPUT}). Set a larger mesh.cell, or leave out long periods.",
-            DataWarning,
-            stacklevel=2,
+            f"{folder / OUTPUT}). Set a larger mesh.cell, or leave out long periods."
         )
     predicted = read_predicted(path.with_suffix(".dat"), problem.data)
     return Inversion(problem.prior, read_model(path)[1], predicted, np.array(rms))

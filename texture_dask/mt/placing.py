@@ -1,14 +1,13 @@
 """Reading a workflow's data, and putting it on the map and into a mesh's axes."""
 
 import glob
-import warnings
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from texture_dask.errors import DataWarning, InputError, listed, warn_about
+from texture_dask.errors import InputError, listed, warn, warn_about
 from texture_dask.formats import headings
 from texture_dask.formats.tables import read_headed_table
 from texture_dask.formats.units import METRES
@@ -180,12 +179,10 @@ def _modem_frame(
             "easting, northing and elevation of their x = y = z = 0."
         )
     if data.turn:
-        warnings.warn(
+        warn(
             f"The data file has an angle of {data.turn:g} degrees. As in ModEM, it turns the "
             "responses, and not the stations' x and y. If those are turned too, write 0 in its "
-            "place and set data.azimuth to the angle.",
-            DataWarning,
-            stacklevel=2,
+            "place and set data.azimuth to the angle."
         )
     azimuth = data.azimuth if options.azimuth is None else options.azimuth
     return Frame(float(east), float(north), elevation * units[1], azimuth)

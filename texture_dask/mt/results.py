@@ -1,6 +1,5 @@
 """What a magnetotelluric job leaves in its folder, and hands back."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from texture_dask.errors import DataWarning
+from texture_dask.errors import warn
 from texture_dask.files import write_json, write_text
 from texture_dask.formats.csv import write_table
 from texture_dask.geometry.space import Space
@@ -72,12 +71,10 @@ def check_fit(study: Study, trials: list[Comparison]) -> None:
     target = study.workflow.inversion.target_rms
     for trial in trials:
         if (rms := trial.blind.rms[-1]) > _POOR_FIT * target:
-            warnings.warn(
+            warn(
                 f"The blind inversion from {trial.half_space:g} ohm m stopped at an RMS of "
                 f"{rms:.2f}, short of {target:g}. See the misfit by station, and consider "
-                "data.error_floor, data.periods, a finer mesh, or 3D.",
-                DataWarning,
-                stacklevel=2,
+                "data.error_floor, data.periods, a finer mesh, or 3D."
             )
 
 

@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from texture_dask.errors import DataWarning, Findings, InputError, listed
+from texture_dask.errors import Findings, InputError, listed, warn
 from texture_dask.formats.columns import is_null
 from texture_dask.formats.headings import find
 from texture_dask.formats.point_files import read_point_file
@@ -107,7 +106,7 @@ def read_horizon(path: Path, survey: xr.Dataset) -> HorizonPicks:
     )
     if picks := _remembered.get(key):
         for message in picks.found.warnings:
-            warnings.warn(message, DataWarning, stacklevel=2)
+            warn(message)
         return picks
     for oldest in list(_remembered)[:-1]:
         _remembered.pop(oldest, None)

@@ -1,31 +1,33 @@
 """How well a run's domains agree with an interpreter's own labels, beside bands of depth."""
 
 import os
-import zipfile
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from texture_dask.errors import InputError
-from texture_dask.formats.pictures import is_image, read_array, reading
-from texture_dask.geometry.axes import as_cube, cube_shape, frame_of, lateral_dims
+from texture_dask.files import File
+from texture_dask.formats.pictures import is_image
+from texture_dask.geometry.axes import (
+    cube_shape,
+    frame_of,
+    read_tile,
+    vertical_dim,
+)
 from texture_dask.geometry.frames import sample_interval
 from texture_dask.parallel.blocks import Block, BlockGrid, Tile
 from texture_dask.parallel.tasks import run_tasks
 from texture_dask.pipeline.followups import RunLike, as_run
 from texture_dask.store.fingerprint import existing_paths
 from texture_dask.survey.horizons import horizon_at_traces
-from texture_dask.survey.interpretations import placed_labels, read_mask
+from texture_dask.survey.interpretations import UNLABELLED, arrays_in, read_labels, read_mask
 from texture_dask.teaching.masks import Masks
-from texture_dask.teaching.picks import Picks, read_picks
-from texture_dask.teaching.points import has_classes
-
-File = str | os.PathLike[str]
+from texture_dask.teaching.picks import has_classes, read_picks
 
 MOST_CLASSES = 255
 """Classes are numbered below this. It, negative numbers and NaN all mean unlabelled."""
@@ -34,11 +36,14 @@ CONTACT_SAMPLES = 2
 """A contact is right if it lies within this many samples of the user's."""
 
 _ARRAYS = (".npy", ".npz")
+_OF_A_MASK = ("background", "body")
+
+Labels: TypeAlias = File | np.ndarray | xr.DataArray | pd.DataFrame
 
 
 def score(
     run: RunLike,
-    labels: File | np.ndarray | xr.DataArray | pd.DataFrame | None = None,
+    labels: Labels | None = None,
     *,
     horizons: File | Sequence[File | float] = (),
     masks: File | Sequence[File] = (),
@@ -84,27 +89,9 @@ def score(
     masks = [masks] if isinstance(masks, str | os.PathLike) else list(masks)
     if (labels is not None) + bool(horizons) + bool(masks) != 1:
         raise InputError("Give either labels or horizons or masks to score against.")
-    if isinstance(labels, str | os.PathLike) and _is_mask(Path(labels)):
-        masks = [labels]
-    names: Sequence[str] = ()
-    classes: Callable[[Tile], np.ndarray]
-    if masks:
-        drawn = Masks([read_mask(Path(mask), frame) for mask in masks])
-        classes, names = partial(_masked, drawn), ("background", "body")
-    elif labels is None:
-        classes = _between(horizons, frame)
-    elif _is_picks(labels):
-        picks = read_picks(labels, frame)
-        classes, names = partial(_picked, picks, shape[2]), picks.classes
-    elif isinstance(labels, str | os.PathLike) and Path(labels).suffix.lower() not in _ARRAYS:
-        classes = _between([labels], frame)
-    else:
-        classes = _from_labels(labels, frame)
-        if isinstance(labels, str | os.PathLike) and "class_names" in _arrays_in(Path(labels)):
-            with reading(Path(labels), "an .npz file"), np.load(labels) as archive:
-                names = list(map(str, np.ravel(archive["class_names"])))
-
-    labelled = ((block, classes(block.traces)) for block in BlockGrid.of(shape))
+    classes, names = _labels_of(labels, horizons, masks, frame)
+    is_masked = names is _OF_A_MASK
+    labelled = ((block, _in_bytes(classes(block.traces))) for block in BlockGrid.of(shape))
     blocks = ((block, found) for block, found in labelled if (found < MOST_CLASSES).any())
     tasks = run_tasks(partial(_count, volumes, run.ks), blocks, step="score", total=0)
     counts, misfits = np.zeros((len(run.ks), 2, MOST_CLASSES, 1), int), np.zeros((), int)
@@ -127,90 +114,57 @@ def score(
     names = [names[n] if n < len(names) else str(n) for n in used]
     for row, (domains, bands), k in zip(rows, counts[:, :, used], run.ks, strict=True):
         # A mask's two names are ours, and say nothing of a domain that happens to have one.
-        row += _ious(domains, names, () if masks else run.palette.names[k]) + _ious(bands, names)
+        row += _ious(domains, names, () if is_masked else run.palette.names[k]) + _ious(
+            bands, names
+        )
     columns += [f"iou_{name}{end}" for end in ("", "_depth_bands") for name in names]
     return pd.DataFrame(rows, pd.Index(run.ks, name="k"), columns)
 
 
-def _arrays_in(path: Path) -> list[str]:
-    if path.suffix.lower() != ".npz":
-        return []
-    existing_paths(path)
-    with reading(path, "an .npz file"), zipfile.ZipFile(path) as archive:
-        return [name.removesuffix(".npy") for name in archive.namelist()]
-
-
-def _is_mask(path: Path) -> bool:
-    return is_image(path) or {"mask", "labels"} & set(_arrays_in(path)) == {"mask"}
-
-
-def _masked(masks: Masks, tile: Tile) -> np.ndarray:
-    inlines, (covered, traces, samples) = tile[0], masks.masks[0].places
-    rows = range(len(covered))[inlines]
-    classes = np.full((len(rows), len(traces[tile[1]]), len(samples)), MOST_CLASSES, np.uint8)
-    for own, inline in zip(classes, rows, strict=True):
-        if any(mask.places[0][inline] >= 0 for mask in masks.masks):
-            agreed = masks.agreed(inline)[tile[1]]
-            own[agreed >= 0] = agreed[agreed >= 0]
-    return classes
-
-
-def _is_picks(labels: object) -> bool:
-    if isinstance(labels, str | os.PathLike) and Path(labels).suffix.lower() not in _ARRAYS:
-        return has_classes(existing_paths(Path(labels))[0])
-    return isinstance(labels, pd.DataFrame)
-
-
-def _picked(picks: Picks, samples: int, tile: Tile) -> np.ndarray:
-    if len(picks.classes) >= MOST_CLASSES:
-        raise InputError(f"The picks have {len(picks.classes)} classes. Keep to 254 or fewer.")
-    classes = np.full((*(part.stop - part.start for part in tile), samples), MOST_CLASSES, np.uint8)
-    own = picks.voxels - [tile[0].start, tile[1].start, 0]
-    inside = ((own >= 0) & (own < classes.shape)).all(axis=1)
-    classes[*own[inside].T] = picks.labels[inside]
-    return classes
+def _labels_of(
+    labels: Labels | None,
+    horizons: Sequence[File | float],
+    masks: Sequence[File],
+    frame: xr.Dataset,
+) -> tuple[Callable[[Tile], np.ndarray], Sequence[str]]:
+    """Return a reader of the user's labels by tile, and any names of their classes."""
+    if isinstance(labels, str | os.PathLike):
+        (path,) = existing_paths(labels)
+        held = arrays_in(path) if path.suffix.lower() == ".npz" else set()
+        if is_image(path) or held & {"mask", "labels"} == {"mask"}:
+            masks = [path]
+        elif path.suffix.lower() not in _ARRAYS and not has_classes(path):
+            horizons = [path]
+    if masks:
+        return Masks([read_mask(Path(mask), frame) for mask in masks]).tile, _OF_A_MASK
+    if labels is None or horizons:
+        return _between(horizons, frame), ()
+    is_table = isinstance(labels, str | os.PathLike) and path.suffix.lower() not in _ARRAYS
+    if is_table or isinstance(labels, pd.DataFrame):
+        picks = read_picks(labels, frame)
+        return partial(picks.tile, samples=cube_shape(frame)[2]), picks.classes
+    found = read_labels(labels, frame)
+    return found.tile, found.classes
 
 
 def _between(horizons: Iterable[File | float], frame: xr.Dataset) -> Callable[[Tile], np.ndarray]:
     surfaces = np.array([horizon_at_traces(horizon, frame) for horizon in horizons])
-    axis = frame[next(dim for dim in frame.dims if dim not in lateral_dims(frame))].values
+    axis = frame[vertical_dim(frame)].values
 
     def classes(tile: Tile) -> np.ndarray:
         depths = surfaces[:, *tile, np.newaxis]
-        above = sum((depth <= axis).astype(np.uint8) for depth in depths)
-        return np.where(np.isnan(depths).any(axis=0), MOST_CLASSES, above).astype(np.uint8)
+        above = sum((depth <= axis).astype(np.int16) for depth in depths)
+        return np.where(np.isnan(depths).any(axis=0), UNLABELLED, above)
 
     return classes
 
 
-def _from_labels(labels: Any, frame: xr.Dataset) -> Callable[[Tile], np.ndarray]:
-    name, shape = "The array of labels", cube_shape(frame)
-    if isinstance(labels, xr.DataArray):
-        labels = as_cube(labels.reindex_like(frame.drop_vars(set(frame.coords) - set(frame.dims))))
-    elif isinstance(labels, str | os.PathLike):
-        name, (path,) = str(labels), existing_paths(Path(labels))
-        if path.suffix.lower() == ".npy":
-            labels = read_array(path)
-        else:
-            with reading(path, "an .npz file"), np.load(path) as archive:
-                is_placed = {"inline", "crossline", "cdp", "trace"} & set(archive)
-                labels = archive["labels"] if "labels" in archive and not is_placed else None
-            if labels is None:
-                return partial(_checked, name, placed_labels(path, frame).tile)
-    values = labels[np.newaxis] if np.ndim(labels) == 2 else labels
-    if np.shape(values) != shape:
+def _in_bytes(labels: np.ndarray) -> np.ndarray:
+    if labels.max() >= MOST_CLASSES:
         raise InputError(
-            f"{name} has the shape {np.shape(labels)}, and the survey {shape[shape[0] == 1 :]}. "
-            "Give one label for each sample, or an .npz that holds the labels' coordinates."
+            f"The labels go up to {labels.max()}. Give the classes whole numbers up to 254."
         )
-    return partial(_checked, name, values.__getitem__)
-
-
-def _checked(name: str, read: Callable[[Tile], np.ndarray], tile: Tile) -> np.ndarray:
-    values = np.nan_to_num(np.asarray(read(tile), np.float32), nan=-1)
-    if (values > MOST_CLASSES).any() or (values % 1).any():
-        raise InputError(f"{name} has labels that are not whole numbers up to 255. Renumber them.")
-    return np.where(values < 0, MOST_CLASSES, values).astype(np.uint8)
+    return np.where(labels < 0, MOST_CLASSES, labels).astype(np.uint8)
 
 
 def _count(
@@ -218,11 +172,11 @@ def _count(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return, by k, for the domains and for bands: their table against classes, and `_misfits`."""
     block, classes = item
-    dims, width, samples = lateral_dims(volumes[0]), max(ks) + 1, classes.shape[2]
+    width, samples = max(ks) + 1, classes.shape[2]
     tables = np.zeros((len(ks), 2, MOST_CLASSES, width), int)
     misfits = np.zeros((len(ks), 2, 2, samples + 1), int)
     for n, (volume, k) in enumerate(zip(volumes, ks, strict=True)):
-        domains = as_cube(volume.isel(dict(zip(dims, block.traces[-len(dims) :], strict=True))))
+        domains = read_tile(volume, block.traces)
         scored = (classes < MOST_CLASSES) & (domains > 0)
         bands = np.broadcast_to(np.arange(samples) * k // samples, classes.shape)
         for side, found in enumerate((domains, bands)):

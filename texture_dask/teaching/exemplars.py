@@ -1,6 +1,5 @@
 """An interpreter's examples of each class: points in a table, or folders of patches."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from texture_dask.errors import DataWarning, InputError
+from texture_dask.errors import InputError, warn
 from texture_dask.formats.pictures import is_image, read_array, read_grey_image
 from texture_dask.store.fingerprint import existing_paths
 from texture_dask.teaching.labelling import unit_contrast
-from texture_dask.teaching.points import MOST_CLASSES, read_points
+from texture_dask.teaching.picks import MOST_CLASSES, read_points
 
 
 @dataclass(frozen=True)
@@ -65,8 +64,7 @@ def _read_patches(folders: list[Path], side: int) -> tuple[list[str], np.ndarray
     images = [path for path in files if is_image(path)]
     arrays = [path for path in files if path.suffix.lower() == ".npy"]
     if others := sorted(set(files) - {*images, *arrays}):
-        message = f"{others[0]} is no image or .npy file, and the like of it are left out."
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(f"{others[0]} is no image or .npy file, and the like of it are left out.")
     if images and arrays:
         raise InputError(
             f"{images[0]} and {arrays[0]} have different scales of amplitude. Keep to one kind."
@@ -79,8 +77,7 @@ def _read_patches(folders: list[Path], side: int) -> tuple[list[str], np.ndarray
     # A square array does not say which way is down, but seismic changes faster that way.
     across, down = (np.abs(np.diff(patches, axis=axis)).sum() for axis in (1, 2))
     if arrays and across > down:
-        message = f"The patches in {folders[0].parent} look like (sample, trace), and were read so."
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(f"The patches in {folders[0].parent} look like (sample, trace), and were read so.")
         patches = np.ascontiguousarray(patches.transpose(0, 2, 1))
     return names, patches
 

@@ -18,7 +18,7 @@ from texture_dask.parallel.blocks import BLOCK_VOXELS, Block
 from texture_dask.parallel.halo import Patch, map_tile
 from texture_dask.store.layout import Variable
 from texture_dask.store.stores import Computed, Store
-from texture_dask.survey.interpretations import Interpretation, read_classes
+from texture_dask.survey.interpretations import Interpretation, read_labels
 from texture_dask.survey.opening import LiveAmplitude
 from texture_dask.teaching import label_training as training
 from texture_dask.teaching.exemplars import Exemplars, read_exemplars
@@ -125,7 +125,7 @@ class LabelJob(TrainingJob[LabelWorkflow]):
             else:
                 assert chosen.model
                 self._teacher = read_model(chosen.model, KIND, _checked)
-            self._truth = truth = read_classes(chosen.truth, frame) if chosen.truth else None
+            self._truth = truth = read_labels(chosen.truth, frame) if chosen.truth else None
             self._numbers = _numbers_of(truth, self._teacher.classes) if truth else np.empty(0)
 
     def interpret(self, live: LiveAmplitude) -> Headlines:
@@ -140,6 +140,8 @@ def _checked(model: dict[str, Any]) -> PatchClassifier:
 def _numbers_of(truth: Interpretation, classes: Sequence[str]) -> np.ndarray:
     """Return our index of each of the truth's classes, and last the -1 that stays unlabelled."""
     ours = [name.casefold() for name in classes]
+    if not truth.classes:
+        raise InputError(f"{truth.path} has no 'class_names'. Save them with the labels.")
     if not truth.inlines:
         raise InputError(f"{truth.path} labels nothing within the survey. Check the file.")
     for name in truth.classes:

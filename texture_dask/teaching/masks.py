@@ -3,11 +3,11 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from texture_dask.errors import InputError
+from texture_dask.parallel.blocks import Tile
 from texture_dask.survey.interpretations import UNLABELLED, Interpretation
 from texture_dask.teaching.scores import body_scores, confusion_matrix
 
@@ -28,7 +28,11 @@ class Masks:
 
     def agreed(self, inline: int) -> np.ndarray:
         """Return 1 in the body, 0 outside it, and -1 where it is unlabelled or disputed."""
-        drawn = np.array([mask.section(inline) for mask in self.masks])
+        return self.tile((slice(inline, inline + 1), slice(None)))[0]
+
+    def tile(self, tile: Tile) -> np.ndarray:
+        """As `agreed`, for some traces of several inlines."""
+        drawn = np.array([mask.tile(tile) for mask in self.masks])
         inside, outside = (drawn == 1).any(axis=0), (drawn == 0).any(axis=0)
         return np.where(inside != outside, inside, UNLABELLED).astype(np.int8)
 
@@ -53,9 +57,9 @@ class Masks:
                 f"{self.name} leaves no agreed background. Mark what is not the body as 0."
             )
 
-    def agreement(self) -> list[dict[str, Any]]:
+    def agreement(self) -> list[dict[str, object]]:
         """Compare each two masks where both have labels."""
-        rows = []
+        rows: list[dict[str, object]] = []
         for one, other in itertools.combinations(self.masks, 2):
             both = sorted(set(one.inlines) & set(other.inlines))
             counts = np.sum(
@@ -67,7 +71,7 @@ class Masks:
                 kappa = (scores["accuracy"] - chance) / (1 - chance) if chance < 1 else 1.0
                 names = {"mask": one.path.name, "other": other.path.name, "pixels": int(total)}
                 agreed = {"agreed": scores["accuracy"], "dice": scores["dice"]}
-                rows.append(names | agreed | {"kappa": float(kappa)})
+                rows.append({**names, **agreed, "kappa": float(kappa)})
         return rows
 
 

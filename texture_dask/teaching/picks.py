@@ -2,32 +2,40 @@
 
 import os
 import tempfile
-import zipfile
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from texture_dask.errors import InputError, listed, suggest
-from texture_dask.formats.csv import write_table
-from texture_dask.formats.pictures import reading
-from texture_dask.formats.tables import read_table
-from texture_dask.geometry.axes import is_line, survey_dims
+from texture_dask.files import File
+from texture_dask.formats import headings
+from texture_dask.formats.columns import MISSING, Table
+from texture_dask.formats.csv import as_text, write_table
+from texture_dask.formats.tables import read_headed_table, read_table
+from texture_dask.geometry.axes import cube_shape, is_line, survey_dims, vertical_dim
+from texture_dask.geometry.places import trace_places
 from texture_dask.geometry.space import Space
+from texture_dask.geometry.surfaces import nearest_traces
+from texture_dask.parallel.blocks import Tile
 from texture_dask.store.fingerprint import existing_paths
-from texture_dask.survey.interpretations import placed_labels, read_classes
-from texture_dask.survey.point_levels import z_heading
-from texture_dask.teaching.points import MOST_CLASSES, class_name, nearest_indices, read_points
+from texture_dask.survey.interpretations import (
+    UNLABELLED,
+    Interpretation,
+    as_one_inline,
+    read_labels,
+)
+from texture_dask.survey.point_levels import on_vertical_axis, z_column, z_heading
+from texture_dask.survey.points import Points, lines_of
 from texture_dask.wells.loading import HoleFiles, load_holes
 from texture_dask.wells.sampling import Corridor, sample_holes
 
-UNLABELLED = 255
-
-PicksLike: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+PicksLike: TypeAlias = File | pd.DataFrame
+MOST_CLASSES = 20
 
 
 @dataclass(frozen=True)
@@ -66,13 +74,21 @@ class Picks:
         latest = pd.Series(picks.labels).groupby(list(picks.voxels.T)).transform("last")
         return picks.only(picks.labels == latest.to_numpy())
 
-    def only(self, kept: Any) -> "Picks":
+    def only(self, kept: np.ndarray | np.bool) -> "Picks":
         strokes = None if self.strokes is None else self.strokes[kept]
         return Picks(self.classes, self.voxels[kept], self.labels[kept], strokes)
 
     def without_empty_classes(self) -> "Picks":
         used, labels = np.unique(self.labels, return_inverse=True)
         return replace(self, classes=tuple(self.classes[n] for n in used), labels=labels)
+
+    def tile(self, tile: Tile, samples: int) -> np.ndarray:
+        """Return the labels of some traces, with `UNLABELLED` where there is no pick."""
+        labels = np.full((*(part.stop - part.start for part in tile), samples), UNLABELLED)
+        own = self.voxels - [tile[0].start, tile[1].start, 0]
+        inside = ((own >= 0) & (own < labels.shape)).all(axis=1)
+        labels[*own[inside].T] = self.labels[inside]
+        return labels
 
     def table(self, frame: xr.Dataset) -> pd.DataFrame:
         """Return the table that `read_picks` reads."""
@@ -107,29 +123,20 @@ def read_picks(given: PicksLike, frame: xr.Dataset, column: str | None = None) -
         raise InputError(f"Picks cannot be a {type(given).__name__}. Give a file or a DataFrame.")
     (path,) = existing_paths(Path(given).expanduser())
     if path.suffix.lower() == ".npz":
-        return _from_sections(path, frame)
+        return _from_sections(read_labels(path, frame))
     names, voxels, table = read_points(path, frame, column)
     at = table.find(["stroke", "hole"])
     return Picks.named(names, voxels, None if at is None else table.texts(at))
 
 
-def _from_sections(path: Path, frame: xr.Dataset) -> Picks:
-    with reading(path, "an .npz file"), zipfile.ZipFile(path) as archive:
-        is_named = "class_names.npy" in archive.namelist()
-    found = (read_classes if is_named else placed_labels)(path, frame)
-    voxels, numbers = [np.empty((0, 3), np.int64)], [np.empty(0, np.float32)]
-    for inline in np.flatnonzero(found.places[0] >= 0):
-        section = found.tile((slice(inline, inline + 1), slice(None)))
-        known = (section >= 0) & (section != UNLABELLED)
-        voxels.append(np.argwhere(known) + np.array([inline, 0, 0]))
-        numbers.append(section[known])
+def _from_sections(found: Interpretation) -> Picks:
+    voxels, numbers = [np.empty((0, 3), np.int64)], [np.empty(0, np.int32)]
+    for inline in np.flatnonzero(found.places[0] >= 0).tolist():
+        section = found.section(inline)
+        voxels.append(np.insert(np.argwhere(section >= 0), 0, inline, axis=1))
+        numbers.append(section[section >= 0])
     used, labels = np.unique(np.concatenate(numbers), return_inverse=True)
-    if (used % 1).any() or (is_named and (used >= len(found.classes)).any()):
-        raise InputError(
-            f"{path} has the labels {listed([f'{n:g}' for n in used])}. Number the classes from 0, "
-            f"in the order of any class_names, with -1 or {UNLABELLED} where you did not look."
-        )
-    names = tuple(found.classes[int(n)] if is_named else f"{n:g}" for n in used)
+    names = tuple(found.classes[n] if found.classes else str(n) for n in used)
     return Picks(names, np.concatenate(voxels), labels)
 
 
@@ -169,3 +176,117 @@ def check_classes(picks: Picks) -> None:
             f"{len(picks.classes)}: {listed(picks.classes) or 'none'}. Give each kind of rock one "
             "name, with one such as 'other' for the background."
         )
+
+
+def tidied(name: str) -> str:
+    """Drop spare spaces, and the mark that keeps a name from being a formula in CSV."""
+    name = " ".join(name.split())
+    return name[1:] if name == as_text(name[1:]) else name
+
+
+def class_name(cell: str) -> str:
+    """Return the class in a table's cell, or "" if it is blank. NA and None are names."""
+    return "" if (name := tidied(cell)).lower() in MISSING - {"none", "na"} else name
+
+
+def has_classes(path: Path) -> bool:
+    """Tell a table of picks from a horizon, whose "name" is its own."""
+    names = headings.NAMES["class"].split()[:-1]
+    return bool(read_headed_table(path, lambda table: table.find(names) is not None))
+
+
+def read_points(
+    path: Path, frame: xr.Dataset, column: str | None = None
+) -> tuple[list[str], np.ndarray, Table]:
+    """Return each row's class and its three indices in the survey, and the table.
+
+    `column` is the heading of the classes, which may then be blank.
+    """
+
+    def classes(table: Table) -> int | None:
+        return table.find([column]) if column else headings.find(table, "class")
+
+    def is_headed(table: Table) -> bool:
+        places = (headings.find(table, role) for role in ("crossline", "cdp", "x"))
+        return classes(table) is not None and any(at is not None for at in places)
+
+    table = read_headed_table(path, is_headed) or read_table(path)
+    if (label := classes(table)) is None:
+        texts = set(range(len(table.columns))) - set(table.numeric_columns())
+        label = max(texts, default=len(table.columns) - 1)
+        if table.headings or column:
+            raise InputError(f"{path} has no column headed {column or 'class'}. Add one.")
+    names = list(map(class_name, table.texts(label)))
+    if "" in names and not column:
+        line = table.lines[names.index("")]
+        raise InputError(f"{path}, line {line}: the point has no class. Name one.")
+    points = Points(table, frame, with_z=True, label=label)
+    traces, at = _traces(points), z_column(points)
+    known = np.isfinite(z := points.numbers(at).copy())
+    z[known] = on_vertical_axis(points, at, z[known])
+    samples = _indices(table, z, frame[vertical_dim(frame)])
+    voxels = np.column_stack([*np.divmod(traces, cube_shape(frame)[1]), samples])
+    if table.find(["stroke", "hole"]) is None:
+        _refuse_two_classes(table, names, voxels)
+    return names, voxels, table
+
+
+def nearest_indices(numbers: np.ndarray, axis: np.ndarray) -> np.ndarray:
+    """Return each number's index along an axis, or -1 if it is over half a step from any."""
+    reach = np.median(np.abs(np.diff(axis))) / 2 if len(axis) > 1 else 0
+    distinct, back = np.unique(numbers, return_inverse=True)
+    nearest = np.array([np.abs(axis - number).argmin() for number in distinct], np.int64)
+    return np.where(np.abs(axis[nearest] - distinct) <= reach, nearest, -1)[back]
+
+
+def _traces(points: Points) -> np.ndarray:
+    """Return each row's trace, counted through the survey."""
+    table, frame, places = points.table, points.survey, points.places
+    if points.system == "numbers" and "inline" in (cube := as_one_inline(frame)).dims:
+        rows = _indices(table, places[:, 0], cube["inline"])
+        return rows * cube.sizes["crossline"] + _indices(table, places[:, 1], cube["crossline"])
+    if points.lines is None and points.system == "cdp":
+        return _indices(table, places[:, 0], frame["cdp"])
+    if points.lines is None:
+        traces = trace_places(frame)[points.system].reshape(*cube_shape(frame)[:2], 2)
+        found = nearest_traces(places, traces)
+    else:
+        found = np.full(len(places), -1)
+        for line, (members, traces) in enumerate(lines_of(frame, points.system)[1]):
+            if (own := points.lines == line).any() and members.size:
+                at = (
+                    nearest_indices(places[own, 0], traces[:, 0])
+                    if points.system == "cdp"
+                    else nearest_traces(places[own], traces[np.newaxis])
+                )
+                found[own] = np.where(at < 0, -1, members[at])
+    for line in table.lines[found < 0]:
+        raise InputError(
+            f"{table.path}, line {line}: the point is outside the survey. Correct it, or remove it."
+        )
+    return found
+
+
+def _refuse_two_classes(table: Table, names: list[str], voxels: np.ndarray) -> None:
+    first: dict[tuple[int, ...], int] = {}
+    for row, voxel in enumerate(map(tuple, voxels.tolist())):
+        other = first.setdefault(voxel, row) if names[row] else row
+        if names[other].casefold() != names[row].casefold():
+            raise InputError(
+                f"{table.path}, lines {table.lines[other]} and {table.lines[row]}: one sample is "
+                f"picked as both {names[other]} and {names[row]}. Keep one."
+            )
+
+
+def _indices(table: Table, numbers: np.ndarray, axis: xr.DataArray) -> np.ndarray:
+    values = axis.values
+    indices = nearest_indices(numbers, values)
+    for row in np.flatnonzero(indices < 0):
+        place = f"{table.path}, line {table.lines[row]}: {axis.name}"
+        if np.isnan(numbers[row]):
+            raise InputError(f"{place} is blank. Fill it in.")
+        raise InputError(
+            f"{place} {numbers[row]:g} is outside the survey, which has {values.min():g} to "
+            f"{values.max():g}. Correct the point, or remove it."
+        )
+    return indices

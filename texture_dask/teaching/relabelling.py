@@ -10,7 +10,7 @@ import xarray as xr
 
 from texture_dask.attributes.cell_measures import STEERING
 from texture_dask.domains.contacts import OnReflectors
-from texture_dask.geometry.axes import as_cube, frame_of, lateral_dims, survey_dims
+from texture_dask.geometry.axes import frame_of, survey_dims
 from texture_dask.jobs.driver import Driver
 from texture_dask.parallel.blocks import INNER_TRACES, Block, Tile
 from texture_dask.parallel.cells import cell_counts, cell_frame, cells_around, interpolated
@@ -23,10 +23,8 @@ from texture_dask.store.stores import Computed, Store
 from texture_dask.teaching.cells import CellFeatures
 from texture_dask.teaching.forest import Forest
 
-
-def read_tile(volume: xr.DataArray, tile: Tile) -> np.ndarray:
-    dims = lateral_dims(volume)
-    return as_cube(volume.isel(dict(zip(dims, tile[-len(dims) :], strict=True))))
+_DESCRIBED_EVERY = 8
+"""Cells between the inlines on which a label's mean features are measured."""
 
 
 @dataclass(frozen=True)
@@ -82,21 +80,26 @@ def _described(
     label: Callable[[Block], Mapping[str, np.ndarray]],
     block: Block,
 ) -> Computed:
-    """Note each label's voxels, and the moments of its features in the block's middle inline."""
+    """Label a block, and note each label's voxels and the moments of its features.
+
+    The moments are those of evenly spaced inlines of the survey, whatever its blocks.
+    """
     values = dict(label(block))
-    labels, cell = values["domain"], cells.scales.cell
-    row = (block.inlines.start + block.inlines.stop) // 2
-    tile = cells_around((slice(row, row + 1), block.crosslines), cell, cells.shape)
-    features = cells.features(*tile)[: len(cells.attributes.arrays), 0]
-    columns = np.arange(block.crosslines.start, block.crosslines.stop) // cell[1] - tile[1].start
-    section, points = labels[row - block.inlines.start, :, :: cell[2]], features[:, columns]
-    live = (section > 0) & ~np.isnan(points).any(axis=0)
-    rows = points[:, live].astype(np.float64)
-    terms = (np.ones(live.sum()), *rows, *rows**2)
-    note = {
-        "voxels": np.bincount(labels.ravel(), minlength=count + 1)[1:].tolist(),
-        "moments": [np.bincount(section[live], t, count + 1)[1:].tolist() for t in terms],
-    }
+    labels, cell, arrays = values["domain"], cells.scales.cell, len(cells.attributes.arrays)
+    moments = np.zeros((1 + 2 * arrays, count))
+    step = min(cells.shape[0], _DESCRIBED_EVERY) * cell[0]
+    first = block.inlines.start + ((step - cell[0]) // 2 - block.inlines.start) % step
+    for row in range(first, block.inlines.stop, step):
+        tile = cells_around((slice(row, row + 1), block.crosslines), cell, cells.shape)
+        columns = np.arange(block.crosslines.start, block.crosslines.stop) // cell[1]
+        points = cells.features(*tile)[:arrays, 0, columns - tile[1].start]
+        section = labels[row - block.inlines.start, :, :: cell[2]]
+        live = (section > 0) & ~np.isnan(points).any(axis=0)
+        rows = points[:, live].astype(np.float64)
+        terms = (np.ones(live.sum()), *rows, *rows**2)
+        moments += [np.bincount(section[live], term, count + 1)[1:] for term in terms]
+    voxels = np.bincount(labels.ravel(), minlength=count + 1)[1:]
+    note = {"voxels": voxels.tolist(), "moments": moments.tolist()}
     return Computed(values | {"domain": labels[np.newaxis]}, note)
 
 

@@ -13,16 +13,17 @@ from texture_dask.domains.bodies import body_numbers, find_bodies
 from texture_dask.domains.options import MOST_DOMAINS
 from texture_dask.errors import InputError
 from texture_dask.files import key_of
-from texture_dask.geometry.axes import survey_dims
+from texture_dask.geometry.axes import read_tile, survey_dims
 from texture_dask.jobs.driver import Driver
 from texture_dask.parallel.blocks import Block, BlockGrid
 from texture_dask.parallel.cells import cells_around
+from texture_dask.parallel.sampling import hash_positions
 from texture_dask.parallel.tasks import run_tasks
 from texture_dask.pipeline.followups import RunLike, as_run
 from texture_dask.pipeline.runs import EDITED, Run, open_run
 from texture_dask.teaching.cells import CellFeatures
 from texture_dask.teaching.forest import Forest
-from texture_dask.teaching.relabelling import Relabelling, Voted, read_tile
+from texture_dask.teaching.relabelling import Relabelling, Voted
 from texture_dask.views.palette import nth_colour
 from texture_dask.views.results import DOMAINS, chosen_k
 
@@ -30,6 +31,8 @@ MOST_PARTS = 10
 LEAST_VOXELS = 100
 
 _SAMPLE_SIZE = 20_000
+_SAMPLING_VERSION = 2
+"""Raise it when the sample changes, so that an earlier split is set aside and not replaced."""
 
 
 def split(
@@ -107,6 +110,9 @@ class SplitJob(Relabelling):
     def parts(self) -> list[str]:
         return self.source.parts(DOMAINS, self.k) + ([] if self.body else self.feature_parts())
 
+    def inputs(self) -> object:
+        return None if self.body else _SAMPLING_VERSION
+
     def work(self, driver: Driver) -> Run:
         run, k, cells = self.source, self.k, CellFeatures.of(self.source)
         volume, store = run.volume(DOMAINS, k), run.store(DOMAINS)
@@ -148,7 +154,8 @@ class SplitJob(Relabelling):
         share = _SAMPLE_SIZE * np.prod(cells.scales.cell) / max(voxels, 1)
         draw = partial(_sample, cells, volume, self.number, share)
         tasks = run_tasks(draw, grid, step="sample", total=len(grid), progress=driver.progress)
-        points = np.hstack([one for _, one in sorted(tasks, key=lambda task: task[0].number)])
+        positions, points = map(np.hstack, zip(*(found for _, found in tasks), strict=True))
+        points = points[:, np.argsort(positions)]
         count = len(self.names) + 1
         if np.unique(points, axis=1).shape[1] < count:
             raise InputError(f"The domain is too small to split into {count}. Choose another.")
@@ -161,15 +168,20 @@ class SplitJob(Relabelling):
 
 def _sample(
     cells: CellFeatures, volume: xr.DataArray, number: int, share: float, block: Block
-) -> np.ndarray:
-    cell = cells.scales.cell
-    tile = cells_around(block.traces, cell, cells.shape)
-    inside = np.argwhere(
-        read_tile(volume, block.traces)[:: cell[0], :: cell[1], :: cell[2]] == number
-    )
-    drawn = inside[np.random.default_rng(block.number).random(len(inside)) < share]
-    points = cells.features(*tile)[:, *drawn.T]
-    return points[:, ~np.isnan(points).any(axis=0)]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the positions and features of a `share` of the domain's cells, chosen by position.
+
+    A cell belongs to the block, and to the domain, that has its first voxel.
+    """
+    cell, tile = cells.scales.cell, cells_around(block.traces, cells.scales.cell, cells.shape)
+    starts = np.array([block.inlines.start, block.crosslines.start, 0])
+    firsts = tuple(map(slice, -starts % cell, [None] * 3, cell))
+    inside = np.argwhere(read_tile(volume, block.traces)[firsts] == number) - (-starts // cell)
+    positions = np.ravel_multi_index(tuple(inside.T), cells.shape)
+    drawn = hash_positions(positions, 0) / 2**63 < share
+    points = cells.features(*tile)[:, *(inside[drawn] - [tile[0].start, tile[1].start, 0]).T]
+    live = ~np.isnan(points).any(axis=0)
+    return positions[drawn][live], points[:, live]
 
 
 def _in_body(

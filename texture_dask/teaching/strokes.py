@@ -14,10 +14,9 @@ import xarray as xr
 
 from texture_dask.errors import InputError, RunError
 from texture_dask.files import read_json, write_json
-from texture_dask.formats.csv import as_text, write_table
+from texture_dask.formats.csv import write_table
 from texture_dask.geometry.axes import VERTICAL_DIMS
-from texture_dask.teaching.picks import Picks, place_columns, voxels_at
-from texture_dask.teaching.points import MOST_CLASSES
+from texture_dask.teaching.picks import MOST_CLASSES, Picks, place_columns, tidied, voxels_at
 from texture_dask.views.palette import nth_colour
 from texture_dask.views.results import CLASSES
 
@@ -26,12 +25,6 @@ STROKES = "strokes.csv"
 _LOCK_SECONDS = 10
 _COUNT_VERSION = 1
 _NO_REACH = np.zeros(3)
-
-
-def tidied(name: str) -> str:
-    """Drop spare spaces, and the mark that keeps a name from being a formula in CSV."""
-    name = " ".join(name.split())
-    return name[1:] if name == as_text(name[1:]) else name
 
 
 class Strokes:

@@ -3,8 +3,7 @@
 import csv
 import hashlib
 import os
-import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -14,10 +13,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from texture_dask.errors import DataWarning, InputError, listed, suggest
-from texture_dask.files import key_of
+from texture_dask.errors import InputError, listed, suggest, warn
+from texture_dask.files import File, Files, as_paths, key_of
 from texture_dask.formats.csv import write_table
-from texture_dask.geometry.axes import frame_of
+from texture_dask.geometry.axes import frame_of, read_tile
 from texture_dask.jobs.driver import Driver
 from texture_dask.jobs.folder import RunFolder
 from texture_dask.jobs.logs import collecting_warnings
@@ -40,7 +39,7 @@ from texture_dask.teaching.picks import (
     picks_down_holes,
     read_picks,
 )
-from texture_dask.teaching.relabelling import Relabelling, Voted, read_tile
+from texture_dask.teaching.relabelling import Relabelling, Voted
 from texture_dask.teaching.strokes import STROKES, Strokes
 from texture_dask.teaching.tutor import Tutor
 from texture_dask.views.palette import nth_colour
@@ -48,8 +47,6 @@ from texture_dask.views.results import AMPLITUDE, CLASSES, DOMAINS
 from texture_dask.wells.loading import HoleFiles, metres_in
 from texture_dask.wells.sampling import Corridor, read_voxels
 
-File = str | os.PathLike[str]
-Files = File | Iterable[File]
 Teacher = Callable[[], Picks | ForestClassifier]
 
 _STEPS_OF_PROBABILITY = 256
@@ -144,11 +141,11 @@ def teach(
             raise InputError("With holes, give the file of their intervals as the picks.")
         space = space_of(run, velocity, datum=datum)
         files = HoleFiles(
-            _paths(collars),
-            _paths(surveys),
-            _paths(tracks),
-            _paths(picks),
-            time_depth=_paths(time_depth),
+            as_paths(collars),
+            as_paths(surveys),
+            as_paths(tracks),
+            as_paths(picks),
+            time_depth=as_paths(time_depth),
             metres=metres_in(units, space.height_metres),
             map_metres=metres_in(map_units, space.map_metres),
             down=down,
@@ -163,11 +160,6 @@ def teach(
         teacher = partial(read_picks, picks, frame_of(survey), column)
     order = next(csv.reader([order], skipinitialspace=True)) if isinstance(order, str) else order
     return TeachJob(run, site, teacher, position, tuple(map(str, order))).run(progress)
-
-
-def _paths(files: Files) -> list[Path]:
-    listed = [files] if isinstance(files, str | os.PathLike) else files
-    return [Path(path).expanduser() for path in listed]
 
 
 @dataclass
@@ -308,11 +300,9 @@ def _on_live_data(picks: Picks, run: Run) -> Picks:
     check_classes(picks)
     live = read_voxels({DOMAINS: run.volume(DOMAINS)}, picks.voxels)[DOMAINS] > 0
     if not live.all():
-        warnings.warn(
+        warn(
             f"{np.sum(~live):,} of the {len(live):,} picks lie where there is no data, and are "
-            "skipped.",
-            DataWarning,
-            stacklevel=2,
+            "skipped."
         )
     check_classes(picks.only(live).without_empty_classes())
     return picks.only(live)

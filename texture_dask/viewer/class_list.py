@@ -9,8 +9,8 @@ from bokeh import events, models
 from bokeh.layouts import column, row
 
 from texture_dask.geometry.axes import is_line, survey_dims
-from texture_dask.teaching.picks import Picks
-from texture_dask.teaching.strokes import Strokes, tidied
+from texture_dask.teaching.picks import Picks, tidied
+from texture_dask.teaching.strokes import Strokes
 from texture_dask.viewer.page import Tab
 from texture_dask.views.panels import WIDE, swatches, when_changed
 

@@ -1,11 +1,9 @@
 """Starting the viewer."""
 
-from collections.abc import Sequence
-from pathlib import Path
-
 from bokeh.document import Document
 
 from texture_dask.errors import InputError
+from texture_dask.files import Files
 from texture_dask.pipeline.runs import Relabelled, Run, open_run
 from texture_dask.viewer.page import Tab
 from texture_dask.viewer.painting import Desk, Painter
@@ -15,8 +13,6 @@ from texture_dask.views.panels import lay_out, say, text_line, warning_lines
 from texture_dask.views.results import Results, chosen_k
 from texture_dask.views.server import Viewer
 from texture_dask.wells.landmarks import well_places
-
-Files = str | Path | Sequence[str | Path]
 
 
 def view(run: Results, *, port: int = 0, horizons: Files = ()) -> Viewer:

@@ -1,16 +1,15 @@
 """In the viewer: horizons on sections, and a second picture along a horizon or through points."""
 
 import re
-import warnings
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from bokeh import events, models
 from bokeh.layouts import column
 
-from texture_dask.errors import DataWarning, InputError, listed
+from texture_dask.errors import InputError, listed, warn
+from texture_dask.files import Files, as_paths
 from texture_dask.geometry.axes import frame_of, is_line, survey_dims
 from texture_dask.survey.horizons import horizon_at_traces
 from texture_dask.viewer.page import Tab
@@ -24,16 +23,14 @@ from texture_dask.views.section_panel import Display, SectionPanel
 NOTHING, LINE, ALONG = "Nothing", "Arbitrary line", "Slice along "
 
 
-def horizons_to_show(
-    run: Results, files: str | Path | Sequence[str | Path]
-) -> dict[str, np.ndarray]:
+def horizons_to_show(run: Results, files: Files) -> dict[str, np.ndarray]:
     """Read the run's own top and base, and further files, by the names to show them under."""
     frame, found = frame_of(run.volume(AMPLITUDE)), {}
     try:
         found = region_horizons(run, getattr(run, "settings", {}).get("region", {}))
     except InputError as error:
-        warnings.warn(f"The run's top and base are not shown. {error}", DataWarning, stacklevel=2)
-    for path in map(Path, [files] if isinstance(files, str | Path) else files):
+        warn(f"The run's top and base are not shown. {error}")
+    for path in as_paths(files):
         found[str(path) if path.stem in found else path.stem] = horizon_at_traces(path, frame)
     return found
 

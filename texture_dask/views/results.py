@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from texture_dask.domains.results import Sweep
-from texture_dask.errors import InputError, suggest
+from texture_dask.errors import InputError, check_choice
 from texture_dask.geometry.axes import survey_dims
 from texture_dask.glossary import NEAR
 from texture_dask.views.palette import Palette
@@ -82,8 +82,7 @@ class ArrayResults:
         return list(dict.fromkeys([*self.volumes, DOMAINS]))
 
     def volume(self, name: str, k: int | None = None) -> xr.DataArray:
-        if name not in self.volume_names:
-            raise InputError(f"There is no volume '{name}'. {suggest(name, self.volume_names)}")
+        check_choice("volume", name, self.volume_names)
         volume = self.volumes[name] if name in self.volumes else self.sweep.labels(k)
         volume = volume.sel(k=chosen_k(self, k)) if "k" in volume.dims else volume
         survey = self.volumes[AMPLITUDE]

@@ -14,7 +14,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
-from texture_dask.errors import InputError, suggest
+from texture_dask.errors import InputError, check_choice
 from texture_dask.geometry.axes import is_line, survey_dims
 from texture_dask.views.camera import CORNERS, Camera, Face, Faces, RayCaster, as_picture
 from texture_dask.views.canvas import INK, axes_or_new, literal
@@ -287,8 +287,7 @@ def render(
     >>> ax = td.plot.render(run, "cutaway", k=3, depth=400)
     >>> ax.figure.savefig("cube.png")
     """
-    if style not in STYLES:
-        raise InputError(f"There is no style '{style}'. {suggest(style, STYLES)}")
+    check_choice("style", style, STYLES)
     if not (0 < opacity <= 1 and height > 0):
         raise InputError("opacity must be above 0 and at most 1, and height above 0.")
     run, name, over = with_volumes(run, volume, overlay)

@@ -1,6 +1,5 @@
 """Tying a run's domains to drillholes and shells."""
 
-import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from texture_dask.errors import InputError, suggest
-from texture_dask.files import write_text
+from texture_dask.files import Files, as_paths, write_text
 from texture_dask.formats.csv import write_table
 from texture_dask.geometry.frames import georeference
 from texture_dask.geometry.space import Space
@@ -36,8 +35,6 @@ from texture_dask.wells.shells import read_shell, shell_table
 from texture_dask.wells.summaries import contacts_table, intervals_table
 
 KIND = "wells"
-
-Files = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 
 @dataclass(frozen=True)
@@ -139,9 +136,9 @@ def tie_wells(
         metres_in(map_units, space.map_metres),
     )
     given: list = [
-        _paths(files) for files in (collars, surveys, tracks, intervals, las, tops, time_depth)
+        as_paths(files) for files in (collars, surveys, tracks, intervals, las, tops, time_depth)
     ]
-    shell_paths = _paths(shells)
+    shell_paths = as_paths(shells)
     if not (any(given) or shell_paths):
         raise InputError("There is nothing to tie. Give --collars or --track, or a --shell.")
     if len({path.stem for path in shell_paths}) < len(shell_paths):
@@ -251,11 +248,6 @@ def _along_hole(
 
 def _listed(names: Sequence[str]) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
-
-
-def _paths(files: Files) -> list[Path]:
-    listed = [files] if isinstance(files, str | os.PathLike) else files
-    return list(dict.fromkeys(Path(path).expanduser() for path in listed))
 
 
 def _striped(samples: Samples, wanted: list[str]) -> list[str]:
