@@ -1,12 +1,17 @@
 """What earlier releases stored, put into today's form as it is read. Nothing on disk is changed.
 
-tests/compatibility/ holds a stored example of each.
+tests/compatibility/ holds a stored example of each. Where an earlier release computed otherwise,
+its code is kept for its own results: presets/first_edition.py, and `probed_fingerprint`.
 """
 
-from collections.abc import Mapping
-from typing import Any
+import re
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
-Json = dict[str, Any]
+from texture_dask.files import Json
+
+if TYPE_CHECKING:
+    import numpy as np
 
 
 def manifest(stored: Json, is_marked_stale: bool) -> Json:
@@ -25,9 +30,23 @@ def manifest(stored: Json, is_marked_stale: bool) -> Json:
     return stored | {"results": results} if results else stored
 
 
-def settings(stored: Json) -> Json:
-    """Name the method in a run's or a model's settings from before there were presets."""
-    return stored if "preset" in stored else stored | {"preset": "published"}
+def ks_of_result(name: str, ks: list[int]) -> list[int]:
+    """Return the k that a result of 0.1.0 was made from: the one in its name, or else all."""
+    return [int(found[1])] if (found := re.match(r"k(\d+)-", name)) else ks
+
+
+def settings(stored: Json, key: str = "preset") -> Json:
+    """Name the method in a job's or a model's settings from when it was the only one."""
+    return stored if key in stored else stored | {key: "published"}
+
+
+def written_for(workflow: Json, owned: Iterable[tuple[str, str]]) -> str | None:
+    """Return the preset of a workflow.yaml from before presets, which spells out all they own."""
+    is_spelled_out = "format_version" in workflow and all(
+        isinstance(workflow.get(section), dict) and key in workflow[section]
+        for section, key in owned
+    )
+    return "published" if is_spelled_out else None
 
 
 def legend_number(stored_manifest: Mapping[str, Any], k: int, written: int) -> int:
@@ -39,3 +58,16 @@ def learned_weights(prepared: Mapping[str, Any]) -> tuple[str, str]:
     """Return the revision and the digest of a model's weights. Those of 0.1.0 have neither."""
     revision, digest = (str(prepared.get(part, [""])[0]) for part in ("revision", "digest"))
     return revision, digest
+
+
+def forest_description(stored: Json) -> Json:
+    """Complete a model.npz of format version 1, which had no calibration and no order."""
+    return {"exponent": 1.0, "order": ()} | stored
+
+
+def probability_of_two(number: int, values: "np.ndarray") -> "np.ndarray":
+    """Return a class's probability from the labels and confidence, all that 0.1.0 stored.
+
+    Of two classes, it is the confidence where the class was given, and the rest elsewhere.
+    """
+    return abs((values[0] != number) - values[1])

@@ -12,10 +12,13 @@ import pydantic
 import yaml
 
 from texture_dask.errors import InputError, suggest
+from texture_dask.files import Json
 from texture_dask.formats.text import decode, read_bytes
 
 Model = TypeVar("Model", bound=pydantic.BaseModel)
 Key = tuple[str | int, ...]
+Fault = Mapping[str, Any]
+"""One of pydantic's validation errors."""
 
 _LARGEST_FILE = 1_000_000
 _MOST_VALUES = 100_000
@@ -46,7 +49,7 @@ class Lines(dict[Key, int]):
         self.spellings: dict[Key, str] = {}
 
 
-def read_settings(path: str | Path) -> tuple[dict[str, Any], Lines]:
+def read_settings(path: str | Path) -> tuple[Json, Lines]:
     """Read a YAML file of settings.
 
     Keys come back in lower case with underscores. Only plain decimal numbers, ``true``, ``false``
@@ -66,7 +69,7 @@ def read_settings(path: str | Path) -> tuple[dict[str, Any], Lines]:
     return mapping or {}, lines
 
 
-def parse_value(text: str) -> Any:
+def parse_value(text: str) -> object:
     """Read the VALUE of ``KEY=VALUE`` as it would be read in a file."""
     text = text.strip()
     if _tidy(text).startswith(("[", "{", "'", '"')):
@@ -81,7 +84,7 @@ def normal_key(text: str) -> str:
 
 def validate(
     model_class: type[Model],
-    mapping: Mapping[str, Any],
+    mapping: Mapping[str, object],
     origin: str | Path,
     lines: Lines | None = None,
 ) -> Model:
@@ -93,6 +96,7 @@ def validate(
     lines = Lines() if lines is None else lines
     settings = copy.deepcopy(dict(mapping))
     repaired: set[Key] = set()
+    faults: list[tuple[Key, Fault]]
     while True:
         try:
             model = model_class.model_validate(settings)
@@ -127,7 +131,7 @@ def _tidy_token(token: re.Match[str]) -> str:
     return token[0]
 
 
-def _parse(text: str, origin: str, lines: Lines) -> Any:
+def _parse(text: str, origin: str, lines: Lines) -> object:
     rows = [_tidy(row) for row in re.split(r"\r\n|\r|\n", text)]
     try:
         node = yaml.compose("\n".join(rows), Loader=yaml.BaseLoader)
@@ -152,14 +156,14 @@ def _parse(text: str, origin: str, lines: Lines) -> Any:
         raise InputError(f"{origin}: the settings are nested without end.") from None
 
 
-def _convert(node: yaml.Node, key: Key, origin: str, lines: Lines) -> Any:
+def _convert(node: yaml.Node, key: Key, origin: str, lines: Lines) -> object:
     line = lines.setdefault(key, node.start_mark.line + 1)
     if len(lines) > _MOST_VALUES:
         raise InputError(f"{origin} has more than {_MOST_VALUES:,} values. Use fewer aliases.")
     if isinstance(node, yaml.SequenceNode):
         return [_convert(item, (*key, n), origin, lines) for n, item in enumerate(node.value)]
     if isinstance(node, yaml.MappingNode):
-        mapping: dict[str, Any] = {}
+        mapping: dict[str, object] = {}
         for name_node, value in node.value:
             line = name_node.start_mark.line + 1
             if not isinstance(name_node, yaml.ScalarNode):
@@ -185,7 +189,7 @@ def _convert(node: yaml.Node, key: Key, origin: str, lines: Lines) -> Any:
     return _scalar(node.value)
 
 
-def _scalar(text: str) -> Any:
+def _scalar(text: str) -> str | float | None:
     number = text.replace("\u2212", "-")
     if len(number) > _MOST_DIGITS:
         return text
@@ -196,7 +200,9 @@ def _scalar(text: str) -> Any:
     return _WORDS.get(text.lower(), text)
 
 
-def _truths_taken_for_numbers(model: Any, given: Any, key: Key = ()) -> Iterator[tuple[Key, Any]]:
+def _truths_taken_for_numbers(
+    model: object, given: object, key: Key = ()
+) -> Iterator[tuple[Key, Fault]]:
     """Faults that pydantic lets through: it reads ``true`` as 1 wherever it wants a number."""
     if isinstance(given, bool) and type(model) in (int, float):
         yield key, {"type": "number_type", "input": given, "msg": "expected a number"}
@@ -210,7 +216,7 @@ def _truths_taken_for_numbers(model: Any, given: Any, key: Key = ()) -> Iterator
             yield from _truths_taken_for_numbers(*pair, (*key, index))
 
 
-def _key_of(fault: Mapping[str, Any], settings: Any) -> Key:
+def _key_of(fault: Fault, settings: Any) -> Key:
     """The fault's path of keys, without the names that pydantic gives a union's members."""
     key: list[str | int] = []
     for part in fault["loc"]:
@@ -224,9 +230,7 @@ def _key_of(fault: Mapping[str, Any], settings: Any) -> Key:
     return tuple(key)
 
 
-def _repair(
-    settings: Any, key: Key, fault: Mapping[str, Any], lines: Lines, repaired: set[Key]
-) -> bool:
+def _repair(settings: Any, key: Key, fault: Fault, lines: Lines, repaired: set[Key]) -> bool:
     if not key or key in repaired or fault["type"] == "missing":
         return False
     for part in key[:-1]:
@@ -250,7 +254,7 @@ def _repair(
 
 def _explain(
     model_class: type[pydantic.BaseModel],
-    faults: list[tuple[Key, Any]],
+    faults: list[tuple[Key, Fault]],
     origin: str | Path,
     lines: Lines,
 ) -> str:
@@ -275,13 +279,13 @@ def _explain(
     return f"{where}: {_dotted(key)} is {value}: {reason}."
 
 
-def _form(key: Key, fault: Mapping[str, Any]) -> Key:
+def _form(key: Key, fault: Fault) -> Key:
     """The start of a fault's location, up to the member of a union that it arose in."""
     location = fault.get("loc", key)
     return next((location[: n + 1] for n, part in enumerate(location) if part not in key), location)
 
 
-def _reason(fault: Mapping[str, Any]) -> str:
+def _reason(fault: Fault) -> str:
     if fault["type"] in ("model_type", "dict_type"):
         return "expected settings written as 'key: value'"
     if fault["type"] == "missing":
@@ -298,7 +302,7 @@ def _known_keys(model_class: type[pydantic.BaseModel], key: Key) -> list[str]:
     return list(fields)
 
 
-def _fields(annotation: Any) -> dict[str, Any]:
+def _fields(annotation: object) -> dict[str, object]:
     return {
         field.alias or name: field.annotation
         for model in _models_in(annotation)
@@ -306,7 +310,7 @@ def _fields(annotation: Any) -> dict[str, Any]:
     }
 
 
-def _models_in(annotation: Any) -> Iterator[type[pydantic.BaseModel]]:
+def _models_in(annotation: object) -> Iterator[type[pydantic.BaseModel]]:
     if isinstance(annotation, type) and issubclass(annotation, pydantic.BaseModel):
         yield annotation
     for argument in typing.get_args(annotation):

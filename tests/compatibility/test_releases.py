@@ -16,12 +16,10 @@ import segyio
 import xarray as xr
 
 import texture_dask as td
-from support.surface import PINNED, surface
+from support.surface import PINNED, REFERENCE, surface
 from texture_dask.mt.modem_models import read_model
 
 HERE = Path(__file__).parent
-NEW_DEFAULTS = {"preset=published", "method=published", "dashboard=True"}
-"""CHANGELOG.md gives the upgrade step for each."""
 
 
 def _unpacked(archive, folder):
@@ -30,16 +28,15 @@ def _unpacked(archive, folder):
     return folder
 
 
-@pytest.mark.parametrize("pinned", PINNED, ids=lambda path: path.stem)
-def test_nothing_public_has_gone_or_changed(pinned):
+def test_nothing_public_has_gone_or_changed():
     now = surface()
-    for name, parts in json.loads(pinned.read_text()).items():
+    for name, parts in json.loads(PINNED.read_text()).items():
         assert name in now
-        assert set(parts) - NEW_DEFAULTS <= set(now[name]), name
+        assert set(parts) <= set(now[name]), name
 
 
 def test_the_reference_lists_every_public_name_and_command():
-    words = set(re.findall(r"[\w-]+", (HERE.parents[1] / "docs/reference.md").read_text()))
+    words = set(re.findall(r"[\w-]+", REFERENCE))
     assert not {re.split(r"[. ]", name)[-1] for name in surface()} - words - {"texture-dask"}
 
 
@@ -47,9 +44,7 @@ def test_the_reference_lists_every_public_name_and_command():
 @pytest.mark.usefixtures("no_site", "no_report")
 @pytest.mark.parametrize("archive", sorted(HERE.glob("run-*.zip")), ids=lambda path: path.stem)
 def test_a_stored_run_opens_whole_and_its_workflow_and_model_still_work(archive, tmp_path):
-    with zipfile.ZipFile(archive) as stored:
-        stored.extractall(tmp_path / "old")
-    old = td.open_run(tmp_path / "old")
+    old = td.open_run(_unpacked(archive, tmp_path / "old"))
 
     assert td.status(old.folder)["state"] == "done"
     assert old.palette.names[3][0] == "quiet"
@@ -76,9 +71,7 @@ def test_a_stored_run_opens_whole_and_its_workflow_and_model_still_work(archive,
 @pytest.mark.parametrize("preset", ["facies", "units"])
 @pytest.mark.parametrize("archive", sorted(HERE.glob("presets-*.zip")), ids=lambda path: path.stem)
 def test_a_stored_run_of_a_preset_opens_whole_and_still_works(archive, preset, tmp_path):
-    with zipfile.ZipFile(archive) as stored:
-        stored.extractall(tmp_path / "old")
-    old = td.open_run(tmp_path / "old" / preset)
+    old = td.open_run(_unpacked(archive, tmp_path / "old") / preset)
 
     assert old.scales.cell == (1, 4, 2)
     assert all(np.isfinite(old.volume(name)).any() for name in old.volume_names)
@@ -98,9 +91,7 @@ def test_a_stored_run_of_a_preset_opens_whole_and_still_works(archive, preset, t
 def jobs(request, tmp_path, monkeypatch):
     monkeypatch.setattr("texture_dask.teaching.salt_job.write_salt_report", lambda *_: None)
     monkeypatch.setattr("texture_dask.teaching.label_job.write_label_report", lambda *_: None)
-    with zipfile.ZipFile(request.param) as stored:
-        stored.extractall(tmp_path / "old")
-    return tmp_path / "old"
+    return _unpacked(request.param, tmp_path / "old")
 
 
 @pytest.mark.filterwarnings("ignore::texture_dask.errors.DataWarning")

@@ -1,9 +1,9 @@
-"""The public surface as plain data. To pin a release: python tests/support/surface.py NEW.json"""
+"""The public surface that the manual shows, as plain data. Run this file to pin it anew."""
 
 import dataclasses
 import inspect
 import json
-import sys
+import re
 import typing
 from pathlib import Path
 from types import ModuleType
@@ -12,6 +12,7 @@ import pydantic
 import typer.main
 
 import texture_dask as td
+from texture_dask.attributes.scales import Scales
 from texture_dask.cli.main import app
 from texture_dask.mt.job import MtResults
 from texture_dask.mt.settings import MtWorkflow
@@ -23,7 +24,9 @@ from texture_dask.views.palette import Palette
 from texture_dask.views.server import Viewer
 from texture_dask.wells.job import WellTies
 
-PINNED = sorted((Path(__file__).parents[1] / "compatibility").glob("surface*.json"))
+ROOT = Path(__file__).parents[2]
+PINNED = ROOT / "tests/compatibility/surface.json"
+REFERENCE = (ROOT / "docs/reference.md").read_text()
 SETTINGS = {
     "workflow": Workflow,
     "consensus workflow": SaltWorkflow,
@@ -33,18 +36,8 @@ SETTINGS = {
     "existing site": ExistingSite,
     "queue site": QueueSite,
 }
-RESULTS = (Interpreted, WellTies, MtResults, Palette, Viewer)
+RESULTS = (Scales, Interpreted, WellTies, MtResults, Palette, Viewer)
 """Classes that functions return, and that have no name in the package."""
-INTERNAL = {f"Palette.{name}" for name in ("of", "merged", "to_json", "from_json", "table")}
-INTERNAL |= {f"Run.{name}" for name in ("store", "scaling", "parts", "version", "is_source_of")}
-INTERNAL |= {
-    "Run.check_unchanged",
-    "Run.up_to_date",
-    "Run.cut_tree",
-    "Scales.edition",
-    "Scales.of",
-    "Scales.wavelength_cells",
-}
 
 
 def surface():
@@ -66,7 +59,7 @@ def _python(name, thing):
     elif inspect.isclass(thing):
         fields = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ()
         held = dict.fromkeys(field.name for field in fields) | dict(vars(thing))
-        members = {n: v for n, v in held.items() if n[0] != "_" and f"{name}.{n}" not in INTERNAL}
+        members = {n: v for n, v in held.items() if n in _documented_members(name)}
     elif inspect.isfunction(thing):
         parameters = inspect.signature(thing).parameters.values()
         return {name: [_parameter(place, one) for place, one in enumerate(parameters)]}
@@ -79,13 +72,18 @@ def _python(name, thing):
     }
 
 
+def _documented_members(name):
+    rows = re.findall(rf"^\| `{name}`[^|]*\|(.*)", REFERENCE, re.MULTILINE)
+    return re.findall(r"`(\w+)", re.sub(r"[^.]*not for your programs", "", ". ".join(rows)))
+
+
 def _parameter(place, parameter):
     bare = str(parameter.replace(annotation=parameter.empty))
     return f"{place}: {bare}" if parameter.kind is parameter.POSITIONAL_OR_KEYWORD else bare
 
 
 def _commands(name, command):
-    found = {name: [flag for parameter in command.params for flag in parameter.opts]}
+    found = {name: [flag for one in command.params for flag in one.opts if flag[0] == "-"]}
     for child, value in getattr(command, "commands", {}).items():
         found |= _commands(f"{name} {child}", value)
     return found
@@ -102,5 +100,4 @@ def _settings(prefix, model):
 
 if __name__ == "__main__":
     lines = (f" {json.dumps(name)}: {json.dumps(parts)}" for name, parts in surface().items())
-    with open(sys.argv[1], "x") as stream:
-        stream.write("{\n" + ",\n".join(lines) + "\n}\n")
+    PINNED.write_text("{\n" + ",\n".join(lines) + "\n}\n")

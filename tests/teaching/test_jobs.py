@@ -87,7 +87,7 @@ def test_the_salt_workflow_gives_a_closed_body_and_resumes(basin, inputs, tmp_pa
 
     before = results()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("texture_dask.teaching.salt_job._score", lambda *_: 1 / 0)
+        patch.setattr("texture_dask.teaching.salt_job.SaltJob._score", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             run(**{"body.smoothing": 2})
     assert results() == before

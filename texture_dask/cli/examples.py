@@ -1,6 +1,5 @@
 """Synthetic surveys for first trials: small inputs for each job, and demos that are scored."""
 
-import os
 import pkgutil
 import time
 from collections.abc import Mapping
@@ -8,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from texture_dask.errors import check_choice
-from texture_dask.files import write_json
+from texture_dask.files import File, Json, write_json
 from texture_dask.jobs.folder import RunFolder
 
 EXAMPLES = {
@@ -31,7 +30,7 @@ DEMOS = {
 """Each takes a run folder, changes of settings and a site, and returns its scores."""
 
 
-def example(name: str = "domains", folder: str | os.PathLike[str] | None = None) -> dict[str, Any]:
+def example(name: str = "domains", folder: File | None = None) -> dict[str, Any]:
     """Write a small synthetic survey as SEG-Y, with whatever else a job needs to be tried on it.
 
     Parameters
@@ -57,9 +56,7 @@ def example(name: str = "domains", folder: str | os.PathLike[str] | None = None)
     return pkgutil.resolve_name(EXAMPLES[name])(path)
 
 
-def run_demo(
-    name: str, output: Path, changes: Mapping[str, Any], site: str | None
-) -> dict[str, Any]:
+def run_demo(name: str, output: Path, changes: Mapping[str, object], site: str | None) -> Json:
     """Run a demo in the folder `output`, and write and return its `summary.json`."""
     check_choice("demo", name, DEMOS)
     folder, started = RunFolder.at(output), time.monotonic()

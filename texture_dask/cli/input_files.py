@@ -5,12 +5,12 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from texture_dask.errors import DataWarning, check_choice
+from texture_dask.files import Json
 from texture_dask.formats import irap, pictures
 from texture_dask.formats.descriptions import Facts, describe_table, span
 from texture_dask.formats.point_files import read_point_file
@@ -41,7 +41,7 @@ _CONTENTS = {
 
 
 def _describe_settings(path: Path) -> Facts:
-    def leaves(name: str, value: Any) -> Facts:
+    def leaves(name: str, value: object) -> Facts:
         if not (isinstance(value, dict) and value):
             return {name[1:] or "settings": repr(value)}
         return {k: v for key in value for k, v in leaves(f"{name}.{key}", value[key]).items()}
@@ -102,7 +102,7 @@ def kind_of(path: Path, on_survey: bool) -> str:
         return wells.kind_of_table(path) or "table"
 
 
-def describe(path: Path, kind: str, survey: xr.Dataset | None) -> dict[str, Any]:
+def describe(path: Path, kind: str, survey: xr.Dataset | None) -> Json:
     """Return how a file is read, and the warnings that its reader gives, ready for JSON."""
     check_choice("kind of file", kind, _ALONE | _ON_A_SURVEY)
     with warnings.catch_warnings(record=True, action="always", category=DataWarning) as caught:

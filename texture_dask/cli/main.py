@@ -9,7 +9,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
-from typing import Annotated, Any
+from typing import Annotated, Any, TextIO
 
 import typer
 
@@ -81,12 +81,12 @@ class _Warnings(logging.Handler):
             _say("Warning", record.getMessage())
 
 
-def _show_warning(message: Any, category: type[Warning], *where: Any) -> None:
+def _show_warning(message: Warning | str, category: type[Warning], *where: object) -> None:
     if issubclass(category, DataWarning):
         _say("Warning", message)
 
 
-def _say(kind: str, message: Any) -> None:
+def _say(kind: str, message: object) -> None:
     print(f"{kind}: {message}", file=sys.stderr, flush=True)
 
 
@@ -105,10 +105,10 @@ def _lack_of_memory(error: Exception) -> str | None:
 class _OutlivingItsReader:
     """A stream whose text goes nowhere once its pipe is closed, so that the work goes on."""
 
-    def __init__(self, stream: Any) -> None:
+    def __init__(self, stream: TextIO) -> None:
         self._stream = stream
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> object:
         return getattr(self._stream, name)
 
     def write(self, text: str) -> int:

@@ -6,20 +6,7 @@ from typing import Annotated
 import typer
 
 import texture_dask as td
-from texture_dask.jobs.arguments import (
-    Changes,
-    Folder,
-    Json,
-    Output,
-    Preset,
-    SiteName,
-    Vertical,
-    job_arguments,
-    print_facts,
-    print_json,
-    print_summary,
-    queue,
-)
+from texture_dask.jobs import arguments as args
 
 Sources = Annotated[
     list[Path],
@@ -28,36 +15,33 @@ Sources = Annotated[
 
 
 def demo(
-    output: Output,
+    output: args.Output,
     name: Annotated[
         str, typer.Argument(metavar="[NAME]", help="domains, salt, labelling, wells or mt")
     ] = "domains",
-    changes: Changes = None,
-    site: SiteName = None,
-    preset: Preset = None,
+    changes: args.Changes = None,
+    site: args.SiteName = None,
+    preset: args.Preset = None,
 ) -> None:
     """Make a synthetic survey with known truth, run a job on it, and score the result."""
     from texture_dask.cli.examples import run_demo
     from texture_dask.jobs.workflow_files import parse_changes, with_changes
 
     settings = with_changes(parse_changes(changes), preset=preset)
-    print_summary(run_demo(name, output, settings, site), output)
+    args.print_summary(run_demo(name, output, settings, site), output)
 
 
 def run(
     source: Sources,
-    output: Output,
-    changes: Changes = None,
-    site: SiteName = None,
-    preset: Preset = None,
-    vertical: Vertical = None,
+    output: args.Output,
+    changes: args.Changes = None,
+    site: args.SiteName = None,
+    preset: args.Preset = None,
+    vertical: args.Vertical = None,
 ) -> None:
     """Take a survey to domains and a report, or do what is left of that."""
-    result = td.run(
-        **job_arguments(
-            source, output, changes, site, {"preset": preset, "segy.vertical": vertical}
-        )
-    )
+    flags = {"preset": preset, "segy.vertical": vertical}
+    result = td.run(**args.job_arguments(source, output, changes, site, flags))
     table = result.comparison if result.variants else result.sweep.scores
     print(table.to_string(float_format="{:.4g}".format))
     if not result.variants:
@@ -72,28 +56,25 @@ def plan(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="DIR", help="The run folder.")
     ] = None,
-    changes: Changes = None,
-    site: SiteName = None,
-    as_json: Json = False,
-    preset: Preset = None,
-    vertical: Vertical = None,
+    changes: args.Changes = None,
+    site: args.SiteName = None,
+    as_json: args.Json = False,
+    preset: args.Preset = None,
+    vertical: args.Vertical = None,
 ) -> None:
     """Show a run's chunks, memory, disk, files, core-hours and job scripts, without computing."""
     from texture_dask.pipeline.costs import in_units
 
-    found = td.plan(
-        **job_arguments(
-            source, output, changes, site, {"preset": preset, "segy.vertical": vertical}
-        )
-    )
+    flags = {"preset": preset, "segy.vertical": vertical}
+    found = td.plan(**args.job_arguments(source, output, changes, site, flags))
     if as_json:
-        return print_json(found)
+        return args.print_json(found)
     kept = found["replaced_disk"] and in_units(found["replaced_disk"])
     disk = sum(found["disk"].values())
     offered = (
         found["memory_per_worker"] and f"; the site gives {in_units(found['memory_per_worker'])}"
     )
-    print_facts(
+    args.print_facts(
         {
             "survey": " x ".join(f"{size} {dim}" for dim, size in found["shape"].items()),
             "chunks": "{:,}, of {} x {} traces".format(found["chunks"], *found["chunk_traces"]),
@@ -119,7 +100,7 @@ def plan(
             if found["redo"]
             else "\nEvery volume is up to date."
         )
-        print_facts({f"  {name}": why for name, why in found["redo"].items()})
+        args.print_facts({f"  {name}": why for name, why in found["redo"].items()})
     for obstacle in found["obstacles"]:
         print(f"\nThis run would be refused. {obstacle}")
     for name, script in found["scripts"].items():
@@ -134,43 +115,41 @@ def check_site(
     here: Annotated[
         bool, typer.Option("--here", help="Keep the driver on this host, as run does.")
     ] = False,
-    as_json: Json = False,
+    as_json: args.Json = False,
 ) -> None:
     """Try a site with a small job: its queue, nodes, network, files, locks and clocks."""
     found = td.check_site(site, folder, here=here)
     if as_json:
-        print_json(found)
+        args.print_json(found)
     else:
-        print_facts({one["check"]: f"{one['state']:<6}  {one['message']}" for one in found})
+        args.print_facts({one["check"]: f"{one['state']:<6}  {one['message']}" for one in found})
     if found[-1]["state"] == "failed":
         raise td.RunError(f"The site {site} is not ready. Mend what failed, and check it again.")
 
 
 def submit(
     source: Sources,
-    output: Output,
-    changes: Changes = None,
-    site: SiteName = None,
-    preset: Preset = None,
-    vertical: Vertical = None,
+    output: args.Output,
+    changes: args.Changes = None,
+    site: args.SiteName = None,
+    preset: args.Preset = None,
+    vertical: args.Vertical = None,
 ) -> None:
     """Queue a run on SLURM or PBS, and return at once."""
-    queue(
-        "run",
-        job_arguments(source, output, changes, site, {"preset": preset, "segy.vertical": vertical}),
-    )
+    flags = {"preset": preset, "segy.vertical": vertical}
+    args.queue("run", args.job_arguments(source, output, changes, site, flags))
 
 
-def status(folder: Folder, as_json: Json = False) -> None:
+def status(folder: args.Folder, as_json: args.Json = False) -> None:
     """Show a run's state, its progress and time left, or why it failed."""
     from texture_dask.jobs.progress import describe_step
 
     found = td.status(folder)
     if as_json:
-        return print_json(found)
+        return args.print_json(found)
     active = found["state"] in ("queued", "running") and "job" in found
     workers = active and f"{found['workers_running']} running, {found['workers_queued']} queued"
-    print_facts(
+    args.print_facts(
         {
             "state": found["state"],
             "why": found["message"],
@@ -184,7 +163,7 @@ def status(folder: Folder, as_json: Json = False) -> None:
     )
 
 
-def cancel(folder: Folder) -> None:
+def cancel(folder: args.Folder) -> None:
     """Stop a run and all of its jobs. Finished blocks are kept."""
     stopped = td.cancel(folder)
     print(

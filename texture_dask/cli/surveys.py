@@ -2,25 +2,17 @@
 
 import inspect
 import typing
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
 import texture_dask as td
 from texture_dask.errors import InputError
+from texture_dask.files import Json
 from texture_dask.geometry.options import SegyOptions
-from texture_dask.jobs.arguments import (
-    Folder,
-    Json,
-    K,
-    Overwrite,
-    SiteName,
-    Velocity,
-    print_facts,
-    print_json,
-)
+from texture_dask.jobs import arguments as args
 from texture_dask.settings_files import parse_value, validate
 
 
@@ -31,15 +23,10 @@ def _with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
     flags = []
     for name, field in SegyOptions.model_fields.items():
         switch = field.annotation is bool
-        literal = next(
-            (
-                a
-                for a in typing.get_args(field.annotation)
-                if typing.get_origin(a) is typing.Literal
-            ),
-            None,
+        choices = (
+            one for one in typing.get_args(field.annotation) if typing.get_origin(one) is Literal
         )
-        metavar = "|".join(map(str, typing.get_args(literal))) or "VALUE"
+        metavar = "|".join(map(str, typing.get_args(next(choices, None)))) or "VALUE"
         option = typer.Option(
             f"--{name.replace('_', '-')}",
             help=field.description,
@@ -56,7 +43,7 @@ def _with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-def _reading(flags: dict[str, Any]) -> SegyOptions:
+def _reading(flags: Mapping[str, str | bool | None]) -> SegyOptions:
     given = {name: parse_value(v) if isinstance(v, str) else v for name, v in flags.items() if v}
     return validate(SegyOptions, given, "the options")
 
@@ -66,7 +53,7 @@ def info(
     files: Annotated[
         list[Path], typer.Argument(metavar="FILE...", help="A survey, or any other input.")
     ],
-    as_json: Json = False,
+    as_json: args.Json = False,
     text: Annotated[bool, typer.Option("--text", help="Print the text header too.")] = False,
     survey: Annotated[
         Path | None,
@@ -75,7 +62,7 @@ def info(
     kind: Annotated[
         str | None, typer.Option("--as", metavar="KIND", help="Such as polygon, track or tops.")
     ] = None,
-    **flags: Any,
+    **flags: str | bool | None,
 ) -> None:
     """Show how an input file is read: what was detected, and why."""
     from texture_dask.cli.input_files import describe, kind_of
@@ -86,19 +73,19 @@ def info(
     kinds = [kind or kind_of(path, survey is not None) for path in paths]
     if set(kinds) == {"survey"}:
         found = open_source(files, _reading(flags)).describe()
-        return print_json(found) if as_json else _print_survey(found, text)
+        return args.print_json(found) if as_json else _print_survey(found, text)
     if "survey" in kinds:
         raise InputError("Give the survey on its own, or after --survey.")
     frame = open_source(survey, _reading(flags)).frame if survey else None
     described = [describe(path, each, frame) for path, each in zip(paths, kinds, strict=True)]
     if as_json:
-        return print_json(described[0] if len(described) == 1 else {"files": described})
+        return args.print_json(described[0] if len(described) == 1 else {"files": described})
     for one in described:
-        print_facts({"file": one["source"][0], "read as": one["kind"]} | one["detected"])
+        args.print_facts({"file": one["source"][0], "read as": one["kind"]} | one["detected"])
         print(*(f"Warning: {message}\n" for message in one["warnings"]), sep="")
 
 
-def _print_survey(found: dict[str, Any], text: bool) -> None:
+def _print_survey(found: Json, text: bool) -> None:
     shape = " x ".join(map(str, found["shape"]))
     facts = {"survey": f"a {found['kind']} of {shape}, with {found['traces']:,} traces"}
     for dim, axis in found["axes"].items():
@@ -110,9 +97,9 @@ def _print_survey(found: dict[str, Any], text: bool) -> None:
         facts[f"map {name.replace('_', ' ')}"] = (
             "{:.2f} to {:.2f}".format(*value) if isinstance(value, list) else value
         )
-    print_facts(facts | {"datum": found["datum"], "crs": found["crs"]})
+    args.print_facts(facts | {"datum": found["datum"], "crs": found["crs"]})
     print("\nWhat was detected, and why:")
-    print_facts({f"  {name}": why for name, why in found["detected"].items()})
+    args.print_facts({f"  {name}": why for name, why in found["detected"].items()})
     if text:
         print(f"\n{found['text_header']}")
 
@@ -121,9 +108,9 @@ def _print_survey(found: dict[str, Any], text: bool) -> None:
 def convert(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="SEG-Y, or any other survey.")],
     store: Annotated[Path, typer.Argument(metavar="STORE", help="The zarr store to make.")],
-    overwrite: Overwrite = False,
-    site: SiteName = None,
-    **flags: Any,
+    overwrite: args.Overwrite = False,
+    site: args.SiteName = None,
+    **flags: str | bool | None,
 ) -> None:
     """Convert a survey to a sharded zarr store, in parallel and without loss."""
     from contextlib import nullcontext
@@ -136,7 +123,7 @@ def convert(
 
 
 def export(
-    folder: Folder,
+    folder: args.Folder,
     name: Annotated[
         str,
         typer.Argument(metavar="NAME", help="amplitude, domains, an attribute, confidence, labels"),
@@ -144,7 +131,7 @@ def export(
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help=".sgy, .nc, .vtk, .vts, .vti or .csv")
     ],
-    k: K = None,
+    k: args.K = None,
     standard: Annotated[
         bool, typer.Option("--standard", help="Write SEG-Y sorted, with new headers.")
     ] = False,
@@ -152,8 +139,8 @@ def export(
     decimate: Annotated[
         str, typer.Option(metavar="N[,N,N]", help="Keep every nth trace and sample.")
     ] = "1",
-    velocity: Velocity = None,
-    overwrite: Overwrite = False,
+    velocity: args.Velocity = None,
+    overwrite: args.Overwrite = False,
 ) -> None:
     """Write one of a run's volumes for other software; FILE's suffix chooses the format."""
     from texture_dask.jobs.folder import RunFolder
@@ -164,8 +151,7 @@ def export(
             f"--decimate {decimate} cannot be used. Write 4, or 4,4,2 for each dimension."
         )
     options: dict[str, Any] = {"standard": standard, "overwrite": overwrite, "velocity": velocity}
-    options |= {} if null is None else {"null": null}
-    options["decimate"] = tuple(map(int, decimate.split(",")))
+    options |= {"null": null, "decimate": tuple(map(int, decimate.split(",")))}
     with show_progress() as options["progress"]:
         if (found := RunFolder.existing(folder)).manifest()["kind"] in ("consensus", "label"):
             from texture_dask.teaching.training_jobs import export_result

@@ -3,13 +3,16 @@
 import contextlib
 import socket
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import texture_dask as td
 from texture_dask.cli.runs import Sources
-from texture_dask.jobs.arguments import Changes, Folder, Preset, SiteName, Vertical, job_arguments
+from texture_dask.jobs import arguments as args
+
+if TYPE_CHECKING:
+    from texture_dask.views.server import Viewer
 
 Port = Annotated[int, typer.Option("--port", help="On loopback; by default, any free one.")]
 Horizons = Annotated[
@@ -17,28 +20,28 @@ Horizons = Annotated[
 ]
 
 
-def view(folder: Folder, port: Port = 0, horizon: Horizons = None) -> None:
+def view(folder: args.Folder, port: Port = 0, horizon: Horizons = None) -> None:
     """Look through a run's sections, slices and 3D views in a browser."""
     _serve(td.view(td.open_run(folder), port=port, horizons=horizon or ()))
 
 
 def preview(
     source: Sources,
-    changes: Changes = None,
+    changes: args.Changes = None,
     port: Port = 0,
-    preset: Preset = None,
-    vertical: Vertical = None,
+    preset: args.Preset = None,
+    vertical: args.Vertical = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="DIR", help="The folder to run it in.")
     ] = None,
-    site: SiteName = None,
+    site: args.SiteName = None,
 ) -> None:
     """Try settings on one section in a browser, and save them as a workflow."""
     flags = {"preset": preset, "segy.vertical": vertical}
-    _serve(td.preview(**job_arguments(source, output, changes, site, flags), port=port))
+    _serve(td.preview(**args.job_arguments(source, output, changes, site, flags), port=port))
 
 
-def _serve(viewer: Any) -> None:
+def _serve(viewer: "Viewer") -> None:
     with viewer, contextlib.suppress(KeyboardInterrupt):
         print(f"Open {viewer.url}")
         if viewer.hub_path:

@@ -7,7 +7,6 @@ from collections.abc import Hashable, Iterable
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -255,10 +254,10 @@ def _lost_delay(dataset: xr.Dataset, first: float, options: SegyOptions, found: 
     return float(delays.sum())
 
 
-def _attrs(dataset: xr.Dataset, volume: xr.DataArray) -> dict[str, Any]:
+def _attrs(dataset: xr.Dataset, volume: xr.DataArray) -> dict[str, object]:
     stated = (c.attrs for name, c in volume.coords.items() if name in ("cdp_x", "time", "depth"))
     stored = dict(ChainMap(volume.attrs, dataset.attrs, *stated))
-    attrs: dict[str, Any] = {"crs": stored["crs"]} if isinstance(stored.get("crs"), str) else {}
+    attrs: dict[str, object] = {"crs": stored["crs"]} if isinstance(stored.get("crs"), str) else {}
     if isinstance(stored.get("datum"), int | float | np.number) and np.isfinite(stored["datum"]):
         attrs["datum"] = float(stored["datum"])
         if stored.get("vertical") == "elevation":

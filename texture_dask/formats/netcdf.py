@@ -2,9 +2,8 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -61,7 +60,7 @@ def write_netcdf(export: Export, path: Path) -> None:
             variable.attrs.update(_flags(export, np.flatnonzero(seen[1:]) + 1))
 
 
-def _flags(export: Export, seen: np.ndarray) -> dict[str, Any]:
+def _flags(export: Export, seen: np.ndarray) -> dict[str, object]:
     """CF 1.8 has no unsigned types; readers know the attribute _Unsigned instead."""
     names = export.domain_names
     numbers = sorted({*names, *seen.tolist()}) or [1]
@@ -108,7 +107,7 @@ def _described(export: Export) -> xr.Dataset:
     return frame
 
 
-def plain_attributes(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+def plain_attributes(attrs: Mapping[Hashable, object]) -> dict[str, object]:
     """NetCDF holds text and numbers, so anything else is written as JSON."""
     return {
         str(name): value if type(value) in (str, int, float) else json.dumps(value, default=str)

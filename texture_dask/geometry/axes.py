@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from texture_dask.errors import InputError
 
@@ -94,7 +95,7 @@ def read_tile(volume: xr.DataArray, tile: tuple[slice, slice]) -> np.ndarray:
     return as_cube(volume.isel(dict(zip(dims, tile[-len(dims) :], strict=True))))
 
 
-def on_grid_of(cube: Any, template: Labelled, **leading: Any) -> xr.DataArray:
+def on_grid_of(cube: Any, template: Labelled, **leading: ArrayLike) -> xr.DataArray:
     """Undo `as_cube`: give values the dimensions and coordinates of `template`.
 
     Each keyword names a dimension in front of the survey's, and gives its coordinate.

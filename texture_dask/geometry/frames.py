@@ -40,7 +40,9 @@ def note_misfit(grid: BinGrid, unit: str, found: Findings) -> None:
         )
 
 
-def assign_positions(frame: xr.Dataset, x: Any, y: Any, unit: str) -> xr.Dataset:
+def assign_positions(
+    frame: xr.Dataset, x: np.ndarray | xr.Variable, y: np.ndarray | xr.Variable, unit: str
+) -> xr.Dataset:
     """Add `cdp_x` and `cdp_y` as they are: arrays, or variables that are not read."""
     dims = lateral_dims(frame)
     x, y = (v if isinstance(v, xr.Variable) else xr.Variable(dims, v) for v in (x, y))

@@ -1,7 +1,6 @@
 """Where a survey lies on the map."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -122,13 +121,15 @@ def bin_steps(array: xr.DataArray | xr.Dataset) -> np.ndarray | None:
     return None if grid is None else grid.steps
 
 
-def fit_table(x: Any, y: Any) -> BinGrid | None:
+def fit_table(x: np.ndarray | xr.Variable, y: np.ndarray | xr.Variable) -> BinGrid | None:
     """Fit a grid, in steps of one index, to tables of easting and northing by bin."""
     rows, columns, (east, north) = known_points(x, y)
     return BinGrid.fit(rows, columns, east, north)
 
 
-def known_points(x: Any, y: Any) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+def known_points(
+    x: np.ndarray | xr.Variable, y: np.ndarray | xr.Variable
+) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
     """Return the rows, columns and coordinates of enough bins to fit. The tables may be lazy."""
     rows, columns, points = pick_bins([x, y], _is_known, _fitted_among)
     return rows, columns, [values.astype(np.float64) for values in points]

@@ -1,13 +1,15 @@
 """What a user can say about a survey: how to read it, and which part of it to use."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from texture_dask.errors import InputError, suggest
 
 Byte = Annotated[int, Field(ge=1, le=239)]
+Model = TypeVar("Model", bound=BaseModel)
 HeaderCount = Annotated[int, Field(ge=1, lt=2**31)]
 Scalar = Annotated[int, Field(ge=-32768, le=32767)]
 HeaderFormat = Literal["integer", "ieee", "ibm"]
@@ -104,7 +106,7 @@ def option(name: str, value: object = None) -> str:
     return f"{flag} {value} (for a run, --set segy.{name}={value})"
 
 
-def validated(model: type[BaseModel], values: dict[str, Any]) -> Any:
+def validated(model: type[Model], values: Mapping[str, object]) -> Model:
     """Build `SegyOptions` or `Region` from keyword arguments, with one plain message on a fault."""
     try:
         return model(**values)

@@ -1,14 +1,20 @@
-"""The arguments that several commands share, and the plain way in which they print."""
+"""Arguments that several commands share, used as `args.NAME`, and how commands print."""
 
 import json
 import shlex
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+from typer.models import OptionInfo
 
 import texture_dask as td
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_ROWS = 15
 
 Output = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The run folder.")]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")]
@@ -60,8 +66,6 @@ Datum = Annotated[
     float | None, typer.Option(help="The elevation of the survey's zero; by default, segy.datum.")
 ]
 
-_MOST_ROWS = 15
-
 Units = Annotated[str | None, typer.Option(metavar="m|ft", help="Of depths and elevations.")]
 MapUnits = Annotated[str | None, typer.Option(metavar="m|ft", help="Of eastings and northings.")]
 Down = Annotated[
@@ -69,40 +73,57 @@ Down = Annotated[
 ]
 
 
+def files(flag: str, holds: str) -> OptionInfo:
+    """Return an option that names a file, with what that holds as its help."""
+    return typer.Option(flag, metavar="FILE", help=holds)
+
+
+Collars = Annotated[list[Path] | None, files("--collars", "Hole, x, y and z.")]
+Surveys = Annotated[list[Path] | None, files("--surveys", "Hole, depth, azimuth and dip.")]
+Tracks = Annotated[
+    list[Path] | None, files("--track", "A well's x, y, depth below sea level and MD.")
+]
+TimeDepths = Annotated[list[Path] | None, files("--time-depth", "Measured depth and two-way time.")]
+
+
+def given(arguments: Mapping[str, object], *besides: str) -> dict[str, object]:
+    """Return a command's arguments that have a value, for a function that names them alike."""
+    return {n: v for n, v in arguments.items() if v not in (None, []) and n not in besides}
+
+
 def job_arguments(
     source: list[Path],
     output: Path | None,
     changes: list[str] | None,
     site: str | None,
-    flags: Mapping[str, Any] | None = None,
-) -> dict[str, Any]:
+    flags: Mapping[str, object] | None = None,
+) -> dict[str, object]:
     """Return the arguments that every job's function takes. `flags` are settings, where given."""
     from texture_dask.jobs.workflow_files import parse_changes
 
-    given = {key: value for key, value in (flags or {}).items() if value not in (None, [])}
     return {
         "workflow": source[0] if len(source) == 1 else source,
         "output": output,
-        "settings": parse_changes(changes) | given,
+        "settings": parse_changes(changes) | given(flags or {}),
         "site": site,
     }
 
 
-def queue(job: str, arguments: Mapping[str, Any]) -> None:
+def queue(job: str, arguments: Mapping[str, object]) -> None:
     follow = f"texture-dask status {shlex.quote(str(arguments['output']))}"
     print(f"Queued as job {td.submit(job=job, **arguments)}. Follow it with: {follow}")
 
 
-def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
+def print_summary(summary: Mapping[str, object], folder: Path) -> None:
     shown = {name: f"{v:.3f}" if isinstance(v, float) else v for name, v in summary.items()}
     print_facts(shown | {"report": folder / "report.html"})
 
 
-def print_json(content: Any) -> None:
+def print_json(content: object) -> None:
     print(json.dumps(content, indent=1))
 
 
-def print_facts(facts: Mapping[str, Any]) -> None:
+def print_facts(facts: Mapping[str, object]) -> None:
     """Print names and values in two columns, leaving out what is unknown."""
     known = {name: value for name, value in facts.items() if value not in (None, "")}
     width = max(map(len, known), default=0)
@@ -110,6 +131,6 @@ def print_facts(facts: Mapping[str, Any]) -> None:
         print(f"{name:<{width}}  {value}")
 
 
-def print_top(table: Any, style: str = "{:.3g}") -> None:
+def print_top(table: "pd.DataFrame", style: str = "{:.3g}") -> None:
     if len(table):
         print(table.head(_MOST_ROWS).to_string(index=False, float_format=style.format), end="\n\n")

@@ -6,13 +6,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import locket
 
 from texture_dask import __version__, migrations
 from texture_dask.errors import InputError
-from texture_dask.files import PARTIAL_SUFFIX, read_json, write_json
+from texture_dask.files import PARTIAL_SUFFIX, Json, read_json, write_json
 
 FORMAT_VERSION = 1
 SET_ASIDE = "-earlier-"
@@ -126,7 +125,7 @@ class RunFolder:
                 f"{self.path} cannot be written to: {error.strerror}. Choose another output folder."
             ) from error
 
-    def manifest(self) -> dict[str, Any]:
+    def manifest(self) -> Json:
         """A lost or cut manifest says nothing, so the job is taken as unfinished."""
         try:
             json.loads((self.path / "run.json").read_bytes())
@@ -135,11 +134,11 @@ class RunFolder:
         stored = read_json(self.path / "run.json", FORMAT_VERSION)
         return migrations.manifest(stored, self.stale_mark.exists())
 
-    def write_manifest(self, kind: str, **content: Any) -> None:
+    def write_manifest(self, kind: str, **content: object) -> None:
         stamp = {"format_version": FORMAT_VERSION, "software": f"texture-dask {__version__}"}
         write_json(self.path / "run.json", stamp | {"kind": kind} | content)
 
-    def keep_only(self, kind: str, written: list[str], **content: Any) -> None:
+    def keep_only(self, kind: str, written: list[str], **content: object) -> None:
         """Remove what only an earlier call wrote, so that the folder holds one set of results."""
         for name in set(self.manifest().get("files", [])) - set(written):
             if (path := (self.path / name).resolve()).is_relative_to(self.path):

@@ -13,12 +13,11 @@ import threading
 import time
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, fields
-from typing import Any
 
 import psutil
 
 from texture_dask.errors import InputError, RunError
-from texture_dask.files import read_json, write_json
+from texture_dask.files import Json, read_json, write_json
 from texture_dask.jobs.folder import RunFolder
 from texture_dask.sites.environment import current_job
 from texture_dask.sites.site_folder import SiteFolder
@@ -43,7 +42,7 @@ class Heartbeat:
     host: str = field(default_factory=socket.gethostname)
     pid: int = field(default_factory=os.getpid)
     time: float = 0.0
-    steps: dict[str, dict[str, Any]] = field(default_factory=dict)
+    steps: dict[str, Json] = field(default_factory=dict)
 
     @classmethod
     def read(cls, folder: RunFolder) -> "Heartbeat | None":

@@ -5,9 +5,12 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from texture_dask.errors import DataWarning
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 logger = logging.getLogger(__name__)
 
@@ -38,7 +41,7 @@ def logging_to(path: Path) -> Iterator[None]:
     handler.addFilter(lambda r: r.name.startswith(package.name) or r.levelno >= logging.WARNING)
     level, show = package.level, warnings.showwarning
 
-    def log_and_show(message: Any, category: type[Warning], *where: Any) -> None:
+    def log_and_show(message: Warning | str, category: type[Warning], *where: Any) -> None:
         logger.info("%s: %s", category.__name__, message)
         show(message, category, *where)
 
@@ -57,7 +60,7 @@ def logging_to(path: Path) -> Iterator[None]:
             handler.close()
 
 
-def log_workers(client: Any) -> None:
+def log_workers(client: "Client") -> None:
     """Bring the warnings and errors of a site's workers into the log."""
     from texture_dask.jobs.worker_logs import TOPIC, SendLogs
 

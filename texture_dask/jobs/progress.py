@@ -5,9 +5,13 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import IO, TYPE_CHECKING
 
+from texture_dask.files import Json
 from texture_dask.parallel.tasks import Progress
+
+if TYPE_CHECKING:
+    from rich.console import Console
 
 _LINE_SECONDS = 10.0
 _BAR_SECONDS = 0.3
@@ -36,7 +40,7 @@ class Pace:
             else None
         )
 
-    def record(self) -> dict[str, Any]:
+    def record(self) -> Json:
         return {"done": self.done, "total": self.total, "seconds_left": self.seconds_left}
 
 
@@ -80,7 +84,7 @@ def show_progress(shown: bool | Progress = True) -> Iterator[Progress | None]:
 
 
 @contextmanager
-def _bars(console: Any) -> Iterator[Progress]:
+def _bars(console: "Console") -> Iterator[Progress]:
     from rich import progress
 
     columns = (
@@ -128,7 +132,7 @@ class _NotebookBars:
 class _Lines:
     """A line every few seconds of a step, and one at its end."""
 
-    def __init__(self, stream: Any) -> None:
+    def __init__(self, stream: IO[str]) -> None:
         self._stream = stream
         self._paces: dict[str, Pace] = {}
         self._last_line: dict[str, float] = {}

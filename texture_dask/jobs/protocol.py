@@ -1,16 +1,15 @@
 """What a job is: work in a folder of its own, that can be checked, followed and resumed."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import ClassVar, Generic, TypeVar
 
 from texture_dask.jobs.driver import Driver, drive
 from texture_dask.jobs.folder import RunFolder
 from texture_dask.jobs.limits import check_address_space
 from texture_dask.jobs.logs import give_warnings
-from texture_dask.jobs.workflow_files import JobWorkflow, is_workflow_file
+from texture_dask.jobs.workflow_files import JobWorkflow, Overrides, WorkflowLike, is_workflow_file
 from texture_dask.parallel.tasks import Progress, current_client
 from texture_dask.sites.profiles import Site, load_site
 
@@ -58,9 +57,9 @@ class WorkflowJob(Job[Result], Generic[Settings, Result]):
 
     def __init__(
         self,
-        source: Any,
+        source: WorkflowLike,
         output: str | Path | None,
-        changes: Mapping[str, Any] | None,
+        changes: Overrides | None,
         site: str | Path | None,
         step: str | None = None,
     ) -> None:
@@ -78,5 +77,5 @@ class WorkflowJob(Job[Result], Generic[Settings, Result]):
     def check_queueable(self) -> None:
         """Refuse what only this process could run."""
 
-    def default_output(self, source: Any) -> str | Path:
+    def default_output(self, source: WorkflowLike) -> str | Path:
         return self.KIND

@@ -8,15 +8,18 @@ import time
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from texture_dask.errors import InputError, RunError, check_choice
-from texture_dask.files import write_text
+from texture_dask.files import Json, write_text
 from texture_dask.jobs.folder import RunFolder
 from texture_dask.jobs.heartbeat import SUBMITTED, Heartbeat, driver_is_alive, sole_driver
 from texture_dask.sites.jobs import cancel_jobs, queue_status, submit_driver
 from texture_dask.sites.profiles import Site, load_site
 from texture_dask.sites.site_folder import SiteFolder
+
+if TYPE_CHECKING:
+    from texture_dask.jobs.workflow_files import WorkflowLike
 
 JOBS = {
     "run": "texture_dask.pipeline.job:DomainJob",
@@ -30,11 +33,11 @@ _SUBMITTED_WORKFLOW = "submitted.yaml"
 
 
 def submit(
-    workflow: Any,
+    workflow: "WorkflowLike",
     output: str | Path | None = None,
     *,
     job: str = "run",
-    settings: Mapping[str, Any] | None = None,
+    settings: Mapping[str, object] | None = None,
     site: str | Path | None = None,
     step: str | None = None,
     preset: str | None = None,
@@ -101,7 +104,7 @@ def driver_command(job: str, folder: RunFolder) -> list[str]:
     return [sys.executable, "-m", "texture_dask", job, workflow, "-o", str(folder.path)]
 
 
-def status(folder: str | Path) -> dict[str, Any]:
+def status(folder: str | Path) -> Json:
     """Return how a run is going.
 
     Returns
@@ -125,7 +128,7 @@ def status(folder: str | Path) -> dict[str, Any]:
             record.message = (
                 "The driver was killed. The same command goes on from where it stopped."
             )
-    found: dict[str, Any] = {
+    found: Json = {
         "state": record.state,
         "message": record.message,
         "steps": record.steps,

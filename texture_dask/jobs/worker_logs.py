@@ -1,9 +1,8 @@
 """Sending a worker's warnings and errors to the driver."""
 
 import logging
-from typing import Any
 
-from distributed import WorkerPlugin
+from distributed import Worker, WorkerPlugin
 
 TOPIC = "texture-dask-log"
 
@@ -11,14 +10,14 @@ TOPIC = "texture-dask-log"
 class SendLogs(WorkerPlugin):
     name = TOPIC
 
-    def setup(self, worker: Any) -> None:
+    def setup(self, worker: Worker) -> None:
         logging.captureWarnings(True)
         logging.getLogger("py.warnings").addHandler(_Sender(worker, logging.WARNING))
         logging.getLogger("distributed").addHandler(_Sender(worker, logging.ERROR))
 
 
 class _Sender(logging.Handler):
-    def __init__(self, worker: Any, level: int) -> None:
+    def __init__(self, worker: Worker, level: int) -> None:
         super().__init__(level)
         self._worker = worker
 

@@ -2,18 +2,19 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, ClassVar, Self, TypeGuard
 
 import numpy as np
 import yaml
 from pydantic import BeforeValidator, Field, PositiveInt
 
+from texture_dask import migrations
 from texture_dask.attributes.options import AUTO, Options, as_list
 from texture_dask.errors import InputError
-from texture_dask.files import check_format_version
+from texture_dask.files import File, Json, check_format_version
 from texture_dask.settings_files import Lines, normal_key, parse_value, read_settings, validate
 from texture_dask.sites.profiles import load_site
 
@@ -28,6 +29,10 @@ _Traces = Annotated[
     tuple[PositiveInt, ...], BeforeValidator(as_list), Field(min_length=1, max_length=2)
 ]
 ChunkTraces = Annotated[_Traces | None, AUTO]
+Overrides = Mapping[str, object]
+"""Settings by dotted key, such as {"glcm.levels": 16}."""
+WorkflowLike = File | Sequence[File] | Mapping[str, object]
+"""A workflow file, the paths of a job's data, or a workflow's settings."""
 
 
 class JobWorkflow(Options):
@@ -45,8 +50,8 @@ class JobWorkflow(Options):
     @classmethod
     def load(
         cls,
-        source: Any,
-        changes: Mapping[str, Any] | None = None,
+        source: WorkflowLike,
+        changes: Overrides | None = None,
         site: str | Path | None = None,
         earlier: Path | None = None,
     ) -> Self:
@@ -75,7 +80,8 @@ class JobWorkflow(Options):
             for known in [known for known in lines if known[: len(changed)] == changed]:
                 del lines[known]
         if cls.METHOD and earlier and earlier.exists() and not cls._names_its_method(settings):
-            settings[cls.METHOD] = read_settings(earlier)[0].get(cls.METHOD, "published")
+            stored = migrations.settings(read_settings(earlier)[0], cls.METHOD)
+            settings[cls.METHOD] = stored[cls.METHOD]
         cls._change_paths(settings, lambda named: _absolute(named, Path()))
         return validate(cls, cls._with_defaults(settings), origin, lines)._completed(origin)
 
@@ -94,25 +100,25 @@ class JobWorkflow(Options):
         return yaml.dump(settings, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=100)
 
     @classmethod
-    def _before_changes(cls, settings: dict[str, Any], changes: Mapping[str, Any]) -> None:
+    def _before_changes(cls, settings: Json, changes: Overrides) -> None:
         """Drop any of a file's settings that the changes make void."""
 
     @classmethod
-    def _names_its_method(cls, settings: dict[str, Any]) -> bool:
+    def _names_its_method(cls, settings: Json) -> bool:
         return cls.METHOD in settings
 
     @classmethod
-    def _with_defaults(cls, settings: dict[str, Any]) -> dict[str, Any]:
+    def _with_defaults(cls, settings: Json) -> Json:
         return settings
 
     def _completed(self, origin: str) -> Self:
         return self
 
-    def _written(self) -> dict[str, Any]:
+    def _written(self) -> Json:
         return self.model_dump(mode="json")
 
     @classmethod
-    def _change_paths(cls, settings: dict[str, Any], change: Callable[[Any], Any]) -> None:
+    def _change_paths(cls, settings: Json, change: Callable[[File], File]) -> None:
         if (site := settings.get("site")) is not None:  # A name or an address, unless it is a file.
             is_file = Path(str(site)).suffix.lower() in (*_SUFFIXES, ".json")
             settings["site"] = change(site) if is_file else str(site)
@@ -124,11 +130,11 @@ class JobWorkflow(Options):
                 holder[name] = list(map(change, value)) if many else change(value)
 
 
-def is_workflow_file(source: Any) -> bool:
+def is_workflow_file(source: object) -> TypeGuard[File]:
     return isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in _SUFFIXES
 
 
-def parse_changes(assignments: list[str] | None) -> dict[str, Any]:
+def parse_changes(assignments: list[str] | None) -> dict[str, object]:
     """Read the KEY=VALUE of each `--set`."""
     changes = {}
     for assignment in assignments or ():
@@ -139,13 +145,13 @@ def parse_changes(assignments: list[str] | None) -> dict[str, Any]:
     return changes
 
 
-def with_changes(settings: Mapping[str, Any] | None, **arguments: Any) -> dict[str, Any]:
+def with_changes(settings: Overrides | None, **arguments: object) -> dict[str, object]:
     """Return the changes that a function's arguments ask for, beside its `settings`."""
-    named = {name: v for name, v in arguments.items() if v is not None and np.size(v)}
+    named = {name: v for name, v in arguments.items() if v is not None and np.asarray(v).size}
     return {**(settings or {}), **named}
 
 
-def assign(settings: dict[str, Any], dotted: str, value: Any) -> tuple[str, ...]:
+def assign(settings: Json, dotted: str, value: object) -> tuple[str, ...]:
     """Set a value by its dotted key, and return the key's parts."""
     name = normal_key(dotted)
     # The keys of `compare` have dots of their own.
@@ -158,17 +164,18 @@ def assign(settings: dict[str, Any], dotted: str, value: Any) -> tuple[str, ...]
     return key
 
 
-def _copied(settings: Mapping[str, Any]) -> dict[str, Any]:
+def _copied(settings: Mapping[str, object]) -> Json:
     """Copy the sections, but not the values, which may be whole volumes."""
     return {key: _copied(v) if isinstance(v, Mapping) else v for key, v in settings.items()}
 
 
-def _absolute(path: Any, folder: Path) -> Any:
+def _absolute(path: File, folder: Path) -> File:
+    """Leave what is no path for validation to refuse."""
     is_path = isinstance(path, str | os.PathLike)
     return os.path.abspath(folder / Path(path).expanduser()) if is_path else path
 
 
-def _if_moved(written_in: Any, folder: Path, path: Any) -> Any:
+def _if_moved(written_in: object, folder: Path, path: File) -> File:
     """Look for a file that has gone where it would be had it moved along with the workflow."""
     if not (isinstance(path, str) and isinstance(written_in, str)) or os.path.exists(path):
         return path
@@ -176,18 +183,18 @@ def _if_moved(written_in: Any, folder: Path, path: Any) -> Any:
     return beside if os.path.exists(beside) else path
 
 
-def _relative_if_inside(path: str, folder: Path) -> str:
+def _relative_if_inside(path: File, folder: Path) -> str:
     inside = Path(path).is_relative_to(folder)
-    return str(Path(path).relative_to(folder)) if inside else path
+    return str(Path(path).relative_to(folder)) if inside else str(path)
 
 
 class _Dumper(yaml.SafeDumper):
     """Lists on one line, and quotes round any text that would be read back as something else."""
 
-    def represent_list(self, data: Any) -> Any:
+    def represent_list(self, data: Iterable[object]) -> yaml.SequenceNode:
         return self.represent_sequence("tag:yaml.org,2002:seq", data, flow_style=True)
 
-    def represent_str(self, data: str) -> Any:
+    def represent_str(self, data: str) -> yaml.ScalarNode:
         bare = re.fullmatch(r"[\w./-]+", data) and parse_value(data) == data
         return self.represent_scalar("tag:yaml.org,2002:str", data, None if bare else "'")
 

@@ -2,7 +2,6 @@
 
 from dataclasses import astuple, dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -132,7 +131,7 @@ class BodiesJob(FollowUp[pd.DataFrame]):
     def name(self) -> str:
         return f"k{self.k}-all" if self._is_all else f"k{self.k}-domain{self._numbers[0]}"
 
-    def arguments(self) -> Any:
+    def arguments(self) -> object:
         members = [n * (n in self._numbers) for n in self.source.palette.merged(self.k)]
         files = astuple(self.meshing), self.horizons, self.volume
         return members, named(self.space.given), self.min_voxels, *files
@@ -140,7 +139,7 @@ class BodiesJob(FollowUp[pd.DataFrame]):
     def parts(self) -> list[str]:
         return ["seismic", f"domains/{self.k}", *(f"merged/{self.k}/{n}" for n in self._numbers)]
 
-    def inputs(self) -> Any:
+    def inputs(self) -> object:
         palette = self.source.palette
         colours = palette.colours[self.k] if self._is_all else None
         return (

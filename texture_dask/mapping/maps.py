@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -109,7 +108,7 @@ class MapsJob(FollowUp[xr.Dataset]):
     domain: int | str | Sequence[int | str] = ()
     velocity: Velocity | None = None
 
-    def arguments(self) -> Any:
+    def arguments(self) -> object:
         horizons = named([_as_horizon(self.top), _as_horizon(self.base)])
         merged = self.source.palette.merged(self.k)
         shown = self.attributes, self.slices, sorted(set(self.formats)), self._domains
@@ -126,7 +125,7 @@ class MapsJob(FollowUp[xr.Dataset]):
     def parts(self) -> list[str]:
         return [p for name in (DOMAINS, *self.attributes) for p in self.source.parts(name, self.k)]
 
-    def inputs(self) -> Any:
+    def inputs(self) -> object:
         files = contents(
             [_as_horizon(self.top), _as_horizon(self.base), as_given(self.velocity, None)]
         )

@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from texture_dask import migrations
 from texture_dask.domains.bodies import Bodies, bodies_at, body_blocks, find_bodies
 from texture_dask.domains.shapes import body_sizes
 from texture_dask.geometry.space import Space
@@ -42,15 +43,11 @@ def probability_of(run: Run, number: int) -> xr.DataArray | None:
         return None
     if (name := f"{PROBABILITY}{number}") in run.volume_names:
         return run.volume(name)
-    # Classes that were stored with only their confidence: of two, it tells both probabilities.
     if run.ks != [2]:
         return None
     inputs = [run.volume(DOMAINS), run.volume(CLASS_CONFIDENCE)]
-    return derived_volume("probability", partial(_of_two, number), np.float32, inputs)
-
-
-def _of_two(number: int, values: np.ndarray) -> np.ndarray:
-    return np.where(values[0] == number, values[1], 1 - values[1])
+    of_two = partial(migrations.probability_of_two, number)
+    return derived_volume("probability", of_two, np.float32, inputs)
 
 
 def cases_of(

@@ -19,7 +19,7 @@ from texture_dask.errors import InputError, suggest
 from texture_dask.geometry.space import Space
 from texture_dask.geometry.velocities import sample_edges
 from texture_dask.survey.depth_conversion import resampled
-from texture_dask.views.canvas import HALO, MOST_LABELS, literal, mark_wells
+from texture_dask.views.canvas import HALO, MOST_LABELS, literal, mark_wells, name_point
 from texture_dask.views.planes import MOST_PIXELS, Plane
 from texture_dask.views.results import AMPLITUDE, DOMAINS
 from texture_dask.views.shading import Scale
@@ -115,14 +115,8 @@ class Drawing:
 
     @property
     def _upright(self) -> str:
-        name = (
-            "Elevation"
-            if self._is_elevation
-            else "Depth"
-            if has_depth(self.space)
-            else "Two-way time"
-        )
-        return f"{name} ({height_unit(self.space)})"
+        name = "Depth" if has_depth(self.space) else "Two-way time"
+        return f"{'Elevation' if self._is_elevation else name} ({height_unit(self.space)})"
 
     def _on_axis(self, heights: np.ndarray) -> np.ndarray:
         """Without a datum there are no elevations, only depths."""
@@ -176,12 +170,8 @@ class Drawing:
             # The edge of the data is no contact.
             inside = np.ma.masked_where(labels == 0, labels == number)
             if inside.any() and not inside.all():
-                style: dict[str, Any] = {
-                    "colors": [colours[number]],
-                    "linewidths": 1.2,
-                    "transform": transform,
-                }
-                ax.contour(inside, [0.75], origin="upper", extent=extent, **style)
+                style: dict[str, Any] = {"colors": [colours[number]], "transform": transform}
+                ax.contour(inside, [0.75], origin="upper", extent=extent, linewidths=1.2, **style)
 
     def _legend(self, ax: Axes, labels: np.ndarray, rocks: list[Line2D]) -> None:
         palette, present = self.plane.run.palette, set(np.unique(labels).tolist())
@@ -224,8 +214,7 @@ class Drawing:
                     solid_capstyle="butt",
                 )
             if len(holes) <= MOST_LABELS:
-                place: dict[str, Any] = {"textcoords": "offset points", "path_effects": HALO}
-                ax.annotate(literal(name), (across[-1], upright[-1]), (4, 2), **place)
+                name_point(ax, name, (across[-1], upright[-1]), (4, 2), "medium")
         tops = [
             rows
             for name, rows in tied_holes(folder, "tops").items()

@@ -6,16 +6,7 @@ from typing import Annotated
 import typer
 
 import texture_dask as td
-from texture_dask.jobs.arguments import (
-    Changes,
-    K,
-    Output,
-    SiteName,
-    Submit,
-    job_arguments,
-    print_facts,
-    queue,
-)
+from texture_dask.jobs import arguments as args
 
 
 def mt(
@@ -25,25 +16,25 @@ def mt(
             metavar="SOURCE...", help="A workflow file, EDI files or their folder, or ModEM data."
         ),
     ],
-    output: Output,
+    output: args.Output,
     run: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The run whose domains are the guide.")
     ] = None,
-    k: K = None,
+    k: args.K = None,
     step: Annotated[
         str, typer.Option(metavar="mesh|blind|prior|guided|report", help="The last step to take.")
     ] = "report",
-    submit: Submit = False,
-    changes: Changes = None,
-    site: SiteName = None,
+    submit: args.Submit = False,
+    changes: args.Changes = None,
+    site: args.SiteName = None,
 ) -> None:
     """Invert magnetotelluric data blind, then guided by a run's domains, and compare the two."""
-    job = job_arguments(source, output, changes, site, {"run": run, "k": k}) | {"step": step}
+    job = args.job_arguments(source, output, changes, site, {"run": run, "k": k}) | {"step": step}
     if submit:
-        return queue("mt", job)
+        return args.queue("mt", job)
     results = td.invert_mt(**job)
     if len(results.scores):
         print(results.scores.to_string(float_format="{:.3g}".format), end="\n\n")
     cells = " x ".join(str(results.models.sizes[dim]) for dim in "xyz")
     written = {"report": output / "report.html"} if step == "report" else {"files": output}
-    print_facts({"cells": cells, "verdict": results.verdict, **written})
+    args.print_facts({"cells": cells, "verdict": results.verdict, **written})

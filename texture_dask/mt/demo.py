@@ -1,9 +1,7 @@
 """The `mt` demo: a magnetotelluric profile over a domained synthetic survey, and its scores."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +12,7 @@ from texture_dask.formats.csv import write_table
 from texture_dask.jobs.demo_folders import keep_domains_report, show_in_front, write_survey
 from texture_dask.jobs.driver import Driver
 from texture_dask.jobs.folder import RunFolder
+from texture_dask.jobs.workflow_files import Overrides
 from texture_dask.mt.bridge import Bridge, majority
 from texture_dask.mt.job import KIND, MtJob, MtResults
 from texture_dask.mt.meshes import design_mesh
@@ -28,13 +27,13 @@ _PERIODS = np.geomspace(1e-4, 1, 9)
 _HOLE_Y, _HOLE_METRES = 150.0, 950.0
 
 
-def mt_demo(folder: RunFolder, changes: Mapping[str, Any], site: str | None) -> dict[str, Any]:
+def mt_demo(folder: RunFolder, changes: Overrides, site: str | None) -> dict[str, float]:
     return sound_and_score(
         *domain_synthetic(folder, {"preset": "published", **changes}, site), site
     )
 
 
-def mt_example(folder: Path) -> dict[str, Any]:
+def mt_example(folder: Path) -> dict[str, object]:
     """Write a small survey, and a short profile of soundings over the same geology."""
     truth, path = hard_rock_survey((12, 96, 128)), folder / "profile.dat"
     earth = Earth.of(truth, seed=0)
@@ -47,7 +46,9 @@ def mt_example(folder: Path) -> dict[str, Any]:
     return {"source": write_survey(folder, truth), "data": {"files": path} | placing}
 
 
-def sound_and_score(run: Run, truth: xr.Dataset, site: str | None, seed: int = 0) -> dict[str, Any]:
+def sound_and_score(
+    run: Run, truth: xr.Dataset, site: str | None, seed: int = 0
+) -> dict[str, float]:
     """Write soundings and a hole in the run's folder, invert as a user would, and score that."""
     earth, k = Earth.of(truth, seed), len(UNIT_NAMES)
     settings = _write_field_work(run.folder / "soundings", earth, seed)
@@ -91,7 +92,7 @@ class _WithTrueDomains(MtJob):
         return results
 
 
-def _write_field_work(folder: Path, earth: Earth, seed: int) -> dict[str, Any]:
+def _write_field_work(folder: Path, earth: Earth, seed: int) -> dict[str, object]:
     """Model the data on a much finer mesh than the inversion's, and return their settings."""
     folder.mkdir(exist_ok=True)
     array, frame = stations(np.zeros(1), _STATIONS, _PERIODS), earth.frame

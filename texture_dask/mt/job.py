@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +14,7 @@ from texture_dask.files import key_of, write_text
 from texture_dask.jobs.driver import Driver
 from texture_dask.jobs.logs import collecting_warnings
 from texture_dask.jobs.protocol import WorkflowJob
+from texture_dask.jobs.workflow_files import Overrides, WorkflowLike
 from texture_dask.mt import results as mt_results
 from texture_dask.mt.embedded import Embedded
 from texture_dask.mt.loop import Loop, name_of
@@ -82,10 +82,10 @@ class MtResults:
 
 
 def invert_mt(
-    workflow: Any,
+    workflow: WorkflowLike,
     output: str | Path,
     *,
-    settings: Mapping[str, Any] | None = None,
+    settings: Overrides | None = None,
     step: str = "report",
     site: str | Path | None = None,
     progress: bool = True,

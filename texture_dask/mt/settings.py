@@ -3,12 +3,13 @@
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, model_validator
 
 from texture_dask.attributes.options import Options, PathList, as_list
 from texture_dask.errors import InputError
+from texture_dask.files import File, Json
 from texture_dask.jobs.workflow_files import JobWorkflow
 
 OhmMetres = Annotated[float, Field(ge=1e-3, le=1e7)]
@@ -112,7 +113,7 @@ class MtWorkflow(JobWorkflow):
         return self
 
     @classmethod
-    def _change_paths(cls, settings: dict[str, Any], change: Callable[[Any], Any]) -> None:
+    def _change_paths(cls, settings: Json, change: Callable[[File], File]) -> None:
         super()._change_paths(settings, change)
         modem = settings.get("modem")
         # A bare name is looked up in PATH, so a path must keep a separator.

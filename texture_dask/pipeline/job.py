@@ -18,7 +18,7 @@ from texture_dask.jobs.driver import Driver
 from texture_dask.jobs.folder import RunFolder
 from texture_dask.jobs.logs import collecting_warnings
 from texture_dask.jobs.protocol import WorkflowJob
-from texture_dask.jobs.workflow_files import with_changes
+from texture_dask.jobs.workflow_files import Overrides, WorkflowLike, with_changes
 from texture_dask.parallel.blocks import BLOCK_VOXELS
 from texture_dask.parallel.passes import clear_passes
 from texture_dask.pipeline.conversion import convert_survey, early_limits_of
@@ -43,10 +43,10 @@ logger = logging.getLogger(__name__)
 
 
 def run(
-    workflow: Any,
+    workflow: WorkflowLike,
     output: str | Path | None = None,
     *,
-    settings: Mapping[str, Any] | None = None,
+    settings: Overrides | None = None,
     site: str | Path | None = None,
     progress: bool = True,
     preset: str | None = None,
@@ -96,7 +96,7 @@ class DomainJob(WorkflowJob[Workflow, Run]):
 
     _survey: Survey | None = None
 
-    def default_output(self, source: Any) -> str | Path:
+    def default_output(self, source: WorkflowLike) -> str | Path:
         named = source.get("source", "survey") if isinstance(source, Mapping) else source
         named = Path(str(next(iter(as_list(named)), "survey")))
         rerun = named.name == "workflow.yaml" and RunFolder.at(named.parent).is_ours

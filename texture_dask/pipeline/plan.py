@@ -1,12 +1,11 @@
 """What a run would need, told before it starts."""
 
-from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from texture_dask.jobs.queueing import driver_command
-from texture_dask.jobs.workflow_files import with_changes
+from texture_dask.jobs.workflow_files import Overrides, WorkflowLike, with_changes
 from texture_dask.pipeline.costs import disk_hours, estimate, free_bytes, obstacles, replaced_bytes
 from texture_dask.pipeline.job import DomainJob
 from texture_dask.pipeline.preflight import Survey
@@ -16,10 +15,10 @@ from texture_dask.sites.profiles import load_site
 
 
 def plan(
-    workflow: Any,
+    workflow: WorkflowLike,
     output: str | Path | None = None,
     *,
-    settings: Mapping[str, Any] | None = None,
+    settings: Overrides | None = None,
     site: str | Path | None = None,
     preset: str | None = None,
 ) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from texture_dask import migrations
 from texture_dask.presets.catalogue import DEFAULT, PRESETS, PUBLISHED
 
 WRITTEN_FOR = "written_for"
@@ -18,11 +19,7 @@ _OWNED = {
 
 def without_earlier_preset(settings: dict[str, Any], preset: Any) -> None:
     """Drop what a stored workflow spells out for another preset than the one now asked for."""
-    is_spelled_out = "format_version" in settings and all(
-        isinstance(settings.get(section), dict) and key in settings[section]
-        for section, key in _OWNED
-    )
-    earlier = settings.pop(WRITTEN_FOR, PUBLISHED.name if is_spelled_out else None)
+    earlier = settings.pop(WRITTEN_FOR, migrations.written_for(settings, _OWNED))
     if earlier:
         settings.setdefault("preset", earlier)
     if earlier and earlier != _name(preset or settings.get("preset")):

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from texture_dask import migrations
 from texture_dask.errors import InputError, RunError, listed
 from texture_dask.files import write_text
 from texture_dask.jobs.folder import RunFolder
@@ -131,7 +132,7 @@ def _in_parts(name: str, origin: Origin, run: Run) -> Origin:
     """Spell out what a result of release 0.1.0 needs, while the run is still the one it had."""
     if origin.arguments or origin.made_from not in ({}, {"run": run.key}):
         return origin
-    ks = [int(found[1])] if (found := re.match(r"k(\d+)-", name)) else run.ks
+    ks = migrations.ks_of_result(name, run.ks)
     parts = [part for k in ks for part in run.parts("domains", k)]
     return replace(origin, made_from={part: run.version(part) for part in parts})
 

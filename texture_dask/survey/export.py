@@ -32,9 +32,6 @@ WRITERS: dict[str, Callable[[Export, Path], None]] = {
     ".csv": write_csv,
 }
 
-_CHOSEN_NULL = float("0")
-"""The default of `null`. It is told by its identity from a zero that a user gives."""
-
 
 def export(
     volume: xr.DataArray,
@@ -42,7 +39,7 @@ def export(
     *,
     headers_from: str | os.PathLike[str] | None = None,
     standard: bool = False,
-    null: float = _CHOSEN_NULL,
+    null: float | None = None,
     decimate: int | tuple[int, ...] = 1,
     overwrite: bool = False,
     velocity: Velocity | Velocities | None = None,
@@ -60,8 +57,8 @@ def export(
         A store from `convert`. SEG-Y then keeps the source's trace order and trace headers.
     standard : bool
         Write SEG-Y sorted and with new headers, even so.
-    null : float
-        What SEG-Y holds where there is no data. Unless you give it, it is 0 for amplitudes, and
+    null : float, optional
+        What SEG-Y holds where there is no data. By default it is 0 for amplitudes, and
         for attributes -999.25, or -1e30 if they reach that low. Labels always use 0.
     decimate : int or tuple of int
         Keep every nth trace and sample, or give one step for each dimension.
@@ -103,7 +100,7 @@ def export(
     writer = WRITERS.get(path.suffix.lower())
     if writer is None:
         raise InputError(f"{path}: the suffix names no format. {suggest(path.suffix, WRITERS)}")
-    if not (math.isfinite(null) and abs(null) <= np.finfo(np.float32).max):
+    if null is not None and not (math.isfinite(null) and abs(null) <= np.finfo(np.float32).max):
         raise InputError(f"null={null} cannot be written. Use a finite number, such as -999.25.")
     volume = _one_volume(volume)
     if velocity is not None:
@@ -119,11 +116,10 @@ def export(
         check_target(target, overwrite)
 
     source = None if standard or headers_from is None else Path(headers_from)
-    fill = None if null is _CHOSEN_NULL else null
     for target, part in parts.items():
         try:
             with whole_file(target) as partial:
-                writer(Export(part.isel(steps), target, source, fill, progress), partial)
+                writer(Export(part.isel(steps), target, source, null, progress), partial)
         except OSError as error:
             raise RunError(
                 f"{target} could not be written: {error.strerror or error}. "

@@ -31,8 +31,8 @@ def open_seismic(
     path: Paths | xr.DataArray,
     *,
     mask_dead: bool = True,
-    region: Region | Mapping[str, Any] | None = None,
-    **options: Any,
+    region: Region | Mapping[str, object] | None = None,
+    **options: object,
 ) -> xr.DataArray:
     """Open a survey without reading its samples.
 

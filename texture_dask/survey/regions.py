@@ -2,12 +2,12 @@
 
 import json
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from texture_dask.errors import InputError
+from texture_dask.files import Json
 from texture_dask.geometry.axes import cube_shape, survey_dims, vertical_dim
 from texture_dask.geometry.options import Region
 from texture_dask.geometry.places import full_extent
@@ -20,7 +20,7 @@ _FILES = ("top", "base", "polygon")
 _TOLERANCE = 1e-6
 
 
-def region_key(region: Region, known_by: Fingerprint = fingerprint) -> dict[str, Any]:
+def region_key(region: Region, known_by: Fingerprint = fingerprint) -> Json:
     """Return the region's settings for a key, with each file's fingerprint for its path."""
     settings = region.model_dump(exclude_none=True)
     return settings | {name: known_by(settings[name]) for name in _FILES if name in settings}

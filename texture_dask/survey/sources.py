@@ -6,12 +6,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from texture_dask.errors import DataWarning, Findings, InputError
+from texture_dask.files import Json
 from texture_dask.formats.array_files import is_array_file
 from texture_dask.formats.arrays import open_array
 from texture_dask.formats.segy.headers import decode_text
@@ -116,7 +116,7 @@ class Source:
         index = self.tables["trace_index"].variable
         return sum(int((index[tile].values >= 0).sum()) for tile in tiles_of(index.shape))
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> Json:
         """Return the geometry, the sampling, and what was detected and why, ready for JSON."""
         tables, vertical = self.tables, self.dims[-1]
         axes = {dim: _describe_axis(tables[dim]) for dim in self.dims}
@@ -218,7 +218,7 @@ def _read(reader: TraceReader, samples: slice) -> Traces:
     return reader.read().cropped(samples)
 
 
-def _describe_axis(axis: xr.DataArray) -> dict[str, Any]:
+def _describe_axis(axis: xr.DataArray) -> Json:
     steps = np.unique(np.diff(axis.values))
     return {
         "first": axis.values[0].item(),
@@ -228,7 +228,7 @@ def _describe_axis(axis: xr.DataArray) -> dict[str, Any]:
     }
 
 
-def _describe_map(frame: xr.Dataset) -> dict[str, Any] | None:
+def _describe_map(frame: xr.Dataset) -> Json | None:
     if "cdp_x" not in frame.coords:
         return None
     x, y = frame["cdp_x"].values, frame["cdp_y"].values

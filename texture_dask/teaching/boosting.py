@@ -1,8 +1,8 @@
 """Gradient boosting on 3D texture at several scales, on, above and below each voxel."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import ndimage
@@ -10,8 +10,12 @@ from scipy.special import expit
 
 from texture_dask.attributes.smoothing import local_means, reach_of
 from texture_dask.errors import RunError
+from texture_dask.files import Json
 from texture_dask.kernels.learners import sum_of_trees
 from texture_dask.parallel.halo import Patch
+
+if TYPE_CHECKING:
+    from sklearn.ensemble import HistGradientBoostingClassifier
 
 SCALES = (1.5, 3.0, 6.0)
 """The Gaussian windows' standard deviations, in traces and samples."""
@@ -110,7 +114,7 @@ class Trees:
         return trees
 
     @classmethod
-    def of(cls, booster: Any) -> "Trees":
+    def of(cls, booster: "HistGradientBoostingClassifier") -> "Trees":
         """Copy scikit-learn's trees. A leaf above the last level leads to copies of itself."""
         if not all(hasattr(booster, name) for name in ("_predictors", "_baseline_prediction")):
             raise RunError(_OTHER_TREES)
@@ -132,11 +136,11 @@ class Trees:
         total = sum_of_trees(points, self.features, self.thresholds, self.leaves)
         return expit(self.baseline + total)
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> Json:
         return {name: np.asarray(value).tolist() for name, value in vars(self).items()}
 
     @classmethod
-    def from_json(cls, stored: Mapping[str, Any]) -> "Trees":
+    def from_json(cls, stored: Json) -> "Trees":
         """The kernel checks no index, so the shapes and the features' numbers are checked here."""
         features = np.array(stored["features"], np.uint32).reshape(-1, 2**_DEPTH - 1)
         if features.max() >= FEATURES:

@@ -1,30 +1,16 @@
 """The commands that learn from an interpreter."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import texture_dask as td
 from texture_dask.errors import InputError
-from texture_dask.jobs.arguments import (
-    Changes,
-    Corridor,
-    Datum,
-    Down,
-    Folder,
-    K,
-    MapUnits,
-    Output,
-    SiteName,
-    Submit,
-    Units,
-    Velocity,
-    job_arguments,
-    print_facts,
-    print_summary,
-    queue,
-)
+from texture_dask.jobs import arguments as args
+
+if TYPE_CHECKING:
+    from texture_dask.pipeline.runs import Run
 
 OneSource = Annotated[
     Path, typer.Argument(metavar="SOURCE", help="A survey, a section's image, or a workflow file.")
@@ -34,21 +20,17 @@ ModelOption = Annotated[
 ]
 
 
-def _files(flag: str, holds: str) -> Any:
-    return typer.Option(flag, metavar="FILE", help=holds)
-
-
 def teach(
-    folder: Folder,
+    folder: args.Folder,
     picks: Annotated[
         Path | None,
-        _files(
+        args.files(
             "--picks",
             "Points (inline, crossline, z, class), an .npz of labelled sections, or intervals down "
             "holes. By default, the viewer's strokes.",
         ),
     ] = None,
-    model: Annotated[Path | None, _files("--model", "Another run's classes/model.npz.")] = None,
+    model: Annotated[Path | None, args.files("--model", "Another run's classes/model.npz.")] = None,
     position: Annotated[
         bool, typer.Option(help="Use relative time or depth, as well as texture.")
     ] = True,
@@ -62,43 +44,26 @@ def teach(
             help="The column that holds the classes; or one of the holes', such as hole=Bohrung.",
         ),
     ] = None,
-    collars: Annotated[list[Path] | None, _files("--collars", "Hole, x, y and z.")] = None,
-    surveys: Annotated[list[Path] | None, _files("--surveys", "Hole, depth, azimuth, dip.")] = None,
-    tracks: Annotated[list[Path] | None, _files("--track", "A well's x, y, depth and MD.")] = None,
-    time_depth: Annotated[list[Path] | None, _files("--time-depth", "MD and two-way time.")] = None,
-    velocity: Velocity = None,
-    corridor: Corridor = None,
-    datum: Datum = None,
-    units: Units = None,
-    map_units: MapUnits = None,
-    down: Down = None,
-    site: SiteName = None,
+    collars: args.Collars = None,
+    surveys: args.Surveys = None,
+    tracks: args.Tracks = None,
+    time_depth: args.TimeDepths = None,
+    velocity: args.Velocity = None,
+    corridor: args.Corridor = None,
+    datum: args.Datum = None,
+    units: args.Units = None,
+    map_units: args.MapUnits = None,
+    down: args.Down = None,
+    site: args.SiteName = None,
 ) -> None:
     """Learn your classes from picks, and give one to every voxel of a finished run."""
+    given = args.given(locals(), "column")
     from texture_dask.formats.headings import NAMES
 
     starts = tuple(f"{role}=" for role in NAMES)
     classes = [heading for heading in column or () if not heading.startswith(starts)]
-    taught = td.teach(
-        folder,
-        picks,
-        model=model,
-        position=position,
-        order=order,
-        column=classes[-1] if classes else None,
-        collars=collars or (),
-        surveys=surveys or (),
-        tracks=tracks or (),
-        time_depth=time_depth or (),
-        velocity=velocity,
-        corridor=corridor,
-        datum=datum,
-        units=units,
-        map_units=map_units,
-        down=down,
-        columns=dict(pair.split("=", 1) for pair in column or () if pair.startswith(starts)),
-        site=site,
-    ).classes
+    columns = dict(pair.split("=", 1) for pair in column or () if pair.startswith(starts))
+    taught = td.teach(**given, column=classes[-1] if classes else None, columns=columns).classes
     _print_labels(taught)
     _print_trust(taught.folder)
     print(f"Report: {taught.folder / 'report.html'}")
@@ -123,7 +88,7 @@ def _print_trust(folder: Path) -> None:
 
 
 def split(
-    folder: Folder,
+    folder: args.Folder,
     domain: Annotated[
         str, typer.Option("--domain", metavar="DOMAIN", help="Its number or its name.")
     ],
@@ -132,23 +97,23 @@ def split(
         int | None, typer.Option(help="Take out this connected body instead; 1 is the largest.")
     ] = None,
     name: Annotated[list[str] | None, typer.Option(help="A name for each new domain.")] = None,
-    k: K = None,
-    site: SiteName = None,
+    k: args.K = None,
+    site: args.SiteName = None,
 ) -> None:
     """Split one domain by its texture, or make one of its connected bodies a domain."""
     _print_labels(td.split(folder, domain, into=into, body=body, names=name or (), k=k, site=site))
 
 
-def _print_labels(run: Any) -> None:
+def _print_labels(run: "Run") -> None:
     (k,) = run.ks
     rows = zip(run.palette.names[k], run.sweep.shares(k).items(), strict=True)
-    print_facts({f"{number} {name}": f"{share:.1%}" for name, (number, share) in rows})
+    args.print_facts({f"{number} {name}": f"{share:.1%}" for name, (number, share) in rows})
     print(f"Give other commands this folder, in place of the run's: {run.folder}")
 
 
 def consensus(
     source: OneSource,
-    output: Output,
+    output: args.Output,
     more_masks: Annotated[list[Path] | None, typer.Argument(metavar="", hidden=True)] = None,
     masks: Annotated[
         list[Path] | None,
@@ -159,21 +124,21 @@ def consensus(
         str | None, typer.Option(metavar="N,N,...", help="Train on these; score the other masks.")
     ] = None,
     model: ModelOption = None,
-    submit: Submit = False,
-    changes: Changes = None,
-    site: SiteName = None,
+    submit: args.Submit = False,
+    changes: args.Changes = None,
+    site: args.SiteName = None,
 ) -> None:
     """Find salt, or another body, throughout a survey from masks on a few sections."""
     if more_masks and not masks:
         raise InputError(f"There is one SOURCE. If {more_masks[0]} is a mask, put --mask first.")
     drawn = [*(masks or ()), *(more_masks or ())]
     flags = {"masks": drawn, "method": method, "inlines": inlines, "model": model}
-    _run("consensus", job_arguments([source], output, changes, site, flags), submit)
+    _run("consensus", args.job_arguments([source], output, changes, site, flags), submit)
 
 
 def label(
     source: OneSource,
-    output: Output,
+    output: args.Output,
     exemplars: Annotated[
         Path | None,
         typer.Option(
@@ -193,24 +158,24 @@ def label(
         Path | None, typer.Option(metavar="FILE", help="An .npz of labels to score against.")
     ] = None,
     model: ModelOption = None,
-    submit: Submit = False,
-    changes: Changes = None,
-    site: SiteName = None,
+    submit: args.Submit = False,
+    changes: args.Changes = None,
+    site: args.SiteName = None,
 ) -> None:
     """Label a section or a cube with the classes of a few exemplars."""
     names = ",".join(descriptors) if descriptors else None
     flags = {"exemplars": exemplars, "labelling.descriptors": names, "truth": truth, "model": model}
-    _run("label", job_arguments([source], output, changes, site, flags), submit)
+    _run("label", args.job_arguments([source], output, changes, site, flags), submit)
 
 
-def _run(job: str, arguments: dict[str, Any], submit: bool) -> None:
+def _run(job: str, arguments: dict[str, object], submit: bool) -> None:
     if submit:
-        return queue(job, arguments)
-    print_summary(getattr(td, job)(**arguments).summary, arguments["output"])
+        return args.queue(job, arguments)
+    args.print_summary(getattr(td, job)(**arguments).summary, Path(str(arguments["output"])))
 
 
 def score(
-    folder: Folder,
+    folder: args.Folder,
     labels: Annotated[
         list[Path] | None,
         typer.Option(
@@ -219,7 +184,7 @@ def score(
         ),
     ] = None,
     masks: Annotated[
-        list[Path] | None, _files("--mask", "An interpreter's image, .npy or .npz of one body.")
+        list[Path] | None, args.files("--mask", "An interpreter's image, .npy or .npz of one body.")
     ] = None,
 ) -> None:
     """Score a run's domains against your own labels or horizons, beside bands of depth."""

@@ -1,6 +1,5 @@
 """The demos of `consensus` and `label`. Each is scored on inlines that it was not trained on."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +12,11 @@ from texture_dask.files import whole_file
 from texture_dask.formats.csv import write_table
 from texture_dask.jobs.demo_folders import claim_for_demo, write_survey
 from texture_dask.jobs.folder import RunFolder
+from texture_dask.jobs.workflow_files import Overrides
 from texture_dask.synthetic.basin import CLASS_NAMES, SALT, basin_survey
 from texture_dask.teaching import label_job as labels
 from texture_dask.teaching import salt_job as salt
+from texture_dask.teaching.training_jobs import Summary
 
 _INLINES = (1, 5)
 _POINTS_PER_SECTION = 6
@@ -23,7 +24,7 @@ _PATCH = 25
 _SMALL = (8, 128, 80)
 
 
-def salt_demo(folder: RunFolder, changes: Mapping[str, Any], site: str | None) -> dict[str, Any]:
+def salt_demo(folder: RunFolder, changes: Overrides, site: str | None) -> Summary:
     claim_for_demo(folder, salt.KIND)
     survey = basin_survey()
     settings = write_salt_inputs(folder.path, survey)
@@ -31,24 +32,22 @@ def salt_demo(folder: RunFolder, changes: Mapping[str, Any], site: str | None) -
     return salt.consensus(settings, folder.path, settings=changes, site=site).summary
 
 
-def labelling_demo(
-    folder: RunFolder, changes: Mapping[str, Any], site: str | None
-) -> dict[str, Any]:
+def labelling_demo(folder: RunFolder, changes: Overrides, site: str | None) -> Summary:
     claim_for_demo(folder, labels.KIND)
     settings = write_labelling_inputs(folder.path, basin_survey())
     settings["labelling"] = {"patch": _PATCH}
     return labels.label(settings, folder.path, settings=changes, site=site).summary
 
 
-def salt_example(folder: Path) -> dict[str, Any]:
+def salt_example(folder: Path) -> dict[str, object]:
     return write_salt_inputs(folder, basin_survey(_SMALL))
 
 
-def labelling_example(folder: Path) -> dict[str, Any]:
+def labelling_example(folder: Path) -> dict[str, object]:
     return write_labelling_inputs(folder, basin_survey(_SMALL))
 
 
-def teaching_example(folder: Path) -> dict[str, Any]:
+def teaching_example(folder: Path) -> dict[str, object]:
     """Write a basin, and picks of beds, chaotic deposits and salt down some traces."""
     survey, picks = basin_survey((40, 160, 96)), folder / "picks.csv"
     if not picks.exists():
@@ -60,13 +59,13 @@ def teaching_example(folder: Path) -> dict[str, Any]:
     return {"source": write_survey(folder, survey), "picks": picks}
 
 
-def write_salt_inputs(folder: Path, survey: xr.Dataset) -> dict[str, Any]:
+def write_salt_inputs(folder: Path, survey: xr.Dataset) -> dict[str, object]:
     """Write a basin and its salt's mask, if they are missing. Returns settings that name them."""
     mask = _write_arrays(folder / "mask.npz", survey, mask=survey["structure"].values == SALT)
     return {"source": write_survey(folder, survey), "masks": mask}
 
 
-def write_labelling_inputs(folder: Path, survey: xr.Dataset) -> dict[str, Any]:
+def write_labelling_inputs(folder: Path, survey: xr.Dataset) -> dict[str, object]:
     """Likewise write a basin, its true classes, and a few points well inside each class."""
     structure, points = survey["structure"].values, folder / "exemplars.csv"
     truth = _write_arrays(folder / "truth.npz", survey, labels=structure, class_names=CLASS_NAMES)

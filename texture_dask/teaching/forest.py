@@ -5,16 +5,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.lib.npyio import NpzFile
 from scipy import optimize
 
+from texture_dask import migrations
 from texture_dask.errors import InputError
 from texture_dask.files import check_format_version, whole_file
 from texture_dask.formats.pictures import reading
 from texture_dask.kernels.learners import forest_votes
+
+if TYPE_CHECKING:
+    from sklearn.ensemble import ExtraTreesClassifier
 
 FORMAT_VERSION = 2
 TREES = 128
@@ -71,7 +75,7 @@ class Forest:
         return Forest(*map(np.concatenate, zip(vars(self).values(), moved, strict=True)))
 
     @classmethod
-    def of(cls, fitted: Any, count: int) -> "Forest":
+    def of(cls, fitted: "ExtraTreesClassifier", count: int) -> "Forest":
         """Copy a forest of scikit-learn's."""
         trees = [one.tree_ for one in fitted.estimators_]
         roots = np.cumsum([0, *(tree.node_count for tree in trees[:-1])])
@@ -141,12 +145,12 @@ class ForestClassifier:
         with reading(path, "the model.npz that teach wrote"), path.open("rb") as stream:
             arrays = dict(NpzFile(stream))
         try:
-            about = json.loads(str(arrays["about"]))
+            about = migrations.forest_description(json.loads(str(arrays["about"])))
             check_format_version(path, about["format_version"], FORMAT_VERSION)
             kinds = {"roots": "i4", "nodes": "i4", "thresholds": "f8", "leaves": "f4"}
             forest = Forest(*(np.ascontiguousarray(arrays[n], kind) for n, kind in kinds.items()))
             features, classes = (tuple(map(str, about[n])) for n in ("features", "classes"))
-            exponent, order = float(about.get("exponent", 1)), tuple(about.get("order", ()))
+            exponent, order = float(about["exponent"]), tuple(about["order"])
             found = cls(forest, features, classes, about["scaling"], exponent, order)
             is_sound = 0 < exponent <= EXPONENTS[1] and set(order) <= set(classes)
         except InputError:

@@ -1,19 +1,18 @@
 """From a few exemplars of each class to a label for every voxel."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from texture_dask.errors import InputError, import_extra
-from texture_dask.files import key_of
+from texture_dask.files import Json, key_of
 from texture_dask.geometry.axes import survey_dims
 from texture_dask.jobs.logs import collecting_warnings
-from texture_dask.jobs.workflow_files import with_changes
+from texture_dask.jobs.workflow_files import Overrides, WorkflowLike, with_changes
 from texture_dask.parallel.blocks import BLOCK_VOXELS, Block
 from texture_dask.parallel.halo import Patch, map_tile
 from texture_dask.store.layout import Variable
@@ -27,8 +26,9 @@ from texture_dask.teaching.reports import write_label_report
 from texture_dask.teaching.scores import class_scores, confusion_matrix
 from texture_dask.teaching.settings import LabellingOptions, LabelWorkflow
 from texture_dask.teaching.training_jobs import (
-    Headlines,
     Interpreted,
+    Summary,
+    Tables,
     TrainingJob,
     evenly,
     read_model,
@@ -39,14 +39,14 @@ _BLOCK_INLINES = 4
 
 
 def label(
-    workflow: Any,
+    workflow: WorkflowLike,
     output: str | Path | None = None,
     *,
     exemplars: str | Path | None = None,
     descriptors: str | Sequence[str] | None = None,
     truth: str | Path | None = None,
     model: str | Path | None = None,
-    settings: Mapping[str, Any] | None = None,
+    settings: Overrides | None = None,
     site: str | Path | None = None,
     progress: bool = True,
 ) -> Interpreted:
@@ -128,11 +128,68 @@ class LabelJob(TrainingJob[LabelWorkflow]):
             self._truth = truth = read_labels(chosen.truth, frame) if chosen.truth else None
             self._numbers = _numbers_of(truth, self._teacher.classes) if truth else np.empty(0)
 
-    def interpret(self, live: LiveAmplitude) -> Headlines:
-        return _label(self, live, self._teacher, self._truth, self._numbers)
+    def interpret(self, live: LiveAmplitude) -> tuple[Summary, Tables]:
+        teacher, truth, numbers = self._teacher, self._truth, self._numbers
+        chosen, options, seen = self.workflow, self.workflow.labelling, set[int]()
+        if isinstance(teacher, Exemplars):
+            assert chosen.exemplars
+            settings = options.model_dump(exclude={"superpixel"}), teacher.classes
+            key = key_of(self.key, self.fingerprint(chosen.exemplars), settings)
+            train = partial(training.train, self, live, teacher, options)
+            trained = self.driver.stage("training", key, train)["result"]
+            model, counts = PatchClassifier.from_json(trained["model"]), trained["counts"]
+            seen = set() if teacher.points is None else set(teacher.points[:, 0].tolist())
+        else:
+            model, counts = teacher, {}
+        self.write_model(model.to_json())
+
+        shape, side = self.grid.shape, options.superpixel_side(model.patch)
+        inlines = np.clip(
+            BLOCK_VOXELS // (min(shape[1], training.PANEL_TRACES) * shape[2]), 1, _BLOCK_INLINES
+        )
+        attrs = {"long_name": "class, from 1; 0 is no data", "classes": list(model.classes)}
+        key = key_of(self.key, model.to_json(), side)
+        store = self.fill(
+            self.place(key),
+            key,
+            {"label": Variable(survey_dims(self.frame), "uint8", attrs)},
+            _LabelWork(live, model, side),
+            (int(inlines), training.PANEL_TRACES),
+        )
+        voxels = np.sum(store.notes(), axis=0)[1:]
+        classes = {"label": range(1, len(voxels) + 1), "class": model.classes, **counts}
+        tables = {"classes": pd.DataFrame(classes | {"share": voxels / max(voxels.sum(), 1)})}
+        summary: Summary = {"descriptors": ", ".join(model.descriptors)}
+        shown = list(range(shape[0]))
+        if truth:
+            shown = [inline for inline in truth.inlines if inline not in seen]
+            if not shown:
+                self.warnings.append(
+                    "Every scored section has exemplars on it, so the scores flatter."
+                )
+            shown = shown or truth.inlines
+            confusion = _confusion(store, truth, numbers, shown, len(model.classes))
+            summary |= {"scored_sections": len(shown)} | (scores := class_scores(confusion))
+            tables["scores"] = pd.DataFrame([scores])
+            tables["confusion"] = pd.DataFrame(confusion, columns=model.classes)
+            tables["confusion"].insert(0, "true class", model.classes, allow_duplicates=True)
+
+        found, amplitude = store.dataset(chunked=False)["label"], live.indexed()
+        sections = [
+            (
+                self.section_of(amplitude, inline),
+                self.section_of(found, inline),
+                numbers[truth.section(inline)] + 1 if truth else None,
+            )
+            for inline in evenly(shown, 4)
+        ]
+        write_label_report(
+            self.draft, chosen.source[0].name, summary, tables, sections, self.warnings
+        )
+        return summary, tables
 
 
-def _checked(model: dict[str, Any]) -> PatchClassifier:
+def _checked(model: Json) -> PatchClassifier:
     LabellingOptions(descriptors=model["descriptors"], patch=model["patch"])
     return PatchClassifier.from_json(model)
 
@@ -151,72 +208,6 @@ def _numbers_of(truth: Interpretation, classes: Sequence[str]) -> np.ndarray:
                 f"of {', '.join(classes)}."
             )
     return np.array([*(ours.index(name.casefold()) for name in truth.classes), -1])
-
-
-def _label(
-    job: LabelJob,
-    live: LiveAmplitude,
-    teacher: Exemplars | PatchClassifier,
-    truth: Interpretation | None,
-    numbers: np.ndarray,
-) -> Headlines:
-    chosen, options, seen = job.workflow, job.workflow.labelling, set[int]()
-    if isinstance(teacher, Exemplars):
-        assert chosen.exemplars
-        settings = options.model_dump(exclude={"superpixel"}), teacher.classes
-        key = key_of(job.key, job.fingerprint(chosen.exemplars), settings)
-        trained = job.driver.stage(
-            "training", key, partial(training.train, job, live, teacher, options)
-        )
-        model, counts = (
-            PatchClassifier.from_json(trained["result"]["model"]),
-            trained["result"]["counts"],
-        )
-        seen = set() if teacher.points is None else set(teacher.points[:, 0].tolist())
-    else:
-        model, counts = teacher, {}
-    job.write_model(model.to_json())
-
-    shape, side = job.grid.shape, options.superpixel_side(model.patch)
-    inlines = np.clip(
-        BLOCK_VOXELS // (min(shape[1], training.PANEL_TRACES) * shape[2]), 1, _BLOCK_INLINES
-    )
-    attrs = {"long_name": "class, from 1; 0 is no data", "classes": list(model.classes)}
-    key = key_of(job.key, model.to_json(), side)
-    store = job.fill(
-        job.place(key),
-        key,
-        {"label": Variable(survey_dims(job.frame), "uint8", attrs)},
-        _LabelWork(live, model, side),
-        (int(inlines), training.PANEL_TRACES),
-    )
-    voxels = np.sum(store.notes(), axis=0)[1:]
-    classes = {"label": range(1, len(voxels) + 1), "class": model.classes, **counts}
-    tables = {"classes": pd.DataFrame(classes | {"share": voxels / max(voxels.sum(), 1)})}
-    summary: dict[str, Any] = {"descriptors": ", ".join(model.descriptors)}
-    shown = list(range(shape[0]))
-    if truth:
-        shown = [inline for inline in truth.inlines if inline not in seen]
-        if not shown:
-            job.warnings.append("Every scored section has exemplars on it, so the scores flatter.")
-        shown = shown or truth.inlines
-        confusion = _confusion(store, truth, numbers, shown, len(model.classes))
-        summary |= {"scored_sections": len(shown)} | (scores := class_scores(confusion))
-        tables["scores"] = pd.DataFrame([scores])
-        tables["confusion"] = pd.DataFrame(confusion, columns=model.classes)
-        tables["confusion"].insert(0, "true class", model.classes, allow_duplicates=True)
-
-    found, amplitude = store.dataset(chunked=False)["label"], live.indexed()
-    sections = [
-        (
-            job.section_of(amplitude, inline),
-            job.section_of(found, inline),
-            numbers[truth.section(inline)] + 1 if truth else None,
-        )
-        for inline in evenly(shown, 4)
-    ]
-    write_label_report(job.draft, chosen.source[0].name, summary, tables, sections, job.warnings)
-    return summary, tables
 
 
 def _confusion(

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from texture_dask.errors import InputError
+from texture_dask.files import Json
 from texture_dask.parallel.blocks import Block, BlockGrid
 from texture_dask.parallel.tasks import run_tasks
 from texture_dask.survey.opening import LiveAmplitude
@@ -27,7 +27,7 @@ _MOST_CANDIDATES = 2000
 
 def train(
     job: TrainingJob, live: LiveAmplitude, exemplars: Exemplars, options: LabellingOptions
-) -> dict[str, Any]:
+) -> Json:
     names, labels, count = options.descriptors, exemplars.labels, len(exemplars.classes)
     at = partial(_measure_points, job, live, options.patch)
     described = partial(describe, names=names)

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from texture_dask.errors import import_extra
+from texture_dask.files import Json
 from texture_dask.teaching.descriptors import DESCRIPTORS, describe
 
 _COMPACTNESS = 0.5
@@ -91,11 +91,11 @@ class PatchClassifier:
         found = np.concatenate([self.predict(describe(b, self.descriptors)) for b in batches])
         return np.where(np.isnan(amplitudes), 0, found[numbers] + 1).astype(np.uint8)
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> Json:
         return vars(self) | {"weights": self.weights.tolist(), "biases": self.biases.tolist()}
 
     @classmethod
-    def from_json(cls, stored: Mapping[str, Any]) -> "PatchClassifier":
+    def from_json(cls, stored: Json) -> "PatchClassifier":
         classes, names = tuple(map(str, stored["classes"])), tuple(stored["descriptors"])
         patch = int(stored["patch"])
         length = np.hstack(describe([np.zeros((15, 15))], names)).size

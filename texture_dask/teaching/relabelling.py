@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -157,7 +156,7 @@ class Relabelling(FollowUp[Run]):
         means = ((sums - mean * moments[0]) / moments[0].clip(1) / spread).round(4).tolist()
         return Legend(names, colours, voxels.tolist(), dict(zip(cells.names, means, strict=False)))
 
-    def finish(self, key: str, legend: Legend, **more: Any) -> Run:
+    def finish(self, key: str, legend: Legend, **more: object) -> Run:
         stores = {self.KIND: {"path": f"{self.KIND}.zarr", "key": key}}
         self.publish(key=key, stores=stores, legend=asdict(legend), warnings=self.warnings, **more)
         return open_run(self.folder.path)

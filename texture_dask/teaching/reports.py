@@ -11,8 +11,10 @@ from cmcrameri import cm
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 
+from texture_dask.teaching.training_jobs import Summary
 from texture_dask.views.canvas import literal
 from texture_dask.views.pages import Page
 from texture_dask.views.palette import nth_colour
@@ -49,7 +51,7 @@ _HEADINGS = {
 def write_salt_report(
     folder: Path,
     name: str,
-    summary: Mapping[str, Any],
+    summary: Summary,
     tables: Mapping[str, pd.DataFrame],
     sections: Sequence[tuple[xr.DataArray, xr.DataArray, list[np.ndarray], bool]],
     top: xr.DataArray,
@@ -89,7 +91,7 @@ def write_salt_report(
 def write_label_report(
     folder: Path,
     name: str,
-    summary: Mapping[str, Any],
+    summary: Summary,
     tables: Mapping[str, pd.DataFrame],
     sections: Sequence[tuple[xr.DataArray, xr.DataArray, np.ndarray | None]],
     warnings: Sequence[str],
@@ -119,13 +121,8 @@ def write_label_report(
     )
 
 
-def _readable(value: Any) -> Any:
-    """Spell one of a summary's values."""
-    return f"{value:.3f}" if isinstance(value, float) else value
-
-
-def _facts(summary: Mapping[str, Any]) -> dict[str, Any]:
-    return {_heading(name): _readable(value) for name, value in summary.items()}
+def _facts(summary: Summary) -> dict[str, object]:
+    return {_heading(n): f"{v:.3f}" if isinstance(v, float) else v for n, v in summary.items()}
 
 
 def _indexed(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
@@ -172,7 +169,7 @@ def _draw_amplitude(ax: Axes, section: xr.DataArray, title: str) -> tuple[slice,
     return kept, axes
 
 
-def _draw(ax: Axes, axes: list[np.ndarray], values: np.ndarray, **style: Any) -> Any:
+def _draw(ax: Axes, axes: list[np.ndarray], values: np.ndarray, **style: Any) -> AxesImage:
     (x, z), halves = axes, [(a[-1] - a[0]) / max(len(a) - 1, 1) / 2 or 0.5 for a in axes]
     extent = x[0] - halves[0], x[-1] + halves[0], z[-1] + halves[1], z[0] - halves[1]
     return ax.imshow(values, extent=extent, aspect="auto", interpolation="nearest", **style)

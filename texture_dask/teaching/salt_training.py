@@ -1,16 +1,17 @@
 """Learning a body from masks, by either method. Each task reads its own traces from the store."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from texture_dask.errors import InputError
+from texture_dask.files import Json
 from texture_dask.parallel.blocks import Block
 from texture_dask.parallel.halo import Patch, map_tile
 from texture_dask.parallel.tasks import Progress, run_tasks
+from texture_dask.presets.workspace import Limits
 from texture_dask.survey.opening import LiveAmplitude
 from texture_dask.teaching.boosting import HALO, Boosted, Trees, context_features
 from texture_dask.teaching.masks import Masks, sample_pixels
@@ -24,8 +25,6 @@ from texture_dask.teaching.voting import (
     section_texture,
     try_window,
 )
-
-Limits = tuple[float, float]
 
 _BOOSTED_SAMPLE = 100_000
 _STRIP_TRACES = 256
@@ -78,7 +77,7 @@ def train_boosted(
     limits: Limits,
     seed: int,
     progress: Progress,
-) -> dict[str, Any]:
+) -> Json:
     strips = sample_strips(masks, inlines, live, _BOOSTED_SAMPLE, seed)
     measure = partial(_context_of, live, limits)
     tasks = run_tasks(
@@ -100,7 +99,7 @@ def search_grid(
     options: VoteOptions,
     seed: int,
     progress: Progress,
-) -> list[dict[str, Any]]:
+) -> list[Json]:
     """Try every window and k, a window to a task. The largest start first."""
     windows = options.windows[::-1]
     attempt = partial(_try_window, strips, live, limits, options, seed)
@@ -117,7 +116,7 @@ def _try_window(
     options: VoteOptions,
     seed: int,
     window: int,
-) -> list[dict[str, Any]]:
+) -> list[Json]:
     texture, samples = section_texture(window, options.levels, limits), live.store.grid.shape[2]
     points = np.hstack([strip.measured(texture, texture.halo, live) for strip in strips])
     points = np.nan_to_num(points)  # A lone live sample has no pair.
@@ -131,9 +130,7 @@ def _try_window(
     return rows
 
 
-def elect(
-    grid: list[dict[str, Any]], inside: np.ndarray, options: VoteOptions
-) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+def elect(grid: list[Json], inside: np.ndarray, options: VoteOptions) -> tuple[Json, list[Json]]:
     """Return the model of the best configurations, and each refit's vote scored on the sample."""
     f1 = np.array([row["scores"][options.folds]["f1"] for row in grid])
     chosen = np.flatnonzero(f1 >= options.within * f1.max())
@@ -150,7 +147,7 @@ def elect(
     return {"method": "published", "levels": options.levels, "voters": voters}, compared
 
 
-def stencil_of(model: Mapping[str, Any], limits: Limits = (-1, 1)) -> Boosted | Vote:
+def stencil_of(model: Json, limits: Limits = (-1, 1)) -> Boosted | Vote:
     """Apply a stored model to a survey whose amplitudes span `limits`."""
     if model["method"] == "boosted":
         return Boosted(Trees.from_json(model["trees"]), limits)

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -104,7 +103,7 @@ class SplitJob(Relabelling):
     body: int | None
     names: list[str]
 
-    def arguments(self) -> Any:
+    def arguments(self) -> object:
         return self.source.palette.merged(self.k), self.number, self.body, self.names
 
     def parts(self) -> list[str]:

@@ -7,7 +7,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -171,13 +170,13 @@ class TeachJob(Relabelling):
     position: bool
     order: tuple[str, ...] = ()
 
-    def arguments(self) -> Any:
+    def arguments(self) -> object:
         return self.teacher is None, self.position
 
     def parts(self) -> list[str]:
         return self.feature_parts()
 
-    def inputs(self) -> Any:
+    def inputs(self) -> object:
         taught = self._taught
         arrays = vars(taught if isinstance(taught, Picks) else taught.forest).values()
         digest = hashlib.sha256(b"".join(a.tobytes() for a in arrays if isinstance(a, np.ndarray)))

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from texture_dask.errors import InputError, suggest
-from texture_dask.files import key_of, read_json, whole_file, write_json, write_text
+from texture_dask.files import Json, key_of, read_json, whole_file, write_json, write_text
 from texture_dask.formats.csv import write_table
 from texture_dask.formats.pictures import is_image, read_grey_image
 from texture_dask.geometry.axes import cube_shape, is_line
@@ -20,7 +20,8 @@ from texture_dask.jobs.driver import Driver
 from texture_dask.jobs.folder import RunFolder
 from texture_dask.jobs.logs import collecting_warnings
 from texture_dask.jobs.protocol import WorkflowJob
-from texture_dask.parallel.blocks import choose_chunk_traces
+from texture_dask.jobs.workflow_files import WorkflowLike
+from texture_dask.parallel.blocks import Block, choose_chunk_traces
 from texture_dask.pipeline.conversion import convert_survey
 from texture_dask.pipeline.preflight import Survey
 from texture_dask.pipeline.replacing import (
@@ -48,8 +49,9 @@ _TABLES = ("scores", "grid", "votes", "agreement", "bodies", "confusion", "class
 _FIGURES = ("section-[1-4]", "top", "heat-maps")
 _SOMETIMES_WRITTEN = (*(f"{n}.csv" for n in _TABLES), *(f"figures/{n}.png" for n in _FIGURES))
 
-Headlines = tuple[dict[str, Any], dict[str, pd.DataFrame]]
-"""The headline figures, and the tables."""
+Summary = dict[str, str | float]
+"""A job's headline figures, by name."""
+Tables = dict[str, pd.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -69,8 +71,8 @@ class Interpreted:
 
     folder: Path
     volume: xr.DataArray
-    summary: dict[str, Any]
-    tables: dict[str, pd.DataFrame]
+    summary: Summary
+    tables: Tables
 
 
 class TrainingJob(WorkflowJob[Settings, Interpreted]):
@@ -80,7 +82,7 @@ class TrainingJob(WorkflowJob[Settings, Interpreted]):
     VARIABLE: ClassVar[str]
     driver: Driver
 
-    def default_output(self, source: Any) -> str:
+    def default_output(self, source: WorkflowLike) -> str:
         return f"{self.workflow.source[0].stem}-{self.KIND}"
 
     def check(self) -> None:
@@ -134,7 +136,7 @@ class TrainingJob(WorkflowJob[Settings, Interpreted]):
         clear_unfinished(folder)
 
     @abstractmethod
-    def interpret(self, live: LiveAmplitude) -> Headlines:
+    def interpret(self, live: LiveAmplitude) -> tuple[Summary, Tables]:
         """Train, unless there is a model, and apply the result to the whole survey.
 
         Files go in `draft`, and the volume in the store at `place`.
@@ -164,7 +166,7 @@ class TrainingJob(WorkflowJob[Settings, Interpreted]):
         path: Path,
         key: str,
         variables: Mapping[str, Variable],
-        work: Callable[[Any], Computed],
+        work: Callable[[Block], Computed],
         chunk_traces: tuple[int, int] | None = None,
     ) -> Store:
         def fill() -> None:
@@ -182,7 +184,7 @@ class TrainingJob(WorkflowJob[Settings, Interpreted]):
     def section_of(self, volume: xr.DataArray, inline: int) -> xr.DataArray:
         return volume if is_line(self.frame) else volume.isel(inline=inline)
 
-    def write_model(self, model: Mapping[str, Any]) -> None:
+    def write_model(self, model: Json) -> None:
         stamp = {"format_version": MODEL_VERSION, "kind": self.KIND}
         write_json(self.draft / "model.json", stamp | dict(model))
 
@@ -201,7 +203,7 @@ def export_result(folder: RunFolder, name: str, path: Path, **options: Any) -> l
     return export(volume, path, headers_from=folder.path / "seismic.zarr", **options)
 
 
-def read_model(path: Path, kind: str, build: Callable[[dict[str, Any]], Trained]) -> Trained:
+def read_model(path: Path, kind: str, build: Callable[[Json], Trained]) -> Trained:
     """Read the model.json of an earlier job of this kind."""
     stored = read_json(path, MODEL_VERSION)
     if stored.get("kind") != kind:

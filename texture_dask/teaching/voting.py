@@ -1,8 +1,7 @@
 """The consensus method: K-means on GLCM attributes for every window and k, and a weighted vote."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from texture_dask.attributes.options import GlcmOptions
 from texture_dask.attributes.pairs import direction_steps
 from texture_dask.attributes.texture import Glcm, GlcmWindow
 from texture_dask.domains.lloyd import Rows
+from texture_dask.files import Json
 from texture_dask.kernels.learners import nearest_centroid
 from texture_dask.parallel.halo import Patch
 from texture_dask.teaching.scores import body_scores, confusion_matrix
@@ -42,11 +42,11 @@ class Voter:
     def votes(self, points: np.ndarray) -> np.ndarray:
         return nearest_centroid(_scaled(points, self.centre, self.spread), self.centroids) == 0
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> Json:
         return {name: np.asarray(value).tolist() for name, value in vars(self).items()}
 
     @classmethod
-    def from_json(cls, stored: Mapping[str, Any]) -> "Voter":
+    def from_json(cls, stored: Json) -> "Voter":
         centre, spread, centroids = (
             np.array(stored[name], np.float32).reshape(-1, len(ATTRIBUTES))
             for name in ("centre", "spread", "centroids")
@@ -102,12 +102,14 @@ def try_window(
     window: int,
     ks: Sequence[int],
     seed: int,
-) -> list[dict[str, Any]]:
+) -> list[Json]:
     """Return, for each k, the scores under both kinds of fold and a voter for each refit."""
     centre, spread = points.mean(axis=1), points.std(axis=1).clip(1e-12)
     scaled, results = _scaled(points, centre, spread), []
 
-    def tested(train: np.ndarray, test: np.ndarray, k: int, random: Any) -> np.ndarray:
+    def tested(
+        train: np.ndarray, test: np.ndarray, k: int, random: np.random.Generator
+    ) -> np.ndarray:
         found = np.zeros(test.sum(), bool)
         if inside[train].any():
             known = scaled.compress(train, axis=1)

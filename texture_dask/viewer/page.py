@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
-from typing import Any
 
 import numpy as np
 from bokeh import models
@@ -138,7 +137,7 @@ class Tab:
         first = values[len(values) // 2]
         with suppress(InputError, IndexError):
             first = values[index_of(self._survey, dim, self.address.numbers(dim)[0])]
-        common: dict[str, Any] = {"value": first, "step": step, "disabled": bool(low == high)}
+        common = {"value": first, "step": step, "disabled": bool(low == high)}
         slider = models.Slider(
             start=low, end=max(high, low + step), show_value=False, align="end", **common
         )

@@ -2,10 +2,9 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
-from bokeh import events, models
+from bokeh import events, models, plotting
 from bokeh.layouts import column
 
 from texture_dask.errors import InputError, listed, warn
@@ -53,7 +52,7 @@ class SecondPicture:
         self._drawn = models.CheckboxGroup(
             labels=["Draw horizons"], active=[0], visible=bool(horizons)
         )
-        choices: list[Any] = [NOTHING, LINE, *(ALONG + name for name in horizons)]
+        choices = [NOTHING, LINE, *(ALONG + name for name in horizons)]
         self._cut = models.Select(title="Second picture", options=choices, value=NOTHING)
         unit = units_of(self._survey, self._dims[-1])
         self._shift = models.Spinner(title=f"Below the horizon ({unit})", value=0, visible=False)
@@ -77,7 +76,7 @@ class SecondPicture:
             sizing_mode="stretch_both",
             visible=False,
         )
-        self.controls: list[Any] = [self._drawn]
+        self.controls: list[models.UIElement] = [self._drawn]
         if not is_line(self._survey):
             self.controls += [self._cut, self._shift, self._points]
             page.main.append(self._below)
@@ -181,7 +180,7 @@ class SecondPicture:
             traces = (slice(None), plane.index) if is_across else (plane.index, slice(None))
             self._on_main.show(self._horizon_lines(along, traces))
 
-    def _add_point(self, event: Any) -> None:
+    def _add_point(self, event: events.Tap) -> None:
         if self._cut.value != LINE or event.x is None or event.y is None:
             return
         for voxel in self._plane.voxels(np.array([[event.x, event.y]])):
@@ -195,7 +194,7 @@ class SecondPicture:
 class _Lines:
     """Named lines over a picture, edged in white so that they show on any colour."""
 
-    def __init__(self, figure: Any) -> None:
+    def __init__(self, figure: plotting.figure) -> None:
         self._source = models.ColumnDataSource(
             {n: [] for n in ("xs", "ys", "x", "y", "text", "anchor")}
         )

@@ -1,37 +1,41 @@
 """What all matplotlib figures share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.legend import Legend
 from matplotlib.patches import Patch
-from matplotlib.patheffects import withStroke
+from matplotlib.patheffects import AbstractPathEffect, withStroke
 
 from texture_dask.errors import InputError
 from texture_dask.views.palette import Palette
 
 INK = "#333333"
 FAINT = "#dddddd"
-HALO: list[Any] = [withStroke(linewidth=2, foreground="white")]
+HALO: list[AbstractPathEffect] = [withStroke(linewidth=2, foreground="white")]
 MOST_LABELS = 25
+
+SeveralAxes = Sequence[Axes] | np.ndarray
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:
     return ax or grid_or_new(None, 1, 1, size)[0]
 
 
-def grid_or_new(axes: Any, count: int, columns: int, size: tuple[float, float]) -> list[Axes]:
+def grid_or_new(
+    axes: SeveralAxes | None, count: int, columns: int, size: tuple[float, float]
+) -> list[Axes]:
     """Return `count` of the caller's axes, or of a new pyplot figure, which notebooks show."""
     if axes is None:
         from matplotlib import pyplot
 
         figure = pyplot.figure(figsize=size, layout="constrained")
         return [figure.add_subplot(-(-count // columns), columns, n + 1) for n in range(count)]
-    if np.size(axes) < count:
-        raise InputError(f"This figure needs {count} axes, and got {np.size(axes)}.")
-    return list(np.ravel(axes))[:count]
+    if len(given := np.asarray(axes, object).ravel()) < count:
+        raise InputError(f"This figure needs {count} axes, and got {len(given)}.")
+    return list(given[:count])
 
 
 def literal(text: str) -> str:
@@ -61,10 +65,17 @@ def open_frame(ax: Axes) -> None:
     ax.spines[["top", "right"]].set_visible(False)
 
 
+def name_point(
+    ax: Axes, name: str, place: tuple[float, float], offset: tuple[int, int], size: str = "small"
+) -> None:
+    """Write a well's name beside a place, `offset` points from it."""
+    text = ax.annotate(literal(name), place, offset, textcoords="offset points", fontsize=size)
+    text.set_path_effects(HALO)
+
+
 def mark_wells(ax: Axes, wells: Mapping[str, tuple[float, float]]) -> None:
     """Mark wells on a map, without changing its limits, and name them if they are few."""
     for name, place in wells.items():
         ax.plot(*place, "o", color="black", mec="white", ms=5, scalex=False, scaley=False)
         if len(wells) <= MOST_LABELS:
-            style: dict[str, Any] = {"fontsize": "small", "path_effects": HALO}
-            ax.annotate(literal(name), place, (4, 3), textcoords="offset points", **style)
+            name_point(ax, name, place, (4, 3))

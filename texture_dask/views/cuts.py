@@ -27,7 +27,7 @@ _TRACES_AT_ONCE = 32
 class HorizonSlice(Plane):
     """A slice at `levels`, the time or depth at every trace. A tile reads only its own depths."""
 
-    levels: Any = field(default=None, repr=False)
+    levels: np.ndarray = field(repr=False, kw_only=True)
     caption: str = ""
 
     @classmethod
@@ -112,7 +112,7 @@ class _AlongTraces:
         self._cube, self._traces = cube, traces
         self.shape, self.dtype = (len(traces), cube.shape[-1]), cube.dtype
 
-    def __getitem__(self, key: Any) -> np.ndarray:
+    def __getitem__(self, key: tuple[int | slice, int | slice]) -> np.ndarray:
         wanted = np.arange(len(self._traces))[key[0]]
         numbers, parts = np.atleast_1d(wanted), []
         for near in np.split(numbers, np.flatnonzero(np.diff(numbers // _TRACES_AT_ONCE)) + 1):

@@ -1,7 +1,6 @@
 """Diagrams of the domains and of the evidence for each k."""
 
 import itertools
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,6 +12,7 @@ from texture_dask.geometry.axes import is_line, survey_dims
 from texture_dask.views.canvas import (
     FAINT,
     INK,
+    SeveralAxes,
     axes_or_new,
     domain_legend,
     grid_or_new,
@@ -117,7 +117,7 @@ def dot_matrix(run: Results, k: int | None = None, *, ax: Axes | None = None) ->
     return ax
 
 
-def indices(run: Results, *, axes: Any = None) -> list[Axes]:
+def indices(run: Results, *, axes: SeveralAxes | None = None) -> list[Axes]:
     """Draw the five indices against k, with the suggested k and the plausible range.
 
     Parameters

@@ -6,6 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.colors import Colormap
 from matplotlib.ticker import MaxNLocator
 
 from texture_dask.errors import InputError
@@ -100,7 +101,7 @@ def direction_map(strike: xr.DataArray, coherence: xr.DataArray, *, ax: Axes | N
     return ax
 
 
-def _strike_colours() -> Any:
+def _strike_colours() -> Colormap:
     from cmcrameri import cm
 
     return cm.romaO

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from texture_dask.domains.intervals import interval_maps
+from texture_dask.files import File
 from texture_dask.geometry.axes import frame_of, vertical_dim
 from texture_dask.geometry.frames import sample_interval
 from texture_dask.survey.horizons import horizon_at_traces
@@ -26,7 +26,7 @@ _SHOWN = {
 }
 
 
-def region_horizons(run: Results, files: Mapping[str, Any]) -> dict[str, np.ndarray]:
+def region_horizons(run: Results, files: Mapping[str, File]) -> dict[str, np.ndarray]:
     """Return the top and the base, as far as a region has them, at the run's traces."""
     frame = frame_of(run.volume(AMPLITUDE))
     return {n: horizon_at_traces(Path(files[n]), frame) for n in ("top", "base") if files.get(n)}

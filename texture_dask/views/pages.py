@@ -7,7 +7,6 @@ import zlib
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import numpy as np
@@ -73,7 +72,7 @@ class Page:
             self._saving.pop().result()
         return self.pictures
 
-    def write(self, template: str, **content: Any) -> Path:
+    def write(self, template: str, **content: object) -> Path:
         """Write report.html, whole or not at all. The largest pictures shrink until all fit."""
         while sum(len(picture.encoded) for picture in self.finished()) > PICTURE_BYTES:
             max(self.pictures, key=lambda picture: len(picture.encoded)).shrink()
@@ -87,7 +86,7 @@ class Page:
             partial.write_bytes(picture if isinstance(picture, bytes) else _png(picture))
 
 
-def fill(template: str, **content: Any) -> str:
+def fill(template: str, **content: object) -> str:
     """Fill one of the package's templates, escaping every value."""
     return _templates().get_template(template).render(version=__version__, **content)
 
@@ -105,7 +104,7 @@ def _templates() -> jinja2.Environment:
     return templates
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else ""
     if isinstance(value, float | np.floating):
@@ -118,7 +117,7 @@ def _png(image: Image.Image) -> bytes:
     return _encode(image, "png", compress_type=zlib.Z_RLE)
 
 
-def _encode(image: Image.Image, kind: str, **options: Any) -> bytes:
+def _encode(image: Image.Image, kind: str, **options: object) -> bytes:
     stream = io.BytesIO()
     image.save(stream, kind, **options)
     return stream.getvalue()

@@ -4,12 +4,12 @@ import colorsys
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from texture_dask.domains.results import Sweep, roman
 from texture_dask.errors import InputError
+from texture_dask.files import Json
 
 # Okabe and Ito's seven, and three more that stay apart from them under each colour blindness.
 _SAFE = "#56b4e9 #e69f00 #009e73 #cc79a7 #f0e442 #0072b2 #d55e00 #332288 #882255 #aa0000"
@@ -90,11 +90,11 @@ class Palette:
             f"or one of {', '.join(dict.fromkeys(names))}."
         )
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> Json:
         return {str(k): {"names": self.names[k], "colours": self.colours[k]} for k in self.names}
 
     @classmethod
-    def from_json(cls, content: Mapping[str, Any]) -> "Palette":
+    def from_json(cls, content: Json) -> "Palette":
         return cls(
             *(
                 {int(k): tuple(one[part]) for k, one in content.items()}

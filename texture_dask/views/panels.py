@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from bokeh import events, models, plotting
@@ -17,7 +16,7 @@ from texture_dask.views.planes import Plane, as_shown
 from texture_dask.views.shading import Scale
 
 SIDE_WIDTH = 270
-WIDE: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": (4, 0)}
+WIDE = {"sizing_mode": "stretch_width", "margin": (4, 0)}
 
 _FAULT = {
     "color": "#a01010",
@@ -33,12 +32,12 @@ _TEMPLATE = """
 """
 
 
-def text_line(name: str, **options: Any) -> models.Div:
+def text_line(name: str, **options: object) -> models.Div:
     """Return a line in which text stays text. `name` is its CSS class."""
     return models.Div(render_as_text=True, disable_math=True, css_classes=[name], **options)
 
 
-def blank_figure(**options: Any) -> Any:
+def blank_figure(**options: object) -> plotting.figure:
     ranges = {"x_range": models.Range1d(), "y_range": models.Range1d()}
     figure = plotting.figure(**(ranges | {"toolbar_location": None, "tools": ""} | options))
     figure.toolbar.logo = None
@@ -52,7 +51,11 @@ def script(path: Path, **arguments: models.Model) -> models.CustomJS:
 
 
 def lay_out(
-    document: Document, address: Address, title: str, side: Sequence[Any], main: Sequence[Any]
+    document: Document,
+    address: Address,
+    title: str,
+    side: Sequence[models.UIElement],
+    main: Sequence[models.UIElement],
 ) -> None:
     """Put the controls in a column, beside pictures that fill the rest of the window."""
     styles = {"font-weight": "bold", "overflow-wrap": "anywhere"}
@@ -76,7 +79,7 @@ def lay_out(
     document.js_on_event(events.ConnectionLost, script(here / "reconnect.js"))
 
 
-def when_changed(action: Callable[[], None], *controls: Any) -> None:
+def when_changed(action: Callable[[], None], *controls: models.Widget) -> None:
     """Call `action` when one of the controls changes; for a slider, when it is let go."""
     for control in controls:
         watched = next(
@@ -111,7 +114,7 @@ def swatches(colours: Sequence[str]) -> str:
     )
 
 
-def image_data(plane: Plane, image: np.ndarray) -> dict[str, list[Any]]:
+def image_data(plane: Plane, image: np.ndarray) -> dict[str, list[np.ndarray] | list[float]]:
     """Place RGBA that is in the order of `Plane.read`."""
     # Bokeh puts an image's first row and column at the lower ends of its ranges.
     across, upright = plane.rulers

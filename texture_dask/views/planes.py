@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ _STRIP_SAMPLES = 2**23
 _UNITS = {"time": "ms", "depth": "m"}
 
 Window = Mapping[str, slice]
+Values = TypeVar("Values", float, np.ndarray)
 
 
 @dataclass(frozen=True)
@@ -216,7 +217,7 @@ class Ruler:
         step = (values[-1] - values[0]) / (len(values) - 1) if len(values) > 1 else 1.0
         return cls(label, values[0] - step / 2, values[-1] + step / 2)
 
-    def share(self, value: Any) -> Any:
+    def share(self, value: Values) -> Values:
         """Return how far along the axis a value lies, from 0 to 1."""
         return (value - self.start) / (self.stop - self.start)
 

@@ -176,15 +176,15 @@ def _run_facts(run: FinishedRun) -> dict[str, str]:
     facts = {}
     if scales := run.scales:
         times = " \N{MULTIPLICATION SIGN} "
-        kept = slice(is_line(run.volume(AMPLITUDE)), None)
+        first = int(is_line(run.volume(AMPLITUDE)))
         facts = {
             "Wavelength": f"{scales.wavelength:g} samples",
             "Continuity": f"{scales.continuity:g} traces",
             "Mostly bedded": "yes" if scales.layered else "no",
-            "GLCM window": times.join(map(str, scales.window[kept]))
+            "GLCM window": times.join(map(str, scales.window[first:]))
             if not run.settings["glcm"]["window"]
             else "as set",
-            "Cell": times.join(map(str, scales.cell[kept])),
+            "Cell": times.join(map(str, scales.cell[first:])),
             "Longest step of pooling": f"{scales.length} traces among beds, "
             f"{scales.fabric_length} elsewhere",
         }

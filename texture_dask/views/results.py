@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from texture_dask.attributes.scales import Scales
 from texture_dask.domains.results import Sweep
 from texture_dask.errors import InputError, check_choice
+from texture_dask.files import Json
 from texture_dask.geometry.axes import survey_dims
 from texture_dask.glossary import NEAR
 from texture_dask.views.palette import Palette
@@ -44,7 +46,7 @@ class FinishedRun(Results, Protocol):
     warnings: list[str]
 
     @property
-    def settings(self) -> dict[str, Any]: ...
+    def settings(self) -> Json: ...
     @property
     def text_header(self) -> str: ...
     @property
@@ -52,7 +54,7 @@ class FinishedRun(Results, Protocol):
     @property
     def timings(self) -> dict[str, float]: ...
     @property
-    def scales(self) -> Any: ...
+    def scales(self) -> Scales | None: ...
     @property
     def variants(self) -> Mapping[str, "FinishedRun"]: ...
     @property

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -15,7 +14,7 @@ from scipy import ndimage
 
 from texture_dask.errors import InputError
 from texture_dask.geometry.axes import is_line
-from texture_dask.views.canvas import INK, axes_or_new, domain_legend, grid_or_new
+from texture_dask.views.canvas import INK, SeveralAxes, axes_or_new, domain_legend, grid_or_new
 from texture_dask.views.looks import inked, values_image
 from texture_dask.views.planes import Plane, as_shown, crossing_planes
 from texture_dask.views.results import AMPLITUDE, DOMAINS, Results, chosen_k, with_volumes
@@ -90,7 +89,11 @@ def section(
 
 
 def side_by_side(
-    run: Results, ks: Iterable[int] | None = None, *, axes: Any = None, **position: float
+    run: Results,
+    ks: Iterable[int] | None = None,
+    *,
+    axes: SeveralAxes | None = None,
+    **position: float,
 ) -> list[Axes]:
     """Draw the domains of one section or slice for several k.
 

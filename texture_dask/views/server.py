@@ -9,7 +9,7 @@ import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import Any
+from socket import socket
 
 from bokeh.document import Document
 from bokeh.resources import Resources
@@ -35,7 +35,7 @@ class _Application(BokehTornado):
             log_function=lambda handler: None,
         )
 
-    def resources(self, absolute_url: Any = None) -> Resources:
+    def resources(self, absolute_url: str | bool | None = None) -> Resources:
         return Resources(mode="server", root_url="./", components=["bokeh", "bokeh-widgets"])
 
 
@@ -57,7 +57,7 @@ class Viewer:
         self.port = sockets[0].getsockname()[1]
         self._token = new_token()
         self.url = f"http://{_LOOPBACK}:{self.port}/{self._token}/"
-        started: Future[Callable[[], Any]] = Future()
+        started: Future[Callable[[], object]] = Future()
         self._thread = threading.Thread(
             target=asyncio.run, args=[self._serve(build, sockets, started)], daemon=True
         )
@@ -94,7 +94,7 @@ class Viewer:
         return f'<iframe src="{address}" style="width: 100%; height: 720px; border: 0"></iframe>'
 
     async def _serve(
-        self, build: Callable[[Document], None], sockets: Any, started: Future
+        self, build: Callable[[Document], None], sockets: list[socket], started: Future
     ) -> None:
         stopping, loop = asyncio.Event(), asyncio.get_running_loop()
         try:

@@ -5,7 +5,6 @@ ports are other people's.
 """
 
 import secrets
-from typing import Any
 
 from tornado.httputil import HTTPMessageDelegate, HTTPServerRequest
 from tornado.routing import Router
@@ -27,7 +26,7 @@ class TokenRouter(Router):
         self._own = Application(log_function=lambda handler: None)
 
     def find_handler(
-        self, request: HTTPServerRequest, **options: Any
+        self, request: HTTPServerRequest, **options: object
     ) -> HTTPMessageDelegate | None:
         token, slash, rest = request.path.removeprefix("/").partition("/")
         if not secrets.compare_digest(token.encode(), self._token.encode()):

@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 from texture_dask.errors import InputError, suggest
 from texture_dask.geometry.axes import survey_dims
 from texture_dask.geometry.space import Space
-from texture_dask.views.canvas import INK, grid_or_new, literal
+from texture_dask.views.canvas import INK, SeveralAxes, grid_or_new, literal
 from texture_dask.views.holes import check_samples, spans_decades
 from texture_dask.views.results import AMPLITUDE, DOMAINS, Results, chosen_k, with_volumes
 from texture_dask.views.shading import LOGARITHMIC_UNITS, Scale, spelled
@@ -34,7 +34,7 @@ def hole_tracks(
     logs: Sequence[str] | None = None,
     volumes: Iterable[str | xr.DataArray] = (),
     k: int | None = None,
-    axes: Sequence[Axes] | None = None,
+    axes: SeveralAxes | None = None,
 ) -> list[Axes]:
     """Draw the seismic, the domains, rock codes and curves side by side down one hole.
 

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol
 
 from bokeh import models
 from bokeh.document import Document
@@ -17,6 +17,7 @@ from texture_dask.attributes.measures import MEASURES
 from texture_dask.attributes.options import LOCAL_ATTRIBUTES, MOST_LEVELS
 from texture_dask.domains.options import MOST_DOMAINS
 from texture_dask.errors import InputError
+from texture_dask.files import Json
 from texture_dask.views.address import Address
 from texture_dask.views.domain_list import DomainList
 from texture_dask.views.panels import (
@@ -51,13 +52,13 @@ class Tunable(Protocol):
     methods: Mapping[str, str]
     """What each preset is for."""
 
-    def settings(self, preset: str | None = None) -> dict[str, Any]: ...
+    def settings(self, preset: str | None = None) -> Json: ...
 
     def section(
-        self, changes: Mapping[str, Any], k: int, inline: float | None
+        self, changes: Mapping[str, object], k: int, inline: float | None
     ) -> tuple[Results, list[str]]: ...
 
-    def save(self, changes: Mapping[str, Any], k: int, path: Path) -> str: ...
+    def save(self, changes: Mapping[str, object], k: int, path: Path) -> str: ...
 
 
 class Tuner:
@@ -128,7 +129,7 @@ class Tuner:
                 self._take_method()
             self._announce()
 
-    def _changes(self) -> dict[str, Any]:
+    def _changes(self) -> dict[str, object]:
         steering = self._dip.replace("none", "structure_tensor")
         return {
             "preset": self._method.value,

@@ -1,8 +1,5 @@
 """The `wells` demo: holes are drilled through a domained synthetic survey, and tied to it."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -14,6 +11,7 @@ from texture_dask.formats.csv import write_table
 from texture_dask.formats.meshes import ObjFile
 from texture_dask.jobs.demo_folders import keep_domains_report, show_in_front
 from texture_dask.jobs.folder import RunFolder
+from texture_dask.jobs.workflow_files import Overrides
 from texture_dask.pipeline.demo import domain_synthetic
 from texture_dask.pipeline.runs import Run
 from texture_dask.synthetic.hard_rock import INTRUSION, SAMPLE_METRES, UNIT_NAMES
@@ -31,11 +29,11 @@ _DENSITY = np.array([np.nan, 2.45, 2.75, 2.95])
 _COPPER = np.array([np.nan, 40.0, 90.0, 1500.0])
 
 
-def wells_demo(folder: RunFolder, changes: Mapping[str, Any], site: str | None) -> dict[str, Any]:
+def wells_demo(folder: RunFolder, changes: Overrides, site: str | None) -> dict[str, float]:
     return drill_and_score(*domain_synthetic(folder, {"preset": "published", **changes}, site))
 
 
-def drill_and_score(run: Run, truth: xr.Dataset) -> dict[str, Any]:
+def drill_and_score(run: Run, truth: xr.Dataset) -> dict[str, float]:
     """Write the holes' files in the run's `holes`, tie them as a user would, and score that."""
     k, folder, tables = len(UNIT_NAMES), run.folder / "holes", drill(truth)
     folder.mkdir(exist_ok=True)
@@ -79,9 +77,9 @@ def drill_and_score(run: Run, truth: xr.Dataset) -> dict[str, Any]:
     }
 
 
-def drill(truth: xr.Dataset, seed: int = 0) -> dict[str, pd.DataFrame]:
+def drill(truth: xr.Dataset) -> dict[str, pd.DataFrame]:
     """Return the tables `collars`, `surveys`, `lithology`, `assays` and `logs`."""
-    random = np.random.default_rng(seed)
+    random = np.random.default_rng(0)
     plan = np.stack([truth["cdp_x"], truth["cdp_y"]], axis=-1)
     nearest, units = (
         KDTree(plan.reshape(-1, 2)),

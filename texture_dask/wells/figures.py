@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from texture_dask.geometry.axes import is_line
 from texture_dask.geometry.space import Space
-from texture_dask.views.canvas import FAINT, HALO, INK, MOST_LABELS, literal, open_frame
+from texture_dask.views.canvas import FAINT, HALO, INK, MOST_LABELS, literal, name_point, open_frame
 from texture_dask.views.planes import Plane, as_shown
 from texture_dask.views.results import AMPLITUDE, Results
 from texture_dask.views.scenes import draw_key, render
@@ -201,8 +200,7 @@ def _draw_holes(ax: Axes, plane: Plane, space: Space, samples: pd.DataFrame) -> 
         )
         if len(drawn) <= MOST_LABELS:
             top = (np.asarray(across)[0], np.asarray(upright)[0])
-            style: Any = {"color": INK, "fontsize": "small", "path_effects": HALO}
-            ax.annotate(literal(str(name)), top, (4, -11), textcoords="offset points", **style)
+            name_point(ax, str(name), top, (4, -11))
     return [name for name, *_ in drawn]
 
 

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -162,7 +161,7 @@ class WellsJob(FollowUp[WellTies]):
     shell_units: tuple[float, float]
     stripes: list[str]
 
-    def arguments(self) -> Any:
+    def arguments(self) -> object:
         place = self.space.given, self.corridor.width
         return named([self._files, place, self.shell_units, self.stripes, self.k])
 
@@ -172,11 +171,11 @@ class WellsJob(FollowUp[WellTies]):
         labels = [part for k in run.ks for part in run.parts("domains", k)]
         return labels + [part for name in sampled for part in run.parts(name)]
 
-    def inputs(self) -> Any:
+    def inputs(self) -> object:
         return contents([self._files, self.space.given]), self.source.palette.to_json()
 
     @property
-    def _files(self) -> list[Any]:
+    def _files(self) -> list[object]:
         return [self.holes and vars(self.holes), self.shells]
 
     def work(self, driver: Driver) -> WellTies:

@@ -217,14 +217,14 @@ def read_time_depth(
 
 
 def time_depth_of(
-    file: HoleTable, metres: float, measured: ToMeasured = as_given, roles: str = ANY_DEPTH
+    file: HoleTable, metres: float, measured: ToMeasured = as_given
 ) -> dict[str, np.ndarray]:
-    """As `read_time_depth`, for a table with headings. `roles` orders its kinds of depth."""
+    """As `read_time_depth`, for a table with headings."""
     path, role = file.table.path, file.first_of("time one_way_time")
     said, times = headings.meaning_of(file.table, file.at(role), "time"), file.numbers(role)
     times = without_nulls(times)
     times *= 2 if "one_way_time" in (role, said.quantity) else 1
-    depths, quantity = file.depths(roles, metres)
+    depths, quantity = file.depths(ANY_DEPTH, metres)
     unit = headings.size_of(path, said.unit, MILLISECONDS, 0.0) or None
     found = {}
     for name, rows in file.rows_by_hole(
