@@ -13,10 +13,11 @@ from support.segy import BINS, expected_cube, mapped_headers, write_segy
 from texture_dask.errors import DataWarning, InputError, RunError
 from texture_dask.formats.segy import scan
 from texture_dask.geometry.options import SegyOptions
+from texture_dask.store.fingerprint import fingerprint
 from texture_dask.store.stores import Store
 from texture_dask.survey.convert import convert, sample_counts, write_seismic
 from texture_dask.survey.opening import open_seismic
-from texture_dask.survey.sources import fingerprint, open_source
+from texture_dask.survey.sources import open_source
 
 RAGGED = [b for b in BINS[::-1] if b != (2, 11)]
 

@@ -11,8 +11,8 @@ import texture_dask as td
 from support.browser import eventually, pointed_at, share_of_colour
 from support.drawn_runs import small_run, survey, with_labels
 from texture_dask.views.cuts import ArbitraryLine, HorizonSlice
-from texture_dask.views.interval_report import region_horizons
 from texture_dask.views.planes import Plane
+from texture_dask.views.regions import region_horizons
 from texture_dask.views.report import write_report
 
 SHAPE = (12, 40, 40)

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from texture_dask.wells.holes import Log
-from texture_dask.wells.paths import Path3D
+from texture_dask.wells.holes import Log, Path3D
 
 COLLAR = np.array([500.0, 900.0, 40.0])
 DEPTHS = np.linspace(0, 400, 41)

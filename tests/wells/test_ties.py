@@ -9,8 +9,7 @@ from numpy.testing import assert_allclose
 import texture_dask as td
 from support.drawn_runs import small_run, survey, with_labels
 from texture_dask.geometry.space import Space
-from texture_dask.wells.holes import Hole, Log
-from texture_dask.wells.paths import Path3D
+from texture_dask.wells.holes import Hole, Log, Path3D
 from texture_dask.wells.sampling import Corridor, sample_holes
 from texture_dask.wells.seismograms import seismogram
 

@@ -12,12 +12,13 @@ import xarray as xr
 from texture_dask.errors import DataWarning, check_choice
 from texture_dask.files import Json
 from texture_dask.formats import irap, pictures
-from texture_dask.formats.descriptions import Facts, describe_table, span
+from texture_dask.formats.columns import Facts, describe_table, span
 from texture_dask.formats.point_files import read_point_file
 from texture_dask.formats.text import decode
 from texture_dask.mt import descriptions as mt
 from texture_dask.settings_files import read_settings
-from texture_dask.survey.descriptions import describe_horizon, describe_polygon
+from texture_dask.survey.horizons import describe_horizon
+from texture_dask.survey.polygons import describe_polygon
 from texture_dask.wells import descriptions as wells
 
 _HEAD_BYTES = 2**16

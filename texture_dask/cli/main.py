@@ -14,7 +14,7 @@ from typing import Annotated, Any, TextIO
 import typer
 
 from texture_dask import __version__
-from texture_dask.cli import runs, surveys, view
+from texture_dask.cli import runs, surveys
 from texture_dask.errors import DataWarning, InputError, RunError
 from texture_dask.mapping import commands as mapping
 from texture_dask.mt import command as mt
@@ -52,8 +52,8 @@ for command in (
     teaching.consensus,
     teaching.label,
     teaching.score,
-    view.view,
-    view.preview,
+    runs.view,
+    runs.preview,
 ):
     app.command(command.__name__.strip("_").replace("_", "-"))(command)
 

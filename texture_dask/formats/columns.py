@@ -1,4 +1,4 @@
-"""A table's columns, found by heading and read as text or as numbers."""
+"""A table's columns: found by heading, read as text or numbers, and described for `info`."""
 
 import re
 from collections import Counter
@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from texture_dask.errors import Findings, InputError
+from texture_dask.errors import Findings, InputError, listed
 from texture_dask.formats.units import split_heading
 
 MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "undef", "-"))
@@ -26,6 +26,7 @@ _GROUPED = {
 _NUMBER = re.compile(rf"[-+]?({_PLAIN}|{_GROUPED['.']}|{_GROUPED[',']})", re.ASCII)
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 _OTHER_MARK = {".": ",", ",": "."}
+Facts = dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -189,3 +190,24 @@ def _evident_decimal_mark(cell: str) -> str | None:
     if not marks or re.match(_EITHER, cell):
         return None
     return _OTHER_MARK[marks[0]] if len(marks) > 1 and len(set(marks)) == 1 else marks[-1]
+
+
+def span(values: np.ndarray) -> str:
+    """Return the least and the greatest of the values that are known."""
+    known = values[np.abs(values) < 1e20]
+    if not known.size:
+        return "no values"
+    return " to ".join(dict.fromkeys(f"{end:.10g}" for end in (known.min(), known.max())))
+
+
+def describe_table(table: Table) -> Facts:
+    """Return what was detected, and what each column holds."""
+    facts, numeric = dict(table.found.detected), table.numeric_columns()
+    for column in range(len(table.columns)):
+        if column in numeric:
+            held = span(table.numbers(column, numeric, strict=False))
+        else:
+            held = "text: " + listed([cell for cell in table.codes(column)[1] if cell], 5)
+        heading = f"{table.label(column)}, " if table.headings else ""
+        facts[f"column {column + 1}"] = f"{heading}{held}"
+    return facts

@@ -4,9 +4,11 @@ Every reader of points, holes and logs asks here, so that a heading has one mean
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+
+import numpy as np
 
 from texture_dask.errors import InputError
 from texture_dask.formats.columns import Table
@@ -46,6 +48,27 @@ NAMES = {
     "one_way_time": "owt owtpicked",
 }
 """The usual headings of each role, best first, without case, punctuation or unit."""
+
+RINGS = [
+    f"{name}{number}"
+    for name in ("poly", "polygon", "seg", "segment", "ring", "part", "shape", "object", "f", "")
+    for number in ("id", "no", "number", "index", "name", "")
+    if len(name + number) > 1
+]
+"""Headings of the column that tells a polygon's rings apart."""
+STROKES = ("stroke", "hole")
+"""Headings of the column that groups picks which were made together."""
+DOMAIN_NAMES, RESISTIVITIES = ("domain", "name"), ("resistivity", "rho", "ohm m")
+HORIZON_NAMES = re.compile("horizon|surface|marker|event|layer|formation|^(name|top|unit)$")
+HORIZON_NUMBERS = re.compile("(horizon|surface)(id|no|number)")
+ANNOTATIONS = re.compile(
+    "line|well|hole|comment|remark|note|source|interpreter|user|date|quality|confidence|type|"
+    "survey|flag|status|method"
+)
+"""Headings of text beside a horizon's picks that does not name a horizon."""
+SLOWNESS = re.compile(r"(?i)(dt|dtc|dtco|dtp|dt4p|dtln|ac|sonic|slowness)(\W.*|_.*)?")
+VELOCITY = re.compile(r"(?i)(vp|pvel|vel|velocity|p.?wave.?velocity)(\W.*|_.*)?")
+DENSITY = re.compile(r"(?i)(rho[bz]?|z?den|dens|(bulk.?)?density|sg)(\W.*|_.*)?")
 
 TIMES = ("time", "one_way_time")
 DEPTHS = ("depth", "subsea", "elevation", "tvd")
@@ -162,6 +185,11 @@ def map_unit(table: Table, column: int) -> str:
     return table.unit(column) or _remarks(table).get("map", "")
 
 
+def first_of(table: Table, *roles: str) -> int | None:
+    """Return the column of the first of these roles that the table has."""
+    return next((at for role in roles if (at := find(table, role)) is not None), None)
+
+
 def meaning_of(table: Table, column: int, ours: str = "depth") -> Meaning:
     """Read a column of times, depths or elevations. Its heading outranks the remarks.
 
@@ -194,6 +222,19 @@ def size_of(path: Path, unit: str, sizes: Mapping[str, float], default: float) -
         )
     size = sizes.get(unit, default)
     return default if abs(size - default) < 1e-5 * default else size
+
+
+def length_unit(table: Table, column: int, on_map: bool) -> str:
+    """Return the stated unit of a column of map coordinates, or else of depths or elevations."""
+    return map_unit(table, column) if on_map else meaning_of(table, column).unit
+
+
+def metres_of(
+    table: Table, column: int, default: float, beside: Iterable[int] = (), on_map: bool = False
+) -> np.ndarray:
+    """Return a column of lengths in metres. `default` is their unit's size if none is stated."""
+    unit = length_unit(table, column, on_map)
+    return table.numbers(column, beside) * size_of(table.path, unit, METRES, default)
 
 
 def is_from_petrel(table: Table) -> bool:

@@ -95,6 +95,12 @@ def read_tile(volume: xr.DataArray, tile: tuple[slice, slice]) -> np.ndarray:
     return as_cube(volume.isel(dict(zip(dims, tile[-len(dims) :], strict=True))))
 
 
+def values_at(volume: xr.Variable, indices: np.ndarray) -> np.ndarray:
+    """Return the values at rows of leading indices, reading only the box that holds them."""
+    low, high = indices.min(axis=0), indices.max(axis=0)
+    return volume[tuple(map(slice, low, high + 1))].values[tuple((indices - low).T)]
+
+
 def on_grid_of(cube: Any, template: Labelled, **leading: ArrayLike) -> xr.DataArray:
     """Undo `as_cube`: give values the dimensions and coordinates of `template`.
 

@@ -29,7 +29,7 @@ from texture_dask.parallel.tasks import Progress
 from texture_dask.pipeline.depth import space_of
 from texture_dask.pipeline.followups import FollowUp, RunLike, as_run, contents, named
 from texture_dask.survey.velocities import Velocity
-from texture_dask.views.results import chosen_k
+from texture_dask.views.results import chosen_domains, chosen_k
 
 ALL = "all"
 
@@ -154,12 +154,7 @@ class BodiesJob(FollowUp[pd.DataFrame]):
 
     @property
     def _numbers(self) -> list[int]:
-        palette = self.source.palette
-        return (
-            sorted(set(palette.merged(self.k)))
-            if self._is_all
-            else [palette.number_of(self.domain, self.k)]
-        )
+        return chosen_domains(self.source, self.k, () if self._is_all else self.domain)
 
     @property
     def _is_mapped(self) -> bool:

@@ -18,7 +18,7 @@ from texture_dask.survey.export import check_target
 from texture_dask.survey.velocities import Velocity
 from texture_dask.views.canvas import literal
 from texture_dask.views.planes import Plane
-from texture_dask.views.results import chosen_k
+from texture_dask.views.results import chosen_domains, chosen_k
 
 FORMATS = (".png", ".pdf", ".svg")
 
@@ -111,10 +111,9 @@ def figure(
             job = MapsJob(run, None, None, top, base, k, names, 0, [], domain, velocity)
             drawn = _map(job, map, holes, width / _MM_PER_INCH)
         else:
-            chosen = [domain] if isinstance(domain, str | int) else domain
-            numbers = {run.palette.number_of(one, k) for one in chosen} or run.palette.merged(k)
+            numbers = chosen_domains(run, k, domain)
             plane, space = Plane.at(run, position), space_of(run, velocity, k, datum, numbered=True)
-            drawing = Drawing(plane, space, k, sorted(set(numbers)), style, width / _MM_PER_INCH)
+            drawing = Drawing(plane, space, k, numbers, style, width / _MM_PER_INCH)
             folder = run.folder if holes else None
             drawn = (
                 drawing.slice(folder)

@@ -23,7 +23,7 @@ from texture_dask.pipeline.followups import FollowUp, RunLike, as_run, contents,
 from texture_dask.survey.horizons import horizon_at_traces
 from texture_dask.survey.velocities import Velocity
 from texture_dask.views.maps import Atlas
-from texture_dask.views.results import AMPLITUDE, CLASSES, DOMAINS, chosen_k
+from texture_dask.views.results import AMPLITUDE, CLASSES, DOMAINS, chosen_domains, chosen_k
 from texture_dask.wells.landmarks import well_places
 
 Horizon = str | os.PathLike[str] | float
@@ -111,16 +111,9 @@ class MapsJob(FollowUp[xr.Dataset]):
     def arguments(self) -> object:
         horizons = named([_as_horizon(self.top), _as_horizon(self.base)])
         merged = self.source.palette.merged(self.k)
-        shown = self.attributes, self.slices, sorted(set(self.formats)), self._domains
+        domains = chosen_domains(self.source, self.k, self.domain)
+        shown = self.attributes, self.slices, sorted(set(self.formats)), domains
         return horizons, merged, *shown, named(as_given(self.velocity, None))
-
-    @property
-    def _domains(self) -> list[int]:
-        palette, given = self.source.palette, self.domain
-        chosen = [given] if isinstance(given, str | int) else given
-        return sorted(
-            {palette.number_of(one, self.k) for one in chosen} or set(palette.merged(self.k))
-        )
 
     def parts(self) -> list[str]:
         return [p for name in (DOMAINS, *self.attributes) for p in self.source.parts(name, self.k)]
@@ -153,7 +146,7 @@ class MapsJob(FollowUp[xr.Dataset]):
     def atlas(self, progress: Progress | None) -> Atlas:
         """Work out the maps, after `check`."""
         run, between = self.source, (self._top, self._base)
-        numbers = sorted(set(run.palette.merged(self.k)))
+        numbers = chosen_domains(run, self.k)
         fractions = np.linspace(0, 1, int(self.slices) + 2).tolist()
         mapped = run.volume(DOMAINS, self.k), numbers, self._volumes
         found = interval_maps(*mapped, *between, fractions, progress, self._velocities)
@@ -164,7 +157,7 @@ class MapsJob(FollowUp[xr.Dataset]):
             )
         if "domain" in found.dims:
             found.coords["name"] = ("domain", [run.palette.names[self.k][n - 1] for n in numbers])
-            found = found.sel(domain=self._domains)
+            found = found.sel(domain=chosen_domains(run, self.k, self.domain))
         noun = "class" if getattr(run, "kind", None) == CLASSES else "domain"
         wells = well_places(run.folder, ("x", "y"))
         return Atlas(found, run.palette, self.k, noun, wells)

@@ -20,10 +20,10 @@ from texture_dask.geometry.space import Space
 from texture_dask.geometry.velocities import sample_edges
 from texture_dask.survey.depth_conversion import resampled
 from texture_dask.views.canvas import HALO, MOST_LABELS, literal, mark_wells, name_point
+from texture_dask.views.holes import rock_colours
 from texture_dask.views.planes import MOST_PIXELS, Plane
 from texture_dask.views.results import AMPLITUDE, DOMAINS
 from texture_dask.views.shading import Scale
-from texture_dask.views.tracks import rock_colours
 from texture_dask.wells.figures import name_tops
 from texture_dask.wells.landmarks import tied_holes, well_places
 

@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import ndimage
 
 from texture_dask.errors import InputError, warn
-from texture_dask.geometry.axes import is_line
+from texture_dask.geometry.axes import is_line, values_at
 from texture_dask.geometry.space import Space
 from texture_dask.mt.meshes import Frame, Mesh
 from texture_dask.parallel.blocks import INNER_TRACES
@@ -136,9 +136,7 @@ def _count(
     labels: xr.Variable, overlaps: np.ndarray, k: int, voters: tuple[np.ndarray, np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
     traces, columns = voters
-    traces = traces[:, 3 - labels.ndim :]
-    first, last = traces.min(axis=0), traces.max(axis=0)
-    tile = labels[tuple(map(slice, first, last + 1))].values[tuple((traces - first).T)]
+    tile = values_at(labels, traces[:, 3 - labels.ndim :])
     distinct, column = np.unique(columns, return_inverse=True)
     counts = np.zeros((len(distinct), overlaps.shape[1], k), np.int64)
     for n in range(k):

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from texture_dask.errors import listed
-from texture_dask.formats.descriptions import Facts, span
+from texture_dask.formats.columns import Facts, span
 from texture_dask.formats.text import read_text
 from texture_dask.mt.edi import read_edi
 from texture_dask.mt.modem_data import read_data

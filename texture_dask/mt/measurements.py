@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from texture_dask.errors import InputError, suggest
+from texture_dask.errors import InputError, check_choice, suggest
+from texture_dask.formats.headings import DOMAIN_NAMES, RESISTIVITIES
 from texture_dask.formats.tables import read_headed_table
 from texture_dask.geometry.space import Space
 from texture_dask.jobs.logs import collecting_warnings, give_warnings
@@ -18,7 +19,6 @@ from texture_dask.wells.holes import Hole, Log
 from texture_dask.wells.loading import HoleFiles, load_holes, metres_in
 from texture_dask.wells.sampling import Corridor, sample_holes
 
-_HEADINGS = (("domain", "name"), ("resistivity", "rho", "ohm m"))
 _LOG = "ln resistivity"
 _STEPS = 400
 SETTING_FOR_FLAG = {
@@ -64,10 +64,11 @@ def _advising_settings() -> Iterator[None]:
 
 def table_values(path: Path, names: tuple[str, ...]) -> dict[int, float]:
     """Return ln(ohm m) by domain, from a table that gives each domain's number or name."""
-    table = read_headed_table(path, lambda t: all(t.find(h) is not None for h in _HEADINGS))
+    wanted = DOMAIN_NAMES, RESISTIVITIES
+    table = read_headed_table(path, lambda top: None not in map(top.find, wanted))
     if table is None:
         raise InputError(f"{path} needs the headings domain and resistivity. Add them.")
-    domains, values = (table.find(headings) or 0 for headings in _HEADINGS)
+    domains, values = (table.find(headings) or 0 for headings in wanted)
     numbers = {name.lower(): names.index(name) + 1 for name in names}
     numbers |= {str(n): numbers[name.lower()] for n, name in enumerate(names, 1)}
     found = {}
@@ -98,8 +99,8 @@ def resistivity_holes(options: HoleOptions, units: tuple[float, float]) -> dict[
     )
     with _advising_settings():
         holes = load_holes(given)
-    if options.show and options.show not in holes:
-        raise InputError(f"There is no hole '{options.show}'. {suggest(options.show, holes)}")
+    if options.show:
+        check_choice("hole", options.show, holes)
     for name, hole in holes.items():
         kept = [_logarithm(log, options) for log in hole.logs.values() if options.log]
         known = {_LOG: kept[0]} if kept and len(kept[0].values) else {}

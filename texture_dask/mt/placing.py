@@ -6,11 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from pyproj import Transformer
 
 from texture_dask.errors import InputError, listed, warn, warn_about
 from texture_dask.formats import headings
 from texture_dask.formats.tables import read_headed_table
-from texture_dask.formats.units import METRES
+from texture_dask.geometry.systems import known_system
 from texture_dask.mt.edi import read_edi
 from texture_dask.mt.meshes import Frame
 from texture_dask.mt.modem_data import read_data
@@ -190,15 +191,9 @@ def _modem_frame(
 
 def _projected(degrees: np.ndarray, crs: str) -> tuple[np.ndarray, float]:
     """Return eastings and northings in metres, and the grid azimuth of true north."""
-    import pyproj
-
-    try:
-        system = pyproj.CRS.from_user_input(crs)
-    except pyproj.exceptions.CRSError:
-        system = None
-    if system is None or not system.is_projected:
+    if (system := known_system(crs)) is None or not system.is_projected:
         raise InputError(f"'{crs}' is not a map projection. Set data.crs, such as EPSG:28354.")
-    project = pyproj.Transformer.from_crs("EPSG:4326", system, always_xy=True).transform
+    project = Transformer.from_crs("EPSG:4326", system, always_xy=True).transform
     here, ahead = (np.array(project(degrees[:, 1], degrees[:, 0] + step)).T for step in (0, 1e-4))
     if not np.isfinite(here).all():
         raise InputError(f"The stations lie outside {crs}. Check data.crs.")
@@ -222,9 +217,7 @@ def _read_positions(
     used = [column for column in columns if column is not None]
     for axis, column in enumerate(columns):
         if column is not None:
-            stated = headings.meaning_of(table, column).unit
-            unit = stated if axis == 2 else headings.map_unit(table, column)
-            metres = headings.size_of(path, unit, METRES, units[axis // 2])
-            places[:, axis] = table.numbers(column, used)[rows] * metres
+            metres = headings.metres_of(table, column, units[axis // 2], used, on_map=axis < 2)
+            places[:, axis] = metres[rows]
     if blank := [one for one, place in zip(names, places, strict=True) if np.isnan(place).any()]:
         raise InputError(f"{path} leaves a coordinate of {listed(blank)} blank. Fill it in.")

@@ -1,7 +1,6 @@
 """A horizon's time or depth at every trace."""
 
 import os
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,24 +9,19 @@ import pandas as pd
 import xarray as xr
 
 from texture_dask.errors import Findings, InputError, listed, warn
-from texture_dask.formats.columns import is_null
-from texture_dask.formats.headings import find
+from texture_dask.formats import headings
+from texture_dask.formats.columns import Facts, is_null, span
 from texture_dask.formats.point_files import read_point_file
 from texture_dask.formats.units import split_heading
-from texture_dask.geometry.axes import cube_shape, is_line
+from texture_dask.geometry.axes import cube_shape, is_line, vertical_dim
 from texture_dask.geometry.frames import georeference, sample_interval
-from texture_dask.geometry.places import full_extent, trace_places
+from texture_dask.geometry.places import SYSTEMS, full_extent, trace_places
 from texture_dask.geometry.surfaces import along_line, nearest_traces, over_area
 from texture_dask.store.fingerprint import fingerprint
 from texture_dask.survey.point_levels import on_vertical_axis, z_column
 from texture_dask.survey.points import Points, lines_of
 
 _REMEMBERED_BYTES = 10**7
-_NAMES_HORIZONS = re.compile("horizon|surface|marker|event|layer|formation|^(name|top|unit)$")
-_NAMES_OTHERS = re.compile(
-    "line|well|hole|comment|remark|note|source|interpreter|user|date|quality|confidence|type|"
-    "survey|flag|status|method"
-)
 
 
 @dataclass(frozen=True)
@@ -145,13 +139,14 @@ def _refuse_several_names(points: Points, kept: np.ndarray) -> None:
     table = points.table
     for column in range(len(table.columns)):
         name = split_heading(table.headings[column])[0] if table.headings else ""
-        if column in points.numeric and not re.fullmatch(r"(horizon|surface)(id|no|number)", name):
+        if column in points.numeric and not headings.HORIZON_NUMBERS.fullmatch(name):
             continue
         codes, names = table.codes(column)
         codes = codes[kept]
         names = [names[code] for code in pd.unique(codes) if names[code]]
-        one_each = len(names) == len(codes) and (len(names) > 8 or not _NAMES_HORIZONS.search(name))
-        if len(names) < 2 or _NAMES_OTHERS.search(name) or one_each:
+        is_headed = headings.HORIZON_NAMES.search(name)
+        one_each = len(names) == len(codes) and (len(names) > 8 or not is_headed)
+        if len(names) < 2 or headings.ANNOTATIONS.search(name) or one_each:
             continue
         lines = points.lines if column == points.line_column else None
         if lines is not None and len(names) == len(np.unique(lines[kept])):
@@ -176,7 +171,8 @@ def _refuse_several_values(
     first, second = order[same], order[same + 1]
     clash = (places[first] == places[second]).all(axis=1)
     clash &= np.abs(z[first] - z[second]) > (sample_interval(points.survey) or 0)
-    column = find(points.table, "line") if points.line_column is None else points.line_column
+    column = points.line_column
+    column = headings.find(points.table, "line") if column is None else column
     if column is not None:
         lines = points.table.codes(column)[0][kept]
         clash &= lines[first] == lines[second]
@@ -187,3 +183,13 @@ def _refuse_several_values(
             f"lines {one} and {other}. Keep one at each place; if it holds several horizons, "
             "export each to a file of its own."
         )
+
+
+def describe_horizon(path: Path, survey: xr.Dataset) -> Facts:
+    picks = read_horizon(path, survey)
+    covered = np.isfinite(picks_at_traces(picks, survey))
+    return picks.found.detected | {
+        SYSTEMS[picks.system]: "; ".join(map(span, picks.places.T)),
+        vertical_dim(survey): f"{span(picks.z)} {georeference(survey)['vertical_units']}",
+        "traces covered": f"{covered.sum():,} of {covered.size:,}",
+    }

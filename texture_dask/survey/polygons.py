@@ -7,22 +7,16 @@ import numpy as np
 import xarray as xr
 
 from texture_dask.errors import Findings, InputError
-from texture_dask.formats.columns import is_null
-from texture_dask.formats.headings import quantity_of
+from texture_dask.formats import headings
+from texture_dask.formats.columns import Facts, is_null, span
 from texture_dask.formats.point_files import read_point_file
 from texture_dask.geometry.axes import cube_shape
 from texture_dask.geometry.outlines import closed_rings, inside_rings, joins_cross
-from texture_dask.geometry.places import trace_places
+from texture_dask.geometry.places import SYSTEMS, trace_places
 from texture_dask.survey.points import Points
 
 MOST_CORNERS = 200_000
 
-_RING_HEADINGS = [
-    f"{name}{number}"
-    for name in ("poly", "polygon", "seg", "segment", "ring", "part", "shape", "object", "f", "")
-    for number in ("id", "no", "number", "index", "name", "")
-    if len(name + number) > 1
-]
 _RMS_SEPARATOR = 999.0
 
 
@@ -82,8 +76,10 @@ def _separators(points: Points) -> np.ndarray:
 def _ring_labels(points: Points, corners: np.ndarray) -> np.ndarray | None:
     """Return each corner's ring, from a column that is headed so, or else that behaves so."""
     table = points.table
-    named = {table.find([heading]) for heading in _RING_HEADINGS}
-    heights = {c for c, heading in enumerate(table.headings) if quantity_of(heading)} - named
+    named = {table.find([heading]) for heading in headings.RINGS}
+    heights = {
+        c for c, heading in enumerate(table.headings) if headings.quantity_of(heading)
+    } - named
     others = [c for c in range(len(table.columns)) if c not in points.placing | heights]
     labels, stated = None, False
     for column in sorted(others, key=lambda column: column not in named):
@@ -124,3 +120,12 @@ def _between_blank_lines(points: Points, places: np.ndarray, lines: np.ndarray) 
         "its first corner."
     )
     return parts if apart else [places]
+
+
+def describe_polygon(path: Path, survey: xr.Dataset) -> Facts:
+    polygon = read_polygon(path, survey)
+    inside = polygon.holds(survey)
+    return polygon.found.detected | {
+        SYSTEMS[polygon.system]: "; ".join(map(span, np.concatenate(polygon.rings).T)),
+        "traces inside": f"{inside.sum():,} of {inside.size:,}",
+    }

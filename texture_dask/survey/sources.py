@@ -24,12 +24,10 @@ from texture_dask.geometry.options import Region, SegyOptions
 from texture_dask.geometry.tiles import pick_bins, tiles_of
 from texture_dask.geometry.traces import TraceReader, Traces, blank_outside
 from texture_dask.parallel.tasks import Progress
-from texture_dask.store.fingerprint import Paths, existing_paths, fingerprint
+from texture_dask.store.fingerprint import Paths, existing_paths
 from texture_dask.store.stores import is_store
 from texture_dask.survey.lines import join_lines
 from texture_dask.survey.regions import bounding_box, with_full_extent
-
-__all__ = ["Source", "fingerprint", "open_source"]
 
 _PEEKED_PATCHES = 64
 _PATCH_TRACES = 4

@@ -16,7 +16,7 @@ from texture_dask.formats.columns import Table, is_number
 from texture_dask.formats.tables import read_headed_table, read_table
 from texture_dask.formats.text import decode
 from texture_dask.formats.time_depth import checked_time_depth, falls_with_time, without_nulls
-from texture_dask.formats.units import METRES, MILLISECONDS
+from texture_dask.formats.units import MILLISECONDS
 from texture_dask.geometry.axes import cube_shape, frame_of, survey_dims
 from texture_dask.geometry.frames import georeference
 from texture_dask.geometry.grids import METRES_PER_UNIT
@@ -143,7 +143,7 @@ def _read_checkshots(path: Path, frame: xr.Dataset, metres: float, datum: float)
             "or headed TVDSS and TWT."
         )
     said, timed = headings.meaning_of(table, down), headings.meaning_of(table, later, "time")
-    depths = table.numbers(down, [later]) * headings.size_of(path, said.unit, METRES, metres)
+    depths = headings.metres_of(table, down, metres, [later])
     times = without_nulls(table.numbers(later, [down])) * (1 + (timed.quantity == "one_way_time"))
     wells = headings.find(table, "hole")
     codes, names = (np.zeros(len(times), int), [""]) if wells is None else table.codes(wells)
@@ -178,11 +178,7 @@ def _read_checkshots(path: Path, frame: xr.Dataset, metres: float, datum: float)
         raise InputError(
             f"{path} has several wells, and they or the survey lack x and y. Give one."
         )
-    x, y = (
-        table.numbers(at) * headings.size_of(path, headings.map_unit(table, at), METRES, metres)
-        for at in places
-        if at is not None
-    )
+    x, y = (headings.metres_of(table, at, metres, on_map=True) for at in places if at is not None)
     return BetweenWells(
         edges,
         np.array([curve.depths_at(edges) for curve in curves]),
@@ -192,8 +188,6 @@ def _read_checkshots(path: Path, frame: xr.Dataset, metres: float, datum: float)
 
 
 def _columns(table: Table) -> tuple[int | None, int | None]:
-    def first(*roles: str) -> int | None:
-        return next((at for r in roles if (at := headings.find(table, r)) is not None), None)
-
-    down, later = first("subsea", "elevation", "z", "tvd", "depth"), first(*headings.TIMES)
+    down = headings.first_of(table, "subsea", "elevation", "z", "tvd", "depth")
+    later = headings.first_of(table, *headings.TIMES)
     return down, None if later == down else later

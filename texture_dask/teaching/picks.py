@@ -125,7 +125,7 @@ def read_picks(given: PicksLike, frame: xr.Dataset, column: str | None = None) -
     if path.suffix.lower() == ".npz":
         return _from_sections(read_labels(path, frame))
     names, voxels, table = read_points(path, frame, column)
-    at = table.find(["stroke", "hole"])
+    at = table.find(headings.STROKES)
     return Picks.named(names, voxels, None if at is None else table.texts(at))
 
 
@@ -207,8 +207,7 @@ def read_points(
         return table.find([column]) if column else headings.find(table, "class")
 
     def is_headed(table: Table) -> bool:
-        places = (headings.find(table, role) for role in ("crossline", "cdp", "x"))
-        return classes(table) is not None and any(at is not None for at in places)
+        return None not in (classes(table), headings.first_of(table, "crossline", "cdp", "x"))
 
     table = read_headed_table(path, is_headed) or read_table(path)
     if (label := classes(table)) is None:
@@ -226,7 +225,7 @@ def read_points(
     z[known] = on_vertical_axis(points, at, z[known])
     samples = _indices(table, z, frame[vertical_dim(frame)])
     voxels = np.column_stack([*np.divmod(traces, cube_shape(frame)[1]), samples])
-    if table.find(["stroke", "hole"]) is None:
+    if table.find(headings.STROKES) is None:
         _refuse_two_classes(table, names, voxels)
     return names, voxels, table
 

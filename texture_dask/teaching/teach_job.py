@@ -28,7 +28,6 @@ from texture_dask.pipeline.staleness import result_folders
 from texture_dask.store.fingerprint import existing_paths
 from texture_dask.survey.velocities import Velocity
 from texture_dask.teaching.cells import POSITION, CellFeatures
-from texture_dask.teaching.class_report import write_class_report
 from texture_dask.teaching.forest import ForestClassifier, calibrated, in_order
 from texture_dask.teaching.lessons import Lesson
 from texture_dask.teaching.picks import (
@@ -39,6 +38,7 @@ from texture_dask.teaching.picks import (
     read_picks,
 )
 from texture_dask.teaching.relabelling import Relabelling, Voted
+from texture_dask.teaching.reports import write_class_report
 from texture_dask.teaching.strokes import STROKES, Strokes
 from texture_dask.teaching.tutor import Tutor
 from texture_dask.views.palette import nth_colour

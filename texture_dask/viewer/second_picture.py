@@ -13,9 +13,9 @@ from texture_dask.geometry.axes import frame_of, is_line, survey_dims
 from texture_dask.survey.horizons import horizon_at_traces
 from texture_dask.viewer.page import Tab
 from texture_dask.views.cuts import ArbitraryLine, HorizonSlice
-from texture_dask.views.interval_report import region_horizons
 from texture_dask.views.panels import faults_shown, say, when_changed
 from texture_dask.views.planes import Plane, index_of, units_of
+from texture_dask.views.regions import region_horizons
 from texture_dask.views.results import AMPLITUDE, Results
 from texture_dask.views.section_panel import Display, SectionPanel
 

@@ -11,7 +11,7 @@ import xarray as xr
 
 from texture_dask.attributes.analytic import cosine_of_phase_of
 from texture_dask.domains.intervals import along_surface, period_of
-from texture_dask.geometry.axes import survey_dims, vertical_dim
+from texture_dask.geometry.axes import survey_dims, values_at, vertical_dim
 from texture_dask.geometry.frames import sample_interval
 from texture_dask.geometry.grids import bin_steps
 from texture_dask.store.layout import lazily_indexed
@@ -116,8 +116,5 @@ class _AlongTraces:
         wanted = np.arange(len(self._traces))[key[0]]
         numbers, parts = np.atleast_1d(wanted), []
         for near in np.split(numbers, np.flatnonzero(np.diff(numbers // _TRACES_AT_ONCE)) + 1):
-            traces = self._traces[near]
-            low, high = traces.min(axis=0), traces.max(axis=0) + 1
-            box = self._cube[low[0] : high[0], low[1] : high[1], key[1]].values
-            parts.append(box[tuple((traces - low).T)])
+            parts.append(values_at(self._cube[:, :, key[1]], self._traces[near]))
         return np.concatenate(parts) if np.ndim(wanted) else parts[0][0]

@@ -2,10 +2,10 @@
 
 from texture_dask.views.diagrams import cross_plot, dot_matrix, indices, reference_diagram, splits
 from texture_dask.views.directions import direction_map, rose
+from texture_dask.views.holes import hole_tracks
 from texture_dask.views.results import from_arrays
 from texture_dask.views.scenes import render
 from texture_dask.views.sections import section, side_by_side, survey_map
-from texture_dask.views.tracks import hole_tracks
 
 __all__ = [
     "cross_plot",

@@ -1,4 +1,4 @@
-"""The horizons and the outline that limit a run, drawn as they were read."""
+"""Figures of a run's region: its horizons and outline, and maps of the interval between them."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,16 +9,31 @@ from matplotlib.axes import Axes
 from matplotlib.collections import Collection
 from matplotlib.figure import Figure
 
-from texture_dask.geometry.axes import is_line, lateral_dims, vertical_dim
-from texture_dask.geometry.frames import georeference
+from texture_dask.domains.intervals import interval_maps
+from texture_dask.files import File
+from texture_dask.geometry.axes import frame_of, is_line, lateral_dims, vertical_dim
+from texture_dask.geometry.frames import georeference, sample_interval
 from texture_dask.geometry.places import full_extent, trace_places
-from texture_dask.survey.horizons import picks_at_traces, read_horizon
+from texture_dask.survey.horizons import horizon_at_traces, picks_at_traces, read_horizon
 from texture_dask.survey.polygons import read_polygon
 from texture_dask.views.canvas import literal
+from texture_dask.views.cuts import HorizonSlice
+from texture_dask.views.maps import Atlas
+from texture_dask.views.pages import Page, Picture
+from texture_dask.views.planes import Plane, Window
+from texture_dask.views.results import AMPLITUDE, DOMAINS, Results, chosen_domains
 
 _MOST_TRACES_ALONG = 300
 _MOST_MARKED_PICKS = 2000
 _AXIS_NAMES = {"numbers": ["Inline", "Crossline"], "map": ["Easting", "Northing"]}
+_FRACTIONS = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
+_MOST_DOMAINS = 12
+_SHOWN = {
+    "dominant": "Dominant domain",
+    "thickness": "Thicknesses",
+    "share": "Shares",
+    "slice-domains": "Proportional slices",
+}
 
 
 def region_figure(files: Mapping[str, Path], survey: xr.Dataset) -> tuple[Figure, dict[str, str]]:
@@ -75,3 +90,40 @@ def _on_axes(ax: Axes, system: str, places: np.ndarray) -> np.ndarray:
     across, up = _AXIS_NAMES[system][order]
     ax.set(xlabel=across, ylabel=up, aspect="equal" if system == "map" else "auto")
     return places.T[order]
+
+
+def region_horizons(run: Results, files: Mapping[str, File]) -> dict[str, np.ndarray]:
+    """Return the top and the base, as far as a region has them, at the run's traces."""
+    frame = frame_of(run.volume(AMPLITUDE))
+    return {n: horizon_at_traces(Path(files[n]), frame) for n in ("top", "base") if files.get(n)}
+
+
+def following(flat: Plane, horizons: Mapping[str, np.ndarray]) -> HorizonSlice:
+    """Return what stands in for a flat slice: the one between two horizons, or along the one."""
+    caption = (
+        "Halfway from top to base" if len(horizons) > 1 else f"Along the {next(iter(horizons))}"
+    )
+    levels = np.mean(list(horizons.values()), axis=0)
+    return HorizonSlice.of(
+        flat.run, levels, caption, window=flat.window, most_pixels=flat.most_pixels
+    )
+
+
+def map_pictures(
+    page: Page, run: Results, k: int, horizons: Mapping[str, np.ndarray], window: Window
+) -> dict[str, Picture]:
+    """Draw the interval's maps by title. The survey's end stands in for a missing horizon."""
+    labels = run.volume(DOMAINS, k).isel(window)
+    levels, half = labels[vertical_dim(labels)].values, (sample_interval(labels) or 1.0) / 2
+    traces = tuple(window[str(dim)] for dim in labels.dims[:2])
+    top, base = (
+        horizons[name][traces] if name in horizons else np.full(labels.shape[:2], end)
+        for name, end in (("top", levels[0] - half), ("base", levels[-1] + half))
+    )
+    maps = interval_maps(labels, chosen_domains(run, k), {}, top, base, _FRACTIONS)
+    atlas = Atlas(maps, run.palette, k)
+    return {
+        title: page.picture(atlas.figure(sheets), title, photo=True, keep_as=f"map-{name}")
+        for name, title in _SHOWN.items()
+        if len(sheets := atlas.groups[name]) <= _MOST_DOMAINS
+    }

@@ -22,10 +22,9 @@ from texture_dask.views import diagrams, words
 from texture_dask.views.backdrop import NO_IMAGE, Backdrop
 from texture_dask.views.camera import Face, Faces, as_picture
 from texture_dask.views.canvas import literal
-from texture_dask.views.interval_report import following, map_pictures, region_horizons
 from texture_dask.views.pages import Page, Picture, fill
 from texture_dask.views.planes import Plane, Window, central_window, crossing_planes, units_of
-from texture_dask.views.regions import region_figure
+from texture_dask.views.regions import following, map_pictures, region_figure, region_horizons
 from texture_dask.views.results import AMPLITUDE, CLASSES, DOMAINS, FinishedRun, Results, chosen_k
 from texture_dask.views.scenes import Scene, draw_key
 from texture_dask.views.sections import contacts_image, domains_image, draw_map, has_map, map_size

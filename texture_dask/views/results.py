@@ -1,6 +1,6 @@
 """What the views need of a run, and the same made from plain arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -181,3 +181,9 @@ def chosen_k(run: Results, k: int | None = None) -> int:
             "to domains.k and storage.labels, and run again."
         )
     return int(k)
+
+
+def chosen_domains(run: Results, k: int, given: int | str | Sequence[int | str] = ()) -> list[int]:
+    """Return the numbers of the domains with these numbers or names; by default, of all."""
+    several = [given] if isinstance(given, str | int) else given
+    return sorted({run.palette.number_of(one, k) for one in several} or set(run.palette.merged(k)))

@@ -15,9 +15,9 @@ from texture_dask.jobs.workflow_files import Overrides
 from texture_dask.pipeline.demo import domain_synthetic
 from texture_dask.pipeline.runs import Run
 from texture_dask.synthetic.hard_rock import INTRUSION, SAMPLE_METRES, UNIT_NAMES
+from texture_dask.wells.holes import Path3D
 from texture_dask.wells.job import KIND, tie_wells
 from texture_dask.wells.las import las_text
-from texture_dask.wells.paths import Path3D
 from texture_dask.wells.summaries import domain_column
 
 DATUM = 350.0

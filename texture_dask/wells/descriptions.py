@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from texture_dask.errors import listed
-from texture_dask.formats.descriptions import Facts, describe_table, span
+from texture_dask.formats.columns import Facts, describe_table, span
 from texture_dask.formats.tables import read_table
 from texture_dask.formats.text import read_text
 from texture_dask.wells import tables, tracks

@@ -14,11 +14,11 @@ from numpy.typing import ArrayLike
 from texture_dask.geometry.axes import is_line
 from texture_dask.geometry.space import Space
 from texture_dask.views.canvas import FAINT, HALO, INK, MOST_LABELS, literal, name_point, open_frame
+from texture_dask.views.holes import draw_stripes, rock_colours
 from texture_dask.views.planes import Plane, as_shown
 from texture_dask.views.results import AMPLITUDE, Results
 from texture_dask.views.scenes import draw_key, render
 from texture_dask.views.sections import section
-from texture_dask.views.tracks import draw_stripes, rock_colours
 from texture_dask.wells.sampling import Samples
 from texture_dask.wells.shells import Shell
 from texture_dask.wells.summaries import domain_column

@@ -94,8 +94,7 @@ class HoleTable:
     def lengths(self, role: str, metres: float) -> np.ndarray:
         """Return a column in metres. A unit that the file states overrules the given one."""
         table, column = self.table, self.at(role)
-        stated = headings.meaning_of(table, column).unit
-        stated = headings.map_unit(table, column) if role in ("x", "y") else stated
+        stated = headings.length_unit(table, column, role in ("x", "y"))
         scale = headings.size_of(table.path, stated, METRES, metres)
         values = self.numbers(role) * scale
         unit = next((unit for unit, size in METRES.items() if size == scale), "")

@@ -13,9 +13,8 @@ from texture_dask.formats.headings import DEPTHS
 from texture_dask.formats.units import FOOT, log_unit, metres_per
 from texture_dask.wells import tables
 from texture_dask.wells.hole_tables import HoleTable
-from texture_dask.wells.holes import Hole, Log, ToMeasured, as_given
+from texture_dask.wells.holes import Hole, Log, Path3D, ToMeasured, as_given
 from texture_dask.wells.las import read_las
-from texture_dask.wells.paths import Path3D
 from texture_dask.wells.tracks import read_tracks
 
 MOST_CODES = 100

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from texture_dask.errors import InputError, listed, warn_about
-from texture_dask.geometry.axes import is_line, survey_dims
+from texture_dask.geometry.axes import is_line, survey_dims, values_at
 from texture_dask.geometry.space import Space
 from texture_dask.parallel.blocks import INNER_TRACES
 from texture_dask.wells.holes import Hole
@@ -232,10 +232,7 @@ def read_voxels(volumes: Mapping[str, xr.DataArray], voxels: np.ndarray) -> dict
     found = {name: np.zeros(len(voxels), volume.dtype) for name, volume in volumes.items()}
     tiles = pd.DataFrame(voxels[:, :2] // _TILE_TRACES).groupby([0, 1]).indices
     for name, volume in volumes.items():
+        cube = volume.variable.transpose(*survey_dims(volume))
         for rows in tiles.values():
-            own = voxels[rows, int(is_line(volume)) :]
-            box = map(slice, own.min(axis=0), own.max(axis=0) + 1)
-            dims = survey_dims(volume)
-            values = volume.variable.isel(dict(zip(dims, box, strict=True))).transpose(*dims).values
-            found[name][rows] = values[tuple((own - own.min(axis=0)).T)]
+            found[name][rows] = values_at(cube, voxels[rows, -cube.ndim :])
     return found

@@ -1,11 +1,11 @@
 """A synthetic seismogram from a hole's sonic and density, and the bulk shift at which it fits."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from texture_dask.formats.headings import DENSITY, SLOWNESS, VELOCITY
 from texture_dask.formats.units import log_unit
 from texture_dask.wells.holes import Hole, Log
 
@@ -15,9 +15,6 @@ MOST_SHIFT = 12
 _FINE = 4
 _FEWEST_SAMPLES = 24
 _WAVELET_SAMPLES = 16
-_SLOWNESS = re.compile(r"(dt|dtc|dtco|dtp|dt4p|dtln|ac|sonic|slowness)(\W.*|_.*)?", re.IGNORECASE)
-_VELOCITY = re.compile(r"(vp|pvel|vel|velocity|p.?wave.?velocity)(\W.*|_.*)?", re.IGNORECASE)
-_DENSITY = re.compile(r"(rho[bz]?|z?den|dens|(bulk.?)?density|sg)(\W.*|_.*)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -92,11 +89,11 @@ def _impedance_logs(hole: Hole) -> dict[str, tuple[Log, int]]:
     numeric = {name: log for name, log in hole.logs.items() if not log.is_text}
     found: dict[str, tuple[Log, int]] = {}
     for name, log in numeric.items():
-        if not found and (_SLOWNESS.fullmatch(name) or _VELOCITY.fullmatch(name)):
+        if not found and (SLOWNESS.fullmatch(name) or VELOCITY.fullmatch(name)):
             kind = log_unit(log.unit)[0]
-            is_slowness = kind == "slowness" or (kind != "velocity" and _SLOWNESS.fullmatch(name))
+            is_slowness = kind == "slowness" or (kind != "velocity" and SLOWNESS.fullmatch(name))
             found[name] = (log, -1 if is_slowness else 1)
-    densities = [name for name in numeric if _DENSITY.fullmatch(name)] if found else []
+    densities = [name for name in numeric if DENSITY.fullmatch(name)] if found else []
     return found | {name: (numeric[name], 1) for name in densities[:1]}
 
 

@@ -14,8 +14,7 @@ from texture_dask.formats.tables import read_table
 from texture_dask.formats.time_depth import checked_time_depth, falls_with_time, without_nulls
 from texture_dask.formats.units import METRES, MILLISECONDS
 from texture_dask.wells.hole_tables import ANY_DEPTH, HoleTable, Named, lacking
-from texture_dask.wells.holes import Hole, Log, ToMeasured, as_given
-from texture_dask.wells.paths import Path3D
+from texture_dask.wells.holes import Hole, Log, Path3D, ToMeasured, as_given
 
 DEEPEST = 15_000.0
 """A station below this is a stand-in for "to the end of the hole"."""
@@ -181,7 +180,7 @@ def read_tops(
                 "those columns MD and Name."
             )
         said = headings.meaning_of(table, numeric[0])
-        depths = table.numbers(numeric[0]) * headings.size_of(path, said.unit, METRES, metres)
+        depths = headings.metres_of(table, numeric[0], metres)
         names, quantity = table.texts(1 - numeric[0]), said.quantity
         blank = [name for name, depth in zip(names, depths, strict=True) if np.isnan(depth)]
         warn_about(f"{path} has tops with no depth", blank, "They are left out.")

@@ -13,8 +13,7 @@ from texture_dask.formats.tables import parse_table, read_table
 from texture_dask.formats.text import decode, read_bytes
 from texture_dask.formats.units import METRES
 from texture_dask.wells.hole_tables import HoleTable, Named
-from texture_dask.wells.holes import Hole
-from texture_dask.wells.paths import Path3D
+from texture_dask.wells.holes import Hole, Path3D
 
 ROLES = ("x", "y", "subsea elevation z", "depth")
 
