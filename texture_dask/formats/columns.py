@@ -31,7 +31,7 @@ Facts = dict[str, str]
 
 @dataclass(frozen=True)
 class Table:
-    """Cells as the file has them, so that an identifier such as 007 stays what it is.
+    """A table's cells as text, so that an identifier such as 007 stays what it is.
 
     Attributes
     ----------

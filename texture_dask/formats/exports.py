@@ -1,4 +1,4 @@
-"""What every writer is given: a volume to stream, and where it lies."""
+"""The `Export` that every file writer takes: a volume to stream, with its map positions."""
 
 import itertools
 import json
@@ -24,7 +24,7 @@ _BLOCKS_AT_ONCE = 4
 
 @dataclass(frozen=True)
 class Export:
-    """One file to write.
+    """A volume that is to be written to one file.
 
     Attributes
     ----------

@@ -119,7 +119,7 @@ _GRADES = re.compile(
 
 @dataclass(frozen=True)
 class Meaning:
-    """What is stated of a column.
+    """The quantity, unit, sign and datum that a table states for one column.
 
     Attributes
     ----------

@@ -11,9 +11,10 @@ from texture_dask.formats import dxf
 
 
 class MeshFile(ABC):
-    """`add` takes a patch, and which of its vertices another patch may share.
+    """A triangle mesh file that is written patch by patch.
 
-    `units` are those of x and y, and of z, which grows upward.
+    `add` takes a patch, and which of its vertices another patch may share. `units` are those of x
+    and y, and of z, which grows upward.
     """
 
     HEAD, TAIL = "", ""
@@ -70,6 +71,8 @@ class TsurfFile(ObjFile):
 
 
 class DxfFile(MeshFile):
+    """DXF, with the triangles as 3D faces on one layer."""
+
     HEAD, TAIL = dxf.HEAD, dxf.TAIL
 
     def add(self, vertices: np.ndarray, triangles: np.ndarray, on_seam: np.ndarray) -> None:

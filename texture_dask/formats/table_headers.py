@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 
 class Header(NamedTuple):
-    """A format's name, its columns, and the number of lines that it takes."""
+    """A header that lists a table's columns: its format, headings and number of lines."""
 
     format: str
     headings: tuple[str, ...]

@@ -43,7 +43,7 @@ _SPACED_CELL = re.compile(r'"([^"]*)"|([^ \t]+)')
 
 @dataclass(frozen=True)
 class _Layout:
-    """`start` counts the filled lines above the first row."""
+    """A table's delimiter and headings. `start` counts the filled lines above its first row."""
 
     delimiter: str
     headings: tuple[str, ...]
@@ -62,7 +62,7 @@ def read_table(path: Path) -> Table:
 
 
 def parse_table(path: Path, raw: bytes) -> Table:
-    """As `read_table`, for bytes that have been read already."""
+    """Parse a table from bytes, as `read_table` does from a file."""
     table = _read(path, raw, None)
     if table is None:
         raise InputError(f"{path} has no rows of numbers. Save it as a text table, such as CSV.")

@@ -49,7 +49,7 @@ def read_text(path: Path) -> str:
 
 
 def plain_text(path: Path, raw: bytes) -> str:
-    """As `read_text`, for bytes that have been read already."""
+    """Decode a data file's bytes, with plain signs and spaces; refuse what is not text."""
     text = decode(raw)
     if text is None:
         raise InputError(f"{path} is not a text file. Save it as text, such as CSV, or as .xlsx.")

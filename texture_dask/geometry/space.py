@@ -1,4 +1,4 @@
-"""Between a survey's samples and places in the ground, which are in metres with z up."""
+"""Conversion between a survey's samples and eastings, northings and elevations in metres."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from texture_dask.geometry.velocities import TimeDepth, Velocities, sample_edges
 
 @dataclass(frozen=True)
 class Space:
-    """Where a survey's samples lie.
+    """A survey's geometry: the map position of its traces and the elevation of its samples.
 
     Attributes
     ----------

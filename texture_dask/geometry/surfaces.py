@@ -176,9 +176,10 @@ def _in_local_triangles(
 
 @dataclass(frozen=True)
 class NorthUp:
-    """The bin that holds each node, as an index into a flattened map, or -1 for none.
+    """A north-up raster over a cube's bins.
 
-    Unless the survey `is_rotated`, the nodes are its own bins.
+    `bins` gives the bin of each node, as an index into a flattened map, or -1 for none. Unless the
+    survey `is_rotated`, the nodes are its own bins.
     """
 
     bins: np.ndarray

@@ -1,4 +1,4 @@
-"""Going through a table with one entry a bin, which may be too large to hold."""
+"""Reading a per-bin table, such as coordinates, tile by tile where it is too large to hold."""
 
 from collections.abc import Callable, Sequence
 from typing import Any

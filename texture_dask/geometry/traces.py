@@ -1,4 +1,4 @@
-"""A rectangle of traces as read, and what in it counts as no data."""
+"""Blocks of seismic traces, their mutes and nulls, and the protocol that reads them."""
 
 from dataclasses import dataclass, replace
 from typing import Protocol

@@ -89,7 +89,7 @@ class Velocities(ABC):
 
 @dataclass(frozen=True)
 class TimeDepth(Velocities):
-    """One curve for every trace."""
+    """A velocity model of one time-depth curve for every trace."""
 
     times: np.ndarray
     depths: np.ndarray
@@ -111,7 +111,7 @@ class TimeDepth(Velocities):
 
 @dataclass(frozen=True)
 class BetweenWells(Velocities):
-    """Several wells' curves, weighted by the inverse square of their distance.
+    """A velocity model of several wells' curves, weighted by inverse square distance.
 
     Attributes
     ----------
@@ -137,7 +137,7 @@ def _weighted(depths: np.ndarray, wells: np.ndarray, traces: np.ndarray) -> np.n
 
 @dataclass(frozen=True)
 class ByDomain(Velocities):
-    """A velocity for some domains. Elsewhere, and above the survey, the background's holds.
+    """A velocity model of one velocity for each of some domains, over a background model.
 
     Attributes
     ----------

@@ -1,4 +1,4 @@
-"""What the demos do alike in their folders."""
+"""The survey and the front report in a demo's folder."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""The run folder: what is where, whose it is, and who may write to it."""
+"""The run folder: its layout, its manifest and its lock."""
 
 import errno
 import json
@@ -21,7 +21,7 @@ _IGNORED = (".DS_Store", ".ipynb_checkpoints", "Thumbs.db", "lost+found")
 
 @dataclass(frozen=True)
 class RunFolder:
-    """`run.json` marks a folder as ours, and says what kind of job it holds and what that made."""
+    """A job's output folder. Its manifest, `run.json`, names the kind of job and what it made."""
 
     path: Path
 
@@ -126,7 +126,7 @@ class RunFolder:
             ) from error
 
     def manifest(self) -> Json:
-        """A lost or cut manifest says nothing, so the job is taken as unfinished."""
+        """Read `run.json`. If it is lost or cut, it is empty, and the job counts as unfinished."""
         try:
             json.loads((self.path / "run.json").read_bytes())
         except (FileNotFoundError, ValueError):

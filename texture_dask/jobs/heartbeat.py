@@ -34,7 +34,7 @@ _SILENT_SECONDS = 30.0
 
 @dataclass
 class Heartbeat:
-    """`state` is queued, running, done, failed or cancelled."""
+    """A driver's status record. `state` is queued, running, done, failed or cancelled."""
 
     state: str
     message: str = ""

@@ -1,4 +1,4 @@
-"""What a job is: work in a folder of its own, that can be checked, followed and resumed."""
+"""The base classes of jobs: work in a folder that can be checked, followed and resumed."""
 
 from abc import ABC, abstractmethod
 from functools import partial
@@ -18,7 +18,10 @@ Settings = TypeVar("Settings", bound=JobWorkflow)
 
 
 class Job(ABC, Generic[Result]):
-    """With no `site`, tasks go to the caller's own dask client, or else to threads."""
+    """Resumable work in a folder of its own.
+
+    With no `site`, tasks go to the caller's own dask client, or else to threads.
+    """
 
     KIND: ClassVar[str]
     """What its folder is marked as."""
@@ -32,7 +35,7 @@ class Job(ABC, Generic[Result]):
         """Refuse what can be refused quickly, before the folder is made or a job is queued."""
 
     def site_to_open(self) -> Site | None:
-        """It is asked after `check`."""
+        """Return the site whose workers are to be started. It is called after `check`."""
         return self.site
 
     @abstractmethod

@@ -1,4 +1,4 @@
-"""What `check_site` asks of a site's workers, and what their answers mean."""
+"""The probes that `check_site` runs on a site's workers."""
 
 import importlib.metadata
 import os

@@ -8,6 +8,8 @@ TOPIC = "texture-dask-log"
 
 
 class SendLogs(WorkerPlugin):
+    """A dask plugin that forwards a worker's warnings and errors as events."""
+
     name = TOPIC
 
     def setup(self, worker: Worker) -> None:

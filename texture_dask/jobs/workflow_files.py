@@ -1,4 +1,4 @@
-"""What every job's workflow shares: it is read from a file and `--set`, and written back."""
+"""Workflows: a job's settings, read from YAML and `--set`, and written back."""
 
 import os
 import re

@@ -117,6 +117,8 @@ def bodies(
 
 @dataclass
 class BodiesJob(FollowUp[pd.DataFrame]):
+    """The job of `bodies`: find a domain's connected bodies, and write their files."""
+
     KIND = "bodies"
 
     domain: int | str

@@ -27,7 +27,7 @@ VOLUME_FORMATS = ("zarr", "sgy", "nc", "vts")
 def write_outlines(
     start: Path, blocks: list[BodyBlock], space: Space, layer: str, progress: Progress | None
 ) -> None:
-    """Each body has a layer of its own, unless one `layer` is named for all."""
+    """Write bodies' outlines as DXF and CSV, each on its own layer unless `layer` is named."""
     drawing, table = Path(f"{start}-outlines.dxf"), Path(f"{start}-outlines.csv")
     rings = [
         pd.DataFrame({"body": body, "ring": number} | along_line(ring, space))
@@ -48,8 +48,9 @@ def write_outlines(
 def write_horizons(
     start: Path, blocks: list[BodyBlock], space: Space, progress: Progress | None
 ) -> None:
-    """A top is the upper side of a trace's first voxel, and a base the lower side of its last.
+    """Write each body's top and base as horizons.
 
+    A top is the upper side of a trace's first voxel, and a base the lower side of its last.
     Where the data end, the base is not known, and has no row.
     """
     for body, spans in body_spans(blocks, progress).items():

@@ -36,6 +36,8 @@ _TOLERATED_CHANGE = 0.05
 
 @dataclass(frozen=True)
 class Meshing:
+    """How many bodies get a mesh, in which format, and how it is smoothed and thinned."""
+
     count: int
     kind: str
     smooth: int

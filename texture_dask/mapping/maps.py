@@ -96,6 +96,8 @@ def maps(
 
 @dataclass
 class MapsJob(FollowUp[xr.Dataset]):
+    """The job of `maps`: map the domains between two horizons, and write the files."""
+
     KIND = "maps"
 
     output: str | os.PathLike[str] | None

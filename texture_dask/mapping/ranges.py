@@ -29,7 +29,7 @@ Search = tuple[xr.Variable, int, BlockGrid, int]
 
 @dataclass(frozen=True)
 class Case:
-    """One case's parts, numbered as the table's bodies, and each of those bodies' size in it."""
+    """The P90, P50 or P10 case of some bodies: its connected parts, and each body's size."""
 
     name: str
     search: Search

@@ -37,7 +37,7 @@ _THINNEST = 0.15
 
 @dataclass(frozen=True)
 class Drawing:
-    """Grey amplitudes on a plane, under the domains with these `numbers`, so many `inches` wide."""
+    """A section or slice to scale: grey amplitudes under the domains with these `numbers`."""
 
     plane: Plane
     space: Space

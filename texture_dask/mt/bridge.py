@@ -1,4 +1,4 @@
-"""Domains onto a mesh, by majority, a tile of traces at a time."""
+"""Upscaling seismic domains onto an MT mesh by majority, and prior models made of them."""
 
 import functools
 from collections.abc import Iterator, Mapping
@@ -21,7 +21,7 @@ _WHOLE = 2**24
 
 
 class Bridge:
-    """Which traces and samples of a survey vote in which cells. Making one reads no volume."""
+    """The mapping from a survey's voxels to an MT mesh's cells. Making one reads no volume."""
 
     def __init__(self, space: Space, mesh: Mesh, frame: Frame) -> None:
         self._space, self._mesh, self._frame = space, mesh, frame

@@ -1,4 +1,4 @@
-"""How well inversions fit magnetotelluric data, and what they say down a hole."""
+"""Figures of MT inversions: RMS, sounding curves, misfit, and resistivity down a hole."""
 
 from collections.abc import Mapping, Sequence
 

@@ -34,7 +34,7 @@ def predict(mesh: Mesh, model: np.ndarray, data: Soundings) -> np.ndarray:
 
 
 class Embedded:
-    """Runs 2D and small 3D problems under flat ground, on the current dask client or on threads."""
+    """The built-in inversion engine, for 2D and small 3D meshes under flat ground."""
 
     def check(self, problem: InverseProblem) -> None:
         mesh, count = problem.mesh, 2 * int(problem.data.present.sum())

@@ -128,7 +128,7 @@ def invert_mt(
 
 
 class MtJob(WorkflowJob[MtWorkflow, MtResults]):
-    """After `work`, and while its driver lasts, `loop` can pose further inversions."""
+    """The job of `invert_mt`. While its driver lasts, `loop` can pose further inversions."""
 
     KIND, WORKFLOW, STEPS = KIND, MtWorkflow, STEPS
 

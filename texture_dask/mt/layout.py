@@ -1,4 +1,4 @@
-"""The data, the mesh and their place on the map, made ready from a workflow's settings."""
+"""Designing or reading an MT mesh, and rotating the data to its axes."""
 
 from dataclasses import dataclass, replace
 
@@ -18,7 +18,10 @@ _EXTRA_LAYERS = {"embedded": 0, "modem": 5}
 
 @dataclass(frozen=True)
 class MeshLayout:
-    """`fixed` holds the ln(ohm m) of the cells that never change, such as air, and else NaN."""
+    """MT data on their mesh, and the mesh's place on the map.
+
+    `fixed` holds the ln(ohm m) of the cells that never change, such as air, and else NaN.
+    """
 
     data: Soundings
     mesh: Mesh

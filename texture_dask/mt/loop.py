@@ -1,4 +1,4 @@
-"""The inversions of the loop, each done once for its inputs."""
+"""Running the blind, guided and control inversions, and caching each by its inputs."""
 
 import functools
 import hashlib
@@ -24,6 +24,8 @@ NamedArrays = dict[str, np.ndarray]
 
 
 class Loop:
+    """Runs a study's inversions, and reuses those that are already in the job's folder."""
+
     def __init__(self, study: Study, engine: Engine, driver: Driver) -> None:
         self.study, self._engine, self._driver = study, engine, driver
 

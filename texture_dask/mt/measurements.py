@@ -37,7 +37,7 @@ SETTING_FOR_FLAG = {
 
 @dataclass(frozen=True)
 class Trace:
-    """Steps down a hole: measured depths, map places, and the log's ln(ohm m), or NaN."""
+    """A drillhole at even steps: measured depths, map positions, and ln(ohm m) or NaN."""
 
     name: str
     depths: np.ndarray

@@ -19,7 +19,7 @@ _MARGIN_CELLS = 1
 
 @dataclass(frozen=True)
 class Frame:
-    """Where x = y = z = 0 lies on the map, in metres, and the azimuth of x from grid north."""
+    """A mesh's coordinate frame: its origin on the map in metres, and the azimuth of x."""
 
     east: float = 0.0
     north: float = 0.0

@@ -21,7 +21,7 @@ _QUAD = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
 
 @dataclass(frozen=True)
 class MeshDomains:
-    """Labels on the mesh. Those in `given` had a resistivity beforehand."""
+    """The domain of each mesh cell. Those in `given` had a resistivity beforehand."""
 
     labels: np.ndarray
     palette: Palette
@@ -30,7 +30,7 @@ class MeshDomains:
 
 
 class Models:
-    """Named models on one colour scale, cut to the cells under the stations."""
+    """Draws resistivity models on one colour scale, cut to the cells under the stations."""
 
     def __init__(
         self, layout: MeshLayout, models: Mapping[str, np.ndarray], domains: MeshDomains | None

@@ -19,7 +19,7 @@ _SHORTEST_2D_PERIOD = 1e-5
 
 @dataclass(frozen=True)
 class Modem:
-    """Each inversion has a folder under `modem/`, in which `job.sh` runs it."""
+    """The inversion engine that runs ModEM, by a `job.sh` in a folder under `modem/`."""
 
     options: ModemOptions
     site: Site

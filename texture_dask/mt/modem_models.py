@@ -25,7 +25,7 @@ _GREATEST_LOG = 700.0  # The resistivity would overflow: an origin has been take
 
 @dataclass(frozen=True)
 class Covariance:
-    """Masks as (x, y, z); the smoothing of each layer along x and y; and rules between masks."""
+    """ModEM's model covariance: masks as (x, y, z), smoothing by layer, and exception rules."""
 
     masks: np.ndarray
     along_x: np.ndarray

@@ -19,7 +19,7 @@ BEATS_CONTROL_BELOW = 0.75
 
 @dataclass(frozen=True)
 class InverseProblem:
-    """One inversion.
+    """The input of one inversion: mesh, data, prior model and stopping rule.
 
     Attributes
     ----------
@@ -54,6 +54,8 @@ class Inversion:
 
 
 class Engine(Protocol):
+    """An inversion code: the embedded one, or ModEM."""
+
     def check(self, problem: InverseProblem) -> None:
         """Refuse, at once, what `invert` could not do."""
 

@@ -1,4 +1,4 @@
-"""What a magnetotelluric job leaves in its folder, and hands back."""
+"""The files and the dataset of an MT job's results, and its models on the seismic grid."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
@@ -116,7 +116,7 @@ def conductivity_volume(resistivity: np.ndarray, layout: MeshLayout, space: Spac
 
 @dataclass(frozen=True)
 class _OnSurvey:
-    """`cells` ends in NaN along each axis, where the index -1 of a place off the mesh leads."""
+    """A lazy array of cell values by voxel. `cells` ends in NaN, for the index -1 off the mesh."""
 
     cells: np.ndarray
     layout: MeshLayout

@@ -22,7 +22,7 @@ _SAME_PERIOD = 1e-3
 
 @dataclass(frozen=True)
 class Soundings:
-    """Data at stations.
+    """MT impedances and tippers, with their errors, by period and station.
 
     Attributes
     ----------
@@ -128,7 +128,7 @@ def gathered(stations: Sequence[Soundings]) -> Soundings:
 
 
 def apparent_resistivity(impedance: np.ndarray, periods: np.ndarray) -> np.ndarray:
-    """In ohm m. The first axis of `impedance` is the period."""
+    """Return apparent resistivity in ohm m. The first axis of `impedance` is the period."""
     return (np.abs(impedance.T) ** 2 * periods / (2 * np.pi * MU0)).T
 
 

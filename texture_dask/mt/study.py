@@ -1,4 +1,4 @@
-"""Everything that a magnetotelluric job reads and checks before it computes."""
+"""The inputs of an MT job, read and checked: stations, mesh, guiding domains and holes."""
 
 import itertools
 from dataclasses import dataclass, field
@@ -21,7 +21,7 @@ from texture_dask.wells.sampling import Corridor
 
 @dataclass(frozen=True)
 class Guide:
-    """A run's domains at one k, the way onto the mesh, and the ln(ohm m) known for any of them."""
+    """The domains that guide an inversion, with any ln(ohm m) that is known for them."""
 
     run: Run
     k: int
@@ -37,7 +37,7 @@ class Guide:
 
 @dataclass(frozen=True)
 class Study:
-    """With no `guide`, there is only the blind inversion."""
+    """An MT job's checked inputs. With no `guide`, there is only the blind inversion."""
 
     workflow: MtWorkflow
     layout: MeshLayout

@@ -26,7 +26,7 @@ _REMEMBERED_BYTES = 10**7
 
 @dataclass(frozen=True)
 class HorizonPicks:
-    """A horizon's `places`, in the coordinates called `system`, and its z on the survey's axis.
+    """A horizon's picks: `places` in the coordinates `system`, and z on the survey's axis.
 
     `lines` gives each pick's index among the survey's 2D lines, if the file names them.
     """
@@ -58,7 +58,7 @@ def horizon_at_traces(horizon: str | os.PathLike[str] | float, survey: xr.Datase
 
 
 def picks_at_traces(picks: HorizonPicks, survey: xr.Dataset) -> np.ndarray:
-    """As `horizon_at_traces`, for picks that have been read."""
+    """Interpolate a horizon's picks to every trace, as (inline, crossline)."""
     shape = cube_shape(survey)[:2]
     if is_line(survey) and (along := _along_lines(picks, survey)) is not None:
         return along.reshape(shape)

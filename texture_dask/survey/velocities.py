@@ -1,4 +1,4 @@
-"""From what a user gives as `velocity` to a velocity model on a survey."""
+"""Reading `velocity`, be it a number, checkshots, a cube or a list by domain, as a model."""
 
 import os
 import re
@@ -41,7 +41,7 @@ OTHER = "other"
 
 @dataclass(frozen=True)
 class VelocityChoice:
-    """A `Velocity`, taken apart. `background` holds wherever no domain's velocity does."""
+    """The parsed `velocity` argument: velocities by domain, and a `background` for the rest."""
 
     background: float | Path | None
     kind: str | None

@@ -37,7 +37,7 @@ KINDS = {
 
 @dataclass(frozen=True)
 class VelocityCube(Velocities):
-    """Depths are found on the cube's own traces, and are linear between those.
+    """A velocity model from a cube of velocities, with depths linear between its traces.
 
     Attributes
     ----------

@@ -1,4 +1,4 @@
-"""How well a run's domains agree with an interpreter's own labels, beside bands of depth."""
+"""Scoring a run's domains against an interpreter's labels, with depth bands as the baseline."""
 
 import os
 from collections.abc import Callable, Iterable, Sequence

@@ -89,7 +89,7 @@ def _slope(values: np.ndarray, axis: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Trees:
-    """Full binary trees as arrays of (tree, node); see `sum_of_trees`."""
+    """Gradient-boosted trees, as the (tree, node) arrays that `sum_of_trees` takes."""
 
     features: np.ndarray
     thresholds: np.ndarray
@@ -141,7 +141,7 @@ class Trees:
 
     @classmethod
     def from_json(cls, stored: Json) -> "Trees":
-        """The kernel checks no index, so the shapes and the features' numbers are checked here."""
+        """Read stored trees, and check their shapes and indices, which the kernel does not."""
         features = np.array(stored["features"], np.uint32).reshape(-1, 2**_DEPTH - 1)
         if features.max() >= FEATURES:
             raise ValueError("a tree names a feature that does not exist")
@@ -152,7 +152,7 @@ class Trees:
 
 @dataclass(frozen=True)
 class Boosted:
-    """The stencil of a trained model."""
+    """The stencil that gives a body's confidence from boosted trees."""
 
     trees: Trees
     limits: tuple[float, float]

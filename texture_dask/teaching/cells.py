@@ -43,7 +43,7 @@ _ALL = slice(None)
 
 @dataclass(frozen=True)
 class CellFeatures:
-    """A reader of features and dips, which travels with tasks. Its slices count cells.
+    """Reads a run's features and dips by cell. It is small enough to travel with tasks.
 
     A preset stored both on cells. The published method's are by voxel, and are `averaged` here.
     """

@@ -77,7 +77,7 @@ def glcm(patch: np.ndarray) -> np.ndarray:
 
 
 def semblance(patch: np.ndarray) -> np.ndarray:
-    """The bins are even in the root of 1 - semblance, since most values are near 1."""
+    """A histogram of semblance, even in the root of 1 - semblance since most is near 1."""
     unlike = np.sqrt((1 - patterns.steered_semblance(patch)).clip(0, 0.999))
     return _histogram(((unlike * SEMBLANCE_BINS).astype(np.int64), SEMBLANCE_BINS))
 
@@ -132,6 +132,8 @@ def profile(patch: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Descriptor:
+    """A texture descriptor: a function from a patch to a feature vector."""
+
     measure: Callable[[np.ndarray], np.ndarray]
     is_histogram: bool = True
     is_tapered: bool = True

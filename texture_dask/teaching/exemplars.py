@@ -16,7 +16,7 @@ from texture_dask.teaching.picks import MOST_CLASSES, read_points
 
 @dataclass(frozen=True)
 class Exemplars:
-    """`labels` index `classes`. Points are rows of survey indices; patches have unit contrast."""
+    """Examples of each class: points as rows of survey indices, or patches of unit contrast."""
 
     classes: tuple[str, ...]
     labels: np.ndarray

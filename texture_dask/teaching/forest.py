@@ -33,7 +33,7 @@ EXPONENTS = 0.25, 8.0
 
 @dataclass(frozen=True)
 class Forest:
-    """See `forest_votes` for the arrays."""
+    """Decision trees that vote on classes, as the arrays that `forest_votes` takes."""
 
     roots: np.ndarray
     nodes: np.ndarray
@@ -102,7 +102,7 @@ class Forest:
         return votes
 
     def is_sound(self, features: int, classes: int) -> bool:
-        """The kernel checks no index, and would follow a loop for ever."""
+        """Check that every index is in range and no tree loops, which the kernel does not."""
         count = len(self.thresholds)
         shapes = self.nodes.shape, self.thresholds.shape, self.leaves.shape[1:], self.roots.ndim
         if shapes != ((count, 3), (count,), (classes,), 1) or not len(self.roots):
@@ -120,7 +120,7 @@ class Forest:
 
 @dataclass(frozen=True)
 class ForestClassifier:
-    """A forest, with the names of what goes in and comes out.
+    """The model of `teach`: a forest, with the names of its features and classes.
 
     `scaling` tells whether another run's features are in the same units. `exponent` turns votes
     into probabilities, and `order` names any classes that follow each other from the top down.

@@ -110,6 +110,8 @@ def label(
 
 
 class LabelJob(TrainingJob[LabelWorkflow]):
+    """The job of `label`: train on exemplars, and classify each section's superpixels."""
+
     KIND, WORKFLOW = KIND, LabelWorkflow
     STORE, VARIABLE = "labels.zarr", "label"
 

@@ -49,7 +49,10 @@ def superpixels(section: np.ndarray, side: int) -> tuple[np.ndarray, np.ndarray]
 
 @dataclass(frozen=True)
 class PatchClassifier:
-    """`weights` is (class, feature), with the features' scaling folded in."""
+    """The model of `label`: linear SVMs on the descriptors of a patch.
+
+    `weights` is (class, feature), with the features' scaling folded in.
+    """
 
     classes: tuple[str, ...]
     descriptors: tuple[str, ...]

@@ -1,4 +1,4 @@
-"""Picks with their features: what a classifier is fitted to, and scored on stroke by stroke."""
+"""The training set of `teach`, and its cross-validation by whole strokes."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ FOLDS = 5
 
 @dataclass(frozen=True)
 class Lesson:
-    """One pick for each cell and class, and its column of `points`."""
+    """A training set: one pick for each cell and class, with its features in `points`."""
 
     cells: CellFeatures
     picks: Picks
@@ -30,7 +30,7 @@ class Lesson:
         picks: Picks,
         read: Callable[[np.ndarray], np.ndarray] | None = None,
     ) -> "Lesson":
-        """`read` stands in for `cells.at`."""
+        """Read the picks' features, with `read` or else `cells.at`, and drop those on no data."""
         places = picks.voxels // cells.scales.cell
         codes = np.ravel_multi_index((*places.T, picks.labels), (*cells.shape, len(picks.classes)))
         first = np.sort(np.unique(codes, return_index=True)[1])

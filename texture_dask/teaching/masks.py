@@ -1,4 +1,4 @@
-"""What several interpreters' masks say together."""
+"""The consensus of several interpreters' masks, and their agreement."""
 
 import itertools
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from texture_dask.teaching.scores import body_scores, confusion_matrix
 
 @dataclass(frozen=True)
 class Masks:
-    """A pixel is labelled where every mask that covers it agrees."""
+    """Several interpreters' masks. A pixel is labelled where all that cover it agree."""
 
     masks: Sequence[Interpretation]
 
@@ -31,7 +31,7 @@ class Masks:
         return self.tile((slice(inline, inline + 1), slice(None)))[0]
 
     def tile(self, tile: Tile) -> np.ndarray:
-        """As `agreed`, for some traces of several inlines."""
+        """Return the agreed labels of some traces: 1 in the body, 0 outside it, or -1."""
         drawn = np.array([mask.tile(tile) for mask in self.masks])
         inside, outside = (drawn == 1).any(axis=0), (drawn == 0).any(axis=0)
         return np.where(inside != outside, inside, UNLABELLED).astype(np.int8)

@@ -40,7 +40,7 @@ MOST_CLASSES = 20
 
 @dataclass(frozen=True)
 class Picks:
-    """Rows of inline, crossline and sample indices. `labels` index `classes`.
+    """Voxels of known class, as rows of three indices. `labels` index `classes`.
 
     `strokes` number the picks that were made together, where their source says so.
     """

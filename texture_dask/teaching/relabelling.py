@@ -1,4 +1,4 @@
-"""What teaching and splitting share: from a forest's votes on cells to stored labels of voxels."""
+"""The base of `teach` and `split`: a forest's votes on cells become a store of labels."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -28,7 +28,7 @@ _DESCRIBED_EVERY = 8
 
 @dataclass(frozen=True)
 class Voted:
-    """Reads stored votes, and gives each voxel the winner, from 1, and (..., classes) votes."""
+    """Smooths and interpolates stored votes, to give each voxel its class, from 1, and votes."""
 
     cells: CellFeatures
     votes: Store

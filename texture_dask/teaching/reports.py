@@ -69,7 +69,10 @@ def write_salt_report(
     threshold: float,
     warnings: Sequence[str],
 ) -> None:
-    """Each section is its amplitude, its confidence, the masks, and whether it was trained on."""
+    """Write the report of `consensus`.
+
+    Each section is its amplitude, its confidence, the masks, and whether it was trained on.
+    """
     page, pictures = Page(folder), []
     for number, (amplitude, confidence, masks, trained) in enumerate(sections, 1):
         figure = Figure((_WIDTH, 3.2), layout="constrained")
@@ -107,7 +110,7 @@ def write_label_report(
     sections: Sequence[tuple[xr.DataArray, xr.DataArray, np.ndarray | None]],
     warnings: Sequence[str],
 ) -> None:
-    """Each section is its amplitude, its labels, and any truth, numbered alike."""
+    """Write the report of `label`. Each section is its amplitude, its labels and any truth."""
     page, pictures, classes = Page(folder), [], tables["classes"]["class"]
     colours = [nth_colour(slot) for slot in range(len(classes))]
     style = {"cmap": ListedColormap(colours), "vmin": 0.5, "vmax": len(colours) + 0.5, "alpha": 0.4}

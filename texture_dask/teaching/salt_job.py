@@ -97,6 +97,8 @@ def consensus(
 
 
 class SaltJob(TrainingJob[SaltWorkflow]):
+    """The job of `consensus`: train on masks, and map the body's confidence everywhere."""
+
     KIND, WORKFLOW = KIND, SaltWorkflow
     STORE, VARIABLE = "confidence.zarr", "confidence"
 

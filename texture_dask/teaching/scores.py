@@ -1,4 +1,4 @@
-"""How well labels match an interpreter's."""
+"""Accuracy, F1 and IoU, from a confusion matrix."""
 
 import numpy as np
 

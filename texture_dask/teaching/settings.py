@@ -90,7 +90,7 @@ class LabellingOptions(Options):
 
 
 class TrainingWorkflow(JobWorkflow):
-    """What both jobs have."""
+    """The settings that `consensus` and `label` share."""
 
     PATHS = (*SURVEY_PATHS, "masks", "exemplars", "truth", "model")
 

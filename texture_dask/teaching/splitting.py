@@ -96,6 +96,8 @@ def split(
 
 @dataclass
 class SplitJob(Relabelling):
+    """The job of `split`: give parts of one domain, or one of its bodies, new numbers."""
+
     KIND = EDITED
 
     k: int

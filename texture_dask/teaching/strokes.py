@@ -28,7 +28,7 @@ _NO_REACH = np.zeros(3)
 
 
 class Strokes:
-    """One painter's hold on the table, which others may be changing too.
+    """One painter's access to `strokes.csv`, with undo. Others may be changing it too.
 
     It has coordinates and not indices, so it outlives a new region. Until the first stroke, it is
     the picks that were last taught. No stroke's number is ever used again.
@@ -41,7 +41,7 @@ class Strokes:
         """The rows that each change added, and those that it removed."""
 
     def key(self) -> str | None:
-        """It changes whenever the strokes do. There is none before the first."""
+        """Return a digest of the strokes, or None before the first."""
         with suppress(FileNotFoundError):
             return hashlib.sha256((self._folder / STROKES).read_bytes()).hexdigest()[:16]
         return None

@@ -163,6 +163,8 @@ def teach(
 
 @dataclass
 class TeachJob(Relabelling):
+    """The job of `teach`: fit a forest to picks, or load one, and classify every voxel."""
+
     KIND = CLASSES
 
     teacher: Teacher | None
@@ -184,11 +186,11 @@ class TeachJob(Relabelling):
         return digest.hexdigest(), taught.classes, *exponent, *self.order
 
     def choose_folder(self) -> RunFolder:
-        """A run has one set of classes: the latest."""
+        """Always use `classes`, since a run has one set of classes: the latest."""
         return RunFolder(self.source.folder / self.KIND)
 
     def supersedes(self, earlier: Origin) -> bool:
-        """Strokes are applied again and again. What has been built on them is kept."""
+        """Let new strokes replace earlier classes, unless other results are built on those."""
         if self.teacher is None and not any(result_folders(self.folder.path)):
             earlier = replace(earlier, inputs=self.origin.inputs)
         return super().supersedes(earlier)

@@ -22,7 +22,7 @@ Box = tuple[tuple[int, int], ...]
 
 
 class Tutor:
-    """It keeps the features that it has read. Only one thread may use it at a time."""
+    """Classifies single sections while a user paints. It caches features, for one thread only."""
 
     def __init__(self, run: Run, position: bool) -> None:
         cells, self._frame = (
@@ -86,7 +86,7 @@ class Tutor:
     def ranked(
         self, classifier: ForestClassifier, is_wanted: Callable[[], bool] = lambda: True
     ) -> list[tuple[str, float, float]]:
-        """As `least_sure`, for every section tried that has data, from the most doubtful."""
+        """Rank candidate sections from the most doubtful, as (dimension, number, confidence)."""
         doubts = []
         for dim, number, box in self._candidates():
             if not is_wanted():

@@ -31,7 +31,7 @@ def section_texture(window: int, levels: int, limits: tuple[float, float]) -> Gl
 
 @dataclass(frozen=True)
 class Voter:
-    """One configuration. It votes for the points whose nearest centroid is the first."""
+    """One K-means model, of one window and k. It votes for the points in its first cluster."""
 
     window: int
     weight: float
@@ -137,7 +137,7 @@ def try_window(
 
 @dataclass(frozen=True)
 class Vote:
-    """The stencil of the confidence map."""
+    """The stencil that gives a body's confidence as the voters' weighted vote."""
 
     voters: Sequence[Voter]
     levels: int

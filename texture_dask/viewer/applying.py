@@ -17,7 +17,7 @@ _SILENT_SECONDS = 30
 
 
 class Application:
-    """One for all of a viewer's tabs. It also sees `teach` at work in another process."""
+    """Runs `teach` on the strokes for all of a viewer's tabs, and sees other processes do so."""
 
     def __init__(self, run: Run) -> None:
         self._run, self._folder = run, RunFolder(run.folder / CLASSES)

@@ -28,7 +28,7 @@ _FOLLOW = "known.active = match < 0 ? null : match"
 
 
 class ClassList:
-    """`change` is given each change of the strokes, to make it and show the outcome."""
+    """Controls to choose, rename and delete classes. `change` makes and shows each edit."""
 
     def __init__(
         self, page: Tab, strokes: Strokes, change: Callable[[Callable[[], None]], None]

@@ -25,6 +25,8 @@ _DEGREES_PER_PIXEL = 0.4
 
 
 class ScenePanel:
+    """The 3D picture of one tab, with its controls."""
+
     def __init__(self, address: Address, update: Callable[[], None]) -> None:
         self._update, keep = update, address.keep
         self._scene: Scene | None = None

@@ -35,7 +35,10 @@ def horizons_to_show(run: Results, files: Files) -> dict[str, np.ndarray]:
 
 
 class SecondPicture:
-    """`horizons` are (inline, crossline) tables, and `wells` have an inline and a crossline."""
+    """A second panel, for a slice along a horizon or an arbitrary line.
+
+    `horizons` are (inline, crossline) tables, and `wells` have an inline and a crossline.
+    """
 
     def __init__(
         self,

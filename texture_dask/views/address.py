@@ -14,7 +14,7 @@ _WRITE = "history.replaceState(null, '', location.pathname + holder.tags[0])"
 
 
 class Address:
-    """One tab's settings by name. What makes no sense in an address is passed over."""
+    """One tab's settings, as its URL's query. Values that make no sense are passed over."""
 
     def __init__(self, document: Document) -> None:
         arguments = document.session_context.request.arguments if document.session_context else {}

@@ -15,7 +15,7 @@ NO_IMAGE = np.zeros((1, 1, 4), np.uint8)
 
 
 class Backdrop:
-    """A figure as it stands now."""
+    """A figure that is rendered once, so that other images can be pasted into its axes."""
 
     def __init__(self, figure: Figure) -> None:
         figure.set_dpi(DOTS_PER_INCH)

@@ -23,7 +23,7 @@ _THINNEST = 0.22
 
 @dataclass(frozen=True)
 class Camera:
-    """At azimuth 0 it faces the first inline. `sides` are the box's lengths as drawn."""
+    """An orthographic camera. At azimuth 0 it faces the first inline; `sides` scale the box."""
 
     sides: np.ndarray
     mirrored: bool
@@ -101,7 +101,7 @@ class Face:
 
 
 class Faces:
-    """Which texel of which face each pixel sees. Once found, any images are quick to put on."""
+    """A depth buffer of faces: the texel that each pixel sees, so that repainting is quick."""
 
     def __init__(self, camera: Camera, faces: Sequence[Face]) -> None:
         self.distances = np.full(len(camera.origins), np.inf)

@@ -16,7 +16,7 @@ _INKED_FROM = 0.5
 
 @dataclass(frozen=True)
 class Look:
-    """What a scene needs of a volume.
+    """The colouring of a volume in 3D: on cut planes, and as ray-cast cells.
 
     Attributes
     ----------

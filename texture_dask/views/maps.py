@@ -37,7 +37,7 @@ class Sheet:
 
 @dataclass
 class Atlas:
-    """What `interval_maps` returned, as groups of sheets that share a scale.
+    """The maps from `interval_maps`, in groups that share a colour scale, and their figures.
 
     `wells` gives each one's easting and northing.
     """

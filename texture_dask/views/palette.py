@@ -20,7 +20,7 @@ _GOLDEN_RATIO = 0.618034
 
 @dataclass(frozen=True)
 class Palette:
-    """The one source of colours and names. Both are by k, and in the order of the domains."""
+    """The domains' colours and names. Both are by k, and in the order of the domains."""
 
     colours: Mapping[int, tuple[str, ...]]
     names: Mapping[int, tuple[str, ...]]

@@ -134,6 +134,8 @@ def packed(image: np.ndarray) -> np.ndarray:
 
 
 class ColourBar:
+    """A colour bar beside a Bokeh plot, which is hidden when there is no scale."""
+
     def __init__(self, figure: models.Plot) -> None:
         self._mapper = models.LinearColorMapper(palette=["black"], low=0, high=1)
         self._bar = models.ColorBar(color_mapper=self._mapper, width=14, visible=False)

@@ -28,7 +28,7 @@ Values = TypeVar("Values", float, np.ndarray)
 
 @dataclass(frozen=True)
 class Plane:
-    """The plane at `index` along `dim`. A line is its own plane, and has no `dim`."""
+    """An inline, a crossline or a slice: `index` along `dim`. A whole 2D line has no `dim`."""
 
     run: Results
     dim: str | None = None

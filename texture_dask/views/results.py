@@ -1,4 +1,4 @@
-"""What the views need of a run, and the same made from plain arrays."""
+"""The protocols by which figures read a run, and an adapter for plain arrays."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -24,7 +24,7 @@ AMPLITUDE = "amplitude"
 
 
 class Results(Protocol):
-    """Enough for any figure. A `Run` is one, and `from_arrays` makes one."""
+    """What a figure needs of a run. `Run` has it, and so has the result of `from_arrays`."""
 
     @property
     def name(self) -> str: ...
@@ -40,7 +40,7 @@ class Results(Protocol):
 
 
 class FinishedRun(Results, Protocol):
-    """Enough for a report."""
+    """What a report needs of a run, besides what a figure does."""
 
     folder: Path
     warnings: list[str]
@@ -63,7 +63,7 @@ class FinishedRun(Results, Protocol):
 
 @dataclass
 class ArrayResults:
-    """A sweep, and the volumes that go with it. Those may hold the labels of its only k."""
+    """`Results` made of a sweep and plain volumes, which may hold the labels of its only k."""
 
     sweep: Sweep
     volumes: Mapping[str, xr.DataArray] = field(repr=False)

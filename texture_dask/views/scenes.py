@@ -36,7 +36,7 @@ _FACE_PIXELS = 1024
 
 
 class Scene:
-    """A cube's domains, or those in a window of it. It keeps the last volume that it decimated."""
+    """Renders a cube, or a window of it, in 3D. It caches the last volume that it decimated."""
 
     def __init__(self, run: Results, window: Window | None = None) -> None:
         if is_line(run.volume(AMPLITUDE)):

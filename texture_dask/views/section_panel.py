@@ -28,7 +28,7 @@ Pixel = tuple[int, int]
 
 @dataclass(frozen=True)
 class Display:
-    """What every picture of a page shows. Below an `opacity` of 1, amplitudes show through."""
+    """A tab's display settings. Below an `opacity` of 1, amplitudes show through."""
 
     name: str
     k: int

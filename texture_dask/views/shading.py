@@ -1,4 +1,4 @@
-"""From values to colours."""
+"""Colour scales, and the shading of domains by instantaneous phase."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

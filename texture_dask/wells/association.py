@@ -1,4 +1,4 @@
-"""How much of a log the domains explain, and whether chance could do as well.
+"""The association between a log and the domains, with a permutation test.
 
 Neighbouring samples of a log are alike, and so are those of the domains, so a test that shuffles
 samples finds ties everywhere. The null here slides each hole's log along the hole as a whole,
@@ -18,7 +18,7 @@ MOST_GROUPS = 8
 
 
 class Association(NamedTuple):
-    """`strength` runs from 0 to 1, and `chance` is its mean under the null."""
+    """A log's association with the domains, from 0 to 1, with its null mean and p-value."""
 
     measure: str
     strength: float

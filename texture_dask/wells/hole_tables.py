@@ -26,7 +26,7 @@ _FIGURE = re.compile(r"([<>]?)=? *(.*?) *%?")
 
 @dataclass(frozen=True)
 class HoleTable:
-    """A table, and the user's own headings by role.
+    """A drillhole table whose columns are found by role. `named` has the user's headings.
 
     In a table that `has_tops`, a column such as Name is not the holes'.
     """
@@ -46,7 +46,7 @@ class HoleTable:
 
     @classmethod
     def read(cls, path: Path, roles: Sequence[str], named: Named) -> "HoleTable":
-        """As `find`, but say which column is missing."""
+        """Read a table that has a column for each role, or say which is missing."""
         if found := cls.find(path, roles, named):
             return found
         counts = range(1, len(roles) + 1)

@@ -151,6 +151,8 @@ def tie_wells(
 
 @dataclass
 class WellsJob(FollowUp[WellTies]):
+    """The job of `tie_wells`: sample the run down the holes, and write tables and a report."""
+
     KIND = KIND
 
     k: int

@@ -1,4 +1,4 @@
-"""The holes that were tied to a run, as its tables have them."""
+"""Reading back the holes that were tied to a run, to mark them on maps and sections."""
 
 from pathlib import Path
 

@@ -21,9 +21,10 @@ _TILE_TRACES = 4 * INNER_TRACES
 
 @dataclass(frozen=True)
 class Corridor:
-    """A `width` in metres to each side, or else the first Fresnel zone's radius.
+    """The strip beside a 2D line from which holes are projected onto it.
 
-    `period` is the dominant one, in samples.
+    It reaches `width` metres to each side, or else the first Fresnel zone's radius. `period` is
+    the dominant one, in samples.
     """
 
     width: float | None = None
@@ -53,7 +54,7 @@ class Corridor:
 
 @dataclass(frozen=True)
 class Samples:
-    """One row per step of a hole that lies in the survey's box.
+    """Logs, domains and attributes at even steps down the holes, where they are in the survey.
 
     Attributes
     ----------

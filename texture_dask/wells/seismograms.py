@@ -19,7 +19,7 @@ _WAVELET_SAMPLES = 16
 
 @dataclass(frozen=True)
 class Seismogram:
-    """A synthetic, moved by `shift` samples and scaled to the seismic, at `samples` of the survey.
+    """A synthetic seismogram at `samples`, moved by `shift` and scaled to the seismic.
 
     A positive shift means that the seismic is later, or deeper, than the logs put it. `polarity`
     is 1 if a rise of impedance is a positive amplitude, and otherwise -1.

@@ -22,7 +22,7 @@ _NUDGE = (1.234567e-4, 0.7654321e-4)
 
 @dataclass(frozen=True)
 class Shell:
-    """Triangles as (triangle, corner, east north up), in metres."""
+    """A closed surface, as triangles of (triangle, corner, east north up) in metres."""
 
     name: str
     triangles: np.ndarray

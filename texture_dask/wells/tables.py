@@ -218,7 +218,7 @@ def read_time_depth(
 def time_depth_of(
     file: HoleTable, metres: float, measured: ToMeasured = as_given
 ) -> dict[str, np.ndarray]:
-    """As `read_time_depth`, for a table with headings."""
+    """Return measured depths and two-way times in ms by hole, from a table with headings."""
     path, role = file.table.path, file.first_of("time one_way_time")
     said, times = headings.meaning_of(file.table, file.at(role), "time"), file.numbers(role)
     times = without_nulls(times)

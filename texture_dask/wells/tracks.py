@@ -67,7 +67,7 @@ def _bare_track(table: Table, name: str, metres: float, map_metres: float) -> Ho
 
 
 def tracks_of(file: HoleTable, metres: float, map_metres: float) -> dict[str, Hole]:
-    """As `read_tracks`, for a table with headings."""
+    """Return the holes in a table of paths that has headings."""
     path = file.table.path
     names = set(file.holes)
     several = 1 < len(names) < len(file.holes)
