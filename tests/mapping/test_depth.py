@@ -176,7 +176,8 @@ def test_a_slice_and_a_map_lie_on_the_map_and_empty_panels_are_left_out(drawn, r
     east = float(run.seismic["cdp_x"].min()), float(run.seismic["cdp_x"].max())
     assert_allclose(drawn("slice.png", time=150).get_xlim(), east, atol=15, rtol=0)
     ax = drawn("map.pdf", map="thickness", top=120, base=180, velocity=CAKE)
-    assert [one.get_title() for one in ax.figure.axes if one.images] == ["I", "II"]
+    titles = [one.get_title() for one in ax.figure.axes if one.images]
+    assert titles == ["Thickness of I", "Thickness of II"]
     assert ax.collections, "It has contours."
     assert (tmp_path / "map.pdf").read_bytes().startswith(b"%PDF")
 

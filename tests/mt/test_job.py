@@ -73,7 +73,7 @@ def test_the_workflow_file_by_steps_and_again(field, tmp_path, cli):
     status, output, _ = cli(*job)
     assert status == 0
     assert worked_steps(tmp_path) == {f"{a}-{b}" for a in ("guided", "control") for b in (100, 40)}
-    assert "of the half-space's RMS" in output
+    assert "of a uniform earth's misfit" in output
     assert (pd.read_csv(tmp_path / "scores.csv")["guided_rms"] <= 1.3).all()
     assert (tmp_path / "report.html").read_text().count("<img") == 11
 

@@ -1,5 +1,7 @@
 """Corridors beside a line, synthetic seismograms, and contacts against tops."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -82,5 +84,9 @@ def test_contacts_are_set_against_tops_and_the_runs_report_links_to_the_answer(t
     assert intervals == [[96, 136, 1], [136, 216, 2], [216, 256, 3]]
     contacts = ties.contacts[["top", "misfit", "depth", "top_depth"]].to_numpy().tolist()
     assert contacts == [["Chalk", 6, 138, 132], ["Salt", -4, 218, 222]]
-    assert "lies 5 m from the nearest top" in (ties.folder / "report.html").read_text()
+    page = (ties.folder / "report.html").read_text()
+    assert "lies 5 m from the nearest top" in page
+    cells = " | ".join(re.findall(r"<t[hd][^>]*>([^<]+)</t", page))
+    assert "Top at (m) | Misfit (m) | A | I | II | 136.0 | Chalk | 130.0 | +6.0" in cells
+    assert "_" not in cells
     assert 'href="wells/report.html"' in (run.folder / "report.html").read_text()

@@ -13,6 +13,22 @@ Domains = Annotated[
     typer.Option("--domain", metavar="DOMAIN", help="Only this one, by number or name."),
 ]
 
+_BODY_HEADINGS = {
+    "body": "Body",
+    "domain": "Domain",
+    "voxels": "Voxels",
+    "volume_m3": "Volume (m3)",
+    "volume_m3_p90": "Low case (P90)",
+    "volume_m3_p10": "High case (P10)",
+    "area_m2": "Area (m2)",
+    "x": "Centre x",
+    "y": "Centre y",
+    "z": "Centre z",
+    "dip": "Dip (degrees)",
+    "cut": "Data end at",
+    "mesh": "Mesh",
+}
+
 
 def map_(
     run: args.Folder,
@@ -90,9 +106,8 @@ def bodies(
 ) -> None:
     """Find a domain's connected bodies, and write their table and meshes or outlines."""
     table = td.bodies(**args.given(locals()))
-    shown = ["body", "domain", "voxels", "volume_m3", "area_m2", *"xyz", "dip", "cut", "mesh"]
-    shown += table.filter(regex=r"_p\d0$").columns.tolist()
-    args.print_top(table.reset_index().filter(shown), "{:.0f}")
+    shown = table.reset_index().filter(_BODY_HEADINGS).rename(columns=_BODY_HEADINGS)
+    args.print_top(shown, "{:,.0f}")
     print(f"Bodies: {len(table):,}, in {table.attrs['path']}")
 
 

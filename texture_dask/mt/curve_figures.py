@@ -29,7 +29,8 @@ def rms_figure(trials: Sequence[Comparison]) -> Figure:
             label = f"{kind}, from {trial.half_space:g} Ω m"
             ax.plot(one.rms, marker=".", ls=_DASHES[n % 4], color=COLOURS[kind], label=label)
     ax.axhline(1, color=FAINT, zorder=0)
-    ax.set(xlabel="Iteration", ylabel="RMS", ylim=(0, None))
+    ax.set(title="The misfit as each inversion goes on", xlabel="Iteration")
+    ax.set(ylabel="RMS misfit", ylim=(0, None))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.legend(frameon=False, fontsize="small")
     open_frame(ax)
@@ -70,7 +71,7 @@ def sounding_figure(data: Soundings, inversions: Mapping[str, Inversion]) -> Fig
 
 
 def misfit_figure(data: Soundings, inversions: Mapping[str, Inversion]) -> Figure:
-    """Percent misfit by station and frequency, for each off-diagonal impedance."""
+    """Percent misfit by station and period, for each off-diagonal impedance."""
     order = np.argsort(data.places[:, 1], kind="stable")
     components = [c for c in (XY, YX) if data.present[..., c].any()]
     figure = Figure((11, 1 + 2.2 * len(components)), layout="constrained")
@@ -90,8 +91,10 @@ def misfit_figure(data: Soundings, inversions: Mapping[str, Inversion]) -> Figur
                 named, [literal(data.names[n]) for n in order[named]], rotation=90, size=8
             )
         marked = np.arange(len(data.periods))[:: -(-len(data.periods) // 6)]
-        row[0].set_yticks(marked, [f"{float(f'{1 / p:.3g}'):g}" for p in data.periods[marked]])
-        row[0].set_ylabel("Frequency (Hz)")
+        row[0].set_yticks(marked, [f"{float(f'{p:.3g}'):g}" for p in data.periods[marked]])
+        row[0].set_ylabel("Period (s)")
+    for ax in axes[-1]:
+        ax.set_xlabel("Station")
     figure.colorbar(image, ax=axes, label="Misfit (%)", extend="both")
     return figure
 
@@ -101,13 +104,13 @@ def hole_figure(layout: MeshLayout, hole: Trace, inversions: Mapping[str, Invers
     figure = Figure((6.5, 5), layout="constrained")
     ax, places = figure.subplots(), layout.frame.from_map(hole.places)
     if np.isfinite(hole.log).any():
-        ax.plot(np.exp(hole.log), hole.depths, color=INK, lw=0.8, label="log")
+        ax.plot(np.exp(hole.log), hole.depths, color=INK, lw=0.8, label="measured in the hole")
     for kind, one in inversions.items():
-        for model, dashes, label in ((one.prior, ":", f"{kind}: prior"), (one.model, "-", kind)):
+        for model, dashes, label in ((one.prior, ":", "start"), (one.model, "-", "result")):
             values = np.exp(layout.mesh.sample(np.where(layout.frozen, np.nan, model), places))
-            ax.plot(values, hole.depths, dashes, color=COLOURS[kind], label=label)
+            ax.plot(values, hole.depths, dashes, color=COLOURS[kind], label=f"{kind}: {label}")
     ax.set(xscale="log", xlabel="Resistivity (Ω m)", ylabel="Depth along the hole (m)")
-    ax.set(ylim=(hole.depths[-1], 0), title=literal(hole.name))
+    ax.set(ylim=(hole.depths[-1], 0), title=literal(f"{hole.name}: resistivity with depth"))
     figure.legend(loc="outside right upper", frameon=False)
     open_frame(ax)
     return figure

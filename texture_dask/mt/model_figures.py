@@ -73,7 +73,8 @@ class Models:
             ax.locator_params(nbins=6)
             stations = self._layout.data.places
             ax.plot(*stations[:, [along, 2]].T, "v", color=INK, ms=4, clip_on=False)
-            ax.set(ylim=self.edges[2][[-1, 0]], xlabel=f"{'xy'[along]} (m)", ylabel="z (m)")
+            ax.set(xlabel=f"Distance {'xy'[along]} (m)", ylabel="Depth (m)")
+            ax.set_ylim(*self.edges[2][[-1, 0]])
             ax.set_title(name.capitalize(), fontsize="medium")
         return self._keyed(figure)
 
@@ -91,7 +92,7 @@ class Models:
             quads, fills = _faces(edges, colours[np.ix_(*(k[:-1] for k in kept))])
             ax.add_collection3d(Poly3DCollection(quads, facecolors=fills, antialiased=False))
             ax.set(xlim=edges[0][[-1, 0]], ylim=edges[1][[0, -1]], zlim=edges[2][[-1, 0]])
-            ax.set(xlabel="x (m)", ylabel="y (m)", zlabel="z (m)")
+            ax.set(xlabel="x (m)", ylabel="y (m)", zlabel="Depth (m)")
             ax.set_box_aspect(np.maximum(spans, spans.max() * np.array([0.1, 0.1, 0.4])))
             ax.view_init(24, 30)
             ax.locator_params(nbins=4)

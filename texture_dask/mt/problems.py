@@ -107,8 +107,8 @@ def verdict(scores: pd.DataFrame) -> str:
         for name in ("start_ratio", "control_start_ratio")
     )
     return (
-        f"{opening} Their prior starts at {ratio} of the half-space's RMS, "
-        f"and at {control} when they are displaced."
+        f"{opening} Before any inversion, their prior has {ratio} of a uniform earth's misfit, "
+        f"and {control} of it when they are moved to the wrong places."
     )
 
 

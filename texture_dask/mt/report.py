@@ -20,6 +20,15 @@ from texture_dask.mt.problems import (
 )
 from texture_dask.views.pages import Page
 
+_HEADINGS = {
+    "blind_rms": "Final RMS, blind",
+    "guided_rms": "Final RMS, guided",
+    "control_rms": "Final RMS, control",
+    "start_ratio": "Start ratio",
+    "control_start_ratio": "The control's start ratio",
+    "helped": "Helped",
+}
+
 
 def write_mt_report(
     folder: Path,
@@ -30,7 +39,7 @@ def write_mt_report(
     warnings: Sequence[str],
 ) -> list[str]:
     """Write report.html, and return it and the PNGs kept."""
-    page, data, mesh = Page(folder), layout.data, layout.mesh
+    page, data, mesh, frame = Page(folder), layout.data, layout.mesh, layout.frame
     kept, parts = ["rms"], []
     for trial in trials:
         inversions = {kind: one for kind, one in trial.inversions.items() if kind != "control"}
@@ -60,13 +69,17 @@ def write_mt_report(
         warnings=warnings,
         verdict=verdict(scores),
         limits=(HELPS_BELOW, BEATS_CONTROL_BELOW),
-        scores=scores.rename(index="{:g} Ω m".format, columns=_heading).rename_axis("half-space"),
+        scores=_scores(scores),
+        axes=_axes(layout),
         facts={
             "Stations": len(data.names),
-            "Periods": f"{len(data.periods)}: {data.periods[0]:.3g} to {data.periods[-1]:.3g} s",
-            "Cells": " by ".join(map(str, mesh.shape[mesh.is_2d :])),
-            "Origin": f"{layout.frame.east:,.0f} m east, {layout.frame.north:,.0f} m north",
-            "Azimuth of y": f"{(layout.frame.azimuth + 90) % 360:.1f}°",
+            "Periods": "{}, from {:.3g} to {:.3g} s".format(
+                len(data.periods), *data.periods[[0, -1]]
+            ),
+            "Cells of the mesh": " by ".join(map(str, mesh.shape[mesh.is_2d :])),
+            "Origin of x and y": f"{frame.east:,.0f} m east, {frame.north:,.0f} m north",
+            "Elevation of depth 0": f"{frame.elevation:,.0f} m",
+            "Azimuth of y": f"{(frame.azimuth + 90) % 360:.1f}°",
         },
         rms=page.picture(mt_curves.rms_figure(trials), "RMS by iteration", keep_as="rms"),
         trials=parts,
@@ -74,8 +87,17 @@ def write_mt_report(
     return ["report.html", *(f"figures/{name}.png" for name in kept)]
 
 
-def _heading(column: str) -> str:
-    return column.replace("_", " ").replace("rms", "RMS")
+def _scores(scores: pd.DataFrame) -> pd.DataFrame:
+    if "helped" in scores:
+        scores = scores.assign(helped=scores["helped"].map({True: "yes", False: "no"}))
+    return scores.rename(index="{:g} Ω m".format, columns=_HEADINGS).rename_axis("Half-space")
+
+
+def _axes(layout: MeshLayout) -> str:
+    x, y = (f"{(layout.frame.azimuth + turn) % 360:03.0f}°" for turn in (0, 90))
+    if layout.mesh.is_2d:
+        return f"The distance y runs along the profile, towards {y}, and x is the strike."
+    return f"The distance x runs towards {x}, and y towards {y}."
 
 
 def _plumb_line(layout: MeshLayout, models: Models) -> Trace:
@@ -92,7 +114,10 @@ def _domain_table(trial: Comparison, domains: MeshDomains) -> pd.DataFrame:
     models = {"blind": trial.blind.model, "prior": trial.guided.prior, "guided": trial.guided.model}
     table = np.exp(pd.DataFrame({n: domain_means(domains.labels, m) for n, m in models.items()}))
     table = table.map(lambda value: f"{float(f'{value:.3g}'):g}")
-    table["prior from"] = ["given" if n in domains.given else "blind" for n in table.index]
-    table["cells"] = np.bincount(domains.labels.ravel())[table.index]
+    table = table.rename(columns=lambda model: f"{model.capitalize()} (Ω m)")
+    table["Prior taken from"] = [
+        "your values or logs" if n in domains.given else "the blind model" for n in table.index
+    ]
+    table["Cells of the mesh"] = np.bincount(domains.labels.ravel())[table.index]
     names = domains.palette.names[domains.k]
-    return table.rename(index=lambda n: names[n - 1]).rename_axis("domain")
+    return table.rename(index=lambda n: names[n - 1]).rename_axis("Domain")

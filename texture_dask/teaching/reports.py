@@ -19,7 +19,7 @@ from texture_dask.geometry.axes import frame_of, is_line, survey_dims
 from texture_dask.pipeline.runs import CLASS_CONFIDENCE, Run
 from texture_dask.survey.point_levels import z_heading
 from texture_dask.teaching.training_jobs import Summary
-from texture_dask.views.canvas import literal
+from texture_dask.views.canvas import domain_legend, literal
 from texture_dask.views.pages import Page
 from texture_dask.views.palette import nth_colour
 from texture_dask.views.planes import Plane, central_window, crossing_planes
@@ -55,8 +55,12 @@ _HEADINGS = {
     "agreed": "Share agreed",
     "kappa": "Cohen's kappa",
     "scored_sections": "Sections scored",
+    "label": "Number",
+    "retrieved": "Look-alike patches added",
+    "share": "Share of the survey",
 }
 _PLANE_PIXELS = 1200
+_FEW_PICKS = 100
 
 
 def write_salt_report(
@@ -129,10 +133,22 @@ def write_label_report(
         "labels.html",
         title=f"Classes in {name}",
         facts=_facts(summary),
-        tables={**tables, "classes": tables["classes"].rename(columns=_heading)},
+        classes=_classes(tables["classes"]),
+        confusion=_confusion(tables["confusion"]) if "confusion" in tables else None,
         warnings=warnings,
         sections=pictures,
     )
+
+
+def _classes(table: pd.DataFrame) -> pd.DataFrame:
+    shown = table.assign(share=table["share"].map(percent)).rename(columns=_heading)
+    return shown.set_index(shown.columns[0])
+
+
+def _confusion(table: pd.DataFrame) -> pd.DataFrame:
+    counts = table.set_index("true class").rename_axis("True class")
+    shares = counts.div(counts.sum(axis=1), axis=0)
+    return shares.map("{:.0%}".format, na_action="ignore").add_prefix("Found as ")
 
 
 def _facts(summary: Summary) -> dict[str, object]:
@@ -221,7 +237,7 @@ def _heat_maps(grid: pd.DataFrame) -> Figure:
             step = -(-table.shape[1] // 10)
             ax.set_xticks(range(0, table.shape[1], step), table.columns[::step])
             ax.set_yticks(range(len(table)), table.index)
-            ax.set(xlabel="Window", ylabel="k")
+            ax.set(xlabel="Window (traces and samples)", ylabel="Groups, k")
             ax.label_outer()
         figure.colorbar(image, ax=row)
     return figure
@@ -234,7 +250,8 @@ def write_class_report(run: Run, picks: pd.DataFrame | None, left_out: pd.DataFr
     planes = crossing_planes(run, {}, window, _PLANE_PIXELS)
     with matplotlib.style.context("default"):
         spread = UnfoldedCube(planes)
-        figure = spread.show_domains([domains_image(plane, k) for plane in planes], k)
+        images = [domains_image(plane, k) for plane in planes]
+        figure = spread.show_domains(images, k, title="Class")
         sections = page.picture(figure, "The classes", photo=True, keep_as="classes")
         figure = spread.show_volume(CLASS_CONFIDENCE)
         confidence = page.picture(figure, "Their confidence", photo=True, keep_as="confidence")
@@ -242,9 +259,8 @@ def write_class_report(run: Run, picks: pd.DataFrame | None, left_out: pd.DataFr
         if picks is not None:
             picked = page.picture(_picked(run, picks), "The picks", photo=True, keep_as="picks")
     names = run.palette.names[k]
-    table = pd.DataFrame(
-        {"Share": list(map(percent, run.sweep.shares(k)))}, pd.Index(names, name="Class")
-    )
+    shares = list(map(percent, run.sweep.shares(k)))
+    table = pd.DataFrame({"Share of the survey": shares}, pd.Index(names, name="Class"))
     confusion = None
     if left_out is not None and len(left_out):
         own = left_out["class"]
@@ -255,7 +271,7 @@ def write_class_report(run: Run, picks: pd.DataFrame | None, left_out: pd.DataFr
         }
         table = table.join(pd.DataFrame(counts).groupby(own).sum().reindex(names, fill_value=0))
         confusion = pd.crosstab(own, left_out["found"]).reindex(names, columns=names, fill_value=0)
-        confusion = confusion.rename_axis("Painted as (down), found as (across)")
+        confusion = confusion.add_prefix("Found as ").rename_axis("Taught as")
     gist = {"sections": sections, "table": table, "scored": confusion is not None}
     more = {"confidence": confidence, "picked": picked, "confusion": confusion}
     page.write("classes.html", title=f"Classes in {run.name}", run=run, **gist, **more)
@@ -273,6 +289,8 @@ def _picked(run: Run, picks: pd.DataFrame) -> Figure:
     draw_plane(ax := figure.add_subplot(), plane, domains_image(plane, k))
     colours = dict(zip(run.palette.names[k], run.palette.colours[k], strict=True))
     across = plane.places(0, picks[plane.dims[0]].to_numpy())
-    for size, colour in ((14, "black"), (5, picks["class"].map(colours).tolist())):
-        ax.scatter(across, picks[z_heading(frame_of(survey))], size, colour, linewidths=0)
+    size, fills = 30 if len(picks) <= _FEW_PICKS else 6, picks["class"].map(colours).tolist()
+    for scale, colour in ((2.8, "black"), (1.8, "white"), (1, fills)):
+        ax.scatter(across, picks[z_heading(frame_of(survey))], scale * size, colour, linewidths=0)
+    domain_legend(ax, run.palette, k, title="Class")
     return figure

@@ -249,5 +249,6 @@ def _reaches(log: pd.Series) -> tuple[np.ndarray, str]:
     low, high = np.percentile(log[np.isfinite(log)], [1, 99])
     scaled = np.log if spans_decades(log) else np.asarray
     shares = (scaled(log.to_numpy(float)) - scaled(low)) / (scaled(high) - scaled(low) or 1)
-    caption = f"{low:.3g} at the hole to {high:.3g}{', logarithmic' * spans_decades(log)}"
+    scale = ", on a log scale" * spans_decades(log)
+    caption = f"from {low:.3g} on each hole to {high:.3g} furthest from it{scale}"
     return _CURVE_WIDTH * shares.clip(0, 1), caption

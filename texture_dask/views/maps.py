@@ -23,6 +23,16 @@ from texture_dask.views.shading import Scale, paint_domains, spelled
 _WIDTH = 11.0
 _CONTOURED = ("top", "base", "horizon", "thickness")
 _CONTOUR_NODES = 400
+_TITLES = {
+    "share": "Share of {} in the interval",
+    "thickness": "Thickness of {}",
+    "top": "Top of the interval",
+    "base": "Base of the interval",
+    "horizon": "The horizon",
+    "top_depth": "Top of the interval, in depth",
+    "base_depth": "Base of the interval, in depth",
+    "horizon_depth": "The horizon, in depth",
+}
 
 
 @dataclass(frozen=True)
@@ -59,14 +69,14 @@ class Atlas:
     def groups(self) -> dict[str, list[Sheet]]:
         maps, groups = self.maps, {}
         if "base" in maps:
-            title = f"Dominant {self.noun}"
+            title, names = f"Dominant {self.noun} in the interval", self.palette.names[self.k]
             groups["dominant"] = [Sheet("dominant", title, maps["dominant"].values, None)]
             for kind in ("share", "thickness"):
                 values = maps[kind].values
                 most = 1.0 if kind == "share" else float(np.nanmax(values, initial=0)) or 1.0
                 scale = replace(self._scale(kind, kind), low=0.0, high=most)
                 groups[kind] = [
-                    Sheet(f"{kind}-{n}", self.palette.names[self.k][n - 1], one, scale)
+                    Sheet(f"{kind}-{n}", _TITLES[kind].format(names[n - 1]), one, scale)
                     for n, one in zip(maps["domain"].values, values, strict=True)
                 ]
         places = self._places()
@@ -74,7 +84,7 @@ class Atlas:
             kind, _, volume = name.partition("_")
             stem, values = f"{kind}-{volume}", maps[name].values
             if kind == "mean":
-                title = f"Mean {spelled(volume).lower()}"
+                title = f"Mean {spelled(volume).lower()} in the interval"
                 groups[stem] = [Sheet(stem, title, values, self._scale(name, volume))]
             elif kind == "slice":
                 shared = None if volume == "domains" else self._scale(name, volume)
@@ -87,7 +97,7 @@ class Atlas:
             # A scale's label goes into a grid's remarks, where it says what the values are.
             kind = "depth" if maps[name].attrs["units"] in ("m", "ft") else "time"
             scale = self._scale(name, kind if maps[name].attrs["units"] != "samples" else shown)
-            sheet = Sheet(shown.replace("_", "-"), spelled(shown), maps[name].values, scale)
+            sheet = Sheet(shown.replace("_", "-"), _TITLES[shown], maps[name].values, scale)
             groups[sheet.name] = [sheet]
         return groups
 
@@ -127,7 +137,7 @@ class Atlas:
             return {"horizon": "Along the horizon"}
         ends = {0.0: ("top", "Along the top"), 1.0: ("base", "Along the base")}
         return dict(
-            ends.get(part, (f"{n:02}", f"{part:.0%} of the way down"))
+            ends.get(part, (f"{n:02}", f"{part:.0%} of the way from top to base"))
             for n, part in enumerate(self.maps["fraction"].values.tolist())
         )
 

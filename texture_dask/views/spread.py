@@ -42,9 +42,9 @@ class UnfoldedCube:
         self._backdrop = Backdrop(figure)
         self._frames = [spine for ax in axes for spine in ax.spines.values()]
 
-    def show_domains(self, images: Sequence[np.ndarray], k: int) -> Image:
+    def show_domains(self, images: Sequence[np.ndarray], k: int, **legend: str) -> Image:
         rows = max(int(self._key.bbox.height / DOTS_PER_INCH / 0.17) - 2, -(-k // 3))
-        placing = {"bbox_to_anchor": (0, 1), "borderpad": 0}
+        placing = {"bbox_to_anchor": (0, 1), "borderpad": 0, **legend}
         return self._show(images, domain_legend(self._key, self._run.palette, k, rows, **placing))
 
     def show_volume(self, name: str) -> Image:

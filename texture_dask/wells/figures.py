@@ -83,7 +83,7 @@ def stripe_log(
         scale = axes[0].secondary_yaxis(-0.75, ylabel="Two-way time (ms)")
         scale.set_ticks(at[np.isfinite(at)], [f"{time:g}" for time in times[np.isfinite(at)]])
     name_tops(axes[-1], np.full(len(tops), axes[-1].get_xlim()[1]), tops.get("md", []), tops)
-    left.suptitle(literal(f"{name}, k = {k}"))
+    left.suptitle(literal(f"Hole {name}, with {k} domains"))
     draw_key(key, run, k)
     legend.set_axis_off()
     if patches:
@@ -104,7 +104,8 @@ def association_figure(table: pd.DataFrame, logs: Sequence[str]) -> Figure:
         sure = own[own["p"] < 0.05]
         ax.scatter(sure["k"], sure["strength"], color=line.get_color(), zorder=3)
     ax.legend(ax.lines, map(literal, logs), loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    ax.set(xlabel="k", ylabel="Association", ylim=(0, 1.03), xticks=table["k"].unique())
+    ax.set(xlabel="Number of domains, k", ylabel="Strength", ylim=(0, 1.03))
+    ax.set(title="How well the domains predict each log", xticks=table["k"].unique())
     ax.grid(axis="y", color=FAINT)
     open_frame(ax)
     return figure
@@ -226,7 +227,7 @@ def name_tops(ax: Axes, across: ArrayLike, upright: ArrayLike, tops: pd.DataFram
             textcoords="offset points",
             va="center",
             fontsize=7,
-            path_effects=HALO,
+            bbox={"boxstyle": "square,pad=0.05", "color": "white", "alpha": 0.85, "lw": 0},
             arrowprops={"arrowstyle": "-", "lw": 0.4, "relpos": (0, 0.5), "shrinkB": 4},
         )
 
@@ -253,4 +254,5 @@ def _cube(
         meshes.append((vertices, np.arange(len(vertices)).reshape(-1, 3)))
     figure = Figure((9, 6), layout="constrained")
     render(run, "slices", k=k, holes=holes, log=log, meshes=meshes, ax=figure.add_subplot())
+    figure.suptitle("In 3D, on three slices through the middle of the survey")
     return figure

@@ -6,9 +6,11 @@ from pathlib import Path
 import pandas as pd
 
 from texture_dask.errors import listed
+from texture_dask.geometry.frames import georeference
 from texture_dask.geometry.space import Space
 from texture_dask.views.pages import Page
 from texture_dask.views.results import Results
+from texture_dask.views.words import percent
 from texture_dask.wells.figures import association_figure, overlay_figures, stripe_log
 from texture_dask.wells.sampling import Samples
 from texture_dask.wells.shells import Shell
@@ -19,6 +21,13 @@ MOST_HOLES = 12
 _MOST_CURVES, _MOST_CODE_TRACKS, _MOST_TABLES = 6, 2, 12
 _MOST_CONTACTS = 60
 _MEASURES = {"eta_squared": "eta squared", "cramers_v": "Cramér's V"}
+_STATISTICS = {
+    "mean": "Mean",
+    "std": "Standard deviation",
+    "p10": "10th percentile",
+    "median": "Median",
+    "p90": "90th percentile",
+}
 _LIKELY_CHANCE = 0.05
 _GOOD_TIE = 0.6
 
@@ -62,10 +71,6 @@ def write_wells_report(
         page.picture(figure, f"Holes and shells on the {name}", photo=True, keep_as=name)
         for name, figure in overlays.items()
     ]
-
-    def by_domain(rows: pd.DataFrame, *dropped: str) -> pd.DataFrame:
-        return rows.drop(columns=["k", "domain", *dropped]).set_index("name").rename_axis("domain")
-
     shown = logs[:_MOST_TABLES]
     numbers, rocks = at_k["statistics"], at_k["lithology"]
     page.write(
@@ -73,39 +78,107 @@ def write_wells_report(
         title=f"Holes and shells in {run.name}",
         k=k,
         verdict=verdict,
-        synthetics=tables["synthetics"].set_index("hole"),
-        contacts=at_k["contacts"]
-        .drop(columns=["k", "by_chance"])
-        .set_index("hole")
-        .round(1)
-        .head(_MOST_CONTACTS)
-        .astype(str),
+        synthetics=_synthetics(tables["synthetics"], georeference(space.frame)["vertical_units"]),
+        contacts=_contacts(at_k["contacts"].head(_MOST_CONTACTS)),
+        all_contacts=len(at_k["contacts"]),
         warnings=warnings,
         holes=table["hole"].nunique(),
         step=samples.step,
-        association=ranked.drop(columns="k")
-        .assign(measure=ranked["measure"].map(_MEASURES), p=ranked["p"].map("{:.2g}".format))
-        .set_index("log"),
+        association=_association(ranked),
         against_k=logs
         and page.picture(
             association_figure(tables["association"], logs[:8]), "Association against k"
         ),
         statistics={
-            log: by_domain(numbers[numbers["log"] == log], "log")
+            f"{log} ({units[log]})" if units.get(log) else log: _statistics(numbers, log)
             for log in shown
             if log not in codes
         },
-        lithology={
-            log: rocks[rocks["log"] == log].pivot_table(
-                "share", "code", "name", "sum", fill_value=0.0, sort=False
-            )
-            for log in shown
-            if log in codes
-        },
-        shells={name: by_domain(rows, "shell") for name, rows in at_k["shells"].groupby("shell")},
+        lithology={log: _lithology(rocks, table, log) for log in shown if log in codes},
+        shells={name: _shell(rows) for name, rows in at_k["shells"].groupby("shell")},
         stripes=stripes,
         places=places,
     )
+
+
+def _headed(columns: Mapping[str, pd.Series]) -> pd.DataFrame:
+    return pd.DataFrame(columns).set_index(next(iter(columns)))
+
+
+def _share(share: float) -> str:
+    return percent(share) if share > 0 else "0%"
+
+
+def _association(rows: pd.DataFrame) -> pd.DataFrame:
+    return _headed(
+        {
+            "Log": rows["log"],
+            "Strength": rows["strength"],
+            "By chance": rows["chance"],
+            "p": rows["p"].map("{:.2g}".format, na_action="ignore"),
+            "Samples": rows["samples"].map("{:,}".format),
+            "Statistic used for strength": rows["measure"].map(_MEASURES),
+        }
+    )
+
+
+def _synthetics(rows: pd.DataFrame, unit: str) -> pd.DataFrame:
+    return _headed(
+        {
+            "Hole": rows["hole"],
+            "From the logs": rows["logs"],
+            f"Best shift ({unit})": rows["shift"].map("{:+.3g}".format),
+            "Correlation with the seismic": rows["correlation"].map("{:.2f}".format),
+            "With no shift": rows["unshifted"].map("{:.2f}".format),
+            "A rise of impedance is a": rows["polarity"].map({1: "peak", -1: "trough"}),
+            "Samples": rows["samples"],
+        }
+    )
+
+
+def _contacts(rows: pd.DataFrame) -> pd.DataFrame:
+    return _headed(
+        {
+            "Hole": rows["hole"],
+            "Domain above": rows["above"],
+            "Domain below": rows["below"],
+            "Contact at (m)": rows["md"].map("{:,.1f}".format),
+            "Nearest top": rows["top"],
+            "Top at (m)": rows["top_md"].map("{:,.1f}".format),
+            "Misfit (m)": rows["misfit"].map("{:+,.1f}".format),
+        }
+    )
+
+
+def _shell(rows: pd.DataFrame) -> pd.DataFrame:
+    return _headed(
+        {
+            "Domain": rows["name"],
+            "Voxels inside": rows["voxels_inside"].map("{:,}".format),
+            "Share of the shell": rows["share_inside"].map(_share),
+            "Share of the rest": rows["share_outside"].map(_share),
+            "Enrichment": rows["enrichment"].map("{:.2f}".format, na_action="ignore"),
+        }
+    )
+
+
+def _statistics(table: pd.DataFrame, log: str) -> pd.DataFrame:
+    rows = table[table["log"] == log]
+    values = {
+        heading: rows[name].map(lambda value: f"{float(f'{value:.4g}'):,g}", na_action="ignore")
+        for name, heading in _STATISTICS.items()
+    }
+    length = rows["metres"].map("{:,.0f}".format)
+    return _headed({"Domain": rows["name"], "Length logged (m)": length, **values})
+
+
+def _lithology(table: pd.DataFrame, samples: pd.DataFrame, log: str) -> pd.DataFrame:
+    """The codes are listed from the top down."""
+    rows = table[table["log"] == log]
+    shares = rows.pivot_table("share", "code", "name", "sum", fill_value=0.0, sort=False)
+    depths = samples.groupby(log)["md"].median()
+    shares = shares.sort_index(key=lambda codes: codes.map(depths))
+    return shares.map(_share).add_prefix("In ").rename_axis("Logged as")
 
 
 def verdict(tables: Mapping[str, pd.DataFrame], k: int, unit: str) -> str:
@@ -146,7 +219,8 @@ def _of_contacts(contacts: pd.DataFrame) -> Iterator[str]:
     if len(contacts):
         misfit, chance = contacts["misfit"].abs().median(), contacts["by_chance"].median()
         yield (
-            f"The median contact, of {len(contacts):,}, lies {misfit:.0f} m from the nearest top; "
+            f"Of the {len(contacts):,} contacts between domains in the holes, the median one lies "
+            f"{misfit:.0f} m from the nearest top; "
             f"a random depth would lie {chance:.0f} m from one."
         )
 
