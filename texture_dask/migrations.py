@@ -6,9 +6,12 @@ its code is kept for its own results: presets/first_edition.py, and `probed_fing
 
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from texture_dask.files import Json
+from texture_dask.errors import InputError
+from texture_dask.files import Json, read_json
 
 if TYPE_CHECKING:
     import numpy as np
@@ -71,3 +74,16 @@ def probability_of_two(number: int, values: "np.ndarray") -> "np.ndarray":
     Of two classes, it is the confidence where the class was given, and the rest elsewhere.
     """
     return abs((values[0] != number) - values[1])
+
+
+def store_description(stored: Json) -> Json:
+    """Give a store of format version 1 its `shard_traces`. It has one block in each shard."""
+    return {"shard_traces": stored["chunk_traces"]} | stored
+
+
+def kept_fit(path: Path) -> Json | None:
+    """Return the fit of an earlier release's stage "sweep", with which it may have labelled."""
+    with suppress(InputError):
+        if result := read_json(path, 1)["result"]:
+            return result.get("fit", result)
+    return None

@@ -138,7 +138,7 @@ def test_what_cannot_fit_the_disk_or_a_worker_is_refused(cli, source, tmp_path, 
     assert status == 2
     assert "A worker needs about" in errors
 
-    monkeypatch.setattr("texture_dask.pipeline.costs.free_bytes", lambda path: 100_000)
+    monkeypatch.setattr("texture_dask.pipeline.obstacles.free_bytes", lambda path: 100_000)
     status, _, errors = cli("run", source, "-o", tmp_path / "run")
     assert status == 2
     assert "100 kB is free" in errors

@@ -1,66 +1,108 @@
+import os
+from functools import partial
+
 import dask
 import dask.array as da
 import numpy as np
 import pytest
 import xarray as xr
 from dask_ml.wrappers import Incremental
-from sklearn.cluster import KMeans
+from sklearn.cluster import KMeans, MiniBatchKMeans
 
 import texture_dask as td
 from texture_dask.domains import fitting, mini_batches
 from texture_dask.domains.learners import EveryK
-from texture_dask.domains.mini_batches import SurveyRows
+from texture_dask.domains.mini_batches import learn_from_survey
+from texture_dask.domains.model import Model, Scaling
+from texture_dask.parallel import blocks
+from texture_dask.parallel.blocks import BlockGrid
 from texture_dask.parallel.passes import Passes
 
 SHAPE = (40, 50, 12)
+VALUES = np.random.default_rng(0).normal(size=(2, *SHAPE)).astype("f4")
+VALUES += 3 * (np.arange(40) // 14)[:, None, None]
+VALUES[0, :3, :7] = np.nan
+ROWS = VALUES.reshape(2, -1).T[~np.isnan(VALUES[0]).ravel()]
+START = Model(("a", "b"), Scaling.identity(ROWS.T), {2: ROWS[[0, -1]], 3: ROWS[[0, 9999, -1]]})
+WEIGHTS = np.full(5, 1000.0)
 
 
 @pytest.fixture(autouse=True)
 def _small_batches(monkeypatch):
-    monkeypatch.setattr(mini_batches, "_BATCH_VOXELS", 1)
+    monkeypatch.setattr(blocks, "_SMALLEST_BLOCK_VOXELS", 1)
+    monkeypatch.setattr(mini_batches, "_BATCH_ROWS", 700)
     monkeypatch.setattr(fitting, "_SAMPLE_SIZE", 2000)
 
 
-def rows_of(chunks, share):
-    positions = np.arange(np.prod(SHAPE), dtype=np.float32).reshape(1, *SHAPE)
-    rows = SurveyRows(Passes.over(da.from_array(positions, chunks)), np.transpose, 1, share, 0)
-    return [chunk.compute().ravel() for chunk in rows.array(rows.batches()).to_delayed().ravel()]
+def test_each_k_steps_as_scikit_learns_learner_does():
+    batches = np.array_split(np.random.default_rng(1).permutation(ROWS), 9)
+    ours = EveryK(START, 0 * WEIGHTS)
+    for batch in batches:
+        ours.partial_fit(batch)
+
+    for k, start in START.centroids.items():
+        theirs = MiniBatchKMeans(k, init=start.astype(float), n_init=1, reassignment_ratio=0)
+        for batch in batches:
+            theirs.partial_fit(batch.astype(float))
+        np.testing.assert_allclose(ours.model_.centroids[k], theirs.cluster_centers_, atol=1e-3)
+    assert ours.score(ROWS) > EveryK(START, 1e6 * WEIGHTS).fit(ROWS).score(ROWS)
 
 
-def test_batches_hold_every_voxel_once_shuffled_and_alike_for_any_chunking():
-    batches = rows_of(-1, 1)
+def test_every_row_is_seen_once_and_alike_for_any_chunking(monkeypatch):
+    seen, fit = [], Incremental.fit
+    monkeypatch.setattr(Incremental, "fit", lambda self, rows: seen.append(rows) or fit(self, rows))
 
-    assert len(batches) > 2
-    np.testing.assert_array_equal(np.sort(np.concatenate(batches)), np.arange(np.prod(SHAPE)))
-    assert all(abs(np.corrcoef(b, np.arange(len(b)))[0, 1]) < 0.1 for b in batches)
-    np.testing.assert_array_equal(np.hstack(batches), np.hstack(rows_of((1, 7, 9, -1), 1)))
-    assert len(np.hstack(rows_of(-1, 0.25))) == pytest.approx(np.prod(SHAPE) / 4, rel=0.05)
+    sums = learn_from_survey(Passes.over(da.from_array(VALUES, -1)), START, WEIGHTS)
+
+    assert len(seen) > 4
+    assert sum(rows.numblocks[0] for rows in seen) > 2 * len(seen)
+    assert sum(map(len, seen)) == np.prod(SHAPE)
+    assert [part.sum() for part in START.by_k(sums[:, -1]).values()] == [len(ROWS)] * 2
+    other = Passes.over(da.from_array(VALUES, (2, 7, 9, -1)))
+    np.testing.assert_array_equal(learn_from_survey(other, START, WEIGHTS), sums)
 
 
-@pytest.mark.parametrize("sample", [None, 1000, 9000, "all"])
-def test_dask_ml_learns_from_dask_arrays_as_well_as_k_means_on_all_rows(sample, monkeypatch):
-    lazy, fit = [], Incremental._fit_for_estimator
+def test_a_stopped_pass_goes_on_and_reads_each_tile_once(tmp_path):
+    reads = []
 
-    def note(self, estimator, rows, *rest):
-        lazy.append(dask.is_dask_collection(rows))
-        return fit(self, estimator, rows, *rest)
+    def read(most, inlines, crosslines):
+        if len(reads) >= most:
+            raise OSError("stop")
+        reads.append((inlines.start, crosslines.start))
+        return VALUES[:, inlines, crosslines]
 
-    monkeypatch.setattr(Incremental, "_fit_for_estimator", note)
-    values = np.random.default_rng(0).normal(size=SHAPE) + 3 * (np.arange(40) // 14)[:, None, None]
-    volume = xr.DataArray(values.astype("f4"), dims=("inline", "crossline", "time"))
+    def learn(most):
+        passes = Passes(partial(read, most), BlockGrid.of(SHAPE, (7, 9)), tmp_path)
+        return learn_from_survey(passes, START, WEIGHTS)
+
+    with dask.config.set(scheduler="synchronous"):
+        with pytest.raises(OSError, match="stop"):
+            learn(4)
+        resumed = learn(99)
+
+    assert len(reads) - 1 <= len(set(reads)) > 4  # One may have been under way.
+    whole = learn_from_survey(Passes.over(da.from_array(VALUES, -1)), START, WEIGHTS)
+    np.testing.assert_array_equal(resumed, whole)
+
+
+def test_the_learners_run_on_the_workers(client, tmp_path):
+    def read(inlines, crosslines):
+        (tmp_path / str(os.getpid())).touch()
+        return VALUES[:, inlines, crosslines]
+
+    sums = learn_from_survey(Passes(read, BlockGrid.of(SHAPE), tmp_path / "work"), START, WEIGHTS)
+
+    assert sums[:2, -1].sum() == len(ROWS)
+    assert not (tmp_path / str(os.getpid())).exists()
+    assert any(client.run(lambda: "dask_ml.wrappers" in __import__("sys").modules).values())
+
+
+@pytest.mark.parametrize("sample", [None, 1000, "all"])
+def test_the_fit_is_as_good_as_k_means_on_all_rows(sample):
+    volume = xr.DataArray(VALUES[1], dims=("inline", "crossline", "time"))
 
     found = td.sweep(volume, 3, restarts=2, sample=sample)
 
-    scaled = (values - values.min()) / np.ptp(values)
-    best = KMeans(3, n_init=3, random_state=0).fit(scaled.reshape(-1, 1)).inertia_
-    assert found.scores["inertia"][3] < 1.005 * best
-    assert sum(lazy) == 2 + (sample in (9000, "all"))
-
-
-def test_centroids_do_not_drift_over_tens_of_millions_of_rows():
-    rows = np.random.default_rng(0).uniform(0, 1, (2**18, 1)).astype("f4")
-    learner = EveryK({2: np.array([[0.25], [0.75]])})
-    for _ in range(100):
-        learner.partial_fit(rows)
-
-    np.testing.assert_allclose(learner.learners_[2].cluster_centers_, [[0.25], [0.75]], atol=3e-3)
+    scaled = (VALUES[1] - VALUES[1].min()) / np.ptp(VALUES[1])
+    best = KMeans(3, n_init=3, random_state=0, tol=0).fit(scaled.reshape(-1, 1)).inertia_
+    assert found.scores["inertia"][3] < 1.0005 * best

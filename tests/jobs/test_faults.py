@@ -24,7 +24,6 @@ BLOCKS = 80
 JOURNALS = {
     "convert": "seismic.zarr/journal/blocks.log",
     "attributes": "attributes.zarr/journal/blocks.log",
-    "refine": "work/pass-*-refine.log",
     "domains": "domains.zarr/journal/blocks.log",
 }
 

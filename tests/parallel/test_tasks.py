@@ -1,18 +1,21 @@
 import gc
 import os
+import pickle
 import threading
+from functools import partial
 
 import dask
+import numpy as np
 import pytest
 from distributed import Event, Future, wait
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from texture_dask.parallel import tasks
-from texture_dask.parallel.tasks import run_tasks
+from texture_dask.parallel import pools, tasks
+from texture_dask.parallel.tasks import joined, reduce_tasks, run_tasks
 from texture_dask.parallel.threads import one_blas_thread
 
 
-@pytest.mark.parametrize(("threads", "most_ahead"), [(2, 4), (16, 2 * 16 * 4)])
+@pytest.mark.parametrize(("threads", "most_ahead"), [(2, 4), (16, 32)])
 def test_every_item_is_done_once_and_few_are_taken_ahead(threads, most_ahead):
     taken, results, reports = [], {}, []
     items = (taken.append(n) or n for n in range(1000))
@@ -32,7 +35,7 @@ def test_every_item_is_done_once_and_few_are_taken_ahead(threads, most_ahead):
 @pytest.fixture
 def many_threads(client, monkeypatch):
     """As on a large site, where the driver fetches many results together."""
-    monkeypatch.setattr(tasks._Workers, "threads", lambda self, backlog: 64)
+    monkeypatch.setattr(pools.Workers, "threads", lambda self, backlog: 64)
 
 
 @pytest.mark.usefixtures("many_threads")
@@ -49,12 +52,51 @@ def test_a_large_site_pairs_each_item_with_its_result_though_a_worker_dies(tmp_p
     assert sorted(found) == [(n, n * n) for n in range(1000)]
 
 
+@pytest.mark.usefixtures("many_threads")
+def test_workers_combine_results_though_one_dies(tmp_path, monkeypatch):
+    def square(n):
+        if n == 700 and not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os._exit(1)
+        return [n * n]
+
+    monkeypatch.setattr(tasks, "MOST_TASKS", 200)
+    found = list(reduce_tasks(square, joined, range(1000), step="s", total=1000))
+
+    assert len(found) == 100  # Five items a task, and two tasks a branch.
+    assert all(squares == [n * n for n in some] for some, squares in found)
+    assert sorted(n for some, _ in found for n in some) == list(range(1000))
+
+
+def test_threads_combine_results_too():
+    with dask.config.set(scheduler="threads", num_workers=96):
+        found = list(reduce_tasks(abs, sum, range(600), step="s", total=600))
+
+    assert len(found) == 200
+    assert all(total == sum(some) for some, total in found)
+
+
+def test_large_arrays_reach_the_workers_through_a_shared_folder(client, tmp_path, monkeypatch):
+    table, sent = np.arange(10**6), []
+    monkeypatch.setitem(pools._shared_folders, client, tmp_path)
+    get = client.get
+    monkeypatch.setattr(client, "get", lambda *a, **k: sent.append(pickle.dumps(a)) or get(*a, **k))
+    monkeypatch.setattr(pools, "current_client", lambda: client)
+
+    found = dict(run_tasks(partial(np.take, table), [5, 999_999], step="s", total=2))
+
+    assert found == {5: 5, 999_999: 999_999}
+    assert 0 < sum(map(len, sent)) < 10**4
+    assert not list(tmp_path.iterdir())
+
+
 def test_results_that_are_ready_are_fetched_together(client, monkeypatch):
     futures = client.map(abs, [-1, -2, -3])
     wait(futures)
-    monkeypatch.setattr(tasks._Workers, "_result", None)
+    monkeypatch.setattr(pools.Workers, "_result", None)
 
-    assert [result for _, result in tasks._Workers(abs, client, "s").results(futures)] == [1, 2, 3]
+    found = pools.Workers(abs, None, client, "s").results(futures)
+    assert [result for *_, result in found] == [1, 2, 3]
 
 
 @pytest.mark.usefixtures("many_threads")
@@ -64,13 +106,13 @@ def test_a_fault_in_one_of_many_tasks_is_raised():
 
 
 def test_a_fetch_that_is_given_up_logs_no_traceback(client, monkeypatch, caplog):
-    monkeypatch.setattr(tasks, "_FETCH_SECONDS", 0.1)
-    workers, gate = tasks._Workers(Event.wait, client, "s"), Event()
-    futures = workers.submit([[gate], [gate]])
+    monkeypatch.setattr(pools, "_FETCH_SECONDS", 0.1)
+    workers, gate = pools.Workers(lambda gates: gates[0].wait(), None, client, "s"), Event()
+    futures = workers.submit([[[gate]], [[gate]]])
     monkeypatch.setattr(Future, "status", "finished")  # As when their worker has only just died.
-    assert [result for _, result in workers.results(futures)] == [None, None]
+    assert [is_fetched for _, is_fetched, _ in workers.results(futures)] == [False, False]
 
-    workers.abandon(futures)
+    workers.close(futures)
     gate.set()
     gc.collect()
 

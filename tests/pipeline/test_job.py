@@ -19,7 +19,7 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::texture_dask.errors.DataWarning"),
 ]
 
-SWEEP = {"restarts", "refine", "domains"}
+SWEEP = {"restarts", "mini-batches", "domains"}
 
 
 @pytest.fixture(scope="module")
@@ -118,7 +118,7 @@ def test_a_run_passes_over_the_survey_four_times(source, tmp_path, stores_dip):
     run(source, tmp_path, storage__dip=stores_dip)
 
     passes = worked_steps(tmp_path) - {"restarts"}
-    assert passes == {"convert", "attributes", "refine", "domains"}
+    assert passes == {"convert", "attributes", "mini-batches", "domains"}
 
 
 def test_a_dip_made_with_the_attributes_equals_one_made_alone(source, tmp_path):
@@ -165,7 +165,7 @@ def test_what_is_stored_opens_plainly_and_has_a_version(source, tmp_path):
 
     for name in ("seismic", "dip", "attributes", "domains"):
         store = xr.open_zarr(tmp_path / f"{name}.zarr")
-        assert (store.format_version, store.crs, store.depth.units) == (1, "EPSG:2393", "m")
+        assert (store.format_version, store.crs, store.depth.units) == (2, "EPSG:2393", "m")
         assert store.cdp_x.dims == ("inline", "crossline")
     assert store.domain.dims == ("k", "inline", "crossline", "depth")
     assert store.domain.dtype == np.uint8
@@ -181,7 +181,7 @@ def test_what_is_stored_opens_plainly_and_has_a_version(source, tmp_path):
 def test_a_missing_shard_is_named_and_alone_recomputed(source, tmp_path, store):
     run(source, tmp_path / "a")
     run(source, tmp_path / "b")
-    shard = tmp_path / "b" / store / "c/1/1/0"
+    shard = tmp_path / "b" / store / "c.1.1.0"
     shard.unlink()
 
     run(source, tmp_path / "b")
@@ -198,7 +198,7 @@ def test_a_shard_damaged_during_a_run_is_mended_in_that_run(source, tmp_path, mo
     fit_domains = preset.fit_domains
 
     def damage_then_fit(*arguments):
-        os.truncate(tmp_path / "b/attributes.zarr/energy/c/0/1/0", 999)
+        os.truncate(tmp_path / "b/attributes.zarr/energy/c.0.1.0", 999)
         monkeypatch.setattr(preset, "fit_domains", fit_domains)
         return fit_domains(*arguments)
 
@@ -256,7 +256,7 @@ def test_the_plan_matches_the_run(source, tmp_path):
 
     run(source, tmp_path / "run")
 
-    shards = [path for path in (tmp_path / "run").glob("*.zarr/*/c/**/*") if path.is_file()]
+    shards = [path for path in (tmp_path / "run").glob("*.zarr/*/c.*") if path.is_file()]
     assert plan["chunks"] == 6
     assert 1 / 1.5 < sum(plan["disk"].values()) / sum(path.stat().st_size for path in shards) < 1.5
     files = sum(path.is_file() for path in (tmp_path / "run").rglob("*"))

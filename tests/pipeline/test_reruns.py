@@ -9,6 +9,8 @@ import yaml
 
 import texture_dask as td
 from support.runs import QUICK, assert_same_results, worked_steps, write_survey
+from texture_dask.attributes.cell_measures import CellMeasures
+from texture_dask.domains.model import Model
 from texture_dask.domains.regularising import FaciesLabels
 from texture_dask.pipeline import stages
 from texture_dask.pipeline.blockwork import AttributeWork
@@ -130,7 +132,9 @@ def test_plan_says_what_would_be_redone_and_why(folder):
         return td.plan(folder.parent / "s.sgy", folder, settings=QUICK | changes)["redo"]
 
     assert redo() == redo(legend={3: {1: "quiet"}}) == {}
-    assert redo(**{"domains.k": "2-5"}) == {"domains": "domains.k has changed"}
+    assert redo(**{"domains.k": "2-5"}) == {
+        "domains": "domains.k has changed; only k = 5 will be computed"
+    }
     assert redo(overlays=["envelope"]) == {"overlays": "it is new"}
     levels = redo(**{"glcm.levels": 8})
     assert levels == dict.fromkeys(("attributes", "domains"), "glcm.levels has changed")
@@ -199,9 +203,14 @@ def test_another_k_alone_is_fitted_and_gives_the_bits_of_a_fresh_run(folder, met
     fitted, labelled, fit, label = [], set(), preset.fit_domains, FaciesLabels.__call__
     monkeypatch.setattr(preset, "fit_domains", lambda *a: fitted.extend(a[2].k) or fit(*a))
     monkeypatch.setattr(FaciesLabels, "__call__", lambda s, p: labelled.update(s.ks) or label(s, p))
+    scored, score = set(), Model.sum_distances
+    monkeypatch.setattr(
+        Model, "sum_distances", lambda m, *a: scored.update(m.centroids) or score(m, *a)
+    )
+    shutil.rmtree(folder / "work")  # The finished run's own files are enough.
     changes = method | {"domains.k": [2, 4, 5]}
     run(folder, **changes)
-    assert fitted == [5]
+    assert fitted == list(scored) == [5]
     assert labelled == ({5} if "preset" in method else set())
     run(folder.parent / "fresh", **changes)
     assert_same_results(folder.parent / "fresh", folder)
@@ -222,3 +231,24 @@ def test_another_feature_or_overlay_alone_is_computed(folder, monkeypatch):
     fresh = run(folder.parent / "fresh", **changes)
     assert_same_results(fresh.folder, folder)
     np.testing.assert_array_equal(again.volume("semblance"), fresh.volume("semblance"))
+
+
+@pytest.mark.parametrize("method", ["facies", "units"])
+def test_a_presets_own_measures_and_bedding_outlast_another_feature(folder, method, monkeypatch):
+    run(folder, preset=method, features=["semblance"])
+    changes = {"preset": method, "features": ["envelope", "semblance"]}
+    with monkeypatch.context() as patch:
+        patch.setattr(CellMeasures, "_spectrum", None)
+        run(folder, **changes)
+    assert "bedding" not in worked_steps(folder)
+    run(folder.parent / "fresh", **changes)
+    assert_same_results(folder.parent / "fresh", folder)
+
+
+def test_units_are_not_cut_again_for_another_k(folder):
+    run(folder, preset="units")
+    changes = {"preset": "units", "domains.k": "2-6"}
+    run(folder, **changes)
+    assert "units" not in worked_steps(folder)
+    run(folder.parent / "fresh", **changes)
+    assert_same_results(folder.parent / "fresh", folder)

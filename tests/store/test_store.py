@@ -9,6 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from texture_dask.errors import InputError
+from texture_dask.parallel import blocks
+from texture_dask.store import stores
 from texture_dask.store.layout import Variable
 from texture_dask.store.shards import DamagedShard
 from texture_dask.store.stores import Computed, Store
@@ -46,8 +48,11 @@ def store(tmp_path):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("chunk_traces", [(16, 32), (19, 23), (99, 99)])
-@pytest.mark.parametrize("consolidated", [None, False])
-def test_plain_xarray_reads_what_we_wrote(tmp_path, chunk_traces, consolidated):
+@pytest.mark.parametrize(("consolidated", "most_shards"), [(None, 99), (False, 99), (None, 4)])
+def test_plain_xarray_reads_what_we_wrote(
+    tmp_path, monkeypatch, chunk_traces, consolidated, most_shards
+):
+    monkeypatch.setattr(blocks, "MOST_SHARDS", most_shards)
     prepare(tmp_path / "s.zarr", chunk_traces=chunk_traces).fill(compute, step="test")
 
     opened = xr.open_zarr(tmp_path / "s.zarr", consolidated=consolidated, chunks=None)
@@ -55,7 +60,7 @@ def test_plain_xarray_reads_what_we_wrote(tmp_path, chunk_traces, consolidated):
     np.testing.assert_array_equal(opened.value, VALUES)
     np.testing.assert_array_equal(opened.label, LABELS, strict=True)
     np.testing.assert_array_equal(opened.live, VALUES[..., 0] > 0)
-    assert opened.attrs["format_version"] == 1
+    assert opened.attrs["format_version"] == 2
     assert opened.value.units == "m"
     assert "cdp_x" in opened.value.coords
 
@@ -101,19 +106,33 @@ def flip_a_bit(path):
 
 @pytest.mark.parametrize("damage", [os.remove, flip_a_bit, lambda path: os.truncate(path, 10)])
 def test_damage_is_named_never_read_as_fill_and_mended(store, damage, caplog):
-    shard = store.path / "value/c/1/0/0"
+    shard = store.path / "value/c.1.0.0"
     damage(shard)
 
-    with pytest.raises(DamagedShard, match="value/c/1/0/0"):
+    with pytest.raises(DamagedShard, match=r"value/c\.1\.0\.0"):
         store.dataset().value.compute()
     assert store.fill(compute, step="test") == 1
     assert str(shard) in caplog.text
     np.testing.assert_array_equal(store.dataset().value, VALUES)
 
 
+def test_a_large_store_has_several_blocks_in_a_shard(tmp_path, monkeypatch):
+    monkeypatch.setattr(blocks, "MOST_SHARDS", 4)
+    monkeypatch.setattr(stores, "_MOST_CHECKED_HERE", 0)
+    store = prepare(tmp_path / "s.zarr", chunk_traces=(16, 16))
+
+    assert store.fill(compute, step="test") == 4
+    assert len(list((store.path / "value").rglob("*"))) == 4 + 1
+    assert store.notes() == [0 + 1 + 4 + 5, 2 + 3 + 6 + 7, 8 + 9, 10 + 11]
+    (store.path / "value/c.0.1.0").touch()
+    flip_a_bit(store.path / "value/c.1.0.0")
+    assert store.fill(compute, step="test") == 1
+    np.testing.assert_array_equal(Store.open(store.path).dataset().label, LABELS)
+
+
 def test_a_sound_shard_in_the_wrong_place_is_found(store):
-    shutil.copy(store.path / "label/c/0/0/0/0", store.path / "label/c/0/1/0/0")
-    assert store.missing_blocks() == [2]
+    shutil.copy(store.path / "label/c.0.0.0.0", store.path / "label/c.0.1.0.0")
+    assert store.missing_shards() == [2]
 
 
 def test_a_copy_needs_no_work_and_another_key_needs_all(store, tmp_path):

@@ -74,7 +74,7 @@ def test_the_source_is_read_on_workers(file, store):
 def test_damage_is_never_read_as_fill_and_a_rerun_mends_only_that(file, store):
     source = open_source(file)
     write_seismic(source, store, key="a", chunk_traces=(2, 2))
-    (store / "amplitude/c/0/1/0").unlink()
+    (store / "amplitude/c.0.1.0").unlink()
     with pytest.raises(RunError, match="missing or damaged"):
         open_seismic(store).compute()
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -25,9 +24,9 @@ def amplitude_limits(passes: Passes) -> tuple[float, float]:
     return limits_of(sample.values[0], sample.least[0], sample.greatest[0])
 
 
-def early_limits(shape: tuple[int, int, int], journals: Path, key: str) -> EarlyPass:
+def early_limits(passes: Passes) -> EarlyPass:
     """Return the pass of `amplitude_limits`."""
-    return early_sample(shape, _SAMPLE_SIZE, 0, "limits", journals, key)
+    return early_sample(passes, _SAMPLE_SIZE, 0, "limits")
 
 
 def limits_of(sample: np.ndarray, least: float, greatest: float) -> tuple[float, float]:

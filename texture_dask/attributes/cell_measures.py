@@ -52,12 +52,14 @@ _SKEWED = ("contrast", "variance", "cluster_tendency", "cluster_prominence")
 class CellMeasures:
     """The stencil of `cell_measures`. Its core starts at a cell, and its results are by cell.
 
-    `further` are the stencils of any features that the user adds.
+    `further` are the stencils of any features that the user adds. Without `own`, only those are
+    measured.
     """
 
     scales: Scales
     glcms: Sequence[Glcm]
     further: Sequence[Stencil] = ()
+    own: bool = True
 
     FLOORS: ClassVar = {"discontinuity": 0.11, "dip_scatter": 0.011, "skewed": 1.05}
     """Added before a logarithm is taken. Noise alone decides differences below these."""
@@ -79,6 +81,8 @@ class CellMeasures:
 
     @property
     def names(self) -> list[str]:
+        if not self.own:
+            return [name for stencil in self.further for name in stencil.names]
         own = ["rms_amplitude", *BANDS, "discontinuity", "dip_scatter", *self._attitude_names]
         others = (name for stencil in (*self.glcms, *self.further) for name in stencil.names)
         return [*own, *others, *GUIDES]
@@ -111,6 +115,11 @@ class CellMeasures:
         def means(volumes: np.ndarray) -> np.ndarray:
             return cell_means(probe(volumes), cell)
 
+        further = [one for stencil in self.further for one in means(stencil(patch))]
+        if not self.own:
+            return np.where(
+                live, np.array(further, "f4").reshape(-1, *live.shape), np.float32(np.nan)
+            )
         centred = (patch.values - np.float32((low + high) / 2)) * np.float32(5 / (high - low))
         dips = np.zeros((2, len(rows), len(columns), sides[2]), "f4")
         dips = dips if patch.dip is None else probe(patch.dip)
@@ -128,8 +137,7 @@ class CellMeasures:
             for name, found in zip(glcm.names, means(glcm(pattern)), strict=True):
                 is_skewed = name.startswith(_SKEWED)
                 measures.append(np.log(found + self.FLOORS["skewed"]) if is_skewed else found)
-        for stencil in self.further:
-            measures.extend(means(stencil(patch)))
+        measures += further
         probed = np.ascontiguousarray(traces), np.ascontiguousarray(dips)
         stack = stack_columns(*probed, rows, columns, np.array(scales.cell))
         measures += [stack[..., 0::2], stack[..., 1::2], *self._steering(cell_means(dips, cell))]

@@ -21,7 +21,7 @@ from texture_dask.geometry.axes import (
 )
 from texture_dask.geometry.options import SegyOptions
 from texture_dask.parallel.halo import Patch, lazy_cube
-from texture_dask.parallel.tasks import computing_here
+from texture_dask.parallel.pools import computing_here
 from texture_dask.store.layout import staging_folder
 from texture_dask.survey.opening import read_live
 from texture_dask.survey.sources import Source, open_source

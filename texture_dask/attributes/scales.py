@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -117,8 +117,19 @@ def scales_of(
     continuity = _lag_at(likeness, _FADED * likeness[0])
     later, then = np.interp(np.log([4 * continuity, continuity]), np.log(_LAGS), likeness)
     bedded = bool(continuity >= _SHORTEST_BEDS and later > _LAYERED * then)
-    layered = bedded if options.layered is None else options.layered
+    return replace(
+        expected_scales(shape, wavelength, options),
+        continuity=round(continuity, 1),
+        layered=bedded if options.layered is None else options.layered,
+        limits=limits,
+    )
 
+
+def expected_scales(
+    shape: tuple[int, int, int], wavelength: float, options: PoolingOptions
+) -> Scales:
+    """Return the cell and the lengths, which follow from the shape and the wavelength alone."""
+    wavelength = options.wavelength or wavelength
     line, traces = shape[0] == 1, max(shape[:2])
     length, fabric_length = _LONGEST_STEPS[line]
     length = min(length, max(traces // (3 if line else 6), 8))
@@ -127,11 +138,11 @@ def scales_of(
     side = 4 if line else 2 ** min(max(round(math.log2(length / 8)), 2), 5)
     return Scales(
         round(wavelength, 1),
-        round(continuity, 1),
-        layered,
+        math.nan,
+        True,
         length,
         (1 if line else side, side, max(round(wavelength / 4), 1)),
-        limits,
+        (math.nan, math.nan),
         min(fabric_length, length),
         None if options.layered is None else float(options.layered),
         EDITION,

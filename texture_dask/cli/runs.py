@@ -61,7 +61,12 @@ def run(
 
 
 def plan(
-    source: Sources,
+    source: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="[SOURCE...]", help="A survey, several 2D lines, or a workflow file."
+        ),
+    ] = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="DIR", help="The run folder.")
     ] = None,
@@ -70,12 +75,21 @@ def plan(
     as_json: args.Json = False,
     preset: args.Preset = None,
     vertical: args.Vertical = None,
+    shape: Annotated[
+        str | None,
+        typer.Option(
+            metavar="9000x9000x3000",
+            help="Inlines, crosslines and samples, for a survey that is not at hand.",
+        ),
+    ] = None,
 ) -> None:
-    """Show a run's chunks, memory, disk, files, core-hours and job scripts, without computing."""
-    from texture_dask.pipeline.costs import in_units
+    """Show a run's time, nodes, memory, disk, files and job scripts, without computing."""
+    from texture_dask.jobs.progress import duration
+    from texture_dask.pipeline.obstacles import in_units
 
     flags = {"preset": preset, "segy.vertical": vertical}
-    found = td.plan(**args.job_arguments(source, output, changes, site, flags))
+    arguments = args.job_arguments(source or [], output, changes, site, flags)
+    found = td.plan(**arguments | {"workflow": arguments["workflow"] or None}, shape=shape)
     if as_json:
         return args.print_json(found)
     kept = found["replaced_disk"] and in_units(found["replaced_disk"])
@@ -98,9 +112,14 @@ def plan(
             "core-hours": f"{found['core_hours']:.2g}"
             if found["core_hours"] < 10
             else f"{found['core_hours']:,.0f}",
-            "hours on the disk": "unknown until check-site has measured it"
+            "hours on the disk": "left out until check-site has measured it"
             if found["disk_hours"] is None
             else f"{found['disk_hours']:.2g}, at the rate that check-site measured",
+            "wall time": "{} on {:,} cores, {:.0%} used".format(
+                duration(found["wall_seconds"]), found["cores"], found["efficiency"]
+            ),
+            **{f"  {stage}": duration(seconds) for stage, seconds in found["seconds"].items()},
+            "useful nodes": "up to {useful_nodes:,}, of {node_cores} cores".format(**found),
         }
     )
     if found["redo"] is not None:
@@ -110,6 +129,8 @@ def plan(
             else "\nEvery volume is up to date."
         )
         args.print_facts({f"  {name}": why for name, why in found["redo"].items()})
+    for warning in found["warnings"]:
+        print(f"\nWarning: {warning}")
     for obstacle in found["obstacles"]:
         print(f"\nThis run would be refused. {obstacle}")
     for name, script in found["scripts"].items():

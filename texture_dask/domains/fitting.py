@@ -1,10 +1,8 @@
-"""From attributes to a model, in two passes over all voxels: sample, and refine."""
+"""From attributes to a model, in two passes over all voxels: a sample, and mini-batches."""
 
-import sys
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +11,7 @@ from texture_dask.domains.fuzzy import fit_fuzzy
 from texture_dask.domains.kmeans import Clustering, Problem, fit_kmeans
 from texture_dask.domains.lloyd import Rows
 from texture_dask.domains.maps import fit_map, gtm_nodes, som_nodes
-from texture_dask.domains.mini_batches import SurveyRows, learn_from_survey
+from texture_dask.domains.mini_batches import learn_from_survey
 from texture_dask.domains.model import Model, Scaling, by_k_from_json, by_k_to_json
 from texture_dask.domains.options import SweepOptions
 from texture_dask.domains.sample_scores import (
@@ -23,7 +21,7 @@ from texture_dask.domains.sample_scores import (
     silhouettes,
 )
 from texture_dask.errors import InputError
-from texture_dask.parallel.passes import EarlyPass, Passes, Totals, add_up
+from texture_dask.parallel.passes import EarlyPass, Passes, Totals
 from texture_dask.parallel.sampling import Sample, draw_sample, early_sample
 from texture_dask.parallel.tasks import Progress
 from texture_dask.parallel.threads import one_blas_thread
@@ -35,7 +33,10 @@ METHODS: dict[str, Callable[[Problem], Clustering]] = {
     "gtm": partial(fit_map, gtm_nodes),
 }
 
+Projection = Callable[[np.ndarray], np.ndarray]
+
 _SAMPLE_SIZE = 2**18
+_LAST_STEPS = 4
 
 
 @dataclass(frozen=True)
@@ -65,19 +66,22 @@ class Fit:
         found = {name: by_k_from_json(values) for name, values in content["found"].items()}
         return cls(Model.from_json(content), **found)
 
-    def joined(self, other: "Fit", ks: Iterable[int]) -> "Fit":
-        """Take `ks` from this fit and another, which was made alike for other k."""
+    def of(self, ks: Iterable[int]) -> "Fit":
+        """Keep some of the k."""
         ks = sorted(ks)
+        return Fit._from_parts(self.model, [{k: part[k] for k in ks} for part in self._parts()])
 
-        def both(ours: Mapping[int, Any], theirs: Mapping[int, Any]) -> dict[int, Any]:
-            return {k: ours[k] if k in ours else theirs[k] for k in ks}
+    def joined(self, other: "Fit") -> "Fit":
+        """Add the further k of a fit that was made alike."""
+        both = zip(self._parts(), other._parts(), strict=True)
+        return Fit._from_parts(self.model, [{**theirs, **ours} for ours, theirs in both])
 
-        found = {
-            name: both(v, vars(other)[name]) for name, v in vars(self).items() if name != "model"
-        }
-        return Fit(
-            self.model.with_centroids(both(self.model.centroids, other.model.centroids)), **found
-        )
+    def _parts(self) -> list[Mapping[int, Any]]:
+        return [self.model.centroids, *(v for name, v in vars(self).items() if name != "model")]
+
+    @classmethod
+    def _from_parts(cls, model: Model, parts: list[Mapping[int, Any]]) -> "Fit":
+        return cls(model.with_centroids(parts[0]), *parts[1:])
 
     def measure(self, features: np.ndarray, origin: Any = None) -> Totals:
         """The `Measure` of the last pass, for the scores."""
@@ -89,17 +93,13 @@ class Fit:
         return replace(self, counts=counts, means=means)
 
 
-def early_fit_sample(
-    shape: tuple[int, int, int], options: SweepOptions, journals: Path, key: str
-) -> EarlyPass:
+def early_fit_sample(passes: Passes, options: SweepOptions) -> EarlyPass:
     """Return the first pass of `fit_domains`."""
-    return early_sample(
-        shape, min(_wanted(options), _SAMPLE_SIZE), options.seed, "sample", journals, key
-    )
+    return early_sample(passes, _sample_size(options), options.seed, "sample")
 
 
-def _wanted(options: SweepOptions) -> int:
-    return sys.maxsize if options.sample == "all" else options.sample or _SAMPLE_SIZE
+def _sample_size(options: SweepOptions) -> int:
+    return min(options.sample, _SAMPLE_SIZE) if isinstance(options.sample, int) else _SAMPLE_SIZE
 
 
 def fit_domains(
@@ -111,13 +111,12 @@ def fit_domains(
     weights: Mapping[str, float] | None = None,
     swaps: bool = False,
 ) -> Fit:
-    """Fit every k on a sample, and refine it on all voxels.
+    """Start every k from a sample, and learn on from all voxels.
 
     `picked` holds the (attributes, picks) values that the domains start from, and keep the order
     of. `weights` multiply attributes once they are scaled. `swaps` is as in `Problem`.
     """
-    wanted = _wanted(options)
-    sample = _shuffled_sample(passes, options.seed, min(wanted, _SAMPLE_SIZE))
+    sample = _shuffled_sample(passes, options.seed, _sample_size(options))
     scaling = Scaling.fit(options.scaling, sample)
     scaling = scaling.weighted([(weights or {}).get(name, 1) for name in attributes])
     rows = scaling.apply(sample.values)
@@ -127,22 +126,12 @@ def fit_domains(
         problem = Problem(Rows(project(rows.T).T), options, progress, starts, swaps)
         _check_distinct(problem.rows.values, max(options.k), sample.live)
         clustering = METHODS[options.method](problem)
-    centroids: Mapping[int, np.ndarray] = clustering.centroids
-    if wanted > _SAMPLE_SIZE and sample.live > len(sample.positions):
-        prepare, share = partial(_prepared, scaling, project), min(wanted / sample.live, 1)
-        more = SurveyRows(passes, prepare, len(attributes), share, options.seed)
-        centroids = learn_from_survey(more, problem.rows.values.T, centroids)
-
-    model = Model(attributes, scaling, centroids, clustering.nodes)
-    sums = _sums(passes, "refine", model) if clustering.are_means else None
-    centroids = model.centroids if sums is None else model.members(sums)[1]
-    refined = model.with_centroids({k: project(c).astype(np.float32) for k, c in centroids.items()})
-    if sums is None:
-        sums = _sums(passes, "means", refined)
+    model = Model(attributes, scaling, clustering.centroids, clustering.nodes)
+    if clustering.are_means:
+        refined, sums = _learnt(passes, model, sample, project)
     else:
-        # So few voxels change domain that the sample can tell which, and save a pass.
-        after, before = (one.sum_members(sample.values)["sums"] for one in (refined, model))
-        sums = sums + np.rint((after - before) * (sample.live / len(sample.positions))).astype(int)
+        refined = _projected(model, model.centroids, project)
+        sums = _sums(passes, refined)
     orders = {k: _order(c) if picked is None else range(k) for k, c in refined.centroids.items()}
     sums = np.concatenate([part[orders[k]] for k, part in refined.by_k(sums).items()])
     model = model.with_centroids({k: c[orders[k]] for k, c in refined.centroids.items()})
@@ -154,7 +143,7 @@ def apply_fit(passes: Passes, earlier: Fit, options: SweepOptions) -> Fit:
     model = earlier.model.with_centroids({k: earlier.model.centroids[k] for k in options.k})
     stability = {k: earlier.stability[k] for k in options.k}
     sample = _shuffled_sample(passes, options.seed)
-    return _assess(passes, model, _sums(passes, "means", model), sample, stability, earlier.radii)
+    return _assess(passes, model, _sums(passes, model), sample, stability, earlier.radii)
 
 
 def check_model(earlier: Fit, ks: Iterable[int], attributes: Iterable[str], name: str) -> None:
@@ -169,11 +158,26 @@ def check_model(earlier: Fit, ks: Iterable[int], attributes: Iterable[str], name
         )
 
 
-def _prepared(
-    scaling: Scaling, project: Callable[[np.ndarray], np.ndarray], values: np.ndarray
-) -> np.ndarray:
-    with one_blas_thread():
-        return project(scaling.apply(values).T)
+def _learnt(
+    passes: Passes, start: Model, sample: Sample, project: Projection
+) -> tuple[Model, np.ndarray]:
+    """Return the model after mini-batches of every voxel, and an estimate of its `sum_members`."""
+
+    def by_sample(model: Model) -> np.ndarray:
+        return model.sum_members(sample.values)["sums"] * (sample.live / len(sample.positions))
+
+    # The first centroids stand for the whole survey, or each tile would drag them to its own rock.
+    expected = by_sample(start)
+    sums = learnt = learn_from_survey(passes, start, expected[:, -1])
+    for _ in range(_LAST_STEPS):
+        model = _projected(start, start.members(sums)[1], project)
+        # So few voxels change domain in a further step that the sample can tell which.
+        sums = learnt + np.rint(by_sample(model) - expected).astype(int)
+    return model, sums
+
+
+def _projected(model: Model, centroids: Mapping[int, np.ndarray], project: Projection) -> Model:
+    return model.with_centroids({k: project(c).astype(np.float32) for k, c in centroids.items()})
 
 
 def _shuffled_sample(passes: Passes, seed: int, size: int = _SAMPLE_SIZE) -> Sample:
@@ -187,7 +191,7 @@ def _shuffled_sample(passes: Passes, seed: int, size: int = _SAMPLE_SIZE) -> Sam
     return replace(sample, values=sample.values[:, order], positions=sample.positions[order])
 
 
-def _projection(rows: np.ndarray, components: int | None) -> Callable[[np.ndarray], np.ndarray]:
+def _projection(rows: np.ndarray, components: int | None) -> Projection:
     """Return what drops (points, attributes) onto their first principal components.
 
     A voxel is nearest to the same centroid in that subspace whether or not it is dropped there
@@ -229,8 +233,8 @@ def _assess(
     )
 
 
-def _sums(passes: Passes, step: str, model: Model) -> np.ndarray:
-    return add_up(passes(step, model.sum_members, model.to_json()))["sums"]
+def _sums(passes: Passes, model: Model) -> np.ndarray:
+    return passes("means", model.sum_members, model.to_json())["sums"]
 
 
 def _order(centroids: np.ndarray) -> np.ndarray:

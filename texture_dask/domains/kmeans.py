@@ -1,4 +1,4 @@
-"""K-means on a sample: mini-batches from dask-ml for a start, then Lloyd's steps to converge."""
+"""K-means on a sample: a few mini-batches for a start, then Lloyd's steps to converge."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from texture_dask.domains.lloyd import Rows
-from texture_dask.domains.mini_batches import start_from_batches
 from texture_dask.domains.options import SweepOptions
 from texture_dask.parallel.tasks import Progress, run_tasks
+from texture_dask.parallel.threads import one_blas_thread, one_openmp_thread
 
 _RESTART_ROWS = 2**15
 _BATCH_ROWS = 2**12
@@ -44,43 +44,43 @@ class Clustering:
 
 
 def fit_kmeans(problem: Problem) -> Clustering:
-    """Each k is a task, in which its restarts converge.
-
-    They start here, so that no worker has to load dask-ml, which takes longer than using it.
-    """
+    """Each k is a task, which makes all its restarts."""
     options, rows = problem.options, problem.rows
     if problem.starts is not None:
         k = len(problem.starts)
         return Clustering({k: rows.converge(problem.starts, _CONVERGED)[0]}, {k: 1.0})
-    voxels = np.ascontiguousarray(rows.values[:, :_RESTART_ROWS].T)
-    starts = (
-        [_start(voxels, options.seed, k, restart) for restart in range(options.restarts)]
-        for k in reversed(options.k)
-    )
-    converge, count = partial(_converge, rows, problem.swaps), len(options.k)
-    tasks = run_tasks(converge, starts, step="restarts", total=count, progress=problem.progress)
-    found = {len(best): (best, _agreement(labels)) for _, (best, labels) in tasks}
+    converge, ks = partial(_converge, rows, options, problem.swaps), options.k[::-1]
+    found = dict(run_tasks(converge, ks, step="restarts", total=len(ks), progress=problem.progress))
     return Clustering({k: found[k][0] for k in options.k}, {k: found[k][1] for k in options.k})
 
 
 def _start(voxels: np.ndarray, seed: int, k: int, restart: int) -> np.ndarray:
+    from sklearn.cluster import MiniBatchKMeans
+
     random = np.random.default_rng([seed, k, restart])
     own_seed, size = int(random.integers(2**32)), min(_BATCH_ROWS, len(voxels))
-    batches = [voxels[random.choice(len(voxels), size, replace=False)] for _ in range(_BATCHES)]
-    return start_from_batches(batches, k, own_seed)
+    # No reassignment: it would take a rare but distinct texture's centroid away.
+    learner = MiniBatchKMeans(
+        k, n_init=1, compute_labels=False, reassignment_ratio=0, random_state=own_seed
+    )
+    with one_openmp_thread(), one_blas_thread():
+        for _ in range(_BATCHES):
+            learner.partial_fit(voxels[random.choice(len(voxels), size, replace=False)])
+    return learner.cluster_centers_
 
 
-def _converge(
-    rows: Rows, swaps: bool, starts: list[np.ndarray]
-) -> tuple[np.ndarray, list[np.ndarray]]:
-    """Return the best centroids, and a few rows' labels from each restart, the best first."""
+def _converge(rows: Rows, options: SweepOptions, swaps: bool, k: int) -> tuple[np.ndarray, float]:
+    """Return the best centroids, and how well the other restarts agree with them."""
+    voxels = np.ascontiguousarray(rows.values[:, :_RESTART_ROWS].T)
+    starts = [_start(voxels, options.seed, k, restart) for restart in range(options.restarts)]
     part, few = rows.first(_RESTART_ROWS), rows.first(_BATCH_ROWS)
     rough = [part.converge(start, _ROUGH)[0] for start in starts]
     ranked = sorted(rough, key=lambda start: next(rows.steps(start))[1])
     if swaps:
         ranked[:1] = [_swapped(part, ranked[0])]
     finals = [rows.converge(start, _CONVERGED) for start in ranked[:_FINALISTS]]
-    return min(finals, key=lambda final: final[1])[0], [few.labels(start) for start in ranked]
+    best = min(finals, key=lambda final: final[1])[0]
+    return best, _agreement([few.labels(start) for start in ranked])
 
 
 def _swapped(rows: Rows, centroids: np.ndarray) -> np.ndarray:

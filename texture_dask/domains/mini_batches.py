@@ -1,102 +1,40 @@
-"""Mini-batch K-means with dask-ml, on dask arrays of rows from the whole survey."""
+"""Mini-batch K-means with dask-ml, on the workers and over every row of a survey."""
 
-import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+import uuid
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from texture_dask.parallel.blocks import INNER_TRACES, BlockGrid, Tile
-from texture_dask.parallel.passes import Passes
-from texture_dask.parallel.sampling import hash_positions
-from texture_dask.parallel.tasks import computing_here
-from texture_dask.parallel.threads import one_openmp_thread
+from texture_dask.domains.model import Model
+from texture_dask.parallel.blocks import choose_chunk_traces
+from texture_dask.parallel.passes import Passes, Totals
+from texture_dask.parallel.pools import computing_here
 
-_BATCH_VOXELS = 2**21
-_FEWEST_TILES = 4
-_BATCHES_AT_ONCE = 8
-"""Dask reads batches faster than they are learnt from, so it is given only a few at a time."""
+_BATCH_ROWS = 2**19
 
 
-def start_from_batches(batches: Sequence[np.ndarray], k: int, seed: int) -> np.ndarray:
-    """Return k centroids from a few batches of (voxels, attributes), all of one size."""
-    import dask.array as da
-    from dask_ml.wrappers import Incremental
+def learn_from_survey(passes: Passes, start: Model, weights: np.ndarray) -> np.ndarray:
+    """Return `Model.sum_members` over the survey, as mini-batch learners find it.
 
-    from texture_dask.domains.learners import mini_batch_kmeans
-
-    rows = da.from_array(np.concatenate(batches), (len(batches[0]), -1), name=False)
-    learner = Incremental(mini_batch_kmeans(k, random_state=seed), shuffle_blocks=False)
-    with one_openmp_thread(), computing_here():
-        return learner.fit(rows).cluster_centers_
-
-
-@dataclass(frozen=True)
-class SurveyRows:
-    """A `share` of a survey's voxels in fixed batches, whatever its chunks and its order.
-
-    A batch holds small tiles from all over the survey, which its seed deals out, and the voxels of
-    those tiles are chosen and shuffled by their positions. `prepare` makes (voxels, attributes)
-    of their values.
+    Each tile has a learner, whose centroids begin at `start` and weigh as many rows as `weights`.
+    The survey's shape alone fixes the tiles, so the result does not depend on its chunks.
     """
-
-    passes: Passes
-    prepare: Callable[[np.ndarray], np.ndarray]
-    width: int
-    share: float
-    seed: int
-
-    def batches(self) -> list[list[Tile]]:
-        shape = self.passes.shape
-        across = min(INNER_TRACES, shape[0])
-        tiles = BlockGrid.of(shape, (across, INNER_TRACES**2 // across))
-        size = max(_BATCH_VOXELS // (INNER_TRACES**2 * shape[2]), _FEWEST_TILES)
-        order = np.argsort(hash_positions(np.arange(len(tiles)), self.seed))
-        dealt = np.array_split(order, math.ceil(len(tiles) / size))
-        return [[tiles[number].traces for number in batch.tolist()] for batch in dealt]
-
-    def array(self, batches: Sequence[Sequence[Tile]]) -> Any:
-        """Return a dask array of (voxels, attributes), with one chunk for each batch."""
-        import dask.array as da
-
-        rows = partial(_shuffled_rows, self.passes.shape, self.prepare, self.share, self.seed)
-        parts = (self.passes.gather(partial(rows, tiles), tiles) for tiles in batches)
-        chunks = [da.from_delayed(part, (np.nan, self.width), np.float32) for part in parts]
-        return da.concatenate(chunks)
+    tiles = passes.in_tiles(choose_chunk_traces(passes.shape, len(start.attributes)))
+    learn, settings = partial(_learn, start, weights), [start.to_json(), weights.tolist()]
+    return tiles("mini-batches", learn, settings)["sums"]
 
 
-def learn_from_survey(
-    rows: SurveyRows, sample: np.ndarray, starts: Mapping[int, np.ndarray]
-) -> dict[int, np.ndarray]:
-    """Go on from the centroids of a `sample` of (voxels, attributes), through all the batches."""
+def _learn(start: Model, weights: np.ndarray, tile: np.ndarray, origin: tuple[int, int]) -> Totals:
+    import dask.array as da
     from dask_ml.wrappers import Incremental
 
     from texture_dask.domains.learners import EveryK
 
-    # The sample comes first, so that the first few tiles cannot drag the centroids to themselves.
-    learner = Incremental(EveryK(dict(starts)), shuffle_blocks=False).partial_fit(sample)
-    batches, progress = rows.batches(), rows.passes.progress or (lambda *_: None)
-    for done in range(0, len(batches), _BATCHES_AT_ONCE):
-        progress("mini-batches", done, len(batches))
-        learner.partial_fit(rows.array(batches[done : done + _BATCHES_AT_ONCE]))
-    progress("mini-batches", len(batches), len(batches))
-    return {k: one.cluster_centers_.astype(np.float32) for k, one in learner.learners_.items()}
-
-
-def _shuffled_rows(
-    shape: tuple[int, int, int],
-    prepare: Callable[[np.ndarray], np.ndarray],
-    share: float,
-    seed: int,
-    tiles: Sequence[Tile],
-    values: list[np.ndarray],
-) -> np.ndarray:
-    places = (np.ravel_multi_index(np.ogrid[i, x, : shape[2]], shape) for i, x in tiles)
-    draws = hash_positions(np.concatenate([place.ravel() for place in places]), seed + 1)
-    voxels = np.hstack([tile.reshape(len(tile), -1) for tile in values])
-    kept = np.flatnonzero((draws <= share * 2.0**63) & np.isfinite(voxels).all(axis=0))
-    if not kept.size:
-        return np.empty((0, len(voxels)), np.float32)
-    return np.ascontiguousarray(prepare(voxels[:, kept[np.argsort(draws[kept])]]), np.float32)
+    rows, name = tile.reshape(len(tile), -1).T, f"batch-{uuid.uuid4().hex}"
+    batches = np.array_split(rows, -(-len(rows) // _BATCH_ROWS))
+    # Not by `from_array`, which would copy the tile.
+    graph = {(name, n, 0): batch for n, batch in enumerate(batches)}
+    lazy = da.Array(graph, name, (tuple(map(len, batches)), (len(tile),)), meta=rows[:0])
+    with computing_here():
+        learner = Incremental(EveryK(start, weights), shuffle_blocks=False).fit(lazy)
+    return {"sums": learner.sums_}

@@ -2,13 +2,16 @@
 
 import statistics
 from dataclasses import dataclass, replace
+from io import StringIO
 
 import numpy as np
 import pandas as pd
 
+from texture_dask.domains.coherence import coherence_by_k
 from texture_dask.domains.fitting import Fit
 from texture_dask.kernels.nearest import join_squares
-from texture_dask.parallel.passes import Totals
+from texture_dask.parallel.cells import Cell
+from texture_dask.parallel.passes import Passes
 
 FACIES_PRICE = 0.02
 """The share of the variation in texture that a further facies must explain to be suggested."""
@@ -16,8 +19,10 @@ FACIES_PRICE = 0.02
 _STABLE = 0.8
 
 
-def score_table(fit: Fit, measured: Totals) -> pd.DataFrame:
-    """Return the scores by k, from the total of `Fit.measure` over all voxels."""
+def score_fit(passes: Passes, cell: Cell, fit: Fit) -> tuple[Fit, pd.DataFrame]:
+    """Return the fit with its exact counts and means, and its scores by k on all the rows."""
+    measured = passes("distances", fit.measure, fit.to_json())
+    fit = fit.counted(measured)
     unit = fit.model.scaling.distance_unit
     distances = fit.model.by_k(measured["distances"] * unit)
     inertias = join_squares(measured["squares"]) * unit**2
@@ -27,7 +32,13 @@ def score_table(fit: Fit, measured: Totals) -> pd.DataFrame:
             "silhouette": float(fit.silhouette[k]),
             "stability": float(fit.stability[k]),
         }
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("k")
+    scores = pd.DataFrame.from_dict(rows, orient="index").rename_axis("k")
+    return fit, scores.assign(coherence=coherence_by_k(fit.model, passes, cell))
+
+
+def read_scores(text: str) -> pd.DataFrame:
+    """Read a table of scores from CSV, exactly."""
+    return pd.read_csv(StringIO(text), index_col="k", float_precision="round_trip")
 
 
 def add_worth(scores: pd.DataFrame, fit: Fit, price: float) -> None:

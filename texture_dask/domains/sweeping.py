@@ -12,18 +12,17 @@ import xarray as xr
 
 from texture_dask.attributes.options import from_arguments
 from texture_dask.attributes.scales import Scales
-from texture_dask.domains.coherence import coherence_by_k
 from texture_dask.domains.fitting import apply_fit, check_model, fit_domains
 from texture_dask.domains.model import Model
 from texture_dask.domains.options import SweepOptions
 from texture_dask.domains.picks import PickedPoints, picked_values
 from texture_dask.domains.results import Sweep, depth_warning
-from texture_dask.domains.scores import FACIES_PRICE, add_worth, score_table
+from texture_dask.domains.scores import FACIES_PRICE, add_worth, score_fit
 from texture_dask.errors import DataWarning, InputError
 from texture_dask.geometry.axes import frame_of, on_grid_of, survey_dims
 from texture_dask.glossary import described
 from texture_dask.parallel.halo import lazy_cube, survey_attributes
-from texture_dask.parallel.passes import Passes, add_up
+from texture_dask.parallel.passes import Passes
 from texture_dask.parallel.scratch import evaluate_once
 
 
@@ -68,7 +67,8 @@ def sweep(
         Lazy input is evaluated once: into memory if it is small, and otherwise into a temporary
         store in this folder, which the workers must share. The default is the current folder.
     sample : int or "all", default 262,144
-        How many voxels the mini-batches hold. A last step of K-means always uses every voxel.
+        The voxels that the centroids start from, up to the default. The mini-batches always go
+        through them all.
 
     Returns
     -------
@@ -117,10 +117,7 @@ def sweep(
         if model
         else fit_domains(passes, tuple(volumes), options, None, picked, swaps=bool(scales))
     )
-    measured = add_up(passes("distances", fit.measure, None))
-    fit = fit.counted(measured)
-    scores = score_table(fit, measured)
-    scores["coherence"] = coherence_by_k(fit.model, passes, scales.cell if scales else (1, 1, 1))
+    fit, scores = score_fit(passes, scales.cell if scales else (1, 1, 1), fit)
     if scales:
         add_worth(scores, fit, FACIES_PRICE)
     frame = frame_of(next(iter(volumes.values()))).drop_attrs(deep=False)

@@ -20,7 +20,7 @@ from texture_dask.parallel.threads import one_blas_thread
 
 _TIME_WEIGHT = 1.0
 """The spread of relative geological time, beside that of all the features together."""
-_FEWEST_PIECES = 12
+FEWEST_PIECES = 12
 """However few units are asked for, so that those do not depend on the other k."""
 _COMPONENTS = 6
 _MOST_TRACKED_CELLS, _MOST_TRACKED_COLUMNS = 2**23, 2**15
@@ -58,6 +58,16 @@ class CutTree:
         means = np.transpose(sums / np.bincount(groups, None, size).clip(1))
         return means.reshape(*self.parents.shape, -1).astype(np.float32)
 
+    def check_room(self, k: int, coarser: Cell) -> None:
+        """Refuse more units than a line could be cut into."""
+        lines, deepest = self._lines(coarser)[:, 0], self.pieces.max(axis=(0, 2))
+        room = min(filter(None, (deepest[lines == line].max() for line in set(lines))), default=k)
+        if room < k:
+            raise InputError(
+                f"k = {k} asks for more units than the {room} that this small survey has "
+                "room for. Use a smaller k, or a larger region."
+            )
+
     def _lines(self, coarser: Cell) -> np.ndarray:
         columns = np.arange(self.pieces.shape[1]) * coarser[1] + coarser[1] // 2
         return np.searchsorted(self.starts, columns, "right")[:, np.newaxis] - 1
@@ -92,15 +102,15 @@ def find_units(
     guides: np.ndarray,
     stride: Cell,
     scales: Scales,
-    count: int,
+    most: int,
     starts: np.ndarray,
 ) -> CutTree:
-    """Cut a survey into at least `count` units, or each of the lines that begin at `starts`.
+    """Cut a survey into `most` units, or each of the lines that begin at `starts`.
 
     `coarse` has the means of `coarser` cells: features, then discontinuity, bedding and two dips.
     `guides` has the `GUIDES` of one column of cells in every `stride`.
     """
-    lines, tracked, most = len(starts), guides.shape[1:3], max(count, _FEWEST_PIECES)
+    lines, tracked = len(starts), guides.shape[1:3]
     units = CutTree(
         np.zeros(coarse.shape[1:], np.uint8),
         np.ones((lines, most + 1), np.uint8),
@@ -115,11 +125,6 @@ def find_units(
         if own.stop > own.start:
             with one_blas_thread():
                 _cut_line(units, line, coarse, coarser, own, guides, stride, theirs, scales)
-            if (room := units.pieces[:, own].max()) < count:
-                raise InputError(
-                    f"k = {count} asks for more units than the {room} that this small survey has "
-                    "room for. Use a smaller k, or a larger region."
-                )
     return units
 
 

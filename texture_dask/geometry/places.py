@@ -1,12 +1,16 @@
 """Where a survey's traces are, in each system of coordinates that a file may use."""
 
 import json
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from texture_dask.geometry.axes import CUBE_DIMS, is_line, vertical_dim
 from texture_dask.geometry.tiles import tiles_of
+
+Mapper = Callable[[Callable[[xr.Dataset], Any], list[xr.Dataset]], Iterable[Any]]
 
 SYSTEMS = {"numbers": "inline and crossline", "map": "x and y", "cdp": "CDP"}
 
@@ -29,10 +33,11 @@ def trace_places(tables: xr.Dataset) -> dict[str, np.ndarray]:
     return places
 
 
-def full_extent(tables: xr.Dataset) -> dict[str, list[list[float]]]:
+def full_extent(tables: xr.Dataset, each: Mapper = map) -> dict[str, list[list[float]]]:
     """Return the survey's least and greatest coordinates by system, as they were before any crop.
 
     A file must mean the same for a survey and for a part of it, so it is held against these.
+    `each` applies a function to every tile of the tables, in any order.
     """
     if recorded := tables.attrs.get("full_extent"):
         return json.loads(recorded) if isinstance(recorded, str) else recorded
@@ -40,13 +45,17 @@ def full_extent(tables: xr.Dataset) -> dict[str, list[list[float]]]:
     if not is_line(tables):
         squares = tiles_of([tables.sizes[dim] for dim in CUBE_DIMS])
         parts = [tables.isel(dict(zip(CUBE_DIMS, tile, strict=True))) for tile in squares]
-    corners: dict[str, list[np.ndarray]] = {}
-    for part in parts:
-        for system, points in trace_places(part).items():
-            known = np.isfinite(points).all(axis=1).any()
-            corners.setdefault(system, []).append(box_of(points) if known else points[:1])
-    corners["z"] = [tables[vertical_dim(tables)].values[:, np.newaxis]]
-    return {system: box_of(np.vstack(boxes)).tolist() for system, boxes in corners.items()}
+    boxes = list(each(_corners, parts))
+    corners = {system: np.vstack([part[system] for part in boxes]) for system in boxes[0]}
+    corners["z"] = tables[vertical_dim(tables)].values[:, np.newaxis]
+    return {system: box_of(points).tolist() for system, points in corners.items()}
+
+
+def _corners(tables: xr.Dataset) -> dict[str, np.ndarray]:
+    return {
+        system: box_of(points) if np.isfinite(points).all(axis=1).any() else points[:1]
+        for system, points in trace_places(tables).items()
+    }
 
 
 def box_of(points: np.ndarray) -> np.ndarray:

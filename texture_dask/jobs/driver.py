@@ -19,6 +19,7 @@ from texture_dask.jobs.folder import RunFolder
 from texture_dask.jobs.heartbeat import Heartbeat, sole_driver
 from texture_dask.jobs.logs import log_workers, logging_to
 from texture_dask.jobs.progress import Pace, advance, show_progress
+from texture_dask.parallel.pools import share_through
 from texture_dask.parallel.tasks import Progress
 from texture_dask.sites.clients import check_workers, dashboard_address, open_site
 from texture_dask.sites.profiles import Site
@@ -63,6 +64,7 @@ class Driver:
                     open_site(self._site, folder=self.folder.site)
                 )
                 log_workers(self._client)
+                share_through(self._client, self.folder.work)
                 if address := dashboard_address(self._client):
                     write_text(self.folder.dashboard, address, private=True)
                     self._stack.callback(self.folder.dashboard.unlink, missing_ok=True)

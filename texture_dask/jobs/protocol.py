@@ -10,7 +10,8 @@ from texture_dask.jobs.folder import RunFolder
 from texture_dask.jobs.limits import check_address_space
 from texture_dask.jobs.logs import give_warnings
 from texture_dask.jobs.workflow_files import JobWorkflow, Overrides, WorkflowLike, is_workflow_file
-from texture_dask.parallel.tasks import Progress, current_client
+from texture_dask.parallel.pools import current_client
+from texture_dask.parallel.tasks import Progress
 from texture_dask.sites.profiles import Site, load_site
 
 Result = TypeVar("Result")

@@ -14,7 +14,7 @@ from texture_dask.formats.csv import write_table
 from texture_dask.geometry.frames import georeference, with_options
 from texture_dask.geometry.options import SegyOptions
 from texture_dask.geometry.space import Space
-from texture_dask.parallel.blocks import BlockGrid
+from texture_dask.parallel.blocks import Block, BlockGrid
 from texture_dask.parallel.tasks import Progress
 from texture_dask.pipeline.runs import Run
 from texture_dask.store.layout import Variable
@@ -97,9 +97,11 @@ def write_volume(
     variables = {"body": Variable(space.dims, "int32")}
     frame = with_options(space.frame, SegyOptions(datum=space.stated_datum), Findings())
     store = Store.prepare(path, frame, variables, key=key, chunk_traces=grid.chunk_traces)
-    store.fill(
-        _numbers, step="body numbers", progress=progress, describe=lambda b: blocks[b.number]
-    )
+
+    def share(shard: Block) -> dict[int, BodyBlock]:
+        return {block.number: blocks[block.number] for block in grid.within(shard.traces)}
+
+    store.fill(_numbers, step="body numbers", progress=progress, describe=share)
     if kind == "zarr":
         return
     numbers, seismic = store.dataset(chunked=False), run.store("seismic")
@@ -113,5 +115,5 @@ def write_volume(
     )
 
 
-def _numbers(block: BodyBlock) -> Computed:
-    return Computed({"body": block.numbers()})
+def _numbers(block: Block, share: dict[int, BodyBlock]) -> Computed:
+    return Computed({"body": share[block.number].numbers()})

@@ -12,6 +12,9 @@ BLOCK_VOXELS = 2**22
 INNER_TRACES = 16
 """The side, in traces, of the small chunks inside a cube's shard."""
 
+MOST_SHARDS = 10_000
+"""The files of one stored variable. A larger survey has several blocks in each."""
+
 _BLOCK_VALUES = 8 * BLOCK_VOXELS
 _FEWEST_BLOCKS = 8
 _SMALLEST_BLOCK_VOXELS = 2**18
@@ -74,6 +77,21 @@ class BlockGrid:
     def __iter__(self) -> Iterator[Block]:
         return (self[number] for number in range(len(self)))
 
+    def in_shards(self) -> "BlockGrid":
+        """Return the grid of the smallest squares of blocks of which there are few enough."""
+        side, (inlines, crosslines) = 1, self.chunk_traces
+        while len(grid := self.of(self.shape, (side * inlines, side * crosslines))) > MOST_SHARDS:
+            side += 1
+        return grid
+
+    def within(self, tile: Tile) -> list[Block]:
+        """Return the blocks that make up a tile, such as a shard."""
+        rows, columns = (
+            range(part.start // size, -(-part.stop // size))
+            for part, size in zip(tile, self.chunk_traces, strict=True)
+        )
+        return [self[row * self.counts[1] + column] for row in rows for column in columns]
+
     def with_halo(self, tile: Tile, halo: tuple[int, int]) -> tuple[Tile, Tile]:
         """Return the traces of a tile and its halo, and the tile's place among them."""
         wide, core = [], []
@@ -82,6 +100,19 @@ class BlockGrid:
             wide.append(slice(start, min(traces.stop + reach, extent)))
             core.append(slice(traces.start - start, traces.stop - start))
         return (wide[0], wide[1]), (core[0], core[1])
+
+    def largest_with_halo(self, halo: tuple[int, int]) -> int:
+        """Return the most voxels in a block and its halo."""
+        sides = zip(self.chunk_traces, halo, self.shape, strict=False)
+        return math.prod(min(side + 2 * reach, n) for side, reach, n in sides) * self.shape[2]
+
+    def all_with_halo(self, halo: tuple[int, int]) -> int:
+        """Return the voxels in every block and its halo, together."""
+        inlines, crosslines = (
+            sum(min(at + side + reach, n) - max(at - reach, 0) for at in range(0, n, side))
+            for side, reach, n in zip(self.chunk_traces, halo, self.shape, strict=False)
+        )
+        return inlines * crosslines * self.shape[2]
 
 
 def choose_chunk_traces(
@@ -95,15 +126,15 @@ def choose_chunk_traces(
     voxels = max(math.prod(shape) // _FEWEST_BLOCKS, _SMALLEST_BLOCK_VOXELS)
     voxels = max(voxels, min(4 * halo, inlines) * 4 * halo * samples)
     traces = max(min(voxels, BLOCK_VOXELS, _BLOCK_VALUES // attributes) // samples, 1)
-    along_inlines = _even_share(inlines, max(math.isqrt(traces), traces // crosslines))
-    return along_inlines, _even_share(crosslines, traces // along_inlines)
+    along_inlines = even_share(inlines, max(math.isqrt(traces), traces // crosslines))
+    return along_inlines, even_share(crosslines, traces // along_inlines)
 
 
-def _even_share(extent: int, most: int) -> int:
-    """Cut an axis into nearly equal parts of whole inner chunks, of at most about `most` traces."""
+def even_share(extent: int, most: int, unit: int = INNER_TRACES) -> int:
+    """Cut an axis into nearly equal parts of whole `unit`s, of at most about `most` traces."""
     if extent <= most:
         return extent
-    if most < INNER_TRACES:
+    if most < unit:
         return max(most, 1)
-    parts = -(-extent // (most - most % INNER_TRACES))
-    return min(-(-extent // (parts * INNER_TRACES)) * INNER_TRACES, extent)
+    parts = -(-extent // (most - most % unit))
+    return min(-(-extent // (parts * unit)) * unit, extent)

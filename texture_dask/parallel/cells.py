@@ -11,11 +11,13 @@ import numpy as np
 import xarray as xr
 
 from texture_dask.geometry.axes import survey_dims
-from texture_dask.parallel.blocks import BLOCK_VOXELS, Block, BlockGrid, Reader, Tile
-from texture_dask.parallel.tasks import Progress, run_tasks
+from texture_dask.parallel.blocks import BLOCK_VOXELS, Block, BlockGrid, Reader, Tile, even_share
+from texture_dask.parallel.tasks import Progress, joined, reduce_tasks
 
 Cell = tuple[int, int, int]
 """Inlines, crosslines and samples."""
+
+_STENCIL_VALUES, _STENCIL_CELLS, _STENCIL_UNIT = 14 * 2**20, 2**21, 8
 
 
 def cell_counts(shape: tuple[int, ...], cell: Cell) -> tuple[int, int, int]:
@@ -93,6 +95,22 @@ def cell_within(shape: tuple[int, int, int], most: int) -> Cell:
         side += 1
 
 
+def stencil_blocks(cells: BlockGrid, halo: tuple[int, int], volumes: int) -> BlockGrid:
+    """Return the blocks for a stencil that reaches far among cells, and takes so many volumes.
+
+    They are as large as memory allows, and never so small that most of the work is in the halo.
+    """
+    inlines, _, count = cells.shape
+    columns = min(_STENCIL_VALUES // volumes, _STENCIL_CELLS) // count
+    side = max(math.isqrt(columns), columns // inlines) - 2 * halo[1]
+    most = max(side, _STENCIL_UNIT * math.ceil(1.4 * halo[1] / _STENCIL_UNIT), 2 * _STENCIL_UNIT)
+    rows, columns = (
+        even_share(extent, min(8 * size, most), _STENCIL_UNIT)
+        for extent, size in zip(cells.shape, cells.chunk_traces, strict=False)
+    )
+    return BlockGrid.of(cells.shape, (rows, columns))
+
+
 def read_coarsely(
     read: Reader,
     shape: tuple[int, int, int],
@@ -103,21 +121,23 @@ def read_coarsely(
 ) -> np.ndarray:
     """Return the cell means of a whole (variables, ...) volume, which is read tile by tile."""
     counts = cell_counts(shape, cell)
-    columns = max(BLOCK_VOXELS // 8 // (cell[0] * cell[1] * shape[2]), 1)
+    columns = max(BLOCK_VOXELS // 4 // (cell[0] * cell[1] * shape[2]), 1)
     rows = min(math.isqrt(columns), counts[0])
     grid = BlockGrid.of(counts, (rows, columns // rows))
     work = partial(_means_of_block, reduce, read, shape, cell)
     means = np.empty(0)
-    for block, found in run_tasks(work, grid, step=step, total=len(grid), progress=progress):
-        means = means if means.size else np.empty((len(found), *counts), np.float32)
-        means[:, block.inlines, block.crosslines] = found
+    tasks = reduce_tasks(work, joined, grid, step=step, total=len(grid), progress=progress)
+    for blocks, results in tasks:
+        for block, found in zip(blocks, results, strict=True):
+            means = means if means.size else np.empty((len(found), *counts), np.float32)
+            means[:, block.inlines, block.crosslines] = found
     return means
 
 
 def _means_of_block(
     reduce: Reduction, read: Reader, shape: tuple[int, int, int], cell: Cell, block: Block
-) -> np.ndarray:
-    return reduce(read(*traces_in(block.traces, cell, shape)), cell)
+) -> list[np.ndarray]:
+    return [reduce(read(*traces_in(block.traces, cell, shape)), cell)]
 
 
 def interpolated(values: np.ndarray, cell: Cell, tile: Tile, samples: int) -> np.ndarray:

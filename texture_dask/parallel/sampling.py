@@ -2,14 +2,13 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from texture_dask.parallel.blocks import BlockGrid, Tile
-from texture_dask.parallel.passes import EarlyPass, Passes, Totals, pass_journal
+from texture_dask.parallel.passes import EarlyPass, Passes, Totals
 
 _GOLDEN_RATIO = 0.6180339887
 _PROBES = 8
@@ -40,25 +39,28 @@ def draw_sample(passes: Passes, size: int, seed: int, step: str) -> Sample:
     return sample
 
 
-def early_sample(
-    shape: tuple[int, int, int], size: int, seed: int, step: str, journals: Path, key: str
-) -> EarlyPass:
-    """Return the pass that `draw_sample` begins with, on passes with these `journals` and `key`."""
-    stride = -(-math.prod(shape) // size)
-    return EarlyPass(_Draw(shape, stride, seed), pass_journal(journals, key, step, [stride, seed]))
+def early_sample(passes: Passes, size: int, seed: int, step: str) -> EarlyPass:
+    """Return the pass that `draw_sample` begins with."""
+    stride = -(-math.prod(passes.shape) // size)
+    draw = _Draw(passes.shape, stride, seed)
+    return EarlyPass(passes.journal(step, [stride, seed]), draw, _pooled)
 
 
 def _draw(passes: Passes, stride: int, seed: int, step: str) -> Sample:
-    parts = list(passes(step, _Draw(passes.shape, stride, seed), [stride, seed]))
-    positions = np.concatenate([part["positions"] for part in parts])
-    order = np.argsort(positions)
-    return Sample(
-        np.concatenate([part["values"] for part in parts], axis=1)[:, order],
-        positions[order],
-        sum(int(part["live"]) for part in parts),
-        np.min([part["least"] for part in parts], axis=0),
-        np.max([part["greatest"] for part in parts], axis=0),
-    )
+    found = passes(step, _Draw(passes.shape, stride, seed), [stride, seed], _pooled)
+    order = np.argsort(found["positions"])
+    values, positions = found["values"][:, order], found["positions"][order]
+    return Sample(values, positions, int(found["live"]), found["least"], found["greatest"])
+
+
+def _pooled(parts: Sequence[Totals]) -> Totals:
+    return {
+        "positions": np.concatenate([part["positions"] for part in parts]),
+        "values": np.concatenate([part["values"] for part in parts], axis=1),
+        "live": np.array(sum(int(part["live"]) for part in parts)),
+        "least": np.min([part["least"] for part in parts], axis=0),
+        "greatest": np.max([part["greatest"] for part in parts], axis=0),
+    }
 
 
 @dataclass(frozen=True)

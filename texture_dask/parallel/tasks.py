@@ -5,52 +5,29 @@ memory grows with the survey.
 """
 
 import contextlib
-import functools
 import itertools
-import logging
 import math
-import pickle
+import operator
 import queue
-import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial, reduce
 from typing import Any, TypeVar
 
-import dask.base
-import dask.config
-import dask.local
-import dask.system
-
-from texture_dask.errors import RunError
+from texture_dask.parallel.pools import TICK_SECONDS, pool_for
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 Progress = Callable[[str, int, int], None]
-"""Called with a step's name, the tasks done and their total, and every second or so between."""
+"""Called with a step's name, the items done and their total, and every second or so between."""
 
-_TICK_SECONDS = 1.0
+MOST_TASKS = 5000
+"""In one step, however many items and workers there are. The scheduler's work is by the task."""
+
 _GATHER_SECONDS = 0.2
-_FETCH_SECONDS = 10.0
 _TASKS_PER_THREAD = 2
-_THREADS_PER_ITEM = 4
-_LARGE_GRAPH = "distributed.admin.large-graph-warning-threshold"
-_CHOOSING_SCHEDULER = threading.RLock()  # Dask's setting is shared by all threads.
-
-
-def current_client() -> Any | None:
-    """Return the distributed client that dask would compute on, if there is one."""
-    with _CHOOSING_SCHEDULER:
-        owner = getattr(dask.base.get_scheduler(), "__self__", None)
-    return owner if hasattr(owner, "scheduler_info") else None
-
-
-@contextlib.contextmanager
-def computing_here() -> Iterator[None]:
-    """Keep the graphs that a library computes inside a task in that task."""
-    with _CHOOSING_SCHEDULER, dask.config.set(scheduler="synchronous"):
-        yield
+_WIDEST_BRANCH = 32
 
 
 def run_tasks(
@@ -64,53 +41,88 @@ def run_tasks(
 ) -> Iterator[tuple[Item, Result]]:
     """Yield each item with `function(item)`, in the order in which they finish.
 
-    `items` is consumed lazily. `function` travels with every task, so it should be small.
-    `done` counts the part of `total` that an earlier run finished.
+    `items` is consumed lazily. `done` counts the part of `total` that an earlier run finished.
     """
+    each = partial(_call_each, function)
+    for some, results in _run(each, None, items, step, total, done, progress):
+        yield from zip(some, results, strict=True)
+
+
+def reduce_tasks(
+    function: Callable[[Item], Result],
+    combine: Callable[[Sequence[Result]], Result],
+    items: Iterable[Item],
+    *,
+    step: str,
+    total: int,
+    done: int = 0,
+    progress: Progress | None = None,
+) -> Iterator[tuple[list[Item], Result]]:
+    """As `run_tasks`, but yield several items at a time, with their results combined.
+
+    A task combines the results of its own items. On a large site a further task then combines
+    those of many tasks, so that the caller gets fewer results the more workers it has.
+    """
+    each = partial(_combine_each, function, combine)
+    return _run(each, combine, items, step, total, done, progress)
+
+
+def joined(lists: Sequence[list[Item]]) -> list[Item]:
+    """The `combine` of results that are lists."""
+    return reduce(operator.iadd, lists, [])
+
+
+def items_per_task(items: int) -> int:
+    return max(math.ceil(items / MOST_TASKS), 1)
+
+
+def tasks_per_branch(threads: int) -> int:
+    """Return the number of tasks whose results a worker combines for the caller."""
+    return min(max(threads // _WIDEST_BRANCH, 1), _WIDEST_BRANCH)
+
+
+def _run(
+    function: Callable[[list[Item]], Result],
+    combine: Callable[[Sequence[Result]], Result] | None,
+    items: Iterable[Item],
+    step: str,
+    total: int,
+    done: int,
+    progress: Progress | None,
+) -> Iterator[tuple[list[Item], Result]]:
     if progress:
         progress(step, done, total)  # Before the client is looked for, since this may start one.
-    client = current_client()
-    alone = _Here if _is_synchronous() else _Threads
-    pool = _Workers(function, client, step) if client else alone(function)
-    left = total - done
-    waiting = iter(items)
-    running: dict[Any, list[Item]] = {}
+    pool, tasks = pool_for(function, combine, step), _batches(items, items_per_task(total - done))
+    running: dict[Any, list[list[Item]]] = {}
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     try:
         while True:
             threads = pool.threads(total - done)
-            room = max(_TASKS_PER_THREAD * threads - len(running), 0)
-            batches = list(itertools.islice(_batches(waiting, _batch_size(left, threads)), room))
-            futures = pool.submit(batches) if batches else []
-            for future, batch in zip(futures, batches, strict=True):
-                running[future] = batch
+            width = tasks_per_branch(threads) if combine else 1
+            room = max(_TASKS_PER_THREAD * threads - sum(map(len, running.values())), 0)
+            branches = list(itertools.islice(_batches(tasks, width), room // width))
+            for future, branch in zip(pool.submit(branches), branches, strict=True):
+                running[future] = branch
                 future.add_done_callback(finished.put)
             if not running:
                 return
-            for future, results in pool.results(_take(finished, min(threads, len(running)))):
-                if results is None:
-                    future.add_done_callback(finished.put)
+            most = min(threads // width, len(running))
+            for future, is_fetched, result in pool.results(_take(finished, most)):
+                if is_fetched:
+                    some = joined(running.pop(future))
+                    done += len(some)
+                    yield some, result
                 else:
-                    done += len(results)
-                    yield from zip(running.pop(future), results, strict=True)
+                    future.add_done_callback(finished.put)
             if progress:
                 progress(step, done, total)
     finally:
-        pool.abandon(list(running))
+        pool.close(list(running))
 
 
-def _is_synchronous() -> bool:
-    with _CHOOSING_SCHEDULER:
-        return dask.base.get_scheduler() is dask.local.get_sync
-
-
-def _batch_size(left: int, threads: int) -> int:
-    """One item a task, until there are so many workers that the scheduler could not keep up."""
-    return max(min(threads // _THREADS_PER_ITEM, left // (_TASKS_PER_THREAD * threads)), 1)
-
-
-def _batches(items: Iterator[Item], size: int) -> Iterator[list[Item]]:
-    while batch := list(itertools.islice(items, size)):
+def _batches(items: Iterable[Item], size: int) -> Iterator[list[Item]]:
+    waiting = iter(items)
+    while batch := list(itertools.islice(waiting, size)):
         yield batch
 
 
@@ -121,128 +133,20 @@ def _take(finished: queue.SimpleQueue[Any], most: int) -> list[Any]:
     """
     taken = []
     with contextlib.suppress(queue.Empty):
-        taken.append(finished.get(timeout=_TICK_SECONDS))
+        taken.append(finished.get(timeout=TICK_SECONDS))
         until = time.monotonic() + _GATHER_SECONDS
         while len(taken) < most:
             taken.append(finished.get(timeout=max(until - time.monotonic(), 0)))
     return taken
 
 
-class _Here:
-    """Runs each task in the caller's thread, where a debugger or a profiler can follow it."""
-
-    def __init__(self, function: Callable[[Any], Any]) -> None:
-        self._function = function
-
-    def threads(self, backlog: int) -> int:
-        return 1
-
-    def submit(self, batches: list[list[Any]]) -> list[Any]:
-        futures: list[Future] = [Future() for _ in batches]
-        for future, batch in zip(futures, batches, strict=True):
-            future.set_result(_call_each(self._function, batch))
-        return futures
-
-    def results(self, futures: list[Any]) -> Iterator[tuple[Any, list[Any] | None]]:
-        return ((future, future.result()) for future in futures)
-
-    def abandon(self, futures: list[Any]) -> None:
-        """Nothing is left running."""
-
-
-class _Threads(_Here):
-    def __init__(self, function: Callable[[Any], Any]) -> None:
-        super().__init__(function)
-        self._count = dask.config.get("num_workers", None) or dask.system.CPU_COUNT
-        self._executor = ThreadPoolExecutor(self._count)
-
-    def threads(self, backlog: int) -> int:
-        return self._count
-
-    def submit(self, batches: list[list[Any]]) -> list[Any]:
-        return [self._executor.submit(_call_each, self._function, batch) for batch in batches]
-
-    def abandon(self, futures: list[Any]) -> None:
-        self._executor.shutdown(cancel_futures=True)
-
-
-class _Workers:
-    def __init__(self, function: Callable[[Any], Any], client: Any, step: str) -> None:
-        self._function = _pickled(function)
-        self._client = client
-        self._step = step
-        self._backlog_key = ["backlog", f"{step}-{threading.get_ident()}"]
-        self._counted = -math.inf
-        self._count = 1
-        logging.getLogger("asyncio").addFilter(_is_no_abandoned_fetch)
-
-    def threads(self, backlog: int) -> int:
-        """Count the threads now and then, since a queue's workers come and go.
-
-        A site that adapts is told the backlog, for it sees only the few tasks that exist.
-        """
-        if time.monotonic() - self._counted > _TICK_SECONDS:
-            self._client.set_metadata(self._backlog_key, backlog)
-            self._count = max(sum(self._client.nthreads().values()), 1)
-            self._counted = time.monotonic()
-        return self._count
-
-    def submit(self, batches: list[list[Any]]) -> list[Any]:
-        run, key = functools.partial(_call_pickled, self._function), self._step.replace(" ", "_")
-        # A sample of voxels is large by dask's measure, but it does not grow with the survey.
-        with _CHOOSING_SCHEDULER, dask.config.set({_LARGE_GRAPH: "1GB"}):
-            return self._client.map(run, list(map(_pickled, batches)), key=key, pure=False)
-
-    def results(self, futures: list[Any]) -> Iterator[tuple[Any, list[Any] | None]]:
-        """A result is None if its worker died before handing it over. Dask does that task again."""
-        if len(futures) > 1 and all(future.status == "finished" for future in futures):
-            gather = functools.partial(self._client.gather, futures, asynchronous=True)
-            with contextlib.suppress(Exception):  # Fetched one by one, a fault is named.
-                together = self._client.sync(gather, callback_timeout=_FETCH_SECONDS)
-                return zip(futures, together, strict=True)
-        return ((future, self._result(future)) for future in futures)
-
-    def _result(self, future: Any) -> list[Any] | None:
-        from distributed import KilledWorker
-
-        try:
-            return future.result(timeout=_FETCH_SECONDS)
-        except (TimeoutError, UnboundLocalError):  # Dask raises the latter after a long pause.
-            if future.status == "error":
-                raise
-            return None
-        except KilledWorker as error:
-            raise RunError(
-                f"Several workers died on one task of the step '{self._step}', most likely for "
-                "lack of memory. Give each worker more memory, or set a smaller chunk_traces."
-            ) from error
-
-    def abandon(self, futures: list[Any]) -> None:
-        for future in futures:
-            future.release()
-        if self._client.status == "running":
-            with contextlib.suppress(OSError):
-                self._client.set_metadata(self._backlog_key, 0)
-
-
-def _is_no_abandoned_fetch(record: logging.LogRecord) -> bool:
-    """Ctrl-C or a timeout in a fetch leaves dask's signal to itself for asyncio to print.
-
-    That happens whenever the garbage is next collected, so the filter is never removed.
-    """
-    return not (record.exc_info and type(record.exc_info[1]).__name__ == "AllExit")
-
-
-def _pickled(value: Any) -> bytes:
-    """Dask would search a value for keys and tasks, and its scheduler would load and dump it."""
-    from distributed.protocol.pickle import dumps
-
-    return dumps(value)
-
-
-def _call_pickled(function: bytes, items: bytes) -> list[Any]:
-    return _call_each(pickle.loads(function), pickle.loads(items))
-
-
-def _call_each(function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
+def _call_each(function: Callable[[Item], Result], items: list[Item]) -> list[Result]:
     return [function(item) for item in items]
+
+
+def _combine_each(
+    function: Callable[[Item], Result],
+    combine: Callable[[Sequence[Result]], Result],
+    items: list[Item],
+) -> Result:
+    return combine(_call_each(function, items))

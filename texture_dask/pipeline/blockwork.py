@@ -14,9 +14,9 @@ from texture_dask.attributes.amplitudes import Gain
 from texture_dask.attributes.dips import Dip
 from texture_dask.domains.filtering import ModeFilter
 from texture_dask.domains.fitting import Fit
+from texture_dask.domains.model import Model
 from texture_dask.parallel.blocks import Block, BlockGrid, Reader, Tile
 from texture_dask.parallel.halo import Chained, Patch, Stencil, map_tile, widest_halo
-from texture_dask.parallel.passes import encode_totals
 from texture_dask.store.stores import Computed, Store
 
 
@@ -138,11 +138,11 @@ def _clipping(dips: np.ndarray, stencil: Dip) -> dict[str, int]:
 
 @dataclass(frozen=True)
 class LabelWork:
-    """The last pass: the labels of the stored k, and the distances that score every k."""
+    """The last pass: the labels of a model's k, and the distances that score those of `scored`."""
 
     attributes: Store
-    fit: Fit
-    stored_ks: tuple[int, ...]
+    model: Model
+    scored: Fit | None
     mode_filter: ModeFilter | None
 
     def __call__(self, block: Block) -> Computed:
@@ -150,13 +150,15 @@ class LabelWork:
         return map_tile(self._label, halo, Variables(store), store.grid, block.traces)
 
     def _label(self, patch: Patch) -> Computed:
-        features, core, model = patch.values, patch.core, self.fit.model
-        labels, totals = model.sum_distances(features[:, core[0], core[1]], self.fit.means)
-        if self.mode_filter:
-            stored = model.with_centroids({k: model.centroids[k] for k in self.stored_ks})
-            labels = np.concatenate(
-                [self.mode_filter(Patch(one, core)) for one in stored.label(features)]
-            )
-        elif len(self.stored_ks) < len(labels):
-            labels = labels[[k in self.stored_ks for k in model.centroids]]
-        return Computed({"domain": labels}, encode_totals(totals))
+        features, core, ks = patch.values, patch.core, list(self.model.centroids)
+        found, totals = {}, None
+        if scored := self.scored:
+            by_k, totals = scored.model.sum_distances(features[:, *core], scored.means)
+            found = dict(zip(scored.model.centroids, by_k, strict=True))
+        if modes := self.mode_filter:
+            labels = np.concatenate([modes(Patch(one, core)) for one in self.model.label(features)])
+        elif found.keys() >= set(ks):
+            labels = by_k if list(found) == ks else np.stack([found[k] for k in ks])
+        else:
+            labels = self.model.label(features)
+        return Computed({"domain": labels}, totals=totals)

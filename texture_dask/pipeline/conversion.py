@@ -3,7 +3,7 @@
 from texture_dask.attributes.amplitudes import early_limits
 from texture_dask.jobs.driver import Driver
 from texture_dask.jobs.logs import collecting_warnings
-from texture_dask.parallel.passes import EarlyPass
+from texture_dask.parallel.passes import EarlyPass, Passes
 from texture_dask.pipeline.preflight import Survey
 from texture_dask.store.stores import Store, remove_store
 from texture_dask.survey.convert import write_seismic
@@ -19,7 +19,7 @@ def convert_survey(
     stored, grid = Store.find(survey.place, survey.key), survey.grid
     if stored and stored.grid != grid:
         remove_store(survey.place)
-    elif stored and stored.finished and not stored.missing_blocks(driver.progress):
+    elif stored and stored.finished and not stored.missing_shards(driver.progress):
         driver.progress("convert", len(grid), len(grid))
         return driver.stage(_STAGE, survey.key, lambda: warnings)["result"]
     with collecting_warnings() as more:
@@ -41,5 +41,7 @@ def early_limits_of(survey: Survey) -> EarlyPass | None:
     for variant in survey.variants:
         own = variant.resolved.workflow
         if not (own.method.on_cells or own.glcm.limits or own.condition.gain != "none"):
-            return early_limits(survey.grid.shape, survey.folder.work, variant.keys["amplitude"])
+            return early_limits(
+                Passes(None, survey.grid, survey.folder.work, variant.keys["amplitude"])
+            )
     return None

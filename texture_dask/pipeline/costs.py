@@ -1,245 +1,286 @@
-"""What a run will cost, worked out from the survey's headers and a few of its traces."""
+"""What each step of a run will cost, worked out from the survey's headers and a few traces."""
 
 import math
-import shutil
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from texture_dask.errors import InputError
-from texture_dask.geometry.axes import lateral_dims
-from texture_dask.jobs.site_check import measured_rates
-from texture_dask.pipeline.preflight import Survey
+from texture_dask.attributes.bedding import Bedding
+from texture_dask.attributes.pooling import pooling_steps
+from texture_dask.attributes.scales import expected_scales
+from texture_dask.domains.regularising import neighbourhood
+from texture_dask.parallel.blocks import BlockGrid, choose_chunk_traces
+from texture_dask.parallel.cells import cell_counts, stencil_blocks
+from texture_dask.pipeline.preflight import Makeup, Survey, Variant
 from texture_dask.pipeline.resolved import Resolved
-from texture_dask.pipeline.stored import POOLED_CELLS
-from texture_dask.sites.profiles import Site
-from texture_dask.store.shards import compressed_share
-from texture_dask.store.stores import Store
 
-# Calibrated by benchmarks/scale.py.
-_IDLE_WORKER_BYTES = 330e6
-_KERNEL_BYTES = 30e6
+# benchmarks/planning.py checks all these. Times are those of the core that `core_speed` calls 1.
+_IDLE_WORKER_BYTES = 450e6
 _STORED_SHARE = {"float32": 0.85, "float16": 0.9}
-_LABEL_BYTES = 0.3
-_POOLED_LABEL_BYTES = 0.05
-_CELL_VOXELS = {True: 8, False: 32}
-"""On a line, and in a cube."""
-_OWN_MEASURES = 10
+_LABEL_BYTES, _POOLED_LABEL_BYTES = 0.3, 0.05
 _HEADER_BYTES = 20
-_FILES_PER_STORE = 20
-_FOLDERS_PER_STORE = 14
-_READS_OF_A_STORE = 2
-_FIXED_SECONDS = 35
+_OWN_MEASURES, _GUIDES, _ATTITUDES = 8, 4, 3
+_FILES_PER_STORE, _FOLDERS_PER_STORE = 20, 14
+_SAMPLE = 2**18
 _NANOSECONDS = {
-    "convert": 25,
-    "dip": 80,
-    "measures": 110,
-    "pooling": 150,
-    "bedding": 600,
-    "label": 6,
-    "vote": 40,
-    "pair": 3.0,
-    "variable": 22,
-    "centroid": 0.7,
+    # For a trace.
+    "header": 1500,
+    # For a voxel.
+    "convert": 14,
+    "dip": 45,
+    "measures": 45,
+    "pair": 2.5,
+    "write": 7,
+    "read": 3,
+    "expand": 25,
+    "label": 3,
+    # For a row and a centroid, in each attribute.
+    "centroid": 0.1,
+    "restarts": 12,
+    # For a cell, those in halos included.
+    "bedding": 1000,
+    "pooling": 45,
+    "vote": 12,
+    "cut": 8000,
 }
+_SECONDS = {"scales": 0.5, "trends": 0.4, "store": 0.15, "fit": 1.0, "learner": 1.5, "report": 5.0}
+
+
+@dataclass(frozen=True)
+class Step:
+    """Work that the workers share in `tasks`, beside the seconds that the driver spends `alone`."""
+
+    stage: str
+    core_seconds: float = 0.0
+    tasks: int = 1
+    alone: float = 0.0
+    read: float = 0.0
+    written: float = 0.0
+    files: int = 0
+    memory: float = 0.0
+    """The bytes of a task's arrays."""
+    store: Path | None = None
+    """The store that it fills, or leads up to."""
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """Bytes, files, folders and core-hours. `disk` is by store, relative to the run folder."""
+    """Bytes, files and folders. `disk` is by store, relative to the run folder."""
 
     disk: dict[str, int]
     files: int
     folders: int
     worker_memory: int
-    core_hours: float
+
+    @classmethod
+    def of(cls, steps: Sequence[Step], folder: Path) -> "Estimate":
+        stored = {step.store: step for step in steps if step.store and step.written}
+        return cls(
+            {str(path.relative_to(folder)): int(step.written) for path, step in stored.items()},
+            sum(step.files for step in steps) + _FILES_PER_STORE * len(stored),
+            sum(step.files // step.tasks + _FOLDERS_PER_STORE for step in stored.values()),
+            int(_IDLE_WORKER_BYTES + max(step.memory for step in steps)),
+        )
 
 
-def estimate(survey: Survey) -> Estimate:
-    grid = survey.grid
-    live, amplitude_bytes = _character(survey)
-    voxels = live * math.prod(grid.shape)
-    disk = {survey.path: voxels * amplitude_bytes + _HEADER_BYTES * math.prod(grid.shape[:2])}
-    shards, nanoseconds = {survey.path: 4}, {survey.path: float(_NANOSECONDS["convert"])}
+def steps_of(survey: Survey) -> list[Step]:
+    """Return the steps of a run from nothing. One that variants share counts once."""
+    grid, makeup = survey.grid, survey.makeup()
+    traces, shards = math.prod(grid.shape[:2]), len(grid.in_shards())
+    voxels = makeup.live * math.prod(grid.shape)
+    seismic = voxels * makeup.amplitude_bytes + _HEADER_BYTES * traces
+    source = voxels * 4 + 240 * traces
+    steps = [
+        Step("convert", _seconds(header=traces), -(-traces // 2**16), read=source),
+        Step(
+            "convert",
+            _seconds(convert=voxels),
+            shards,
+            _SECONDS["store"],
+            source,
+            seismic,
+            4 * shards,
+        ),
+    ]
+    steps = [replace(step, store=survey.path) for step in steps]
     for variant in survey.variants:
-        for stage, path in variant.stores.items():
-            per_voxel, shards[path], nanoseconds[path] = _cost(stage, variant.resolved)
-            disk[path] = per_voxel * voxels
-    # A shard has a folder of its own, within one for its row of blocks. Two of the survey's
-    # variables have one value a trace, and need only the row's.
-    rows = grid.counts[0] if len(lateral_dims(survey.frame)) == 2 else 0
-    folders = sum(count * (len(grid) + rows + 2) + _FOLDERS_PER_STORE for count in shards.values())
-    return Estimate(
-        {str(path.relative_to(survey.folder.path)): int(size) for path, size in disk.items()},
-        sum(count * len(grid) + _FILES_PER_STORE for count in shards.values()),
-        folders - 2 * len(grid),
-        max(_worker_memory(survey, variant.resolved) for variant in survey.variants),
-        (_FIXED_SECONDS + sum(nanoseconds.values()) * voxels / 1e9) / 3600,
-    )
+        costs = _Costs(variant, grid, makeup, voxels, seismic)
+        done = {step.store for step in steps}
+        steps += [step for step in costs.steps() if step.store is None or step.store not in done]
+    return steps
 
 
-def disk_hours(survey: Survey, site: Site, cost: Estimate) -> float | None:
-    """How long reading and writing take at the rates that `check_site` measured, if it has."""
-    if (rates := measured_rates(site, survey.folder.path)) is None:
-        return None
-    stored = sum(cost.disk.values())
-    read = cost.disk[survey.path.name] + _READS_OF_A_STORE * stored  # The source is read too.
-    return (read / rates[0] + stored / rates[1]) / 3600
+def _seconds(**amounts: float) -> float:
+    return sum(_NANOSECONDS[what] * amount for what, amount in amounts.items()) / 1e9
 
 
-def _character(survey: Survey) -> tuple[float, float]:
-    """Return the share of the voxels that are live, and the bytes that an amplitude takes."""
-    if survey.stored and survey.is_converted:
-        notes = survey.stored.notes()
-        live = sum(note["live_traces"] for note in notes) / math.prod(survey.grid.shape[:2])
-        return live, _size_of(survey.stored.path) / max(live * math.prod(survey.grid.shape), 1)
-    traces = survey.source.peek()
-    samples = traces[~np.isnan(traces)]
-    present = survey.source.count_traces() / math.prod(survey.grid.shape[:2])
-    return present * samples.size / traces.size, 4 * compressed_share(
-        samples
-    ) if samples.size else 4
+@dataclass(frozen=True)
+class _Costs:
+    """The steps of one variant. `voxels` are live, and `seismic` is the bytes of their store."""
 
+    variant: Variant
+    grid: BlockGrid
+    makeup: Makeup
+    voxels: float
+    seismic: float
 
-def _cost(stage: str, resolved: Resolved) -> tuple[float, int, float]:
-    """Return a store's bytes per live voxel, its shards per block, and nanoseconds per voxel."""
-    rates, workflow, names = _NANOSECONDS, resolved.workflow, resolved.attributes
-    if stage == "dip":
-        count = len(lateral_dims(resolved.frame))
-        return (
-            count * 4 * _STORED_SHARE["float32"],
-            count,
-            rates["dip"] + count * rates["variable"] / 2,
-        )
-    if stage == "overlays":
-        count = len(resolved.overlays)
-        return (
-            count * 4 * _STORED_SHARE["float32"],
-            count,
-            _feature_cost(resolved, resolved.overlays),
-        )
-    if workflow.method.on_cells:
-        return _pooled_cost(stage, resolved)
-    if stage == "attributes":
-        dtypes = [resolved.attribute_dtype(name) for name in names]
-        size = sum(np.dtype(dtype).itemsize * _STORED_SHARE[dtype] for dtype in dtypes)
+    @property
+    def resolved(self) -> Resolved:
+        return self.variant.resolved
+
+    def steps(self) -> Iterator[Step]:
+        resolved, voxels = self.resolved, self.voxels
+        if "dip" in resolved.stores:
+            count = 1 if self.grid.shape[0] == 1 else 2
+            yield self._by_voxel("dip", _seconds(dip=voxels), ["float32"] * count)
+        if names := resolved.overlays:
+            yield self._by_voxel("overlays", self._features(names), ["float32"] * len(names))
+        yield from self._on_cells() if resolved.workflow.method.on_cells else self._on_voxels()
+        yield Step("report", _SECONDS["report"], 5, 0.3)
+
+    def _on_voxels(self) -> Iterator[Step]:
+        resolved, voxels, workflow = self.resolved, self.voxels, self.resolved.workflow
         pairs = sum(len(pairs.table) for window in resolved.windows for pairs in window.matrices())
-        fused = rates["dip"] if resolved.dip and "dip" not in resolved.stores else 0
-        return (
-            size,
-            len(names),
-            pairs * rates["pair"]
-            + fused
-            + _feature_cost(resolved, workflow.feature_names)
-            + len(names) * rates["variable"] / 2,
+        work = _seconds(pair=pairs * voxels / workflow.glcm.stride) + self._unstored_dip
+        dtypes = [resolved.attribute_dtype(name) for name in resolved.attributes]
+        attributes = self._by_voxel(
+            "attributes", work + self._features(workflow.feature_names), dtypes
         )
-    sweep = len(names) * (sum(workflow.domains.k) * rates["centroid"] + rates["variable"])
-    return len(workflow.stored_ks) * _LABEL_BYTES, 1, sweep
-
-
-def _pooled_cost(stage: str, resolved: Resolved) -> tuple[float, int, float]:
-    """The cells are not known until the survey is measured, so this takes the usual hard rock's."""
-    workflow, rates = resolved.workflow, _NANOSECONDS
-    line = len(lateral_dims(resolved.frame)) == 1
-    cell, measures = _CELL_VOXELS[line], _OWN_MEASURES + len(resolved.attributes)
-    if stage == "measures":
-        fused = rates["dip"] if resolved.dip and "dip" not in resolved.stores else 0
-        further = _feature_cost(resolved, workflow.feature_names) / (1 if line else 4)
-        return (
-            (measures + 2) * 4 / cell,
-            measures + 2,
-            fused + rates["measures"] * (1 + line) + further,
+        yield attributes
+        yield from self._fit(self.grid.shape, len(dtypes), attributes.written)
+        ks, values = len(workflow.stored_ks), len(dtypes) * voxels
+        work = _seconds(
+            read=values, centroid=2 * values * sum(workflow.domains.k), label=ks * voxels
         )
-    if stage == "bedding":
-        return 3 * 4 * _STORED_SHARE["float32"] / cell, 4, rates["bedding"] / cell
-    if stage == "attributes":
-        size = 2 * measures * np.dtype(workflow.storage.attributes).itemsize / cell
-        return size, 2 * measures, rates["pooling"] * measures / cell
-    ks = len(workflow.stored_ks)
-    return (
-        ks * _POOLED_LABEL_BYTES,
-        1,
-        ks * rates["label"] + sum(workflow.domains.k) * rates["vote"] / cell,
-    )
+        yield replace(self._labels(work, _LABEL_BYTES, len(dtypes)), read=attributes.written)
 
-
-def _feature_cost(resolved: Resolved, names: Sequence[str]) -> float:
-    declared = {resolved.declared[name] for name in names}
-    return sum(attribute.nanoseconds for attribute in declared)
-
-
-def _worker_memory(survey: Survey, resolved: Resolved) -> int:
-    """An idle worker, and the arrays of the stage that holds the most at once."""
-    grid, variables = survey.grid, len(resolved.attributes)
-    block = math.prod(grid.chunk_traces) * grid.shape[2]
-    sides = zip(grid.chunk_traces, resolved.halo, grid.shape, strict=False)
-    wide = math.prod(min(side + 2 * reach, extent) for side, reach, extent in sides) * grid.shape[2]
-    rows = max(len(pairs.table) for window in resolved.windows for pairs in window.matrices())
-    attributes = 8 * wide + (9 + 4 * variables) * block + 6000 * rows
-    labels = (4 * variables + len(resolved.workflow.domains.k)) * (
-        wide + block if resolved.mode_filter else block
-    )
-    if resolved.workflow.method.on_cells:
-        cells = math.prod(grid.shape) // _CELL_VOXELS[grid.shape[0] == 1]
-        attributes = max(40 * wide, 32 * (_OWN_MEASURES + variables) * min(cells, POOLED_CELLS))
-    return int(_IDLE_WORKER_BYTES + _KERNEL_BYTES + max(attributes, labels))
-
-
-def obstacles(survey: Survey, site: Site | None, cost: Estimate) -> list[str]:
-    """Say what the disk or a worker cannot hold, and what to do about it."""
-    found = []
-    root = survey.folder.path
-    keys = {path: v.keys[stage] for v in survey.variants for stage, path in v.stores.items()}
-    keys[survey.path] = survey.key
-    needed = 0
-    for name, size in cost.disk.items():
-        place = survey.places[root / name]
-        store = Store.find(place, keys[root / name])
-        if not (store and store.finished):
-            needed += max(size - _size_of(place), 0)
-    free = free_bytes(root)
-    if needed > free:
-        found.append(
-            f"The run needs about {in_units(needed)} more in {root}, "
-            f"where {in_units(free)} is free. "
-            "Choose another disk, a region, or compact storage (storage.attributes=float16, "
-            "storage.dip=false, and storage.labels for a few k)."
+    def _on_cells(self) -> Iterator[Step]:
+        resolved, voxels, workflow = self.resolved, self.voxels, self.resolved.workflow
+        scales = expected_scales(self.grid.shape, self.makeup.wavelength, workflow.pooling)
+        shape, is_line = cell_counts(self.grid.shape, scales.cell), self.grid.shape[0] == 1
+        grid = BlockGrid.of(shape, cell_counts((*self.grid.chunk_traces, 1), scales.cell)[:2])
+        cells, ks = math.prod(shape) * self.makeup.live, workflow.stored_ks
+        measures = _OWN_MEASURES + len(resolved.attributes)
+        features = 2 * (measures + _ATTITUDES - is_line)
+        # Four traces of each cell are measured, and on a line all.
+        probed = min(4 / scales.cell[0] / scales.cell[1], 1)
+        work = _seconds(measures=voxels * (1 + 8 * probed) / 1.5) + self._unstored_dip
+        work += self._features(workflow.feature_names) * probed
+        size = 4 * _STORED_SHARE["float32"] * cells
+        step = self._by_voxel("measures", work, ["float32"] * (measures + _GUIDES))
+        yield replace(
+            step,
+            written=size * (measures + _GUIDES),
+            alone=_SECONDS["scales"],
+            memory=40 * self._wide,
         )
-    if site and site.memory_per_worker and cost.worker_memory > site.memory_per_worker:
-        found.append(
-            f"A worker needs about {in_units(cost.worker_memory)}, "
-            f"and the site {site.name} gives each "
-            f"{in_units(site.memory_per_worker)}. Give the site more memory or fewer workers, or "
-            f"set chunk_traces below {list(survey.grid.chunk_traces)}."
+
+        def on_cells(stage: str, halo: tuple[int, int], taken: int, made: int, ns: float) -> Step:
+            blocks = stencil_blocks(grid, halo, taken)
+            wide, shards = blocks.all_with_halo(halo) * self.makeup.live, len(blocks.in_shards())
+            return Step(
+                stage,
+                wide * ns / 1e9 + _seconds(read=wide * taken, write=cells * made),
+                shards,
+                _SECONDS["store"],
+                4 * wide * taken,
+                size * made,
+                made * shards,
+                24 * (taken + 4) * blocks.largest_with_halo(halo),
+                self.variant.stores.get(stage, self.variant.stores["domains"]),
+            )
+
+        halo = Bedding(scales, max(shape[:2])).halo
+        yield on_cells("bedding", halo, _GUIDES, len(Bedding.names), _NANOSECONDS["bedding"])
+        trends = self._pass("trends", shape, measures + _GUIDES, size * (measures + _GUIDES))
+        yield replace(trends, alone=_SECONDS["trends"], store=self.variant.stores["attributes"])
+        halo, ns = pooling_steps(scales, False).halo(scales), _NANOSECONDS["pooling"] * features / 2
+        pooled = on_cells("attributes", halo, measures + _GUIDES, features, ns)
+        yield (
+            pooled := replace(
+                pooled, written=pooled.written * np.dtype(workflow.storage.attributes).itemsize / 4
+            )
         )
-    return found
+        if workflow.method.clusters:
+            yield self._pass("sweep", shape, features, pooled.written)
+            yield from self._fit(shape, features, pooled.written)
+            yield self._pass("scores", shape, features, pooled.written, 2 * sum(workflow.domains.k))
+            halo, ns = neighbourhood(scales).halo(scales), _NANOSECONDS["vote"] * sum(ks)
+        else:
+            cut = self._pass("sweep", shape, features, pooled.written)
+            yield replace(cut, alone=_seconds(cut=min(cells, 2**19)))
+            halo, ns = (0, 0), _NANOSECONDS["pooling"] * features / 2
+        yield replace(on_cells("label cells", halo, features + 5, 1, ns), written=0)
+        yield self._labels(
+            _seconds(expand=voxels * -(-len(ks) // 16), label=len(ks) * voxels),
+            _POOLED_LABEL_BYTES,
+            2,
+        )
 
+    def _fit(self, shape: tuple[int, int, int], width: int, size: float) -> Iterator[Step]:
+        options, domains = self.resolved.workflow.domains, self.variant.stores["domains"]
+        rows = min(math.prod(shape) * self.makeup.live, _SAMPLE)
+        work = _seconds(restarts=rows * (width + 4) * sum(options.k) * options.restarts / 10)
+        yield Step(
+            "sweep", work, len(options.k), _SECONDS["fit"] + _SECONDS["learner"], store=domains
+        )
+        yield self._pass("sweep", shape, width, size, sum(options.k))
 
-def replaced_bytes(survey: Survey) -> int:
-    """Return the size of the stores that stay on the disk until their successors are whole."""
-    return sum(_size_of(path) for path, place in survey.places.items() if path != place)
+    def _pass(
+        self, stage: str, shape: tuple[int, int, int], width: int, size: float, centroids: int = 0
+    ) -> Step:
+        tiles = BlockGrid.of(shape, choose_chunk_traces(shape, width))
+        values = math.prod(shape) * self.makeup.live * width
+        work = _seconds(read=values, centroid=values * centroids)
+        return Step(stage, work, len(tiles), read=size, store=self.variant.stores["domains"])
 
+    def _by_voxel(self, stage: str, work: float, dtypes: Sequence[str]) -> Step:
+        """A stage that takes amplitudes to volumes of these types."""
+        shards, count = len(self.grid.in_shards()), len(dtypes)
+        rows = max(len(p.table) for window in self.resolved.windows for p in window.matrices())
+        is_by_voxel = stage != "measures"
+        return Step(
+            stage,
+            work + _seconds(read=self.voxels, write=self.voxels * count * is_by_voxel),
+            shards,
+            _SECONDS["store"],
+            self.seismic * self._wide / self._block,
+            self.voxels * sum(np.dtype(one).itemsize * _STORED_SHARE[one] for one in dtypes),
+            count * shards,
+            8 * self._wide + (9 + 4 * count) * self._block + 6000 * rows,
+            self.variant.stores[stage],
+        )
 
-def check_fits(survey: Survey, site: Site | None) -> None:
-    """Refuse a run that cannot fit the disk or a worker."""
-    if found := obstacles(survey, site, estimate(survey)):
-        raise InputError(" ".join(found))
+    def _labels(self, work: float, bytes_each: float, volumes: int) -> Step:
+        workflow, shards = self.resolved.workflow, len(self.grid.in_shards())
+        held = self._block + self._wide * bool(self.resolved.mode_filter)
+        return Step(
+            "domains",
+            work,
+            shards,
+            _SECONDS["store"],
+            self.seismic,
+            self.voxels * len(workflow.stored_ks) * bytes_each,
+            shards,
+            (4 * volumes + len(workflow.domains.k)) * held,
+            self.variant.stores["domains"],
+        )
 
+    def _features(self, names: Sequence[str]) -> float:
+        declared = {self.resolved.declared[name] for name in names}
+        return self.voxels * sum(attribute.nanoseconds for attribute in declared) / 1e9
 
-def free_bytes(path: Path) -> int:
-    return shutil.disk_usage(
-        next(folder for folder in (path, *path.parents) if folder.exists())
-    ).free
+    @property
+    def _unstored_dip(self) -> float:
+        is_needed = self.resolved.dip and "dip" not in self.resolved.stores
+        return _seconds(dip=self.voxels * bool(is_needed))
 
+    @property
+    def _block(self) -> int:
+        return self.grid.largest_with_halo((0, 0))
 
-def _size_of(folder: Path) -> int:
-    return sum(path.stat().st_size for path in folder.glob("*/c/**/*") if path.is_file())
-
-
-def in_units(size: float) -> str:
-    for unit, scale in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
-        if size >= scale:
-            return f"{size / scale:.{0 if size >= 100 * scale else 1}f} {unit}"
-    return f"{size / 1e3:.0f} kB"
+    @property
+    def _wide(self) -> int:
+        return self.grid.largest_with_halo(self.resolved.halo)

@@ -1,6 +1,5 @@
 """Steering a run by the dip volumes of another program."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,13 +10,12 @@ from texture_dask.attributes.dips import dip_names
 from texture_dask.errors import InputError
 from texture_dask.geometry.axes import is_line, survey_dims
 from texture_dask.geometry.options import Region
-from texture_dask.geometry.traces import Traces
 from texture_dask.parallel.blocks import Block
 from texture_dask.pipeline.settings import Workflow
 from texture_dask.store.stores import Computed
-from texture_dask.survey.sources import Source, open_source
+from texture_dask.survey.sources import Reading, Source, open_source
 
-Reading = dict[str, tuple[Callable[[], Traces], ForeignDip]]
+Readings = dict[str, tuple[Reading, ForeignDip]]
 
 
 @dataclass(frozen=True)
@@ -53,14 +51,17 @@ class DipFiles:
             components[name] = source, ForeignDip.of(str(workflow.dip.units), frame, axis)
         return cls(components)
 
-    def reading(self, block: Block) -> Reading:
+    def reading(self, shard: Block) -> Readings:
         return {
-            name: (source.reading(*block.traces), convert)
+            name: (source.reading(*shard.traces), convert)
             for name, (source, convert) in self.components.items()
         }
 
 
-def read_dips(reading: Reading) -> Computed:
+def read_dips(block: Block, readings: Readings) -> Computed:
     return Computed(
-        {name: convert(np.asarray(read().samples)) for name, (read, convert) in reading.items()}
+        {
+            name: convert(np.asarray(shard.of(block).samples))
+            for name, (shard, convert) in readings.items()
+        }
     )

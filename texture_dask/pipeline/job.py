@@ -22,8 +22,8 @@ from texture_dask.jobs.workflow_files import Overrides, WorkflowLike, with_chang
 from texture_dask.parallel.blocks import BLOCK_VOXELS
 from texture_dask.parallel.passes import clear_passes
 from texture_dask.pipeline.conversion import convert_survey, early_limits_of
-from texture_dask.pipeline.costs import check_fits
 from texture_dask.pipeline.heritage import Heritage
+from texture_dask.pipeline.obstacles import check_fits
 from texture_dask.pipeline.preflight import Survey, Variant, is_large
 from texture_dask.pipeline.replacing import clear_unfinished, put_in_place
 from texture_dask.pipeline.reporting import write_reports
@@ -144,7 +144,12 @@ class DomainJob(WorkflowJob[Workflow, Run]):
         if is_new and driver.has_workers:
             first.append(partial(compile_kernels, driver))
         converted = driver.side_by_side(first)[0]
-        live = LiveAmplitude(Store.open(survey.place), survey.workflow.region, cache=folder.work)
+        live = LiveAmplitude(
+            Store.open(survey.place),
+            survey.workflow.region,
+            cache=folder.work,
+            progress=driver.progress,
+        )
         outcomes = driver.side_by_side(
             [partial(run_stages, driver, v, live, survey.frame) for v in variants]
         )

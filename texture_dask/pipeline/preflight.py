@@ -1,6 +1,7 @@
 """Everything that can be found wrong before the long work starts."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -8,9 +9,12 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from texture_dask.errors import InputError
+from texture_dask.attributes.scales import balanced_section, wavelength_of
+from texture_dask.errors import Findings, InputError
 from texture_dask.files import existing_parent
 from texture_dask.geometry.axes import cube_shape, frame_of, is_line
+from texture_dask.geometry.frames import with_options
+from texture_dask.geometry.options import SegyOptions
 from texture_dask.geometry.traces import blank_outside
 from texture_dask.jobs.folder import RunFolder
 from texture_dask.parallel.blocks import BlockGrid, choose_chunk_traces
@@ -19,6 +23,7 @@ from texture_dask.pipeline.replacing import place_to_build, waiting_place
 from texture_dask.pipeline.resolved import Resolved, seismic_key
 from texture_dask.pipeline.settings import Workflow
 from texture_dask.store.fingerprint import fingerprint, probed_fingerprint
+from texture_dask.store.shards import compressed_share
 from texture_dask.store.stores import Store
 from texture_dask.survey.opening import region_is_unchanged
 from texture_dask.survey.sources import Source, open_source
@@ -45,6 +50,16 @@ class Variant:
     stores: dict[str, Path]
     places: dict[str, Path]
     """Where each store is built, which is elsewhere while it replaces a finished run's."""
+
+
+@dataclass(frozen=True)
+class Makeup:
+    """What a run's cost depends on, beside the survey's shape. The defaults are the usual ones."""
+
+    live: float = 1.0
+    """The share of the voxels that have data."""
+    amplitude_bytes: float = 3.4
+    wavelength: float = 12.0
 
 
 class Survey:
@@ -87,7 +102,7 @@ class Survey:
         scratch = existing_parent(self.folder.path)
         return open_source(
             workflow.source, workflow.segy, cache=cache, scratch=scratch, progress=progress
-        ).crop(workflow.region)
+        ).crop(workflow.region, progress)
 
     @property
     def is_converted(self) -> bool:
@@ -154,6 +169,24 @@ class Survey:
         own = {v.stores[stage]: place for v in self.variants for stage, place in v.places.items()}
         return own | {self.path: self.place}
 
+    @property
+    def store_keys(self) -> dict[Path, str]:
+        own = {path: v.keys[stage] for v in self.variants for stage, path in v.stores.items()}
+        return own | {self.path: self.key}
+
+    def makeup(self) -> Makeup:
+        """Judge the survey by a few hundred of its traces."""
+        stored = self.stored if self.is_converted else None
+        source = open_source(stored.path) if stored else self.source
+        traces = source.peek()
+        if not (samples := traces[~np.isnan(traces)]).size:
+            return Makeup()
+        present = source.count_traces() / math.prod(self.grid.shape[:2])
+        wavelength = wavelength_of([balanced_section(traces - np.median(samples))])
+        return Makeup(
+            present * samples.size / traces.size, 4 * compressed_share(samples), wavelength
+        )
+
     def check(self) -> None:
         """Refuse settings that do not fit the survey, and a survey with no texture."""
         voxels = math.prod(self.grid.shape)
@@ -165,6 +198,27 @@ class Survey:
             )
         if not self.is_converted:
             _check_varies(self.source, self.grid)
+
+
+class ShapeOnly(Survey):
+    """A survey of which only the size is known, with traces 25 m and samples 4 ms apart."""
+
+    def __init__(self, workflow: Workflow, folder: RunFolder, shape: Sequence[int]) -> None:
+        self.workflow, self.folder, self.shape = workflow, folder, shape
+        self.path = self.place = folder.path / "seismic.zarr"
+        self.key, self.stored, self.fingerprint = "shape only", None, fingerprint
+
+    @cached_property
+    def frame(self) -> xr.Dataset:
+        dims = ("inline", "crossline") if len(self.shape) == 3 else ("cdp",)
+        axes = {dim: np.arange(size) + 1 for dim, size in zip(dims, self.shape, strict=False)}
+        time = ("time", 4.0 * np.arange(self.shape[-1]), {"units": "ms"})
+        given = self.workflow.segy.crossline_spacing or self.workflow.segy.inline_spacing
+        options = self.workflow.segy if given else SegyOptions(crossline_spacing=25)
+        return with_options(xr.Dataset(coords=axes | {"time": time}), options, Findings())
+
+    def makeup(self) -> Makeup:
+        return Makeup()
 
 
 def _check_varies(source: Source, grid: BlockGrid) -> None:

@@ -29,7 +29,9 @@ def stores_to_redo(survey: Survey) -> dict[str, str] | None:
         for stage, place in variant.places.items():
             store = Store.find(place, variant.keys[stage])
             if not (store and store.finished):
-                redone[f"{variant.name} {stage}".strip()] = cause or _cause(variant, stage)
+                redone[f"{variant.name} {stage}".strip()] = cause or _cause(variant, stage) + _kept(
+                    variant, stage
+                )
     return redone
 
 
@@ -46,6 +48,23 @@ def _cause(variant: Variant, stage: str) -> str:
     if changed := [key for key, value in now.items() if before.get(key, value) != value]:
         return f"{listed(changed)} {'has' if len(changed) == 1 else 'have'} changed"
     return _OTHER_CAUSES.get(stage, _OTHER_CAUSES["domains"])
+
+
+def _kept(variant: Variant, stage: str) -> str:
+    """Say which volumes are new, if the others can be copied."""
+    manifest = RunFolder(variant.folder).manifest()
+    parts = [part for part in variant.keys if part.startswith(f"{stage}/")]
+    new = [
+        part for part in parts if manifest.get("volume_keys", {}).get(part) != variant.keys[part]
+    ]
+    if len(new) == len(parts) or manifest["stores"][stage]["key"] == variant.keys[stage]:
+        return ""
+    names = listed([part.partition("/")[2] for part in new])
+    return (
+        f"; only {'k = ' * (stage == 'domains')}{names} will be computed"
+        if new
+        else "; the rest is copied"
+    )
 
 
 def _dotted(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -35,6 +35,9 @@ RESULTS_VERSION = 1
 POOLED_VERSION = 2
 """The same, for the presets alone."""
 
+OWN = "preset's own"
+"""Stands, among a store's volumes, for all the measures that a preset makes by itself."""
+
 STORES = ("dip", "measures", "bedding", "attributes", "overlays", "domains")
 
 
@@ -203,11 +206,13 @@ class Resolved:
         earlier = self.earlier and self.earlier.key
         if self.earlier and self.earlier.prepared:
             keys["attributes"] = key_of(keys["attributes"], earlier)
-        weights = [self.weights] if set(self.weights.values()) - {1} else []
+        weights = self._weights_key
         if workflow.method.on_cells:
             keys["scales"] = key_of(keys["amplitude"], _changed(workflow.pooling), earlier)
             keys["measures"] = key_of(keys["attributes"], keys["scales"], POOLED_VERSION)
-            keys["bedding"] = key_of(keys["measures"], "bedding")
+            plain = key_of(keys["dip"], texture, [])
+            keys["own measures"] = key_of(plain, keys["scales"], POOLED_VERSION)
+            keys["bedding"] = key_of(keys["own measures"], "bedding")
             keys["attributes"] = key_of(keys["measures"], workflow.preset, *weights)
         keys["overlays"] = key_of(
             keys["dip"],
@@ -215,7 +220,7 @@ class Resolved:
             self._features_key(self.overlays),
         )
         sweep = _changed(workflow.domains, include=set(SweepOptions.model_fields))
-        keys["sweep"] = key_of(keys["attributes"], "sweep", sweep, earlier, *weights)
+        keys["sweep"] = self.sweep_key(keys["attributes"], workflow.domains.k)
         keys["domains"] = key_of(keys["sweep"], workflow.domains.mode_filter, workflow.stored_ks)
         any_k = {name: value for name, value in sweep.items() if name != "k"}
         keys["fits"] = key_of(keys["attributes"], any_k, earlier, weights)
@@ -225,6 +230,17 @@ class Resolved:
         chosen = [workflow.domains.chosen] if workflow.domains.chosen else []
         keys["results"] = key_of(keys["domains"], legends, keys["overlays"], self.stores, *chosen)
         return keys
+
+    def sweep_key(self, attributes: str, ks: tuple[int, ...]) -> str:
+        """Key the fit of some k to the attributes that have this key."""
+        domains = self.workflow.domains.model_copy(update={"k": ks})
+        sweep = _changed(domains, include=set(SweepOptions.model_fields))
+        earlier = self.earlier and self.earlier.key
+        return key_of(attributes, "sweep", sweep, earlier, *self._weights_key)
+
+    @property
+    def _weights_key(self) -> list[dict[str, float]]:
+        return [self.weights] if set(self.weights.values()) - {1} else []
 
     def _volume_keys(self, keys: dict[str, str]) -> dict[str, str]:
         """Key each volume that is made by itself, as STORE/NAME or domains/K."""
@@ -236,8 +252,11 @@ class Resolved:
             self.earlier and self.earlier.key,
         )
         found = {f"domains/{k}": key_of(keys["method"], k) for k in workflow.stored_ks}
+        if on_cells:
+            found[f"measures/{OWN}"] = keys["own measures"]
+        features = [name for one in self.stencils(stage="features") for name in one.names]
         for stage, names in (
-            ("attributes", () if on_cells else self.attributes),
+            ("measures", features) if on_cells else ("attributes", self.attributes),
             ("overlays", self.overlays),
         ):
             for name in names:

@@ -7,6 +7,7 @@ import numpy as np
 
 from texture_dask.jobs.folder import RunFolder
 from texture_dask.parallel.blocks import Block
+from texture_dask.parallel.halo import Chained, Stencil
 from texture_dask.parallel.tasks import Progress
 from texture_dask.pipeline.preflight import Variant
 from texture_dask.store.stores import Computed, Store
@@ -33,7 +34,10 @@ class Reusable:
         if not members or entry["key"] == wanted[stage]:
             return None
         store = Store.find((variant.folder / entry["path"]).resolve(), entry["key"])
-        return cls(store, members) if store and not store.missing_blocks(progress) else None
+        return cls(store, members) if store and not store.missing_shards(progress) else None
+
+    def lacks(self, stencils: Sequence[Stencil | Chained]) -> list[Stencil | Chained]:
+        return [one for one in stencils if not self.members.issuperset(one.names)]
 
     def with_volumes(self, work: Work, block: Block) -> Computed:
         """Add the earlier variables to what `work` computes."""
@@ -43,5 +47,6 @@ class Reusable:
 
     def with_labels(self, work: Work, places: Sequence[int], block: Block) -> Computed:
         """Choose `places` among the earlier labels, followed by those that `work` computes."""
-        labels = [self.store.read("domain", *block.traces), work(block).values["domain"]]
-        return Computed({"domain": np.concatenate(labels)[list(places)]})
+        computed = work(block)
+        labels = [self.store.read("domain", *block.traces), computed.values["domain"]]
+        return replace(computed, values={"domain": np.concatenate(labels)[list(places)]})

@@ -1,8 +1,6 @@
 """A run's workspace. Each stage does only what its key has not yet had done."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -18,12 +16,11 @@ from texture_dask.attributes.dips import DIP_UNITS, dip_names
 from texture_dask.attributes.seams import line_gains
 from texture_dask.domains.filtering import ModeFilter
 from texture_dask.domains.fitting import Fit, early_fit_sample
-from texture_dask.errors import InputError
-from texture_dask.files import key_of, read_json, write_json
+from texture_dask.files import key_of
 from texture_dask.geometry.axes import is_line, survey_dims
 from texture_dask.glossary import described
 from texture_dask.jobs.driver import Driver
-from texture_dask.parallel.blocks import INNER_TRACES, Block, BlockGrid, Reader
+from texture_dask.parallel.blocks import Block, BlockGrid, Reader, choose_chunk_traces
 from texture_dask.parallel.cells import (
     Cell,
     cell_counts,
@@ -31,13 +28,13 @@ from texture_dask.parallel.cells import (
     cell_means,
     cell_middles,
     read_coarsely,
+    stencil_blocks,
 )
 from texture_dask.parallel.halo import Chained, Stencil
 from texture_dask.parallel.passes import (
     EarlyPass,
     Passes,
     Totals,
-    add_up,
     decode_totals,
     encode_totals,
 )
@@ -52,17 +49,16 @@ from texture_dask.pipeline.blockwork import (
 from texture_dask.pipeline.cellwork import CellWork, MeasureWork, Stacked, Stored, VoxelWork
 from texture_dask.pipeline.features import context_of
 from texture_dask.pipeline.foreign_dip import read_dips
+from texture_dask.pipeline.known_fits import KnownFits
 from texture_dask.pipeline.preflight import Variant
+from texture_dask.pipeline.resolved import OWN
 from texture_dask.pipeline.reuse import Reusable, Work
-from texture_dask.pipeline.settings import ATTRIBUTE_SECTIONS, MODEL_VERSION
+from texture_dask.pipeline.settings import ATTRIBUTE_SECTIONS
 from texture_dask.pipeline.warming import start_loading
-from texture_dask.presets.workspace import Limits, VoxelLabels, Workspace
+from texture_dask.presets.workspace import Limits, Scored, VoxelLabels, Workspace
 from texture_dask.store.layout import Variable
 from texture_dask.store.stores import Computed, Store, remove_store
 from texture_dask.survey.opening import LiveAmplitude
-
-POOLED_CELLS = 2**20
-"""The most cells that a task of pooling holds, with its halo."""
 
 
 class RunStores(Workspace[Stored]):
@@ -90,7 +86,10 @@ class RunStores(Workspace[Stored]):
         return self._passes(self._amplitudes, "amplitude")
 
     def passes(self, stage: str, volumes: Sequence[Stored]) -> Passes:
-        return self._passes(Stacked(volumes), stage, volumes[0].store.grid)
+        passes = self._passes(Stacked(volumes), stage, volumes[0].store.grid)
+        if self._workflow.method.on_cells:  # Their stores' blocks suit the stages that made them.
+            return passes.in_tiles(choose_chunk_traces(passes.shape, len(volumes)))
+        return passes
 
     def keep(self, name: str, stage: str, compute: Callable[[], Any]) -> Any:
         return self._stage(name, stage, compute)
@@ -108,19 +107,29 @@ class RunStores(Workspace[Stored]):
 
     def nearest_domains(
         self, attributes: Sequence[Stored], fit: Fit, ks: Sequence[int], modes: ModeFilter | None
-    ) -> tuple[Stored, Totals]:
-        domains = self._fill_domains(LabelWork(attributes[0].store, fit, tuple(ks), modes), ks)
-        notes = domains.store.notes()
-        totals = add_up(map(decode_totals, notes))
-        return domains, {name: v for name, v in totals.items() if all(name in n for n in notes)}
+    ) -> Stored:
+        scored, passes = self._known.unscored(fit), self.passes("sweep", attributes)
+        early = EarlyPass(passes.journal("distances", scored.to_json())) if scored else None
+        ks = self.unlabelled(ks)
+        return self._fill_domains(
+            LabelWork(attributes[0].store, fit.of(ks).model, scored, modes), ks, early
+        )
 
     def measures(self, stencil: CellMeasures) -> dict[str, Stored]:
         scales = stencil.scales
         dip, method = self._begin(scales.limits), self._resolved.dip
         further = self._resolved.stencils(scales.limits, "features", self._prepared)
+        names = [*_with_direct(stencil, further).names]
+        names += [name for one in further if isinstance(one, Chained) for name in one.names]
+        earlier = Reusable.of(self._variant, "measures", self.progress)
+        if earlier and OWN in earlier.members:
+            earlier = replace(earlier, members=earlier.members - {OWN} | set(stencil.names))
+            stencil, further = replace(stencil, own=False), earlier.lacks(further)
+        steering = stencil.dip_method(method) if method else dip
         apart = [one for one in further if isinstance(one, Chained)]
-        stencil = replace(stencil, further=[s for s in further if not isinstance(s, Chained)])
-        names = [*stencil.names, *(name for one in apart for name in one.names)]
+        work: Work = MeasureWork(
+            _with_direct(stencil, further), AttributeWork(self._amplitudes, steering, apart)
+        )
         self._cells = cell_frame(self.frame, scales.cell).assign_attrs(
             self.made_by(*ATTRIBUTE_SECTIONS), scales=asdict(scales)
         )
@@ -128,12 +137,7 @@ class RunStores(Workspace[Stored]):
             "measures",
             self._cells,
             dict.fromkeys(sorted(names, key=GUIDES.__contains__), Variable(self._dims, "float32")),
-            MeasureWork(
-                stencil,
-                AttributeWork(
-                    self._amplitudes, stencil.dip_method(method) if method else dip, apart
-                ),
-            ),
+            partial(earlier.with_volumes, work) if earlier and not stencil.own else work,
             chunks=cell_counts((*self._amplitudes.grid.chunk_traces, 1), scales.cell)[:2],
         )
         return Stored.each_of(measures)
@@ -141,8 +145,7 @@ class RunStores(Workspace[Stored]):
     def map(self, stage: str, stencil: Stencil, volumes: Sequence[Stored]) -> dict[str, Stored]:
         dtype = self._workflow.storage.attributes if stage == "attributes" else "float32"
         variables = dict.fromkeys(stencil.names, Variable(self._dims, dtype))
-        most_cells = POOLED_CELLS * (2 if len(volumes) < 8 else 1)
-        work, chunks = CellWork(stencil, Stacked(volumes)), self._wide_chunks(stencil, most_cells)
+        work, chunks = CellWork(stencil, Stacked(volumes)), self._wide_chunks(stencil, volumes)
         return Stored.each_of(self._fill(stage, self._cells, variables, work, chunks=chunks))
 
     def label_cells(self, stencil: Stencil, volumes: Sequence[Stored]) -> Stored:
@@ -155,11 +158,16 @@ class RunStores(Workspace[Stored]):
             self._cells.assign_coords(k=range(len(stencil.names))),
             {name: Variable(("k", *self._dims), "uint8")},
             key=own,
-            chunk_traces=self._wide_chunks(stencil, POOLED_CELLS // 3),
+            chunk_traces=self._wide_chunks(stencil, volumes),
         )
-        domains = Store.find(self._variant.places["domains"], key)
-        if not domains or domains.missing_blocks(self.progress):
-            store.fill(CellWork(stencil, Stacked(volumes), name), step=name, progress=self.progress)
+
+        def fill() -> None:
+            domains = Store.find(self._variant.places["domains"], key)
+            if not domains or domains.missing_shards(self.progress):
+                work = CellWork(stencil, Stacked(volumes), name)
+                store.fill(work, step=name, progress=self.progress)
+
+        self._stage(name, "domains", fill, always=True)
         return Stored(store, name)
 
     def gather(self, volumes: Sequence[Stored], cell: Cell, means: bool = True) -> np.ndarray:
@@ -177,19 +185,31 @@ class RunStores(Workspace[Stored]):
     def progress(self, step: str, done: int, total: int) -> None:
         self._driver.progress(f"{self._variant.name} {step}".strip(), done, total)
         if 0 < done < total and self._driver.has_workers:  # They are busy, and the driver is not.
-            fitting = ["dask_ml.wrappers"] if self._workflow.method.clusters else []
-            start_loading(*fitting, "texture_dask.views.report")
+            start_loading("texture_dask.views.report")
 
-    def fit_each(self, ks: Sequence[int], fit: Callable[[Sequence[int]], Fit]) -> Fit:
-        path, known = self._driver.folder.work / f"fits-{self._variant.keys['fits']}.json", None
-        with suppress(InputError):
-            known = Fit.from_json(read_json(path, MODEL_VERSION))
-        old = list(known.model.centroids) if known else []
-        if new := [k for k in ks if k not in old]:
-            known = (found := fit(new)).joined(known or found, [*old, *new])
-            write_json(path, {"format_version": MODEL_VERSION, **known.to_json()})
-        assert known
-        return known.joined(known, ks)
+    def fit_each(self, ks: tuple[int, ...], fit: Callable[[Sequence[int]], Fit]) -> Fit:
+        known = self._known
+
+        def fit_the_rest() -> None:
+            if new := known.unfitted(ks):
+                known.add(fit(new))
+
+        self._stage("fit", "sweep", fit_the_rest, always=True)
+        self.timings["sweep"] = self.timings.pop("fit")
+        assert known.fit
+        return known.fit.of(ks)
+
+    def score_each(self, fit: Fit, score: Callable[[Fit], Scored]) -> Scored:
+        known, ks = self._known, list(fit.model.centroids)
+
+        def score_the_rest() -> None:
+            if unscored := known.unscored(fit):
+                known.add(*score(unscored))
+
+        self._stage("scores", "sweep", score_the_rest, always=True)
+        assert known.fit
+        assert known.scores is not None
+        return known.fit.of(ks), known.scores.loc[ks]
 
     def unlabelled(self, ks: Sequence[int]) -> Sequence[int]:
         self._earlier_labels = earlier = Reusable.of(self._variant, "domains", self.progress)
@@ -206,17 +226,12 @@ class RunStores(Workspace[Stored]):
             self._attributes("overlays", dip, limits)
         return dip
 
-    def _wide_chunks(self, stencil: Stencil, most_cells: int) -> tuple[int, int]:
-        """Pooling reaches far, so its blocks are 4 x 4 of the others, if memory allows."""
-        grid = self.stores["measures"].grid
-        inlines, _, cells = grid.shape
-        columns = most_cells // cells
-        side = max(math.isqrt(columns), columns // inlines) - 2 * stencil.halo[1]
-        most = max(side - side % INNER_TRACES, INNER_TRACES)
-        rows, columns = (min(4 * size, most) for size in grid.chunk_traces)
-        return rows, columns
+    def _wide_chunks(self, stencil: Stencil, volumes: Sequence[Stored]) -> tuple[int, int]:
+        return stencil_blocks(self.stores["measures"].grid, stencil.halo, len(volumes)).chunk_traces
 
-    def _fill_domains(self, work: Callable[[Block], Computed], ks: Sequence[int]) -> Stored:
+    def _fill_domains(
+        self, work: Work, ks: Sequence[int], early: EarlyPass | None = None
+    ) -> Stored:
         variable = Variable(("k", *self._dims), "uint8")
         if earlier := self._earlier_labels:
             both = [*earlier.store.dataset(chunked=False)["k"].values.tolist(), *ks]
@@ -224,7 +239,9 @@ class RunStores(Workspace[Stored]):
             work = partial(earlier.with_labels, work, [places[k] for k in ks])
         frame = self.frame.assign_coords(k=list(ks))
         frame = frame.assign_attrs(self.made_by(*ATTRIBUTE_SECTIONS, "domains"))
-        return Stored(self._fill("domains", frame, {"domain": variable}, work), "domain")
+        return Stored(
+            self._fill("domains", frame, {"domain": variable}, work, early=early), "domain"
+        )
 
     def _prepare(self, dip: Store | None, limits: Limits) -> None:
         """Let the attributes that must look at the whole survey first do so."""
@@ -246,6 +263,10 @@ class RunStores(Workspace[Stored]):
                 self._prepared[attribute] = decode_totals(found)
                 if attribute.is_in_model:
                     self.prepared_for_model[name] = found
+
+    @cached_property
+    def _known(self) -> KnownFits:
+        return KnownFits.of(self._variant, self._driver.folder.work)
 
     @cached_property
     def _amplitudes(self) -> Amplitudes:
@@ -307,12 +328,11 @@ class RunStores(Workspace[Stored]):
             beside = self._store("dip", *self._dip_layout())
             stencils.append(SteeringDips(tuple(beside.arrays)))
         if stage == "attributes":
-            journals, key = self._driver.folder.work, self._variant.keys["sweep"]
             early = early_fit_sample(
-                self._amplitudes.grid.shape, self._workflow.domains, journals, key
+                self._passes(self._amplitudes, "sweep"), self._workflow.domains
             )
         if earlier := Reusable.of(self._variant, stage, self.progress):
-            stencils = [one for one in stencils if not earlier.members.issuperset(one.names)]
+            stencils = earlier.lacks(stencils)
         work: Work = AttributeWork(self._amplitudes, dip or resolved.dip, stencils)
         work = partial(earlier.with_volumes, work) if earlier else work
         return self._fill(stage, frame, variables, work, early=early, beside=beside)
@@ -322,7 +342,7 @@ class RunStores(Workspace[Stored]):
         stage: str,
         frame: xr.Dataset,
         variables: Mapping[str, Variable],
-        work: Callable[[Any], Computed],
+        work: Callable[..., Computed],
         describe: Callable[[Block], Any] | None = None,
         chunks: tuple[int, int] | None = None,
         early: EarlyPass | None = None,
@@ -370,6 +390,10 @@ class RunStores(Workspace[Stored]):
     def _passes(self, read: Reader, keyed: str, grid: BlockGrid | None = None) -> Passes:
         grid, work = grid or self._live.store.grid, self._driver.folder.work
         return Passes(read, grid, work, self._variant.keys[keyed], self.progress)
+
+
+def _with_direct(measures: CellMeasures, further: Sequence[Stencil | Chained]) -> CellMeasures:
+    return replace(measures, further=[one for one in further if not isinstance(one, Chained)])
 
 
 def _encoded(prepare: Callable[[Context, Readers], Totals], *arguments: Any) -> dict[str, Any]:

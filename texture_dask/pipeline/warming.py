@@ -21,10 +21,15 @@ _TINY = xr.DataArray(np.ones((3, 3, 9), np.float32), dims=("inline", "crossline"
 _PATCH = Patch(_TINY.values, (slice(0, 3), slice(0, 3)))
 
 
+def is_compiled() -> bool:
+    folder = cache_folder()
+    return folder is not None and (folder / "compiled").exists()
+
+
 def compile_kernels(driver: Driver) -> None:
     """One worker compiles each. The others find it in the cache, or else compile it again."""
     folder = cache_folder()
-    if folder is None or (folder / "compiled").exists():
+    if folder is None or is_compiled():
         return
     parts = [_texture, _dip, _nearest]
     list(run_tasks(operator.call, parts, step="compile", total=3, progress=driver.progress))

@@ -25,7 +25,7 @@ from texture_dask.parallel.halo import (
     map_cube,
     map_with_cells,
 )
-from texture_dask.parallel.passes import Passes, Totals, add_up
+from texture_dask.parallel.passes import Passes
 from texture_dask.presets.workspace import Limits, VoxelLabels, Workspace
 
 
@@ -66,14 +66,14 @@ class Arrays(Workspace[da.Array]):
 
     def nearest_domains(
         self, attributes: Sequence[da.Array], fit: Fit, ks: Sequence[int], modes: ModeFilter | None
-    ) -> tuple[da.Array, Totals]:
+    ) -> da.Array:
         stack, model = _stack(attributes), fit.model
         wanted = model.with_centroids({k: model.centroids[k] for k in ks})
         chunks = (len(ks),), *stack.chunks[1:]
         labels = stack.map_blocks(wanted.label, chunks=chunks, meta=np.empty((0,) * 4, np.uint8))
         if modes:
             labels = da.concatenate([map_cube(modes, one, dtype=np.uint8) for one in labels])
-        return self._made(labels), add_up(Passes.over(stack)("distances", fit.measure, None))
+        return self._made(labels)
 
     def measures(self, stencil: CellMeasures) -> dict[str, da.Array]:
         further, self.cell = self.stencils(stencil.scales.limits, "features"), stencil.scales.cell

@@ -2,22 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from texture_dask.attributes.scales import Scales
-from texture_dask.domains.coherence import coherence_by_k
 from texture_dask.domains.contacts import OnReflectors
 from texture_dask.domains.filtering import ModeFilter
-from texture_dask.domains.fitting import Fit
 from texture_dask.domains.model import Model
 from texture_dask.domains.regularising import FaciesLabels, neighbourhood
 from texture_dask.domains.results import Sweep
-from texture_dask.domains.scores import FACIES_PRICE, add_worth, score_table
+from texture_dask.domains.scores import FACIES_PRICE, add_worth, score_fit
 from texture_dask.parallel.cells import Cell
 from texture_dask.parallel.halo import Patch
-from texture_dask.parallel.passes import add_up, decode_totals, encode_totals
 from texture_dask.presets import wording
 from texture_dask.presets.pooled import Cells, Pooled
 from texture_dask.presets.preset import Choices, Found, fit_features
@@ -31,21 +29,9 @@ class Facies(Pooled):
     def domains(
         self, space: Workspace[Volume], choices: Choices, cells: Cells[Volume]
     ) -> Found[Volume]:
-        def sweep() -> Any:
-            passes = space.passes("sweep", list(cells.features.values()))
-            fit = fit_features(space, cells.features, choices, cells.scales.limits, swaps=True)
-            distances = add_up(passes("distances", fit.measure, fit.to_json()))
-            coherence = coherence_by_k(fit.model, passes, cells.scales.cell)
-            return {
-                "fit": fit.counted(distances).to_json(),
-                "distances": encode_totals(distances),
-                "coherence": list(map(str, coherence)),  # JSON has no NaN.
-            }
-
-        found = space.keep("sweep", "sweep", sweep)
-        fit = Fit.from_json(found["fit"])
-        scores = score_table(fit, decode_totals(found["distances"]))
-        scores["coherence"] = list(map(float, found["coherence"]))
+        passes = space.passes("sweep", list(cells.features.values()))
+        fit = fit_features(space, cells.features, choices, cells.scales.limits, swaps=True)
+        fit, scores = space.score_each(fit, partial(score_fit, passes, cells.scales.cell))
         add_worth(scores, fit, FACIES_PRICE)
         labels = self.label(
             space, cells, fit.model, space.unlabelled(choices.ks), choices.mode_filter

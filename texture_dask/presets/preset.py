@@ -93,12 +93,12 @@ def fit_features(
 ) -> Fit:
     """Find the centroids for every k, or take over those of an earlier survey."""
     passes, options = space.passes("sweep", list(features.values())), choices.domains
-    if choices.earlier:
-        return apply_fit(passes, choices.earlier.at_gain(limits), options)
-    picked = picked_values(space.labelled(features), options.picks, space.frame)
 
     def fit(ks: Sequence[int]) -> Fit:
         some = options.model_copy(update={"k": tuple(ks)})
+        if choices.earlier:
+            return apply_fit(passes, choices.earlier.at_gain(limits), some)
+        picked = picked_values(space.labelled(features), options.picks, space.frame)
         return fit_domains(passes, tuple(features), some, space.progress, picked, weights, swaps)
 
     return space.fit_each(options.k, fit)

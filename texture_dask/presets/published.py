@@ -1,15 +1,15 @@
 """The method of Le, Harris and Pethick (2019): K-means on each voxel's GLCM attributes."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from texture_dask.attributes.amplitudes import amplitude_limits, check_limits
 from texture_dask.attributes.scales import PoolingOptions, Scales
-from texture_dask.domains.coherence import SPECKLE, coherence_by_k
-from texture_dask.domains.fitting import Fit
+from texture_dask.domains.coherence import SPECKLE
 from texture_dask.domains.options import SweepOptions
 from texture_dask.domains.results import Sweep, depth_warning
-from texture_dask.domains.scores import score_table
+from texture_dask.domains.scores import score_fit
 from texture_dask.errors import InputError
 from texture_dask.parallel.sampling import probe_sections
 from texture_dask.presets import wording
@@ -32,20 +32,10 @@ class Published(Preset):
         limits = _limits(space, choices)
         attributes = space.attributes(limits)
         volumes = list(attributes.values())
-
-        def sweep() -> Any:
-            return fit_features(space, attributes, choices, limits, choices.weights).to_json()
-
-        fit = Fit.from_json(space.keep("sweep", "sweep", sweep))
-        labels, measured = space.nearest_domains(volumes, fit, choices.ks, choices.mode_filter)
-        # Blocks that release 0.1.0 labelled have no sums, but its fit had counted already.
-        fit = fit.counted(measured) if "sums" in measured else fit
-
-        def coherence() -> Any:  # As text, since JSON has no NaN.
-            return list(map(str, coherence_by_k(fit.model, space.passes("sweep", volumes))))
-
-        scores = score_table(fit, measured)
-        scores["coherence"] = list(map(float, space.keep("coherence", "domains", coherence)))
+        fit = fit_features(space, attributes, choices, limits, choices.weights)
+        labels = space.nearest_domains(volumes, fit, choices.ks, choices.mode_filter)
+        score = partial(score_fit, space.passes("sweep", volumes), (1, 1, 1))
+        fit, scores = space.score_each(fit, score)
         return Found(fit, scores, labels, attributes, limits)
 
     def warnings(self, sweep: Sweep, choices: Choices) -> list[str]:

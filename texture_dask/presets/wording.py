@@ -51,7 +51,7 @@ def clustering(domains: Mapping[str, Any], tried: Sequence[int], what: str) -> s
     start = f"K-means from {ks} picked points" if domains["picks"] else kmeans
     return {
         "kmeans": f"{what} were clustered by {start}, "
-        f"and the centroids were refined on all {what.lower()}.",
+        f"begun on a sample and continued through all {what.lower()}.",
         "fuzzy": f"{what} were clustered by fuzzy c-means, started from {start}.",
         "som": f"The nodes of a self-organising map were grouped by {start}.",
         "gtm": f"The nodes of a generative topographic map were grouped by {start}.",

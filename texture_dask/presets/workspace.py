@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from texture_dask.attributes.cell_measures import CellMeasures
@@ -12,11 +13,12 @@ from texture_dask.domains.filtering import ModeFilter
 from texture_dask.domains.fitting import Fit
 from texture_dask.parallel.cells import Cell
 from texture_dask.parallel.halo import Patch, Stencil
-from texture_dask.parallel.passes import Passes, Totals
+from texture_dask.parallel.passes import Passes
 
 Volume = TypeVar("Volume")
 """A workspace's handle on one or more volumes of one grid. A preset only hands it back."""
 Limits = tuple[float, float]
+Scored = tuple[Fit, pd.DataFrame]
 
 
 class VoxelLabels(Protocol):
@@ -61,8 +63,8 @@ class Workspace(ABC, Generic[Volume]):
     @abstractmethod
     def nearest_domains(
         self, attributes: Sequence[Volume], fit: Fit, ks: Sequence[int], modes: ModeFilter | None
-    ) -> tuple[Volume, Totals]:
-        """Return the voxels' labels, and the total of `Fit.measure` over them."""
+    ) -> Volume:
+        """Give each voxel the label of its nearest centroid, for each of `ks`."""
 
     @abstractmethod
     def measures(self, stencil: CellMeasures) -> dict[str, Volume]:
@@ -88,9 +90,13 @@ class Workspace(ABC, Generic[Volume]):
     def progress(self, step: str, done: int, total: int) -> None:
         """Tell the user how far a step has got."""
 
-    def fit_each(self, ks: Sequence[int], fit: Callable[[Sequence[int]], Fit]) -> Fit:
+    def fit_each(self, ks: tuple[int, ...], fit: Callable[[Sequence[int]], Fit]) -> Fit:
         """Return the fit of `ks`. A run calls `fit` only for those that it has never fitted."""
         return fit(ks)
+
+    def score_each(self, fit: Fit, score: Callable[[Fit], Scored]) -> Scored:
+        """Return a fit's scores. A run calls `score` only for the k that it has never scored."""
+        return score(fit)
 
     def unlabelled(self, ks: Sequence[int]) -> Sequence[int]:
         """Return the k that `label_voxels` needs. A run copies its earlier labels."""

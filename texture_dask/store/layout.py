@@ -25,7 +25,7 @@ from texture_dask.parallel.tasks import Progress, run_tasks
 from texture_dask.store.inventory import write_inventory
 from texture_dask.store.shards import ShardedArray
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DESCRIPTION = "texture_dask"
 UNFINISHED = "unfinished.json"
 # Inside a subgroup, where zarr does not warn of a stranger among the arrays.
@@ -72,6 +72,7 @@ def create(
         "key": key,
         "shape": grid.shape,
         "chunk_traces": grid.chunk_traces,
+        "shard_traces": grid.in_shards().chunk_traces,
         "lateral": lateral,
         "variables": list(variables),
     }
@@ -121,7 +122,10 @@ def _write_tile(store: Path, item: tuple[tuple[slice, ...], Mapping[str, xr.Vari
 
 def _lay_out(folder: Path, variable: Variable, frame: xr.Dataset, grid: BlockGrid) -> ShardedArray:
     lateral = lateral_dims(frame)
-    block = dict(zip(lateral, grid.chunk_traces[-len(lateral) :], strict=True))
+    block, shard = (
+        dict(zip(lateral, one.chunk_traces[-len(lateral) :], strict=True))
+        for one in (grid, grid.in_shards())
+    )
     inner_traces = INNER_TRACES if len(lateral) == 2 else INNER_TRACES**2
     axes = []
     for axis, dim in enumerate(variable.dims):
@@ -137,7 +141,7 @@ def _lay_out(folder: Path, variable: Variable, frame: xr.Dataset, grid: BlockGri
             chunk = 1 if axis < variable.dims.index(lateral[0]) else size
         if variable.dims[-1] in block and dim in block:
             chunk = block[dim]  # One number per trace is too little to cut up.
-        axes.append((size, -(-block.get(dim, size) // chunk) * chunk, chunk))
+        axes.append((size, -(-shard.get(dim, size) // chunk) * chunk, chunk))
     shape, shard_shape, chunk_shape = zip(*axes, strict=True)
     return ShardedArray(folder, shape, np.dtype(variable.dtype), shard_shape, chunk_shape)
 
@@ -161,6 +165,7 @@ def _create_array(group: Any, array: ShardedArray, variable: Variable, frame: xr
         chunks=array.chunk_shape,
         shards=array.shard_shape,
         compressors=(BloscCodec(**array.compression), Crc32cCodec()),
+        chunk_key_encoding={"name": "default", "separator": array.separator},
         fill_value=array.fill_value,
         dimension_names=variable.dims,
         attributes={
@@ -178,6 +183,7 @@ def sharded_array(folder: Path, metadata: Mapping[str, Any]) -> ShardedArray:
         np.dtype(metadata["data_type"]),
         tuple(metadata["chunk_grid"]["configuration"]["chunk_shape"]),
         tuple(metadata["codecs"][0]["configuration"]["chunk_shape"]),
+        metadata["chunk_key_encoding"]["configuration"]["separator"],
     )
 
 

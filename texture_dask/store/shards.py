@@ -11,7 +11,7 @@ import itertools
 import math
 import os
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -25,7 +25,7 @@ from texture_dask.files import whole_file
 
 _ABSENT = np.iinfo(np.uint64).max
 _CRC_BYTES = 4
-_WRITE_BYTES = 2**20  # Large writes cost the kernel half as much as one for each chunk.
+_WRITE_BYTES = 2**18  # Large writes cost the kernel half as much as one for each chunk.
 
 blosc.use_threads = False  # Dask owns the cores.
 
@@ -50,6 +50,8 @@ class ShardedArray:
     dtype: np.dtype
     shard_shape: tuple[int, ...]
     chunk_shape: tuple[int, ...]
+    separator: str = "."
+    """Between the indices in a shard's name. With a slash, each shard takes a folder too."""
 
     @property
     def ndim(self) -> int:
@@ -67,23 +69,24 @@ class ShardedArray:
         return {"cname": "lz4", "clevel": 1, "shuffle": "shuffle"}
 
     def path_of(self, shard: tuple[int, ...]) -> Path:
-        return self.folder.joinpath("c", *map(str, shard))
+        return self.folder / self.separator.join(["c", *map(str, shard)])
 
-    def write_shard(self, shard: tuple[int, ...], values: np.ndarray) -> int:
-        """Write one shard, which may be short at the array's end, and return its checksum."""
-        index = np.full((*self._chunks_per_shard, 2), _ABSENT, "<u8")
+    def write_shard(self, shard: tuple[int, ...], values: np.ndarray) -> None:
+        """Write one shard, which may be short at the array's end."""
+        with self.writing(shard) as writer:
+            writer.write(values, (0,) * self.ndim)
+
+    @contextlib.contextmanager
+    def writing(self, shard: tuple[int, ...]) -> Iterator["ShardWriter"]:
+        """Write one shard part by part. It gets its name only when the block ends well."""
         path = self.path_of(shard)
         path.parent.mkdir(parents=True, exist_ok=True)
-        checksum = 0
         with whole_file(path) as partial, partial.open("wb", _WRITE_BYTES) as stream:
-            for place, chunk in self._filled_chunks(values):
-                packed = self._compress(chunk)
-                index[place] = stream.tell(), len(packed) + _CRC_BYTES
-                checksum = zlib.crc32(_write_checked(stream, packed), checksum)
-            return zlib.crc32(_write_checked(stream, index.tobytes()), checksum)
+            yield (writer := ShardWriter(self, stream))
+            _write_checked(stream, writer.index.tobytes())
 
     def checksum_of(self, shard: tuple[int, ...]) -> int:
-        """Check every byte of a shard, and return what `write_shard` returned."""
+        """Check every byte of a shard, and return its writer's `checksum`."""
         path = self.path_of(shard)
         with _open_shard(path) as stream:
             index = self._read_index(stream, path).reshape(-1, 2)
@@ -109,40 +112,14 @@ class ShardedArray:
         return values[tuple(slice(None) if isinstance(part, range) else 0 for part in chosen)]
 
     @property
-    def _chunks_per_shard(self) -> tuple[int, ...]:
+    def chunks_per_shard(self) -> tuple[int, ...]:
         return tuple(s // c for s, c in zip(self.shard_shape, self.chunk_shape, strict=True))
 
-    def _filled_chunks(self, values: np.ndarray) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:
-        """Yield the chunks that hold something, each in the same reused buffer."""
-        chunk = np.empty(self.chunk_shape, self.dtype)
-        cuts = [
-            list(enumerate(slice(start, start + size) for start in range(0, extent, size)))
-            for extent, size in zip(values.shape, self.chunk_shape, strict=True)
-        ]
-        for parts in itertools.product(*cuts):
-            place, region = zip(*parts, strict=True)
-            piece = values[region]
-            if piece.shape != chunk.shape:
-                chunk[...] = self.fill_value
-            chunk[tuple(map(slice, piece.shape))] = piece
-            if not self._is_fill(chunk):
-                yield place, chunk
-
-    def _is_fill(self, chunk: np.ndarray) -> bool:
-        if self.dtype.kind == "f":
-            return math.isnan(chunk.flat[0]) and bool(np.isnan(chunk).all())
-        return not chunk.flat[0] and not chunk.any()
-
-    def _compress(self, chunk: np.ndarray) -> bytes:
-        settings = self.compression
-        shuffle = blosc.SHUFFLE if settings["shuffle"] == "shuffle" else blosc.BITSHUFFLE
-        return blosc.compress(chunk, settings["cname"].encode(), settings["clevel"], shuffle)
-
     def _read_index(self, stream: BinaryIO, path: Path) -> np.ndarray:
-        size = 16 * math.prod(self._chunks_per_shard) + _CRC_BYTES
+        size = 16 * math.prod(self.chunks_per_shard) + _CRC_BYTES
         start = max(stream.seek(0, os.SEEK_END) - size, 0)
         index = np.frombuffer(_read_checked(stream, start, size, path), "<u8")
-        return index.reshape(*self._chunks_per_shard, 2)
+        return index.reshape(*self.chunks_per_shard, 2)
 
     def _read_shard(self, shard: tuple[int, ...], pieces: Any, values: np.ndarray) -> None:
         path = self.path_of(shard)
@@ -157,6 +134,47 @@ class ShardedArray:
                 else:
                     blosc.decompress(_read_checked(stream, start, size, path), chunk)
                     values[target] = chunk[source]
+
+
+class ShardWriter:
+    """Appends chunks to a shard's file, and keeps their index."""
+
+    def __init__(self, array: ShardedArray, stream: BinaryIO) -> None:
+        self._array, self._stream = array, stream
+        self.index = np.full((*array.chunks_per_shard, 2), _ABSENT, "<u8")
+        self._crcs: dict[tuple[int, ...], bytes] = {}
+
+    @property
+    def checksum(self) -> int:
+        crcs = (self._crcs[place] for place in sorted(self._crcs))
+        return zlib.crc32(b"".join([*crcs, _crc(self.index.tobytes())]))
+
+    def write(self, values: np.ndarray, corner: Sequence[int]) -> None:
+        """Add values whose first lies at `corner` in the shard, where a chunk begins."""
+        array, stream, settings = self._array, self._stream, self._array.compression
+        shuffle = blosc.SHUFFLE if settings["shuffle"] == "shuffle" else blosc.BITSHUFFLE
+        codec = settings["cname"].encode(), settings["clevel"], shuffle
+        chunk = np.empty(array.chunk_shape, array.dtype)
+        cuts = [
+            [((first + n) // size, slice(n, n + size)) for n in range(0, extent, size)]
+            for first, extent, size in zip(corner, values.shape, chunk.shape, strict=True)
+        ]
+        for parts in itertools.product(*cuts):
+            place, region = zip(*parts, strict=True)
+            piece = values[region]
+            if piece.shape != chunk.shape:
+                chunk[...] = array.fill_value
+            chunk[tuple(map(slice, piece.shape))] = piece
+            if not _is_fill(chunk):
+                packed = blosc.compress(chunk, *codec)
+                self.index[place] = stream.tell(), len(packed) + _CRC_BYTES
+                self._crcs[place] = _write_checked(stream, packed)
+
+
+def _is_fill(chunk: np.ndarray) -> bool:
+    if chunk.dtype.kind == "f":
+        return math.isnan(chunk.flat[0]) and bool(np.isnan(chunk).all())
+    return not chunk.flat[0] and not chunk.any()
 
 
 def compressed_share(values: np.ndarray) -> float:

@@ -3,7 +3,6 @@
 import os
 import re
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +13,14 @@ from texture_dask.errors import DataWarning, InputError
 from texture_dask.files import existing_parent, key_of
 from texture_dask.formats.segy.headers import TRACE_HEADER_BYTES
 from texture_dask.geometry.options import SegyOptions, validated
-from texture_dask.geometry.traces import Traces, blank_outside
+from texture_dask.geometry.traces import blank_outside
+from texture_dask.parallel.blocks import Block
 from texture_dask.parallel.passes import EarlyPass
 from texture_dask.parallel.tasks import Progress
 from texture_dask.store.fingerprint import Paths, existing_paths, fingerprint, probed_fingerprint
 from texture_dask.store.layout import Variable
 from texture_dask.store.stores import Computed, Store, is_store
-from texture_dask.survey.sources import Source, held_source, open_source
+from texture_dask.survey.sources import Reading, Source, held_source, open_source
 
 
 def convert(
@@ -127,7 +127,7 @@ def write_seismic(
         step="convert",
         early=early,
         progress=progress,
-        describe=lambda block: source.reading(*block.traces),
+        describe=lambda shard: source.reading(*shard.traces),
     ):
         _warn_of_changes(source, sample_counts(store))
     return store
@@ -139,8 +139,8 @@ def sample_counts(store: Store) -> dict[str, int]:
     return {name: sum(note[name] for note in notes) for name in notes[0]}
 
 
-def _convert_block(read: Callable[[], Traces]) -> Computed:
-    traces = read()
+def _convert_block(block: Block, shard: Reading) -> Computed:
+    traces = shard.of(block)
     values = {
         "amplitude": traces.samples,
         "trace_mask": traces.present,

@@ -18,10 +18,18 @@ from texture_dask.geometry.axes import cube_shape, frame_of, on_grid_of
 from texture_dask.geometry.options import Region, SegyOptions, validated
 from texture_dask.geometry.traces import HOLE_SAMPLES, Traces, blank_holes, blank_outside, intersect
 from texture_dask.parallel.blocks import Block, BlockGrid
+from texture_dask.parallel.tasks import Progress
 from texture_dask.store.fingerprint import Paths, fingerprint
 from texture_dask.store.layout import lazily_indexed
 from texture_dask.store.stores import Store
-from texture_dask.survey.regions import cuts_traces, region_files, region_key, sample_ranges
+from texture_dask.survey.regions import (
+    are_many,
+    cuts_traces,
+    region_files,
+    region_key,
+    sample_ranges,
+    store_ranges,
+)
 from texture_dask.survey.sources import held_source, open_source
 
 _RANGES_VERSION = 1
@@ -132,15 +140,25 @@ class LiveAmplitude:
     """
 
     def __init__(
-        self, store: Store, region: Region | None = None, *, cache: Path | None = None
+        self,
+        store: Store,
+        region: Region | None = None,
+        *,
+        cache: Path | None = None,
+        progress: Progress | None = None,
     ) -> None:
         region = region or Region()
         self.store = store
         self._key = key_of(_RANGES_VERSION, store.key, region_key(region))
-        self._ranges: Path | np.ndarray | None = None
+        self._ranges: Store | Path | np.ndarray | None = None
         if not cuts_traces(region):
             return
-        ranges = sample_ranges(stored_tables(store), region, str(store.path))
+        tables, name = stored_tables(store), str(store.path)
+        if cache is not None and are_many(tables):
+            path = cache.absolute() / f"region-{self._key}.zarr"
+            self._ranges = store_ranges(tables, region, name, path, progress)
+            return
+        ranges = sample_ranges(tables, region, name)
         assert ranges is not None
         self._ranges = ranges
         if cache is not None:
@@ -154,19 +172,21 @@ class LiveAmplitude:
         """Reopen from an earlier `table_path`, which needs none of the region's files."""
         live = cls(store)
         if table:
-            live._key, live._ranges = table.stem, table
+            live._key, live._ranges = table.stem, Store.open(table) if table.is_dir() else table
         return live
 
     @property
     def table_path(self) -> Path | None:
-        return self._ranges if isinstance(self._ranges, Path) else None
+        kept = self._ranges.path if isinstance(self._ranges, Store) else self._ranges
+        return kept if isinstance(kept, Path) else None
 
     def live_ranges(self, inlines: slice, crosslines: slice) -> np.ndarray:
         """Return each trace's first live sample, and the one after its last."""
         live = self.store.read("live_range", inlines, crosslines)
         if self._ranges is None:
             return live
-        kept = self._ranges
+        if isinstance(kept := self._ranges, Store):
+            return intersect(live, kept.read("range", inlines, crosslines))
         table = np.load(kept, mmap_mode="r") if isinstance(kept, Path) else kept
         return intersect(live, table[inlines, crosslines])
 

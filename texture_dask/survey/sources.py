@@ -2,9 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +21,7 @@ from texture_dask.geometry.grids import bin_steps
 from texture_dask.geometry.options import Region, SegyOptions
 from texture_dask.geometry.tiles import pick_bins, tiles_of
 from texture_dask.geometry.traces import TraceReader, Traces, blank_outside
+from texture_dask.parallel.blocks import Block
 from texture_dask.parallel.tasks import Progress
 from texture_dask.store.fingerprint import Paths, existing_paths
 from texture_dask.store.stores import is_store
@@ -31,6 +30,26 @@ from texture_dask.survey.regions import bounding_box, with_full_extent
 
 _PEEKED_PATCHES = 64
 _PATCH_TRACES = 4
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Reads a rectangle of a survey's traces, whose first is at `corner`."""
+
+    reader: TraceReader
+    samples: slice
+    corner: tuple[int, int]
+
+    def __call__(self) -> Traces:
+        return self.reader.read().cropped(self.samples)
+
+    def of(self, block: Block) -> Traces:
+        """Read just one of the survey's blocks that lie within the rectangle."""
+        inlines, crosslines = (
+            slice(part.start - first, part.stop - first)
+            for part, first in zip(block.traces, self.corner, strict=True)
+        )
+        return self.reader.part(inlines, crosslines).read().cropped(self.samples)
 
 
 @dataclass(frozen=True)
@@ -68,12 +87,12 @@ class Source:
     def shape(self) -> tuple[int, ...]:
         return tuple(self.tables.sizes[dim] for dim in self.dims)
 
-    def crop(self, region: Region) -> "Source":
+    def crop(self, region: Region, progress: Progress | None = None) -> "Source":
         """Return the smallest box that holds the region, and refuse an empty one."""
         if region == Region():
             return self
-        tables = with_full_extent(self.tables)
-        box = bounding_box(tables, region, self.name)
+        tables = with_full_extent(self.tables, progress)
+        box = bounding_box(tables, region, self.name, progress)
         inlines, crosslines, samples = (slice(0, 1), *(box[dim] for dim in self.dims))[-3:]
         kept = range(self.samples.start, self.samples.stop)[samples]
         return replace(
@@ -83,9 +102,10 @@ class Source:
             samples=slice(kept.start, kept.stop),
         )
 
-    def reading(self, inlines: slice, crosslines: slice) -> Callable[[], Traces]:
+    def reading(self, inlines: slice, crosslines: slice) -> Reading:
         """Return a small, picklable job that reads these traces."""
-        return partial(_read, self.reader.part(inlines, crosslines), self.samples)
+        corner = inlines.start, crosslines.start
+        return Reading(self.reader.part(inlines, crosslines), self.samples, corner)
 
     def peek(self) -> np.ndarray:
         """Return a few hundred traces from all over the survey, NaN where they are not live."""
@@ -210,10 +230,6 @@ def _source(
 
 def _some_of(count: int) -> np.ndarray:
     return np.random.default_rng(0).choice(count, _PEEKED_PATCHES if count else 0)
-
-
-def _read(reader: TraceReader, samples: slice) -> Traces:
-    return reader.read().cropped(samples)
 
 
 def _describe_axis(axis: xr.DataArray) -> Json:

@@ -114,7 +114,12 @@ class TrainingJob(WorkflowJob[Settings, Interpreted]):
         )
         about_source = convert_survey(driver, survey, self._about_source)
         self.warnings = list(dict.fromkeys(about_source + self.warnings))
-        live = LiveAmplitude(Store.open(survey.place), self.workflow.region, cache=folder.work)
+        live = LiveAmplitude(
+            Store.open(survey.place),
+            self.workflow.region,
+            cache=folder.work,
+            progress=driver.progress,
+        )
         summary, tables = self.interpret(live)
         for name, table in tables.items():
             write_table(self.draft / f"{name}.csv", table)

@@ -92,10 +92,15 @@ def _on_axes(ax: Axes, system: str, places: np.ndarray) -> np.ndarray:
     return places.T[order]
 
 
-def region_horizons(run: Results, files: Mapping[str, File]) -> dict[str, np.ndarray]:
-    """Return the top and the base, as far as a region has them, at the run's traces."""
+def region_horizons(
+    run: Results, files: Mapping[str, File], window: Window | None = None
+) -> dict[str, np.ndarray]:
+    """Return the top and the base, as far as a region has them, at the traces of any window."""
+    if not (names := [name for name in ("top", "base") if files.get(name)]):
+        return {}
     frame = frame_of(run.volume(AMPLITUDE))
-    return {n: horizon_at_traces(Path(files[n]), frame) for n in ("top", "base") if files.get(n)}
+    frame = frame.assign_attrs(full_extent=full_extent(frame)).isel(window)
+    return {name: horizon_at_traces(Path(files[name]), frame) for name in names}
 
 
 def following(flat: Plane, horizons: Mapping[str, np.ndarray]) -> HorizonSlice:
@@ -103,7 +108,9 @@ def following(flat: Plane, horizons: Mapping[str, np.ndarray]) -> HorizonSlice:
     caption = (
         "Halfway from top to base" if len(horizons) > 1 else f"Along the {next(iter(horizons))}"
     )
-    levels = np.mean(list(horizons.values()), axis=0)
+    survey = flat.run.volume(AMPLITUDE)
+    levels = np.zeros(survey.shape[:2])  # Only the window is read, and only that takes memory.
+    levels[*(flat.window[str(dim)] for dim in survey.dims[:2])] = np.mean([*horizons.values()], 0)
     return HorizonSlice.of(
         flat.run, levels, caption, window=flat.window, most_pixels=flat.most_pixels
     )
@@ -115,9 +122,8 @@ def map_pictures(
     """Draw the interval's maps by title. The survey's end stands in for a missing horizon."""
     labels = run.volume(DOMAINS, k).isel(window)
     levels, half = labels[vertical_dim(labels)].values, (sample_interval(labels) or 1.0) / 2
-    traces = tuple(window[str(dim)] for dim in labels.dims[:2])
     top, base = (
-        horizons[name][traces] if name in horizons else np.full(labels.shape[:2], end)
+        horizons.get(name, np.full(labels.shape[:2], end))
         for name, end in (("top", levels[0] - half), ("base", levels[-1] + half))
     )
     maps = interval_maps(labels, chosen_domains(run, k), {}, top, base, _FRACTIONS)

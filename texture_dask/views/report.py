@@ -81,12 +81,12 @@ def write_report(
     parts: list[Part] = [partial(_sections, window, files, *share) for share in shares]
     parts += [partial(_diagrams, window), partial(_in_space, window, files)]
     parts.append(partial(_portraits, ks))
+    if files and frame is not None:
+        parts.append(partial(_region, files, frame))
     found: dict[Any, Any] = {}
     for content, pictures in elsewhere(parts) if elsewhere else map(partial(draw_part, run), parts):
         found |= content
         page.pictures += pictures
-    with matplotlib.style.context("default"):
-        outlined = _region(page, region, frame) if region and frame is not None else None
     return page.write(
         "report.html",
         title=run.name,
@@ -105,7 +105,7 @@ def write_report(
         text_header=run.text_header,
         by_k={k: found[k] | {"domains": found["rows"][k]} for k in ks},
         volumes={spelled(name): found["volume", name] for name in names},
-        region=outlined,
+        region=found.get("region"),
         **{
             name: found[name] for name in ("contacts", "maps", "bodies", "indices", "splits", "map")
         },
@@ -227,7 +227,7 @@ def _sections(
     run: Results,
 ) -> dict[Any, Any]:
     planes = crossing_planes(run, {}, window, _PLANE_PIXELS)
-    horizons = region_horizons(run, region) if len(planes) > 1 else {}
+    horizons = region_horizons(run, region, window) if len(planes) > 1 else {}
     spread = UnfoldedCube([*planes[:2], following(planes[2], horizons)] if horizons else planes)
     found: dict[Any, Any] = _by_k(page, run, spread, planes, ks) if ks else {}
     if ks:
@@ -246,7 +246,7 @@ def _in_space(
     window: Window, region: Mapping[str, Path], page: Page, run: Results
 ) -> dict[str, Any]:
     k, is_cube = chosen_k(run), not is_line(run.volume(AMPLITUDE))
-    horizons = region_horizons(run, region) if is_cube else {}
+    horizons = region_horizons(run, region, window) if is_cube else {}
     return {
         "maps": map_pictures(page, run, k, horizons, window) if horizons else None,
         "bodies": _bodies(page, run, k) if is_cube else None,
@@ -328,10 +328,12 @@ def _splits(page: Page, run: Results) -> Picture:
     return page.picture(figure, "How the domains split as k grows", keep_as="splits")
 
 
-def _region(page: Page, files: Mapping[str, Path], frame: xr.Dataset) -> dict[str, Any]:
+def _region(
+    files: Mapping[str, Path], frame: xr.Dataset, page: Page, run: Results
+) -> dict[str, Any]:
     figure, facts = region_figure(files, frame)
     picture = page.picture(figure, "The horizons and outline of the region", keep_as="region")
-    return {"picture": picture, "facts": facts}
+    return {"region": {"picture": picture, "facts": facts}}
 
 
 def _map(page: Page, planes: list[Plane]) -> Picture:

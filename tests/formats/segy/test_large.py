@@ -18,7 +18,7 @@ from texture_dask.formats.segy import tiles as placed_tiles
 from texture_dask.geometry import grids, tiles
 from texture_dask.geometry.options import SegyOptions
 from texture_dask.survey.sources import open_source
-from texture_dask.views import report
+from texture_dask.views import regions, report
 
 pytestmark = pytest.mark.filterwarnings("ignore::texture_dask.errors.DataWarning")
 
@@ -143,6 +143,12 @@ def test_a_run_never_reads_a_whole_table_and_finds_the_same(path, many, monkeypa
     noise = dict(enumerate(np.random.default_rng(0).normal(size=(len(bins), 24))))
     write_segy(path, bins, mapped_headers, values=noise, samples=24)
     settings = {"domains.k": [2], "region.inline": [1, 39], "chunk_traces": [16, 16]}
+    (path.parent / "top.txt").write_text(
+        "inline crossline time\n0 0 4\n39 0 9\n0 43 13\n45 50 25\n"
+    )
+    (path.parent / "lease.txt").write_text("inline crossline\n3 2\n36 8\n30 41\n5 38\n")
+    settings |= {"region.top": path.parent / "top.txt", "region.polygon": path.parent / "lease.txt"}
+    monkeypatch.setattr(regions, "_MOST_TRACES_ALONG", 20)
     monkeypatch.setattr(report, "SHOWN_TRACES", 100)
     monkeypatch.setattr(report, "RENDERED_VOXELS", 2400)
 
@@ -163,7 +169,21 @@ def test_a_run_never_reads_a_whole_table_and_finds_the_same(path, many, monkeypa
     monkeypatch.undo()
 
     xr.testing.assert_identical(tiled.domains().load(), held.domains().load())
+    assert len(list(tiled.folder.glob("work/region-*.zarr/range/c.*"))) > 9
+    assert tiled.seismic.isnull().any()
+    xr.testing.assert_identical(tiled.seismic, held.seismic)
     assert (tiled.folder / "model.json").read_text() == (held.folder / "model.json").read_text()
+
+
+def test_a_region_that_leaves_nothing_of_any_tile_is_refused_by_its_cause(path, many):
+    many()
+    write_segy(path, BINS, mapped_headers)
+    top, base = path.parent / "top.txt", path.parent / "base.txt"
+    for file, time in ((top, 20), (base, 8)):
+        file.write_text(f"inline crossline time\n100 30 {time}\n108 30 {time}\n100 36 {time}\n")
+
+    with pytest.raises(InputError, match=r"no sample lies above .*base\.txt and below"):
+        td.open_seismic(path, region={"top": top, "base": base})
 
 
 def test_a_line_that_winds_through_a_cube_is_still_a_line(path, many):
