@@ -1,6 +1,6 @@
 """Building a survey's coordinates, alike for every kind of source."""
 
-from typing import Any
+from typing import NotRequired, TypedDict, cast
 
 import numpy as np
 import xarray as xr
@@ -67,7 +67,7 @@ def with_options(frame: xr.Dataset, options: SegyOptions, found: Findings) -> xr
         found.detected["coordinates"] = "local, from the given spacing; inlines run east"
 
     vertical = vertical_dim(frame)
-    attrs: dict[str, Any] = {"vertical": vertical} | frame.attrs
+    attrs = {"vertical": vertical} | frame.attrs
     attrs |= options.model_dump(include={"vertical", "datum", "crs"}, exclude_none=True)
     attrs["vertical_units"] = frame[vertical].attrs["units"]
     if "datum" in attrs:
@@ -82,7 +82,17 @@ def with_options(frame: xr.Dataset, options: SegyOptions, found: Findings) -> xr
     return frame.assign_attrs(attrs)
 
 
-def georeference(data: xr.Dataset | xr.DataArray) -> dict[str, Any]:
+class Georeference(TypedDict):
+    """A survey's vertical domain and units, with any datum and coordinate system."""
+
+    vertical: str
+    vertical_units: str
+    coordinate_units: NotRequired[str]
+    datum: NotRequired[float]
+    crs: NotRequired[str]
+
+
+def georeference(data: xr.Dataset | xr.DataArray) -> Georeference:
     """Return `vertical`, the units, and any `datum` and `crs`, from the coordinates or attrs."""
     vertical = vertical_dim(data)
     axis = data[vertical].attrs
@@ -96,7 +106,7 @@ def georeference(data: xr.Dataset | xr.DataArray) -> dict[str, Any]:
         easting = data["cdp_x"].attrs
         stated["coordinate_units"] = easting.get("units", "m")
         stated |= {"crs": easting["crs"]} if "crs" in easting else {}
-    return stated
+    return cast(Georeference, stated)
 
 
 def sample_interval(data: xr.Dataset | xr.DataArray) -> float | None:

@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from texture_dask.errors import InputError, RunError
 from texture_dask.files import key_of, read_json, write_json
@@ -29,9 +29,7 @@ _WALL_TIME = 1200
 _WAIT_FOR_THE_REST = 60
 
 
-def check_site(
-    site: str | Path, folder: str | Path = ".", *, here: bool = False
-) -> list[dict[str, Any]]:
+def check_site(site: str | Path, folder: str | Path = ".", *, here: bool = False) -> list[Finding]:
     """Try a site on up to two nodes, and say what to change. `plan` then knows its disk's rate.
 
     Parameters

@@ -5,10 +5,10 @@ import os
 import platform
 import socket
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NotRequired, TypedDict, TypeVar
 
 from texture_dask import __version__
 from texture_dask.jobs.folder import RunFolder
@@ -16,7 +16,10 @@ from texture_dask.jobs.folder import RunFolder
 if TYPE_CHECKING:
     from distributed import Client
 
-Finding = dict[str, Any]
+Ask = Callable[..., dict[str, Any]]
+"""Calls a function on one worker of each host, and returns the answers by host."""
+
+Result = TypeVar("Result")
 
 _LIBRARIES = ("dask", "distributed", "numpy", "numba", "scikit-learn", "xarray", "zarr")
 _NETWORK_SECONDS = 30
@@ -24,6 +27,16 @@ _CLOCK_SECONDS = 5
 _FILE_BYTES = 8 * 2**20
 _MOST_BYTES = 2**31
 _WRITE_SECONDS = 3
+
+
+class Finding(TypedDict):
+    """The outcome of one check. That of the file system has its rates, in bytes a second."""
+
+    check: str
+    state: str
+    message: str
+    read_rate: NotRequired[float]
+    write_rate: NotRequired[float]
 
 
 def finding(check: str, state: str, message: str) -> Finding:
@@ -35,7 +48,7 @@ def probe(client: "Client", trial: RunFolder, lock_holder: str) -> Iterator[Find
     hosts = client.run(socket.gethostname)
     one_each = {host: worker for worker, host in sorted(hosts.items(), key=lambda pair: pair[1])}
 
-    def ask(function: Callable[..., Any], *arguments: Any) -> dict[str, Any]:
+    def ask(function: Callable[..., object], *arguments: object) -> dict[str, Any]:
         answers = client.run(function, *arguments, workers=list(one_each.values()))
         return {host: answers[worker] for host, worker in one_each.items()}
 
@@ -63,7 +76,7 @@ def _cores() -> int:
     return cpu_count()
 
 
-def _environment(ask: Callable[..., dict[str, Any]]) -> Finding:
+def _environment(ask: Ask) -> Finding:
     remedy = "Set python, or job_script_prologue, so that the nodes use the driver's environment."
     try:
         theirs = ask(_versions)
@@ -100,7 +113,7 @@ def _answer(folder: Path) -> str | None:
     return None
 
 
-def _shared_folder(ask: Callable[..., dict[str, Any]], folder: Path) -> Finding:
+def _shared_folder(ask: Ask, folder: Path) -> Finding:
     (folder / "question").write_text("Is this folder shared?")
     for host, fault in ask(_answer, folder).items():
         if fault or not (folder / f"from-{host}").exists():
@@ -116,7 +129,7 @@ def _gets_lock(trial: RunFolder) -> bool:
         return had
 
 
-def _locks(ask: Callable[..., dict[str, Any]], trial: RunFolder, holder: str) -> Finding:
+def _locks(ask: Ask, trial: RunFolder, holder: str) -> Finding:
     answers = ask(_gets_lock, trial)
     if intruders := [host for host, had in answers.items() if had]:
         return finding(
@@ -128,7 +141,7 @@ def _locks(ask: Callable[..., dict[str, Any]], trial: RunFolder, holder: str) ->
     return finding("locks", "ok", f"A lock on {holder} holds on {', '.join(answers)}.")
 
 
-def _clocks(ask: Callable[..., dict[str, Any]]) -> Finding:
+def _clocks(ask: Ask) -> Finding:
     before, theirs, after = time.time(), ask(time.time), time.time()
     ahead = {host: now - min(max(now, before), after) for host, now in theirs.items()}
     if off := [f"{host}: {by:+.0f} s" for host, by in ahead.items() if abs(by) > _CLOCK_SECONDS]:
@@ -161,7 +174,9 @@ def _read(paths: list[Path]) -> int:
 
 
 def _rate(client: "Client", workers: list[str], folder: Path) -> Finding:
-    def timed(function: Callable[..., Any], *columns: list[Any]) -> tuple[list[Any], float]:
+    def timed(
+        function: Callable[..., Result], *columns: Sequence[object]
+    ) -> tuple[list[Result], float]:
         started, rows = time.monotonic(), zip(workers, *columns, strict=True)
         futures = [client.submit(function, *row, workers=worker) for worker, *row in rows]
         return client.gather(futures), time.monotonic() - started

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -124,7 +123,7 @@ class _OnSurvey:
     shape: tuple[int, ...]
     dtype = np.dtype(np.float32)
 
-    def __getitem__(self, key: tuple[Any, ...]) -> np.ndarray:
+    def __getitem__(self, key: tuple[int | slice, ...]) -> np.ndarray:
         mesh, frame, space = self.layout.mesh, self.layout.frame, self.space
         east, north = space.traces.reshape(2, *self.shape[:-1])[:, *key[:-1]]
         places = frame.from_map(np.stack([east, north, 0 * east], axis=-1))

@@ -218,7 +218,7 @@ class _Indexed:
         self._array = live.store.arrays["amplitude"]
         self.shape, self.dtype = self._array.shape, self._array.dtype
 
-    def __getitem__(self, key: tuple[Any, ...]) -> np.ndarray:
+    def __getitem__(self, key: tuple[int | slice, ...]) -> np.ndarray:
         parts = [part if isinstance(part, slice) else slice(part, part + 1) for part in key]
         inlines, crosslines, samples = (slice(0, 1), *parts)[-3:]
         ranges = self._live.live_ranges(inlines, crosslines)

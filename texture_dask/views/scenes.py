@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -333,14 +332,19 @@ def _shown_domains(run: Results, k: int, style: str, domains: Iterable[int] | No
     return shown
 
 
-def _shown_values(cuts: list[np.ndarray], style: str, between: Any) -> tuple[float, float]:
+def _shown_values(
+    cuts: list[np.ndarray], style: str, between: tuple[float | None, float | None] | None
+) -> tuple[float, float]:
     if between is None:
         values = np.concatenate([cut[np.isfinite(cut)] for cut in cuts]).astype(np.float32)
-        between = (np.percentile(values, 90) if style == "bodies" and values.size else None, None)
-    if np.shape(between) != (2,) or (None not in between and between[0] > between[1]):
+        between = (
+            float(np.percentile(values, 90)) if style == "bodies" and values.size else None,
+            None,
+        )
+    if np.shape(ends := np.array(between, float)) != (2,) or ends[0] > ends[1]:
         raise InputError(f"between={between} is no range. Give the least and the greatest value.")
-    low, high = between
-    return -np.inf if low is None else low, np.inf if high is None else high
+    low, high = np.where(np.isnan(ends), (-np.inf, np.inf), ends).tolist()
+    return low, high
 
 
 def draw_key(ax: Axes, run: Results, k: int) -> None:
