@@ -78,7 +78,7 @@ def diagrams(run: td.Run) -> Figure:
     )
     td.plot.reference_diagram(run, 5, ax=axes["lines"])
     td.plot.dot_matrix(run, 9, ax=axes["dots"])
-    td.plot.cross_plot(run, "entropy", "homogeneity", 5, ax=axes["cross"])
+    td.plot.cross_plot(run, *run.sweep.centroids(5).columns[:2], 5, ax=axes["cross"])
     td.plot.splits(run, ax=axes["splits"])
     td.plot.section(run, k=K, depth=600, on_map=True, ax=axes["map"])
     return figure
@@ -86,7 +86,7 @@ def diagrams(run: td.Run) -> Figure:
 
 def attributes(run: td.Run) -> Figure:
     near = run.seismic.isel(inline=slice(46, 51))
-    texture = td.glcm(near, dip=run.dip, limits=run.limits, attributes=list(MEASURES))
+    texture = td.glcm(near, dip=td.dip(near), attributes=list(MEASURES))
     shown = {"amplitude": near[2]} | dict(texture.isel(inline=2).compute())
     figure, axes = pyplot.subplots(4, 7, figsize=(11.5, 6.4), layout="constrained")
     for ax, (name, section) in zip(axes.flat, shown.items(), strict=True):
@@ -99,11 +99,12 @@ def attributes(run: td.Run) -> Figure:
 
 def fabric(run: td.Run) -> Figure:
     cover = run.seismic.sel(depth=slice(0, 300))
-    strike = td.anisotropy(cover, dip=run.dip, threshold=1.3).strike.compute()
+    dip = td.dip(cover).compute()
+    strike = td.anisotropy(cover, dip=dip, threshold=1.3).strike.compute()
     figure = pyplot.figure(figsize=(11, 4.2), layout="constrained")
     left, right = figure.add_gridspec(1, 2, width_ratios=(1, 2))
     td.plot.rose(strike, ax=figure.add_subplot(left, polar=True))
-    coherence = td.semblance(cover, dip=run.dip).sel(depth=250)
+    coherence = td.semblance(cover, dip=dip).sel(depth=250)
     td.plot.direction_map(strike.sel(depth=250), coherence, ax=figure.add_subplot(right))
     return figure
 
