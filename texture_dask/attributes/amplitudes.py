@@ -1,4 +1,4 @@
-"""Survey-wide facts about amplitudes: the limits of the grey levels, and gain correction."""
+"""Amplitude limits for the grey levels, and gain correction, both from the whole survey."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -76,7 +76,7 @@ def _sample(passes: Passes, step: str) -> Sample:
 
 @dataclass(frozen=True)
 class Gain:
-    """Divides by the RMS in a window down each trace or, with `profile`, by that at each depth."""
+    """The stencil of `gain`: it divides by a sliding RMS or, with `profile`, by each depth's."""
 
     reach: int
     profile: np.ndarray | None = None

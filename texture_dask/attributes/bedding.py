@@ -1,4 +1,4 @@
-"""How far each cell is bedded: whether a trace still predicts those far away along its dip.
+"""How bedded each cell is, by how well a trace predicts distant ones along its dip.
 
 Beds go on for kilometres, and a fabric's reflectors end within a few traces. That is so however
 strong, steep or noisy they are.
@@ -38,9 +38,10 @@ _WHOLE = (slice(None), slice(None))
 
 @dataclass(frozen=True)
 class Bedding:
-    """The stencil that takes cells' `GUIDES`. `columns` is the survey's greater width, in cells.
+    """The stencil that gives each cell's bedding and burial from its `GUIDES`.
 
-    Burial is the depth below a column's first live cell, in wavelengths.
+    `columns` is the survey's greater width, in cells. Burial is the depth below a column's first
+    live cell, in wavelengths.
     """
 
     scales: Scales

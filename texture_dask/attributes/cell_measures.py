@@ -1,9 +1,9 @@
-"""Measures of texture that differ from each other, averaged in cells."""
+"""The presets' texture measures, averaged in cells of a few traces and samples."""
 
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 import xarray as xr
@@ -153,7 +153,7 @@ class CellMeasures:
 
     def _probed(self, traces: int, side: int) -> np.ndarray:
         """Measures are smooth, so four traces, odd and even, stand for a cell by default."""
-        offsets: Any = range(side) if self._is_line else (side // 4, side - 1 - side // 4)
+        offsets = range(side) if self._is_line else (side // 4, side - 1 - side // 4)
         if (stride := self.glcms[0].window.options.stride) > 1:
             offsets = range(min(stride, side) // 2, side, stride)
         return np.minimum(np.add.outer(np.arange(0, traces, side), offsets).ravel(), traces - 1)

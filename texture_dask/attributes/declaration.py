@@ -1,4 +1,4 @@
-"""How an attribute is offered to workflows, as a feature or an overlay."""
+"""The declaration of an attribute that workflows can use as a feature or an overlay."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ from texture_dask.parallel.tasks import Progress
 
 @dataclass(frozen=True)
 class Context:
-    """What an attribute's stencil may depend on."""
+    """The survey and the settings from which an attribute's stencil is built."""
 
     frame: xr.Dataset
     limits: tuple[float, float]
@@ -29,7 +29,7 @@ class Context:
 
 @dataclass(frozen=True)
 class Readers:
-    """A whole survey, for an attribute that must look at it first. `dips` gives both components."""
+    """Readers of a whole survey, for an attribute's `prepare`. `dips` gives both components."""
 
     amplitudes: Reader
     dips: Reader
@@ -39,7 +39,7 @@ class Readers:
 
 @dataclass(frozen=True, eq=False)
 class Attribute:
-    """Volumes that one stencil makes.
+    """An attribute that a workflow can name: its volumes, its stencil and its settings.
 
     Each of its `sections` becomes a section of the workflow, and a change there makes its results
     stale. `angles` are the names that cannot be clustered. `chosen_by` names the settings
@@ -58,7 +58,7 @@ class Attribute:
     """Finds what the stencil needs to know of the whole survey, once."""
     is_in_model: bool = False
     """Whether that belongs to the model, and goes with it to other surveys."""
-    version: Any = None
+    version: object = None
     """Whatever else, as JSON, makes its results stale when it changes."""
     nanoseconds: float = 330
     """About what a voxel costs one core, for `plan`."""

@@ -47,7 +47,7 @@ class LearnedOptions(Options):
 
     @model_validator(mode="before")
     @classmethod
-    def _with_digest(cls, given: Any) -> Any:
+    def _with_digest(cls, given: object) -> object:
         if not isinstance(given, dict):
             return given
         model = str(given.get("model"))
@@ -56,7 +56,10 @@ class LearnedOptions(Options):
 
 @dataclass(frozen=True)
 class Learned:
-    """The stencil. `projection` gives tokens' components, whose means by place are `usual`."""
+    """The stencil of the learned features.
+
+    `projection` gives the tokens' components, whose means by place are `usual`.
+    """
 
     weights: Weights
     limits: tuple[float, float]

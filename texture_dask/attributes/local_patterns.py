@@ -17,7 +17,7 @@ _STANDARD_DEVIATIONS = 6
 
 @dataclass(frozen=True)
 class LocalPatterns:
-    """Patterns are taken within each inline, and averaged in 3D."""
+    """The stencil of local binary patterns, taken within each inline and averaged in 3D."""
 
     limits: tuple[float, float]
     names = (

@@ -1,25 +1,27 @@
 """The table of GLCM attributes. A new one is a new line."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from texture_dask.attributes.statistics import WindowStatistics
 
 
-def ratio(above: Any, below: Any, otherwise: float) -> Any:
+def ratio(above: "np.ndarray", below: "np.ndarray", otherwise: float) -> "np.ndarray":
     """Divide, and give `otherwise` for a constant window, where both are 0."""
     constant = below == 0
     return (above + otherwise * constant) / (below + constant)
 
 
-def _imc2(window: "WindowStatistics") -> Any:
+def _imc2(window: "WindowStatistics") -> "np.ndarray":
     import numpy as np  # Not above: the settings read this table, and they load no numpy.
 
     return (-np.expm1(-2 * window.mutual_information)) ** 0.5
 
 
-MEASURES: dict[str, Callable[["WindowStatistics"], Any]] = {
+MEASURES: dict[str, Callable[["WindowStatistics"], "np.ndarray"]] = {
     "energy": lambda w: w.asm**0.5,
     "asm": lambda w: w.asm,
     "entropy": lambda w: w.entropy,

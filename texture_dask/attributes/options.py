@@ -1,7 +1,7 @@
 """The settings of the attributes. Python functions and workflows share them, defaults and all."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
@@ -32,16 +32,18 @@ _LONGEST_RANGE = 100_000
 
 
 class Options(BaseModel):
+    """The base of every section of settings: frozen, and with no unknown keys."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
-def from_arguments(model: type[Model], function: str, **arguments: Any) -> Model:
+def from_arguments(model: type[Model], function: str, **arguments: object) -> Model:
     """Check a function's arguments as a workflow's would be. None asks for the default."""
     given = {name: value for name, value in arguments.items() if value is not None}
     return validate(model, given, function)
 
 
-def as_names(names: Any) -> Any:
+def as_names(names: object) -> object:
     """Read one name, names between commas, or a list, in any letter case and without repeats."""
     listed = re.split(r"\s*[,;]\s*", names) if isinstance(names, str) else names
     if not isinstance(listed, list | tuple):
@@ -49,7 +51,7 @@ def as_names(names: Any) -> Any:
     return tuple(dict.fromkeys(normal_key(str(name)) for name in listed))
 
 
-def as_list(value: Any) -> Any:
+def as_list(value: object) -> Sequence[object]:
     return value if isinstance(value, list | tuple) else [value]
 
 
@@ -138,7 +140,7 @@ class DipOptions(Options):
 
     @model_validator(mode="before")
     @classmethod
-    def _files_imply_their_method(cls, given: Any) -> Any:
+    def _files_imply_their_method(cls, given: object) -> object:
         return (
             {"method": "files"} | given if isinstance(given, dict) and given.get("files") else given
         )
@@ -171,7 +173,7 @@ class GlcmOptions(Options):
 
     @model_validator(mode="before")
     @classmethod
-    def _local_defaults(cls, given: Any) -> Any:
+    def _local_defaults(cls, given: object) -> object:
         if not isinstance(given, dict) or str(given.get("scaling")).lower() != "local":
             return given
         own = {"window": [], "levels": 33, "attributes": LOCAL_ATTRIBUTES, "footprint": "ellipse"}

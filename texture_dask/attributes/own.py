@@ -47,7 +47,7 @@ class Feature(Options):
 
     @model_validator(mode="before")
     @classmethod
-    def _may_be_a_name_or_an_object(cls, given: Any) -> Any:
+    def _may_be_a_name_or_an_object(cls, given: object) -> object:
         if isinstance(given, Feature):
             return given
         if isinstance(given, xr.DataArray):
@@ -126,7 +126,7 @@ class Feature(Options):
 
 @dataclass(frozen=True)
 class _Function:
-    """It is given (inline, crossline, sample) or (trace, sample), and returns that shape."""
+    """The stencil of a user's function of (inline, crossline, sample) or (trace, sample)."""
 
     names: tuple[str]
     halo: tuple[int, int]

@@ -1,4 +1,4 @@
-"""Which positions of a window are paired."""
+"""The voxel pairs of a GLCM window, for each direction and distance."""
 
 import itertools
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Pooling cells' measures along dip, as far as the next edge."""
+"""Edge-preserving smoothing of cells' measures along dip, which gives the presets' features."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ _NEAR_LEVELS = 2
 
 
 class Standard(Protocol):
-    """What takes the trends out of measures."""
+    """Standardises measures: it removes their trends, and divides by their spread."""
 
     @property
     def names(self) -> Sequence[str]: ...

@@ -29,7 +29,10 @@ from texture_dask.survey.sources import Source, open_source
 
 @dataclass(frozen=True)
 class Resampled:
-    """`lateral` turns (inline, crossline, 1) indices into the source's. A line lists those."""
+    """The stencil that interpolates a volume from another grid onto the survey's.
+
+    `lateral` turns (inline, crossline, 1) indices into the source's. A line lists those.
+    """
 
     names: tuple[str]
     path: Path | None

@@ -40,7 +40,7 @@ class PoolingOptions(Options):
 
 @dataclass(frozen=True)
 class Scales:
-    """What `survey_scales` found.
+    """A survey's wavelength and continuity, and the cell and pooling lengths that follow.
 
     Attributes
     ----------

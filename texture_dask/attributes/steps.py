@@ -18,8 +18,9 @@ _TIGHTENING = 0.85
 
 @dataclass(frozen=True)
 class Steps:
-    """Level n steps 2^n cells across, and `down[n]` cells down. The last across may count in part.
+    """The schedule of a smoothing whose steps double.
 
+    Level n steps 2^n cells across, and `down[n]` cells down. The last across may count in part.
     `edges` are the root-mean-square differences, across and down, that halve a neighbour's weight.
     """
 
@@ -37,7 +38,10 @@ class Steps:
 
 @dataclass(frozen=True)
 class Smoothing:
-    """The steps for rock without beds and for beds. Each leaves the share `kept` as it was."""
+    """Dip-steered smoothing that blends one schedule for rock without beds and one for beds.
+
+    Each step leaves the share `kept` as it was.
+    """
 
     fabric: Steps
     beds: Steps

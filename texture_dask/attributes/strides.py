@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +17,7 @@ def at_stride(stencil: Stencil, stride: int) -> Stencil | Chained:
 
 @dataclass(frozen=True)
 class _Strided:
-    """The traces that it skips get 0 where they have data, and NaN elsewhere."""
+    """A stencil at every nth trace. The others get 0 where they have data, and else NaN."""
 
     stencil: Stencil
     stride: int
@@ -41,6 +40,8 @@ class _Strided:
 
 @dataclass(frozen=True)
 class _Between:
+    """The stencil that interpolates linearly between the traces of a `_Strided`."""
+
     names: Sequence[str]
     stride: int
 
@@ -57,14 +58,14 @@ class _Between:
         for axis, (first, core) in enumerate(zip(firsts, patch.core, strict=True), 1):
             before, rest = np.divmod(np.arange(core.start, core.stop) - first, self.stride)
             sums, weights = (
-                _blend(part, axis, before, np.float32(rest / self.stride))
+                _blend(part, axis, before, (rest / self.stride).astype(np.float32))
                 for part in (sums, weights)
             )
         with np.errstate(invalid="ignore"):
             return sums / weights + 0 * values[:, *patch.core]
 
 
-def _blend(values: np.ndarray, axis: int, before: np.ndarray, share: Any) -> np.ndarray:
+def _blend(values: np.ndarray, axis: int, before: np.ndarray, share: np.ndarray) -> np.ndarray:
     """Interpolate linearly along an axis, beyond whose ends there is 0."""
     padded = np.pad(values, [(1, 1) if n == axis else (0, 0) for n in range(values.ndim)])
     share = share.reshape(-1, *[1] * (values.ndim - axis - 1))

@@ -1,4 +1,4 @@
-"""What absorption, migration and processing add to the measures, and how to take it away.
+"""Trends in the measures from absorption, migration and processing, and their removal.
 
 Those change a measure gradually, and geology changes it at contacts. So a trend is read from the
 gradients between contacts, and not from one end of the survey to the other.
@@ -37,7 +37,7 @@ _SHARED = ("dips", "slopes", "middles", "means", "spread")
 
 @dataclass(frozen=True)
 class Trends:
-    """Each measure's usual value, and its `spread` about that. The direction of dip joins them.
+    """The fitted trend of each measure and of the dip's direction, and the `spread` about it.
 
     `slopes` is the change for a wavelength of burial, and `middles` the mean burial, in rock
     without beds and in beds. `dips` is the survey's usual dip. `lines` is what each 2D line adds,

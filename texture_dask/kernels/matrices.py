@@ -1,4 +1,4 @@
-"""The two statistics that are not sums over a matrix's cells, and so need the matrix itself.
+"""The two GLCM statistics that need the whole matrix, since they are not sums over its cells.
 
 Arguments and results are as in `cooccurrence`.
 """

@@ -6,16 +6,25 @@ and a number; a comparison gives a vector of truths. Arrays are contiguous, and 
 """
 
 import operator
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, cast
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
+from numba.core.typing import Signature
 from numba.extending import intrinsic, models, overload, register_model
+
+Values = Sequence[ir.Value]
+Intrinsic = tuple[Signature, Callable[..., ir.Value | None]] | None
+"""An operation's signature and the function that emits its code; None for unfit types."""
 
 
 class Vector(types.Type):
+    """Numba's type of an LLVM vector of `width` numbers."""
+
     def __init__(self, dtype: Any, width: int) -> None:
         self.dtype, self.width = dtype, width
         super().__init__(f"Vector({dtype}, {width})")
@@ -23,47 +32,57 @@ class Vector(types.Type):
 
 @register_model(Vector)
 class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: Vector) -> None:
+    def __init__(self, manager: DataModelManager, vector: Vector) -> None:
         element = manager.lookup(vector.dtype).get_value_type()
         super().__init__(manager, vector, ir.VectorType(element, vector.width))
 
 
-def _operation(typing: Callable[..., Any]) -> Any:
+def _operation(typing: Callable[..., Intrinsic]) -> Any:
     """Make an intrinsic of a function that takes types, and returns its result's and its code."""
     return intrinsic(prefer_literal=True)(typing)
 
 
 @_operation
-def full(_: Any, width: Any, value: Any) -> Any:
+def full(_: object, width: types.IntegerLiteral, value: types.Type) -> Intrinsic:
     vector = Vector(types.unliteral(value), width.literal_value)
     return vector(width, value), lambda c, b, s, a: _spread(c, b, a[1], value, vector)
 
 
 @_operation
-def load(_: Any, array: Any, start: Any, width: Any) -> Any:
+def load(
+    _: object, array: types.Array, start: types.Integer, width: types.IntegerLiteral
+) -> Intrinsic:
     """Return `array[start : start + width]`."""
     vector = Vector(array.dtype, width.literal_value)
 
-    def code(context: Any, builder: Any, _: Any, values: Any) -> Any:
+    def code(context: BaseContext, builder: ir.IRBuilder, _: object, values: Values) -> ir.Value:
         return builder.load(_address(context, builder, array, start, values, vector), align=1)
 
     return vector(array, start, width), code
 
 
 @_operation
-def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
-    def code(context: Any, builder: Any, _: Any, values: Any) -> None:
+def store(_: object, array: types.Array, start: types.Integer, vector: Vector) -> Intrinsic:
+    def code(context: BaseContext, builder: ir.IRBuilder, _: object, values: Values) -> None:
         builder.store(values[2], _address(context, builder, array, start, values, vector), align=1)
 
     return (types.none(array, start, vector), code) if array.dtype == vector.dtype else None
 
 
 @_operation
-def neighbours(_: Any, array: Any, places: Any, start: Any, width: Any) -> Any:
+def neighbours(
+    _: object,
+    array: types.Array,
+    places: types.Array,
+    start: types.Integer,
+    width: types.IntegerLiteral,
+) -> Intrinsic:
     """Return `array[some]` and `array[some + 1]`, where `some = places[start : start + width]`."""
     vector = Vector(array.dtype, width.literal_value)
 
-    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def code(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
         some = _address(
             context, builder, places, start, values[1:], Vector(places.dtype, vector.width)
         )
@@ -84,12 +103,12 @@ def neighbours(_: Any, array: Any, places: Any, start: Any, width: Any) -> Any:
 
 
 @_operation
-def convert(_: Any, vector: Any, to: Any) -> Any:
+def convert(_: object, vector: Vector, to: types.NumberClass) -> Intrinsic:
     """Convert to another of numpy's signed types, as C would."""
     result = Vector(to.dtype, vector.width)
 
-    def code(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        wider = to.dtype.bitwidth > vector.dtype.bitwidth
+    def code(context: BaseContext, builder: ir.IRBuilder, _: object, values: Values) -> ir.Value:
+        wider = result.dtype.bitwidth > vector.dtype.bitwidth
         name = {
             (True, True): "fpext" if wider else "fptrunc",
             (True, False): "fptosi",
@@ -102,10 +121,10 @@ def convert(_: Any, vector: Any, to: Any) -> Any:
 
 
 @_operation
-def where(_: Any, truths: Any, yes: Any, no: Any) -> Any:
-    vector = yes if isinstance(yes, Vector) else no
+def where(_: object, truths: Vector, yes: types.Type, no: types.Type) -> Intrinsic:
+    vector = yes if isinstance(yes, Vector) else cast(Vector, no)
 
-    def code(context: Any, builder: Any, _: Any, values: Any) -> Any:
+    def code(context: BaseContext, builder: ir.IRBuilder, _: object, values: Values) -> ir.Value:
         return builder.select(
             values[0],
             _spread(context, builder, values[1], yes, vector),
@@ -116,8 +135,8 @@ def where(_: Any, truths: Any, yes: Any, no: Any) -> Any:
 
 
 @_operation
-def floor(_: Any, vector: Any) -> Any:
-    def code(context: Any, builder: Any, _: Any, values: Any) -> Any:
+def floor(_: object, vector: Vector) -> Intrinsic:
+    def code(context: BaseContext, builder: ir.IRBuilder, _: object, values: Values) -> ir.Value:
         name = f"llvm.floor.v{vector.width}f{vector.dtype.bitwidth}"
         kind = ir.FunctionType(values[0].type, [values[0].type])
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
@@ -126,10 +145,10 @@ def floor(_: Any, vector: Any) -> Any:
 
 
 @_operation
-def total_of(_: Any, vector: Any) -> Any:
+def total_of(_: object, vector: Vector) -> Intrinsic:
     """Add a vector's two halves, and so on down to one number. The order is thus fixed."""
 
-    def code(context: Any, builder: Any, _: Any, values: Any) -> Any:
+    def code(context: BaseContext, builder: ir.IRBuilder, _: object, values: Values) -> ir.Value:
         (part,), add = values, builder.fadd if _is_real(vector) else builder.add
         while half := part.type.count // 2:
             part = add(*(_pick(builder, part, part, range(n, n + half)) for n in (0, half)))
@@ -142,13 +161,17 @@ def _is_real(vector: Vector) -> bool:
     return isinstance(vector.dtype, types.Float)
 
 
-def _pick(builder: Any, first: Any, second: Any, places: Any) -> Any:
+def _pick(
+    builder: ir.IRBuilder, first: ir.Value, second: ir.Value, places: Sequence[int]
+) -> ir.Value:
     return builder.shuffle_vector(
         first, second, ir.VectorType(ir.IntType(32), len(places))(list(places))
     )
 
 
-def _spread(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) -> Any:
+def _spread(
+    context: BaseContext, builder: ir.IRBuilder, value: ir.Value, kind: types.Type, vector: Vector
+) -> ir.Value:
     """Repeat a number in every element; leave a vector as it is."""
     if isinstance(kind, Vector):
         return value
@@ -158,7 +181,14 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) -
     return _pick(builder, first, empty, [0] * vector.width)
 
 
-def _address(context: Any, builder: Any, array: Any, start: Any, values: Any, vector: Any) -> Any:
+def _address(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    array: types.Array,
+    start: types.Type,
+    values: Values,
+    vector: Vector,
+) -> ir.Value:
     if array.layout != "C":
         raise TypeError(f"Vectors need a contiguous array, and not {array}.")
     held = context.make_array(array)(context, builder, values[0])
@@ -170,15 +200,17 @@ def _address(context: Any, builder: Any, array: Any, start: Any, values: Any, ve
     return builder.bitcast(pointer, context.get_value_type(vector).as_pointer())
 
 
-def _define(function: Any, instruction: str) -> None:
+def _define(function: Callable[..., object], instruction: str) -> None:
     """`instruction` is a comparison's symbol, or LLVM's name for the operation on integers."""
 
     @_operation
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        vector = left if isinstance(left, Vector) else right
+    def apply(_: object, left: types.Type, right: types.Type) -> Intrinsic:
+        vector = left if isinstance(left, Vector) else cast(Vector, right)
         real, compares = _is_real(vector), instruction[0] in "<>="
 
-        def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def code(
+            context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+        ) -> ir.Value:
             a, b = (
                 _spread(context, builder, value, kind, vector)
                 for value, kind in zip(values, signature.args, strict=True)
