@@ -32,7 +32,8 @@ def test_nothing_public_has_gone_or_changed():
     now = surface()
     for name, parts in json.loads(PINNED.read_text()).items():
         assert name in now
-        assert set(parts) <= set(now[name]), name
+        # A parameter that was required may gain a default.
+        assert set(parts) <= {*now[name], *(part.partition("=")[0] for part in now[name])}, name
 
 
 def test_the_reference_lists_every_public_name_and_command():
