@@ -1,5 +1,6 @@
 """K-means on a sample: a few mini-batches for a start, then Lloyd's steps to converge."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -54,25 +55,27 @@ def fit_kmeans(problem: Problem) -> Clustering:
     return Clustering({k: found[k][0] for k in options.k}, {k: found[k][1] for k in options.k})
 
 
-def _start(voxels: np.ndarray, seed: int, k: int, restart: int) -> np.ndarray:
-    from sklearn.cluster import MiniBatchKMeans
+def _starts(voxels: np.ndarray, options: SweepOptions, k: int) -> Iterator[np.ndarray]:
+    """Yield each restart's centroids, after a few mini-batches of (voxels, attributes)."""
+    import sklearn.cluster
 
-    random = np.random.default_rng([seed, k, restart])
-    own_seed, size = int(random.integers(2**32)), min(_BATCH_ROWS, len(voxels))
-    # No reassignment: it would take a rare but distinct texture's centroid away.
-    learner = MiniBatchKMeans(
-        k, n_init=1, compute_labels=False, reassignment_ratio=0, random_state=own_seed
-    )
-    with one_openmp_thread(), one_blas_thread():
-        for _ in range(_BATCHES):
-            learner.partial_fit(voxels[random.choice(len(voxels), size, replace=False)])
-    return learner.cluster_centers_
+    size = min(_BATCH_ROWS, len(voxels))
+    with one_openmp_thread(), one_blas_thread(), sklearn.config_context(assume_finite=True):
+        for restart in range(options.restarts):
+            random = np.random.default_rng([options.seed, k, restart])
+            # No reassignment: it would take a rare but distinct texture's centroid away.
+            learner = sklearn.cluster.MiniBatchKMeans(
+                k, n_init=1, compute_labels=False, reassignment_ratio=0, random_state=int(random.integers(2**32))
+            )
+            for _ in range(_BATCHES):
+                learner.partial_fit(voxels[random.choice(len(voxels), size, replace=False)])
+            yield learner.cluster_centers_
 
 
 def _converge(rows: Rows, options: SweepOptions, swaps: bool, k: int) -> tuple[np.ndarray, float]:
     """Return the best centroids, and how well the other restarts agree with them."""
     voxels = np.ascontiguousarray(rows.values[:, :_RESTART_ROWS].T)
-    starts = [_start(voxels, options.seed, k, restart) for restart in range(options.restarts)]
+    starts = list(_starts(voxels, options, k))
     part, few = rows.first(_RESTART_ROWS), rows.first(_BATCH_ROWS)
     rough = [part.converge(start, _ROUGH)[0] for start in starts]
     ranked = sorted(rough, key=lambda start: next(rows.steps(start))[1])
@@ -107,6 +110,7 @@ def _swapped(rows: Rows, centroids: np.ndarray) -> np.ndarray:
 
 
 def _agreement(labels: list[np.ndarray]) -> float:
+    """Return the mean adjusted Rand index of the first labels with each of the others."""
     from sklearn.metrics import adjusted_rand_score
 
     return float(np.mean([adjusted_rand_score(labels[0], other) for other in labels[1:]]))

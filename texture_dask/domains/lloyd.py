@@ -1,6 +1,7 @@
 """Lloyd's steps of K-means, on rows that are in memory."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +16,6 @@ class Rows:
         self.values = np.require(values, np.float32, ["C", "W"])
         self.bounds = bounds or Scaling.identity(self.values)
         self._table, self._unit = self.bounds.table, self.bounds.value_unit
-        self._squares = float(np.square(self.values, dtype=np.float64).sum())
 
     def first(self, count: int) -> "Rows":
         return Rows(self.values[:, :count], self.bounds)
@@ -26,8 +26,10 @@ class Rows:
 
     def steps(self, centroids: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
         """Yield ever better centroids, each with the inertia of the labels that led to it."""
+        labels = np.zeros(self.values.shape[1], np.uint8)
+        sums = np.zeros((len(centroids), self._tiles.shape[1] + 1), np.int64)
         while True:
-            sums = nearest.sum_members(*self._arguments(centroids), self._unit)
+            nearest.relabel(self._tiles, padded(centroids), self._unit, labels, sums)
             counts = sums[:, -1]
             means = sums[:, : len(self.values)] * self._unit / np.maximum(sums[:, -1:], 1)
             if counts.all():
@@ -36,7 +38,7 @@ class Rows:
             else:
                 # An empty domain moves to the voxel that its own domain fits worst.
                 means[counts == 0] = centroids[counts == 0]
-                misfit = ((self.values - means[self.labels(centroids) - 1].T) ** 2).sum(axis=0)
+                misfit = ((self.values - means[labels - 1].T) ** 2).sum(axis=0)
                 means[counts.argmin()] = self.values[:, misfit.argmax()]
                 centroids = means
                 yield centroids, np.inf
@@ -52,6 +54,14 @@ class Rows:
                 break
             before = inertia
         return centroids, inertia
+
+    @cached_property
+    def _tiles(self) -> np.ndarray:
+        return nearest.as_tiles(self.values)
+
+    @cached_property
+    def _squares(self) -> float:
+        return float(np.square(self.values, dtype=np.float64).sum())
 
     def _arguments(self, centroids: np.ndarray) -> nearest.Arguments:
         return self.values, self._table, padded(centroids), np.array([0, len(centroids)])

@@ -27,6 +27,8 @@ Arguments = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 _TILE = 1024
 _LANES = 16
+_STRIDE = _TILE + _LANES
+"""From one attribute of a tile to the next. At 4 kB, all would contend for one set of the cache."""
 _SPLIT = 25
 
 
@@ -86,15 +88,14 @@ def _assign(
     count, width = centroids.shape
     sums, distances = np.zeros((count, width + 1), np.int64), np.zeros((count, 1), np.int64)
     squares = np.zeros((len(starts) - 1, 2), np.int64)
-    tile, own = aligned_empty(width * _TILE, np.float32), aligned_empty(_TILE, np.float32)
+    tile, own = aligned_empty(width * _STRIDE, np.float32), aligned_empty(_TILE, np.float32)
     tile.fill(0)
-    tile, fixed = tile.reshape(width, _TILE), aligned_empty((width + 1) * _TILE, np.int32)
+    tile, fixed = tile.reshape(width, _STRIDE), aligned_empty((width + 1) * _STRIDE, np.int32)
     live, nearest = aligned_empty(_TILE, np.int32), aligned_empty(_TILE, np.int32)
     for first in range(0, features.shape[1], _TILE):
         voxels = _load(features, first, scaling, tile, live)
-        for f in range(width if unit else 0):
-            for j in range(_TILE):
-                fixed[uint64(f * _TILE + j)] = int32(np.rint(tile[f, j] * float32(1 / unit)))
+        if unit:
+            _to_fixed(tile, float32(1 / unit), fixed)
         for k in range(len(squares)):
             _find_nearest(tile, live, centroids[starts[k] : starts[k + 1]], nearest)
             for j in range(voxels if labels.size else 0):
@@ -104,13 +105,64 @@ def _assign(
                 total = np.int64(0)
                 for j in range(_TILE):
                     steps = int32(np.rint(np.sqrt(own[j]) * float32(1 / distance_unit)))
-                    fixed[uint64(width * _TILE + j)] = steps
+                    fixed[uint64(width * _STRIDE + j)] = steps
                     total += steps * steps
                 squares[k, 0] += total >> _SPLIT
                 squares[k, 1] += total & (1 << _SPLIT) - 1
             for row in range(starts[k], starts[k + 1] if unit else 0):
                 distances[row, 0] += _add_members(fixed, nearest, row - starts[k] + 1, sums[row])
     return sums, distances, squares
+
+
+@kernel
+def as_tiles(rows: np.ndarray) -> np.ndarray:
+    """Lay (attributes, voxels) out as `relabel` takes them."""
+    count, width = -(-rows.shape[1] // _TILE), len(rows) + -len(rows) % GROUP
+    tiles = aligned_empty(count * width * _STRIDE, np.float32).reshape(count, width, _STRIDE)
+    tiles.fill(0)
+    for n, f in np.ndindex(count, len(rows)):
+        for j in range(min(_TILE, rows.shape[1] - n * _TILE)):
+            tiles[n, f, j] = rows[f, uint64(n * _TILE + j)]
+    return tiles
+
+
+@kernel
+def relabel(
+    tiles: np.ndarray, centroids: np.ndarray, unit: float, labels: np.ndarray, sums: np.ndarray
+) -> None:
+    """Bring one k's `labels` of scaled rows up to date, and with them its `sum_members`.
+
+    Both begin as zeros. After that few voxels change domain, and only those touch the sums.
+    """
+    width, scale = tiles.shape[1], float32(1 / unit)
+    live, nearest = aligned_empty(_TILE, np.int32), aligned_empty(_TILE, np.int32)
+    fixed = aligned_empty((width + 1) * _STRIDE, np.int32)
+    for n in range(len(tiles)):
+        tile, own = tiles[n], labels[n * _TILE : (n + 1) * _TILE]
+        for j in range(_TILE):
+            live[j] = j < len(own)
+        _find_nearest(tile, live, centroids, nearest)
+        if own[0]:
+            for j in range(len(own)):
+                if own[j] != nearest[j]:
+                    before, now = own[j] - 1, nearest[j] - 1
+                    for f in range(width + 1):
+                        value = int32(np.rint(tile[f, j] * scale)) if f < width else 1
+                        sums[before, f] -= value
+                        sums[now, f] += value
+        else:
+            _to_fixed(tile, scale, fixed)
+            for row in range(len(centroids)):
+                _add_members(fixed, nearest, row + 1, sums[row])
+        for j in range(len(own)):
+            own[j] = nearest[j]
+
+
+@kernel
+def _to_fixed(tile: np.ndarray, scale: float32, fixed: np.ndarray) -> None:
+    for f in range(len(tile)):
+        for j in range(_TILE):
+            fixed[uint64(f * _STRIDE + j)] = int32(np.rint(tile[f, j] * scale))
 
 
 def join_squares(squares: np.ndarray) -> np.ndarray:
@@ -137,9 +189,9 @@ def _load(
 
 @inlined
 def _last_group(tile: np.ndarray, j: int) -> tuple[Any, Any, Any, Any]:
-    first = tile.size - GROUP * _TILE + j
-    u, v = load(tile, first, _LANES), load(tile, first + _TILE, _LANES)
-    return u, v, load(tile, first + 2 * _TILE, _LANES), load(tile, first + 3 * _TILE, _LANES)
+    first = tile.size - GROUP * _STRIDE + j
+    u, v = load(tile, first, _LANES), load(tile, first + _STRIDE, _LANES)
+    return u, v, load(tile, first + 2 * _STRIDE, _LANES), load(tile, first + 3 * _STRIDE, _LANES)
 
 
 @inlined
@@ -152,7 +204,7 @@ def _squared_distance(tile: np.ndarray, j: int, last: Any, points: np.ndarray, r
     if f:
         earlier = full(_LANES, float32(0))
         for g in range(f):
-            gap = load(tile, g * uint64(_TILE) + uint64(j), _LANES) - points[point, g]
+            gap = load(tile, g * uint64(_STRIDE) + uint64(j), _LANES) - points[point, g]
             earlier += gap * gap
         total += earlier
     return total
@@ -194,11 +246,11 @@ def _add_members(fixed: np.ndarray, nearest: np.ndarray, domain: int, sums: np.n
         a = b = c = d = count = last = full(_LANES, int32(0))
         for j in range(0, _TILE, _LANES):
             mask = where(load(nearest, j, _LANES) == domain, full(_LANES, int32(-1)), 0)
-            a += mask & load(fixed, f * _TILE + j, _LANES)
-            b += mask & load(fixed, (f + 1) * _TILE + j, _LANES)
-            c += mask & load(fixed, (f + 2) * _TILE + j, _LANES)
-            d += mask & load(fixed, (f + 3) * _TILE + j, _LANES)
-            count, last = count - mask, last + (mask & load(fixed, width * _TILE + j, _LANES))
+            a += mask & load(fixed, f * _STRIDE + j, _LANES)
+            b += mask & load(fixed, (f + 1) * _STRIDE + j, _LANES)
+            c += mask & load(fixed, (f + 2) * _STRIDE + j, _LANES)
+            d += mask & load(fixed, (f + 3) * _STRIDE + j, _LANES)
+            count, last = count - mask, last + (mask & load(fixed, width * _STRIDE + j, _LANES))
         for offset, part in enumerate((a, b, c, d)):
             sums[f + offset] += total_of(part)
     sums[width] += total_of(count)

@@ -173,8 +173,13 @@ def _expand(
     """All the ks vote at once, as the elements of a vector."""
     rows, columns, cells, _ = labels.shape
     samples, flat = live.shape[2], labels.reshape(-1)
-    at, weights = np.empty((4, samples), np.int64), np.empty((4, samples), np.int32)
+    at, weights = np.empty((4, samples), np.int32), np.empty((4, samples), np.int16)
     trace, per_sample = np.empty(samples * _KS, np.int8), 1 / cell[2]
+    words, word = trace.view(np.uint32), np.empty(samples, np.uint32)
+    own = (np.arange(samples) // cell[2]).astype(np.int32)
+    # A column's dips by sample, and whether all its cells vote, serve the many traces around it.
+    slopes, is_full = np.empty((2, 2, columns, samples), np.float32), np.empty((2, columns), np.bool_)
+    held = np.full(2, -1)
 
     def won(z: uint64) -> Any:
         a, b = load(labels, at[0, z], _KS), load(labels, at[1, z], _KS)
@@ -190,6 +195,12 @@ def _expand(
 
     for i in range(live.shape[0]):
         north, south, southern = _between_exactly(first[0] + i, cell[0], rows)
+        for row in (north, south):
+            for column in range(columns if held[row & 1] != row else 0):
+                is_full[row & 1, column] = labels[row, column, :, 0].all()
+                for axis, z in np.ndindex(2, samples):
+                    slopes[axis, row & 1, column, z] = dips[axis, row, column, own[z]]
+            held[row & 1] = row
         for x in range(live.shape[1]):
             west, east, eastern = _between_exactly(first[1] + x, cell[1], columns)
             for corner in range(4):
@@ -198,20 +209,25 @@ def _expand(
                 weight *= eastern if corner & 1 else 2 * cell[1] - eastern
                 back = (row + 0.5) * cell[0] - 0.5 - first[0] - i
                 side = (column + 0.5) * cell[1] - 0.5 - first[1] - x
-                top = (row * columns + column) * cells
-                for own in range(cells):
-                    shift = back * dips[0, row, column, own] + side * dips[1, row, column, own]
-                    has_vote = flat[uint64((top + own) * _KS)] > 0
-                    for z in range(own * cell[2], min((own + 1) * cell[2], samples)):
-                        level = min(max(int((z + 0.5 + shift) * per_sample), 0), cells - 1)
-                        level = level if flat[uint64((top + level) * _KS)] else own
-                        at[corner, uint64(z)] = (top + (level if has_vote else own)) * _KS
-                        weights[corner, uint64(z)] = int32(weight * has_vote)
+                top, last = int32((row * columns + column) * cells), cells - 1.0
+                places, says = at[corner], weights[corner]
+                down, along = slopes[0, row & 1, column], slopes[1, row & 1, column]
+                for z in range(samples):
+                    level = (int32(z) + 0.5 + (back * down[z] + side * along[z])) * per_sample
+                    places[z], says[z] = (top + int32(min(max(level, 0.0), last))) * _KS, weight
+                for z in range(0 if is_full[row & 1, column] else samples):
+                    has_vote = flat[uint64((top + own[z]) * _KS)] > 0
+                    if not (has_vote and flat[uint64(places[z])]):
+                        places[z], says[z] = (top + own[z]) * _KS, weight * has_vote
             for z in range(samples):
                 store(trace, z * _KS, won(uint64(z)) if live[i, x, z] else full(_KS, np.int8(0)))
+            # Four ks at a time are taken out of the vectors, in loops that vectorise.
             for k in range(len(expanded)):
+                for z in range(0 if k % 4 else samples):
+                    word[z] = words[uint64(z * (_KS // 4) + k // 4)]
+                labelled, shift = expanded[k, i, x], np.uint32(8 * (k % 4))
                 for z in range(samples):
-                    expanded[k, i, x, z] = trace[uint64(z * _KS + k)]
+                    labelled[z] = np.uint8(word[z] >> shift)
 
 
 @inlined

@@ -111,15 +111,13 @@ def move_contacts(
     samples, thinnest = labels.shape[3], cell[2] * (len(signs) > 0)
     starts, kinds = np.empty(samples + 1, np.int64), np.empty(samples, np.uint8)
     moved = np.empty(samples + 1, np.int64)
-    for k, i, x in np.ndindex(labels.shape[:3]):
-        label, count = labels[k, i, x, 0], 1
-        starts[0], moved[0], kinds[0] = 0, 0, label
-        for z in range(1, samples):
-            if labels[k, i, x, uint64(z)] != label:
-                label = labels[k, i, x, z]
-                starts[count], moved[count], kinds[count] = z, z, label
-                count += 1
-        starts[count] = moved[count] = samples
+    sought = np.empty(samples, np.int64)  # The ks share most contacts, so each is sought once.
+    for i, x, k in np.ndindex(labels.shape[1], labels.shape[2], len(labels)):
+        if not k:
+            sought[:] = -1
+        count = _runs(labels[k, i, x], starts, kinds)
+        for n in range(count + 1):
+            moved[n] = starts[n]
         row, column = (first[0] + i) // cell[0], (first[1] + x) // cell[1]
         back = (first[0] + i) % cell[0] - (cell[0] - 1) / 2
         side = (first[1] + x) % cell[1] - (cell[1] - 1) / 2
@@ -129,6 +127,9 @@ def move_contacts(
             z, known = starts[n], between[kinds[n - 1], kinds[n]] if thinnest else -1
             if known >= 0:
                 place, sign = float(heights[known, i, x]), float(signs[known])
+            elif sought[z] >= 0:
+                moved[n] = sought[z]
+                continue
             else:
                 level = z // cell[2]
                 shift = back * dips[0, row, column, level] + side * dips[1, row, column, level]
@@ -136,6 +137,8 @@ def move_contacts(
                 place += shift
             if sign and not np.isnan(place):
                 moved[n] = _extreme(amplitudes, i, x, place, sign, reaches[1])
+            if known < 0:
+                sought[z] = moved[n]
         # Keep the order, and leave the edges of the data where they are.
         for n in range(count - 1, 0, -1):
             if kinds[n - 1] and kinds[n]:
@@ -148,6 +151,19 @@ def move_contacts(
                 labels[k, i, x, z] = kinds[n]
             for z in range(max(starts[n + 1], moved[n]), moved[n + 1]):
                 labels[k, i, x, z] = kinds[n]
+
+
+@inlined
+def _runs(labels: np.ndarray, starts: np.ndarray, kinds: np.ndarray) -> int:
+    """Note where each run of one label starts, and the last ends, and return their number."""
+    count, starts[0] = 1, 0
+    for z in range(1, len(labels)):  # With no branch, which could not be foreseen.
+        starts[uint64(count)] = z
+        count += labels[uint64(z)] != labels[uint64(z - 1)]
+    starts[count] = len(labels)
+    for n in range(count):
+        kinds[n] = labels[starts[n]]
+    return count
 
 
 @inlined
