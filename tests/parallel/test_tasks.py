@@ -1,4 +1,5 @@
 import gc
+import heapq
 import os
 import pickle
 import threading
@@ -60,12 +61,23 @@ def test_workers_combine_results_though_one_dies(tmp_path, monkeypatch):
             os._exit(1)
         return [n * n]
 
-    monkeypatch.setattr(tasks, "MOST_TASKS", 200)
+    monkeypatch.setattr(tasks, "MOST_TASKS", 128)
     found = list(reduce_tasks(square, joined, range(1000), step="s", total=1000))
 
-    assert len(found) == 100  # Five items a task, and two tasks a branch.
+    assert len(found) == 64  # Two tasks for each thread, and in each branch.
     assert all(squares == [n * n for n in some] for some, squares in found)
     assert sorted(n for some, _ in found for n in some) == list(range(1000))
+
+
+@pytest.mark.parametrize("items", [1, 2399, 5041, 8836, 79524])
+def test_items_are_shared_so_that_thousands_of_threads_end_together(items):
+    sizes = [len(task) for task in tasks._Waiting(iter(range(items)), items).tasks(2400)]
+    loads = [0] * 2400
+    for size in sizes:
+        heapq.heapreplace(loads, loads[0] + size)
+
+    assert (sum(sizes), max(loads)) == (items, -(-items // 2400))
+    assert len(sizes) <= tasks.MOST_TASKS
 
 
 def test_threads_combine_results_too():

@@ -19,7 +19,7 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::texture_dask.errors.DataWarning"),
 ]
 
-SWEEP = {"restarts", "mini-batches", "domains"}
+SWEEP = {"restarts", "centroids", "mini-batches", "domains"}
 
 
 @pytest.fixture(scope="module")
@@ -117,7 +117,7 @@ def test_a_change_recomputes_exactly_what_depends_on_it(source, tmp_path):
 def test_a_run_passes_over_the_survey_four_times(source, tmp_path, stores_dip):
     run(source, tmp_path, storage__dip=stores_dip)
 
-    passes = worked_steps(tmp_path) - {"restarts"}
+    passes = worked_steps(tmp_path) - {"restarts", "centroids"}
     assert passes == {"convert", "attributes", "mini-batches", "domains"}
 
 

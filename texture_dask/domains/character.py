@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import ndimage
+from scipy import ndimage, sparse
 
 from texture_dask.attributes.dips import WAVELENGTH_TRACES
 from texture_dask.attributes.scales import balanced_section, wavelength_of
@@ -49,7 +49,9 @@ class Character:
             down = samples // round(_TILE_WAVELENGTHS * wavelength)
             tiles.append((count + traces // _TILE_TRACES * (down.max() + 1) + down).ravel())
             count = tiles[-1].max() + 1
-        return cls(np.concatenate(terms, axis=1), np.concatenate(tiles), wavelength)
+        return cls(
+            np.asfortranarray(np.concatenate(terms, axis=1)), np.concatenate(tiles), wavelength
+        )
 
     def by_group(self, groups: np.ndarray) -> pd.DataFrame:
         """Return the measures of each group that has enough samples, by its number.
@@ -58,7 +60,8 @@ class Character:
         `length` is that of reflectors, and `dip` their mean steepness in samples, both for the unit
         of the spacings. `longer` says that the length is only a lower bound.
         """
-        sums = np.array([np.bincount(groups, row) for row in self.terms])
+        members = sparse.csc_array((np.ones(len(groups)), groups, np.arange(len(groups) + 1)))
+        sums = (members @ self.terms.T).T
         kept = np.flatnonzero((sums[0] >= _FEWEST_SAMPLES) & (sums[1] > 0))
         count, power, turned, turning, dip, spacing = sums[:6, kept]
         both, own = np.split(sums[6:, kept], 2)

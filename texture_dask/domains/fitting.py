@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from texture_dask.domains.mini_batches import learn_from_survey
 from texture_dask.domains.model import Model, Scaling, by_k_from_json, by_k_to_json
 from texture_dask.domains.options import SweepOptions
 from texture_dask.domains.sample_scores import (
+    SILHOUETTE_ROWS,
     depth_dependence,
     domain_radii,
     share_beyond,
@@ -23,7 +24,7 @@ from texture_dask.domains.sample_scores import (
 from texture_dask.errors import InputError
 from texture_dask.parallel.passes import EarlyPass, Passes, Totals
 from texture_dask.parallel.sampling import Sample, draw_sample, early_sample
-from texture_dask.parallel.tasks import Progress
+from texture_dask.parallel.tasks import Progress, run_tasks
 from texture_dask.parallel.threads import one_blas_thread
 
 METHODS: dict[str, Callable[[Problem], Clustering]] = {
@@ -93,6 +94,15 @@ class Fit:
         return replace(self, counts=counts, means=means)
 
 
+@dataclass(frozen=True)
+class _OneK:
+    """A model with one k, and its `sum_members` over the survey."""
+
+    model: Model
+    sums: np.ndarray
+    stability: float
+
+
 def early_fit_sample(passes: Passes, options: SweepOptions) -> EarlyPass:
     """Return the first pass of `fit_domains`."""
     return early_sample(passes, _sample_size(options), options.seed, "sample")
@@ -128,22 +138,21 @@ def fit_domains(
         clustering = METHODS[options.method](problem)
     model = Model(attributes, scaling, clustering.centroids, clustering.nodes)
     if clustering.are_means:
-        refined, sums = _learnt(passes, model, sample, project)
+        # The first centroids stand for the whole survey, or each tile would drag them to its rock.
+        sums = learn_from_survey(passes, model, _by_sample(model, sample)[:, -1])
     else:
-        refined = _projected(model, model.centroids, project)
-        sums = _sums(passes, refined)
-    orders = {k: _order(c) if picked is None else range(k) for k, c in refined.centroids.items()}
-    sums = np.concatenate([part[orders[k]] for k, part in refined.by_k(sums).items()])
-    model = model.with_centroids({k: c[orders[k]] for k, c in refined.centroids.items()})
-    return _assess(passes, model, sums, sample, clustering.stability, None)
+        sums = _sums(passes, model := _projected(model, model.centroids, project))
+    steps, is_sorted = _LAST_STEPS * clustering.are_means, picked is None
+    finish = partial(_finished, sample, passes.shape[2], project, steps, is_sorted)
+    return _for_each_k(finish, model, sums, clustering.stability, progress)
 
 
 def apply_fit(passes: Passes, earlier: Fit, options: SweepOptions) -> Fit:
     """Find what an earlier survey's model, unchanged, makes of this one."""
     model = earlier.model.with_centroids({k: earlier.model.centroids[k] for k in options.k})
-    stability = {k: earlier.stability[k] for k in options.k}
     sample = _shuffled_sample(passes, options.seed)
-    return _assess(passes, model, _sums(passes, model), sample, stability, earlier.radii)
+    assess = partial(_assess, sample, passes.shape[2], earlier.radii)
+    return _for_each_k(assess, model, _sums(passes, model), earlier.stability, passes.progress)
 
 
 def check_model(earlier: Fit, ks: Iterable[int], attributes: Iterable[str], name: str) -> None:
@@ -158,22 +167,41 @@ def check_model(earlier: Fit, ks: Iterable[int], attributes: Iterable[str], name
         )
 
 
-def _learnt(
-    passes: Passes, start: Model, sample: Sample, project: Projection
-) -> tuple[Model, np.ndarray]:
-    """Return the model after mini-batches of every voxel, and an estimate of its `sum_members`."""
+def _for_each_k(
+    function: Callable[[_OneK], Fit],
+    model: Model,
+    sums: np.ndarray,
+    stability: Mapping[int, Any],
+    progress: Progress | None,
+) -> Fit:
+    """Give each k a task of its own, and join their fits."""
+    each = [
+        _OneK(model.with_centroids({k: model.centroids[k]}), own, stability[k])
+        for k, own in model.by_k(sums).items()
+    ]
+    tasks = run_tasks(function, each[::-1], step="centroids", total=len(each), progress=progress)
+    return reduce(Fit.joined, (fit for _, fit in tasks)).of(model.centroids)
 
-    def by_sample(model: Model) -> np.ndarray:
-        return model.sum_members(sample.values)["sums"] * (sample.live / len(sample.positions))
 
-    # The first centroids stand for the whole survey, or each tile would drag them to its own rock.
-    expected = by_sample(start)
-    sums = learnt = learn_from_survey(passes, start, expected[:, -1])
-    for _ in range(_LAST_STEPS):
-        model = _projected(start, start.members(sums)[1], project)
+def _by_sample(model: Model, sample: Sample) -> np.ndarray:
+    """Estimate `sum_members` over the survey."""
+    return model.sum_members(sample.values)["sums"] * (sample.live / len(sample.positions))
+
+
+def _finished(
+    sample: Sample, depth: int, project: Projection, steps: int, is_sorted: bool, found: _OneK
+) -> Fit:
+    """Take some last steps of K-means from the survey's sums, and number the domains."""
+    model, sums, expected = found.model, found.sums, _by_sample(found.model, sample)
+    for _ in range(steps):
+        with one_blas_thread():
+            model = _projected(model, model.members(sums)[1], project)
         # So few voxels change domain in a further step that the sample can tell which.
-        sums = learnt + np.rint(by_sample(model) - expected).astype(int)
-    return model, sums
+        sums = found.sums + np.rint(_by_sample(model, sample) - expected).astype(int)
+    ((k, centroids),) = model.centroids.items()
+    order = _order(centroids) if is_sorted else np.arange(k)
+    ordered = _OneK(model.with_centroids({k: centroids[order]}), sums[order], found.stability)
+    return _assess(sample, depth, None, ordered)
 
 
 def _projected(model: Model, centroids: Mapping[int, np.ndarray], project: Projection) -> Model:
@@ -206,30 +234,23 @@ def _projection(rows: np.ndarray, components: int | None) -> Projection:
 
 
 def _assess(
-    passes: Passes,
-    model: Model,
-    sums: np.ndarray,
-    sample: Sample,
-    stability: Mapping[int, Any],
-    radii: Mapping[int, np.ndarray] | None,
+    sample: Sample, depth: int, radii: Mapping[int, np.ndarray] | None, found: _OneK
 ) -> Fit:
-    counts, means = model.members(sums)
-    labels = dict(zip(model.centroids, model.label(sample.values), strict=True))
-    unclipped = model.scaling.apply(sample.values, clip=False)
-    distances = {
-        k: np.linalg.norm(unclipped - model.centroids[k].T.take(labels[k] - 1, axis=1), axis=0)
-        for k in labels
-    }
-    radii = {k: radii[k] if radii else domain_radii(distances[k], labels[k], k) for k in labels}
+    model, (k,) = found.model, found.model.centroids
+    (labels,), squares = model.label(sample.values), np.zeros(len(sample.positions), np.float32)
+    scaling = model.scaling.offset, model.scaling.scale, model.centroids[k].T
+    for values, offset, scale, centres in zip(sample.values, *scaling, strict=True):
+        squares += np.square((values - offset) * scale - centres.take(labels - 1))
+    distances = np.sqrt(squares)
+    own = radii[k] if radii else domain_radii(distances, labels, k)
     return Fit(
         model,
-        counts,
-        means,
-        silhouettes(model.scaling.apply(sample.values), labels),
-        stability,
-        depth_dependence(sample.positions % passes.shape[2], labels),
-        radii,
-        {k: share_beyond(distances[k], labels[k], radii[k]) for k in labels},
+        *model.members(found.sums),
+        silhouettes(model.scaling.apply(sample.values[:, :SILHOUETTE_ROWS]), {k: labels}),
+        {k: found.stability},
+        depth_dependence(sample.positions % depth, {k: labels}),
+        {k: own},
+        {k: share_beyond(distances, labels, own)},
     )
 
 

@@ -65,7 +65,11 @@ def _starts(voxels: np.ndarray, options: SweepOptions, k: int) -> Iterator[np.nd
             random = np.random.default_rng([options.seed, k, restart])
             # No reassignment: it would take a rare but distinct texture's centroid away.
             learner = sklearn.cluster.MiniBatchKMeans(
-                k, n_init=1, compute_labels=False, reassignment_ratio=0, random_state=int(random.integers(2**32))
+                k,
+                n_init=1,
+                compute_labels=False,
+                reassignment_ratio=0,
+                random_state=int(random.integers(2**32)),
             )
             for _ in range(_BATCHES):
                 learner.partial_fit(voxels[random.choice(len(voxels), size, replace=False)])

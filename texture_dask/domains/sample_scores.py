@@ -1,33 +1,38 @@
-"""The scores that are taken on a sample, for every k at once."""
+"""The scores that are taken on a sample."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-_SILHOUETTE_ROWS = 3000
+from texture_dask.parallel.threads import one_blas_thread
+
+SILHOUETTE_ROWS = 3000
 _DEPTH_BINS = 32
 _WITHIN_RADIUS = 0.999
 
 
 def silhouettes(rows: np.ndarray, labels: Mapping[int, np.ndarray]) -> dict[int, float]:
-    """Return the mean silhouette of the first few thousand of the shuffled (attributes, voxels).
-
-    The distances are taken once for all k, which scikit-learn cannot do.
-    """
-    from scipy.spatial.distance import cdist
-
-    points = rows[:, :_SILHOUETTE_ROWS].T
+    """Return the mean silhouette of the first few thousand of the shuffled (attributes, voxels)."""
+    points = rows[:, :SILHOUETTE_ROWS].T.astype(float)
+    points -= points.mean(axis=0)
     members = {
         k: found[: len(points), None] == np.unique(found[: len(points)])
         for k, found in labels.items()
     }
-    # A product for each k, so that no score's last bits depend on which other k there are.
-    parts = (cdist(part, points) for part in np.array_split(points, 10))
-    totals = zip(*([part @ one for one in members.values()] for part in parts), strict=True)
-    return {
-        k: _silhouette(member, np.vstack(total))
-        for (k, member), total in zip(members.items(), totals, strict=True)
-    }
+    # With these two columns, one product of matrices gives the squared distances.
+    ones, squares = np.ones(len(points)), np.square(points).sum(axis=1)
+    left, right = (
+        np.column_stack([-2 * points, squares, ones]),
+        np.vstack([points.T, ones, squares]),
+    )
+    totals: dict[int, list[np.ndarray]] = {k: [] for k in members}
+    weights = {k: member.astype(float) for k, member in members.items()}
+    with one_blas_thread():
+        for part in np.array_split(left, len(left) // 64 + 1):
+            distances = np.sqrt(np.abs(part @ right))
+            for k, found in totals.items():
+                found.append(distances @ weights[k])
+    return {k: _silhouette(members[k], np.vstack(found)) for k, found in totals.items()}
 
 
 def _silhouette(member: np.ndarray, total_distance: np.ndarray) -> float:
@@ -37,7 +42,9 @@ def _silhouette(member: np.ndarray, total_distance: np.ndarray) -> float:
     others = member @ sizes - 1
     own = total_distance[member] / np.maximum(others, 1)
     other = np.where(member, np.inf, total_distance / sizes).min(axis=1)
-    return float(np.where(others > 0, (other - own) / np.maximum(own, other), 0).mean())
+    return float(
+        np.where(others > 0, (other - own) / np.maximum(own, other).clip(1e-300), 0).mean()
+    )
 
 
 def depth_dependence(depths: np.ndarray, labels: Mapping[int, np.ndarray]) -> dict[int, float]:

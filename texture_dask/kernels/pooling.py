@@ -178,7 +178,10 @@ def _expand(
     words, word = trace.view(np.uint32), np.empty(samples, np.uint32)
     own = (np.arange(samples) // cell[2]).astype(np.int32)
     # A column's dips by sample, and whether all its cells vote, serve the many traces around it.
-    slopes, is_full = np.empty((2, 2, columns, samples), np.float32), np.empty((2, columns), np.bool_)
+    slopes, is_full = (
+        np.empty((2, 2, columns, samples), np.float32),
+        np.empty((2, columns), np.bool_),
+    )
     held = np.full(2, -1)
 
     def won(z: uint64) -> Any:

@@ -103,7 +103,7 @@ def stencil_blocks(cells: BlockGrid, halo: tuple[int, int], volumes: int) -> Blo
     inlines, _, count = cells.shape
     columns = min(_STENCIL_VALUES // volumes, _STENCIL_CELLS) // count
     side = max(math.isqrt(columns), columns // inlines) - 2 * halo[1]
-    most = max(side, _STENCIL_UNIT * math.ceil(1.4 * halo[1] / _STENCIL_UNIT), 2 * _STENCIL_UNIT)
+    most = max(side, _STENCIL_UNIT * math.ceil(1.4 * halo[1] / _STENCIL_UNIT), 3 * _STENCIL_UNIT)
     rows, columns = (
         even_share(extent, min(8 * size, most), _STENCIL_UNIT)
         for extent, size in zip(cells.shape, cells.chunk_traces, strict=False)

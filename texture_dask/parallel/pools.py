@@ -159,8 +159,6 @@ class Workers:
         return self._count
 
     def submit(self, branches: list[Branch]) -> list[Any]:
-        if not branches:
-            return []
         graph: dict[Any, Any] = {}
         run, roots = partial(_call, self._task), []
         for branch in branches:

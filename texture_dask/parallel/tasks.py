@@ -11,8 +11,9 @@ import operator
 import queue
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial, reduce
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from texture_dask.parallel.pools import TICK_SECONDS, pool_for
 
@@ -28,6 +29,7 @@ MOST_TASKS = 5000
 _GATHER_SECONDS = 0.2
 _TASKS_PER_THREAD = 2
 _WIDEST_BRANCH = 32
+_TASKS_PER_MESSAGE = 256
 
 
 def run_tasks(
@@ -72,8 +74,9 @@ def joined(lists: Sequence[list[Item]]) -> list[Item]:
     return reduce(operator.iadd, lists, [])
 
 
-def items_per_task(items: int) -> int:
-    return max(math.ceil(items / MOST_TASKS), 1)
+def task_count(items: int, threads: int) -> int:
+    """Return the number of tasks among which items are shared: equally many for each thread."""
+    return min(items, max(MOST_TASKS // threads, 1) * threads)
 
 
 def tasks_per_branch(threads: int) -> int:
@@ -92,7 +95,7 @@ def _run(
 ) -> Iterator[tuple[list[Item], Result]]:
     if progress:
         progress(step, done, total)  # Before the client is looked for, since this may start one.
-    pool, tasks = pool_for(function, combine, step), _batches(items, items_per_task(total - done))
+    pool, waiting = pool_for(function, combine, step), _Waiting(iter(items), total - done)
     running: dict[Any, list[list[Item]]] = {}
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     try:
@@ -100,24 +103,49 @@ def _run(
             threads = pool.threads(total - done)
             width = tasks_per_branch(threads) if combine else 1
             room = max(_TASKS_PER_THREAD * threads - sum(map(len, running.values())), 0)
-            branches = list(itertools.islice(_batches(tasks, width), room // width))
-            for future, branch in zip(pool.submit(branches), branches, strict=True):
-                running[future] = branch
-                future.add_done_callback(finished.put)
+            branches = _batches(waiting.tasks(threads), width)
+            # The first workers begin while the tasks of the others are being made.
+            for some in _batches(
+                itertools.islice(branches, room // width), _TASKS_PER_MESSAGE // width
+            ):
+                for future, branch in zip(pool.submit(some), some, strict=True):
+                    running[future] = branch
+                    future.add_done_callback(finished.put)
             if not running:
                 return
             most = min(threads // width, len(running))
             for future, is_fetched, result in pool.results(_take(finished, most)):
                 if is_fetched:
-                    some = joined(running.pop(future))
-                    done += len(some)
-                    yield some, result
+                    own = joined(running.pop(future))
+                    done += len(own)
+                    yield own, result
                 else:
                     future.add_done_callback(finished.put)
             if progress:
                 progress(step, done, total)
     finally:
         pool.close(list(running))
+
+
+@dataclass
+class _Waiting(Generic[Item]):
+    """The `count` items of a step, and how many tasks and items have been taken from them."""
+
+    items: Iterator[Item]
+    count: int
+    tasks_taken: int = 0
+    items_taken: int = 0
+
+    def tasks(self, threads: int) -> Iterator[list[Item]]:
+        """Yield each task's items. The larger tasks come first, so that the threads end together."""
+        largest = math.ceil(2 * self.count / MOST_TASKS)  # For when workers come or go.
+        while True:
+            tasks_left = max(task_count(self.count, threads) - self.tasks_taken, 1)
+            size = min(math.ceil((self.count - self.items_taken) / tasks_left), largest)
+            if not (task := list(itertools.islice(self.items, max(size, 1)))):
+                return
+            self.tasks_taken, self.items_taken = self.tasks_taken + 1, self.items_taken + len(task)
+            yield task
 
 
 def _batches(items: Iterable[Item], size: int) -> Iterator[list[Item]]:

@@ -1,6 +1,7 @@
 """Holding numerical libraries to one thread, so that their sums have one order on every site."""
 
 import functools
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -12,11 +13,9 @@ _lock, _limit, _holders = threading.Lock(), ExitStack(), set[object]()
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """The limit is the whole process's, so the first thread in sets it and the last lifts it."""
-    from threadpoolctl import threadpool_limits
-
     with _lock:
         if not _holders:
-            _limit.enter_context(threadpool_limits(1, "blas"))
+            _limit.enter_context(_thread_pools(len(sys.modules)).limit(limits=1, user_api="blas"))
         _holders.add(holder := object())
     try:
         yield
@@ -29,11 +28,12 @@ def one_blas_thread() -> Iterator[None]:
 
 def one_openmp_thread() -> Any:
     """This limit is the calling thread's own. Import scikit-learn first."""
-    return _thread_pools().limit(limits=1, user_api="openmp")
+    return _thread_pools(len(sys.modules)).limit(limits=1, user_api="openmp")
 
 
-@functools.cache
-def _thread_pools() -> Any:
+@functools.lru_cache(1)
+def _thread_pools(modules: int) -> Any:
+    """Finding the libraries takes milliseconds, so it is done again only after an import."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()

@@ -23,7 +23,7 @@ from texture_dask.pipeline.replacing import place_to_build, waiting_place
 from texture_dask.pipeline.resolved import Resolved, seismic_key
 from texture_dask.pipeline.settings import Workflow
 from texture_dask.store.fingerprint import fingerprint, probed_fingerprint
-from texture_dask.store.shards import compressed_share
+from texture_dask.store.shards import DamagedShard, compressed_share
 from texture_dask.store.stores import Store
 from texture_dask.survey.opening import region_is_unchanged
 from texture_dask.survey.sources import Source, open_source
@@ -178,7 +178,10 @@ class Survey:
         """Judge the survey by a few hundred of its traces."""
         stored = self.stored if self.is_converted else None
         source = open_source(stored.path) if stored else self.source
-        traces = source.peek()
+        try:
+            traces = source.peek()
+        except DamagedShard:  # The run will mend it.
+            return Makeup()
         if not (samples := traces[~np.isnan(traces)]).size:
             return Makeup()
         present = source.count_traces() / math.prod(self.grid.shape[:2])

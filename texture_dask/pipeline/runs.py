@@ -389,10 +389,10 @@ class Run:
         volumes = {name: v for dataset in datasets for name, v in _with_attrs(dataset).items()}
         if scales := self._model.get("scales"):
             live = volumes["domain"].isel(k=0, drop=True)
-            for name in self._model["attributes"]:
-                volumes[name] = from_cells(volumes[name], scales["cell"], live).assign_attrs(
-                    described(name, is_score=True)
-                )
+            names = self._model["attributes"]
+            spread = from_cells([volumes[name] for name in names], scales["cell"], live)
+            for name, volume in zip(names, spread, strict=True):
+                volumes[name] = volume.assign_attrs(described(name, is_score=True))
         return volumes
 
 

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from texture_dask.parallel.tasks import items_per_task
+from texture_dask.parallel.blocks import MOST_SHARDS
+from texture_dask.parallel.tasks import task_count
 from texture_dask.pipeline.costs import Step
 
 START_SECONDS = 4.0
@@ -35,9 +36,8 @@ class Machine:
 
     def seconds(self, step: Step, cores: int) -> float:
         """A step lasts as long as the slowest of its workers, the driver and the disk."""
-        each = items_per_task(step.tasks)
-        tasks = math.ceil(step.tasks / each)
-        longest = min(math.ceil(tasks / cores) * each, step.tasks) * step.core_seconds / step.tasks
+        tasks = task_count(step.tasks, cores)
+        longest = math.ceil(step.tasks / cores) * step.core_seconds / step.tasks
         computing = max(longest + min(tasks, cores) * _WAVE_SECONDS, tasks * _TASK_SECONDS)
         fixed = (step.alone + _STEP_SECONDS) / self.speed
         return fixed + max(computing / self.speed, self.disk_seconds(step))
@@ -57,9 +57,7 @@ class Machine:
 
     def useful_nodes(self, steps: Sequence[Step], node_cores: int) -> int:
         """Return the fewest nodes that take within a tenth of the least time that any number do."""
-        most = math.ceil(
-            max(step.tasks / items_per_task(step.tasks) for step in steps) / node_cores
-        )
+        most = math.ceil(max(min(step.tasks, MOST_SHARDS) for step in steps) / node_cores)
         times = np.array([self._total(steps, nodes * node_cores) for nodes in range(1, most + 1)])
         return 1 + int(np.argmax(times <= _NO_GAIN * times.min()))
 

@@ -38,24 +38,46 @@ class _Derived:
         return self._function(values.reshape(len(values), -1)).reshape(values.shape[1:])
 
 
-def from_cells(cells: xr.DataArray, cell: Sequence[int], live: xr.DataArray) -> xr.DataArray:
+def from_cells(
+    cells: Sequence[xr.DataArray], cell: Sequence[int], live: xr.DataArray
+) -> list[xr.DataArray]:
     """Give each voxel its cell's value, lazily, wherever the unchunked labels `live` are not 0."""
-    values = _FromCells(cells.variable, cell[-cells.ndim :], live.variable)
-    variable = xr.Variable(live.dims, lazily_indexed(values), cells.attrs)
-    return xr.Dataset({cells.name: variable}, live.coords)[cells.name]
+    mask = _Mask(live.variable)
+
+    def spread(one: xr.DataArray) -> xr.DataArray:
+        values = _FromCells(one.variable, cell[-one.ndim :], mask)
+        variable = xr.Variable(live.dims, lazily_indexed(values), one.attrs)
+        return xr.Dataset({one.name: variable}, live.coords)[one.name]
+
+    return list(map(spread, cells))
+
+
+class _Mask:
+    """Where labels are not 0. It keeps the last few sections, which volumes ask for in turn."""
+
+    def __init__(self, labels: xr.Variable) -> None:
+        self._labels, self.shape = labels, labels.shape
+        self._kept: dict[str, np.ndarray] = {}
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        if (mask := self._kept.get(repr(key))) is None:
+            mask = self._labels[key].values > 0
+            if mask.ndim < len(self.shape):
+                self._kept = dict([*self._kept.items(), (repr(key), mask)][-3:])
+        return mask
 
 
 class _FromCells:
-    def __init__(self, cells: xr.Variable, cell: Sequence[int], live: xr.Variable) -> None:
+    def __init__(self, cells: xr.Variable, cell: Sequence[int], live: _Mask) -> None:
         self._cells, self._cell, self._live = cells, cell, live
         self.shape, self.dtype = live.shape, np.dtype(np.float32)
 
     def __getitem__(self, key: Any) -> np.ndarray:
-        live = self._live[key].values
+        live = self._live[key]
         parts = zip(self.shape, key, self._cell, strict=True)
         wanted = [np.atleast_1d(np.arange(size)[part]) // side for size, part, side in parts]
         if not live.size:
             return np.empty(live.shape, self.dtype)
         box = self._cells[tuple(slice(one.min(), one.max() + 1) for one in wanted)].values
         values = box[np.ix_(*(one - one.min() for one in wanted))].reshape(live.shape)
-        return np.where(live > 0, values, np.nan).astype(self.dtype)
+        return np.where(live, values, np.nan).astype(self.dtype)

@@ -59,11 +59,12 @@ class Computed:
 
 @dataclass(frozen=True)
 class _Written:
-    """What tasks give back: each shard's record, that in the store beside, and any totals."""
+    """What tasks give back: each shard's record, that in `beside`, and the `blocks`' totals."""
 
     records: list[Record]
     beside: list[Record]
     totals: list[Totals]
+    blocks: list[int]
 
 
 @dataclass(frozen=True)
@@ -224,8 +225,7 @@ class Store:
             for some, written in tasks:
                 numbers = [number for number, _ in some]
                 if note:
-                    blocks = (self.grid.within(self.shards[n].traces) for n in numbers)
-                    note([block.number for block in joined([*blocks])], written.totals[0])
+                    note(written.blocks, written.totals[0])
                 for n, number in enumerate(numbers):
                     if share:
                         share(number, written.beside[n])
@@ -307,7 +307,7 @@ class Store:
         shard, stores = self.shards[number], [self, beside] if beside else [self]
         with ExitStack() as files:
             writers = [store._open_shard(number, files) for store in stores]
-            for block in self.grid.within(shard.traces):
+            for block in (blocks := self.grid.within(shard.traces)):
                 computed = compute(block, *described)
                 for store, own in zip(stores, writers, strict=True):
                     store._write_block(own, np.subtract(block.origin, shard.origin), computed)
@@ -316,7 +316,7 @@ class Store:
                 del computed
         note = reduce(_added, notes)
         own, *other = (s._record(number, w, note) for s, w in zip(stores, writers, strict=True))
-        return _Written([own], other, totals)
+        return _Written([own], other, totals, [block.number for block in blocks])
 
     def _totals(self, computed: Computed, measure: Measure | None, block: Block) -> list[Totals]:
         if measure is None:
@@ -368,6 +368,7 @@ def _together(combine: Combine, parts: Sequence[_Written]) -> _Written:
         joined([part.records for part in parts]),
         joined([part.beside for part in parts]),
         [combine(totals)] if totals else [],
+        joined([part.blocks for part in parts]),
     )
 
 

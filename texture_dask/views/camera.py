@@ -78,6 +78,12 @@ class Camera:
         offsets = right[None, :, None] * self.basis[0] + up[:, None, None] * self.basis[1]
         return (offsets / self.sides + 0.5).reshape(-1, 3)
 
+    @cached_property
+    def spans(self) -> tuple[np.ndarray, np.ndarray]:
+        """How far along each ray it enters the box, and leaves it."""
+        ends = (np.array([0.0, 1.0])[:, None, None] - self.origins) / self.direction
+        return ends.min(axis=0).max(axis=1), ends.max(axis=0).min(axis=1)
+
     def ray_at(self, right: float, up: float) -> int | None:
         """Return the number of the pixel at a point, if that is in the picture."""
         shares = (np.array([up, right]) / self.reach[::-1] + 1) / 2
@@ -161,9 +167,7 @@ class RayCaster:
         from texture_dask.kernels.raycast import cast_rays
 
         stride = _STEP_VOXELS / np.linalg.norm(camera.direction * self._shape)
-        ends = (np.array([0.0, 1.0])[:, None, None] - camera.origins) / camera.direction
-        enter = ends.min(axis=0).max(axis=1)
-        leave = np.minimum(ends.max(axis=0).min(axis=1), distances - 2 * stride)
+        enter, leave = camera.spans[0], np.minimum(camera.spans[1], distances - 2 * stride)
         counts = np.ceil((leave - enter) / stride - 0.5).clip(0).astype(np.int64)
         first = camera.origins + (enter + stride / 2)[:, None] * camera.direction
         light = np.array([-0.35, 0.55, -0.75]) @ camera.basis

@@ -83,7 +83,7 @@ def _sums(values: np.ndarray, factors: list[int], dtype: type = np.int32) -> np.
 
 def _modes(tile: np.ndarray, factors: list[int]) -> np.ndarray:
     """Count one label at a time, so that memory does not grow with k."""
-    count = partial(_sums, factors=factors)
+    count = partial(_sums, factors=factors, dtype=np.min_scalar_type(math.prod(factors)).type)
     if max(factors) == 1:
         return tile
     empty = count(tile == 0)
