@@ -3,8 +3,10 @@
 Run: python benchmarks/scheduling.py [--sites 10x24 100x24 ...]   (workers x threads each)
 
 The workers are dask's own, all in one other process, and talk TLS. Their threads are timers: a task
-gives back what a real one would, when that would have ended. The driver's code and its journals are a run's.
-Then `plan`'s model, which takes its costs for a task from here, gives the efficiency of whole runs.
+gives back what a real one would, when that would have ended. The driver's code and its journals are
+a run's. That one process does the talking of thousands, so a pass's wall time here means nothing.
+
+Then `plan`'s model, which takes a task's cost from here, gives the efficiency of whole runs.
 """
 
 import argparse
@@ -25,6 +27,7 @@ import numpy as np
 import psutil
 import xarray as xr
 from distributed import Client, SpecCluster
+from harness import cpu_seconds
 
 import texture_dask as td
 from texture_dask.parallel.blocks import BlockGrid
@@ -37,7 +40,7 @@ from texture_dask.store.layout import Variable
 
 SHAPE, DIMS = (9000, 9000, 3000), ("inline", "crossline", "time")
 CENTROIDS = sum(range(2, 31))
-WORK_SECONDS = 15
+WORK_SECONDS = 10
 """What each pass would take if the driver and the scheduler cost nothing."""
 
 
@@ -124,13 +127,10 @@ def measure(workers, threads, folder):
             client.wait_for_workers(workers, timeout=900)
             for name, step in PASSES.items():
                 with tempfile.TemporaryDirectory(dir=folder) as own:
-                    cpu, wall = time.process_time(), time.monotonic()
-                    step(Path(own), threads=workers * threads)
-                    cpu, wall = time.process_time() - cpu, time.monotonic() - wall
+                    cpu = cpu_seconds(partial(step, Path(own), threads=workers * threads))
                 print(
                     f"{workers:>5} x {threads:<3} {name:<24} driver {cpu:4.1f} s of CPU, "
-                    f"{psutil.Process().memory_info().rss / 1e6:.0f} MB; "
-                    f"wall time {wall - WORK_SECONDS:4.1f} s over the work's {WORK_SECONDS}",
+                    f"{psutil.Process().memory_info().rss / 1e6:.0f} MB",
                     flush=True,
                 )
         finally:
@@ -147,7 +147,7 @@ def model(folder):
             plan = td.plan(shape=SHAPE, site=site, preset=preset, settings={"domains.k": ks})
             print(
                 f"{preset}, k = {ks}: {plan['core_hours']:.0f} core-hours, "
-                f"{plan['wall_seconds']:.0f} s on 2,400 cores, efficiency {plan['efficiency']:.0%}, "
+                f"{plan['wall_seconds']:.0f} s on 2,400 cores, {plan['efficiency']:.0%} used, "
                 f"{plan['useful_nodes']} useful nodes, {plan['files'] + plan['folders']:,} files, "
                 f"{sum(plan['disk'].values()) / 1e12:.1f} TB"
             )

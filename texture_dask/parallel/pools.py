@@ -160,10 +160,13 @@ class Workers:
 
     def submit(self, branches: list[Branch]) -> list[Any]:
         graph: dict[Any, Any] = {}
-        run, roots = partial(_call, self._task), []
+        parcel, roots = pickle.dumps(self._task), []
         for branch in branches:
             keys = [(self._name, self._submitted + n) for n in range(len(branch))]
-            graph |= {key: (run, _pickled(items)) for key, items in zip(keys, branch, strict=True)}
+            graph |= {
+                key: (_call, parcel, _pickled(items))
+                for key, items in zip(keys, branch, strict=True)
+            }
             self._submitted += len(branch)
             roots.append(keys[0] if len(keys) == 1 else (f"combine_{self._name}", keys[0][1]))
             graph.setdefault(roots[-1], (self._combine, keys))
@@ -235,8 +238,8 @@ class _Parcel:
         return pickle.loads(self.pickled, buffers=buffers)
 
 
-def _call(task: _Parcel, items: bytes) -> Any:
-    return task.opened()(pickle.loads(items))
+def _call(parcel: bytes, items: bytes) -> Any:
+    return pickle.loads(parcel).opened()(pickle.loads(items))
 
 
 def _pickled(value: object, keep: Callable[[pickle.PickleBuffer], None] | None = None) -> bytes:

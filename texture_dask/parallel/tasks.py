@@ -23,8 +23,8 @@ Result = TypeVar("Result")
 Progress = Callable[[str, int, int], None]
 """Called with a step's name, the items done and their total, and every second or so between."""
 
-MOST_TASKS = 5000
-"""In one step, however many items and workers there are. The scheduler's work is by the task."""
+MOST_TASKS = 2500
+"""In one step, unless there are more threads. The driver's work is by the task, so it is flat."""
 
 _GATHER_SECONDS = 0.2
 _TASKS_PER_THREAD = 2
@@ -137,7 +137,7 @@ class _Waiting(Generic[Item]):
     items_taken: int = 0
 
     def tasks(self, threads: int) -> Iterator[list[Item]]:
-        """Yield each task's items. The larger tasks come first, so that the threads end together."""
+        """Yield each task's items. The larger come first, so that the threads end together."""
         largest = math.ceil(2 * self.count / MOST_TASKS)  # For when workers come or go.
         while True:
             tasks_left = max(task_count(self.count, threads) - self.tasks_taken, 1)
