@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import resource
 import subprocess
 import sys
 import time
@@ -93,24 +92,27 @@ def watch(*arguments: object, cache: Path | None = None, checkout: Path | None =
     """Run a texture-dask command, by default this checkout's, and measure it and its workers."""
     environment = os.environ | ({"TEXTURE_DASK_CACHE": str(cache)} if cache else {})
     environment |= {"PYTHONPATH": str(checkout.resolve())} if checkout else {}
-    before, started = resource.getrusage(resource.RUSAGE_CHILDREN), time.monotonic()
+    started, cpu = time.monotonic(), {}
     line = [*COMMAND, *map(str, arguments)]
     streams = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
     process = psutil.Popen(line, env=environment, cwd=checkout, **streams)
     memory = worker_memory = 0
     while True:
-        with contextlib.suppress(psutil.Error):
-            workers = [child.memory_info().rss for child in process.children(recursive=True)]
-            memory = max(memory, process.memory_info().rss + sum(workers))
-            worker_memory = max([worker_memory, *workers])
+        with contextlib.suppress(psutil.Error, OSError, IndexError):
+            family = [process, *process.children(recursive=True)]
+            cpu |= {one.pid: sum(one.cpu_times()[:2]) for one in family}
+            worker_memory = max([worker_memory, *(one.memory_info().rss for one in family[1:])])
+            # Pages that forked workers share count once.
+            rollups = (Path(f"/proc/{one.pid}/smaps_rollup").read_text() for one in family)
+            memory = max(
+                memory, sum(1024 * int(text.split("Pss:")[1].split()[0]) for text in rollups)
+            )
         with contextlib.suppress(subprocess.TimeoutExpired):
-            errors = process.communicate(timeout=0.5)[1]
+            errors = process.communicate(timeout=1)[1]
             break
     if process.returncode:
         sys.exit(errors.decode())
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    cpu = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-    return Usage(time.monotonic() - started, cpu, memory, worker_memory)
+    return Usage(time.monotonic() - started, sum(cpu.values()), memory, worker_memory)
 
 
 def local_site(folder: Path, workers: int) -> Path:

@@ -19,6 +19,7 @@ from texture_dask.errors import DataWarning, InputError, RunError
 from texture_dask.mapping import commands as mapping
 from texture_dask.mt import command as mt
 from texture_dask.sites.environment import collect_garbage_rarely
+from texture_dask.sites.preloading import preload_workers
 from texture_dask.teaching import commands as teaching
 from texture_dask.wells import command as wells
 
@@ -131,6 +132,8 @@ class _OutlivingItsReader:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with 0 when done, 2 for a fault in the input, and otherwise 1."""
+    if arguments is None and sys.argv[1:2] == ["run"]:
+        preload_workers()
     collect_garbage_rarely()
     atexit.register(gc.freeze)  # Or Python would search every object once more as it exits.
     if isinstance(sys.stdout, io.TextIOWrapper):  # A terminal may lack a letter of a file's name.

@@ -216,7 +216,9 @@ def _shuffled_sample(passes: Passes, seed: int, size: int = _SAMPLE_SIZE) -> Sam
             "Check the region, and that the window has neighbours to pair."
         )
     order = np.random.default_rng(seed).permutation(len(sample.positions))
-    return replace(sample, values=sample.values[:, order], positions=sample.positions[order])
+    return replace(
+        sample, values=sample.values.take(order, axis=1), positions=sample.positions[order]
+    )
 
 
 def _projection(rows: np.ndarray, components: int | None) -> Projection:

@@ -12,7 +12,8 @@ from texture_dask.jobs.logs import give_warnings
 from texture_dask.jobs.workflow_files import JobWorkflow, Overrides, WorkflowLike, is_workflow_file
 from texture_dask.parallel.pools import current_client
 from texture_dask.parallel.tasks import Progress
-from texture_dask.sites.profiles import Site, load_site
+from texture_dask.sites.preloading import stop_preloading
+from texture_dask.sites.profiles import LocalSite, Site, load_site
 
 Result = TypeVar("Result")
 Settings = TypeVar("Settings", bound=JobWorkflow)
@@ -46,7 +47,9 @@ class Job(ABC, Generic[Result]):
     def run(self, progress: bool | Progress = True) -> Result:
         check_address_space()
         self.check()
-        with drive(self.folder, self.KIND, self.site_to_open(), progress) as driver:
+        if not isinstance(site := self.site_to_open(), LocalSite):
+            stop_preloading()
+        with drive(self.folder, self.KIND, site, progress) as driver:
             result = driver.mending(partial(self.work, driver))
         give_warnings(self.warnings)
         return result

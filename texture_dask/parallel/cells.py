@@ -104,8 +104,12 @@ def stencil_blocks(cells: BlockGrid, halo: tuple[int, int], volumes: int) -> Blo
     columns = min(_STENCIL_VALUES // volumes, _STENCIL_CELLS) // count
     side = max(math.isqrt(columns), columns // inlines) - 2 * halo[1]
     most = max(side, _STENCIL_UNIT * math.ceil(1.4 * halo[1] / _STENCIL_UNIT), 3 * _STENCIL_UNIT)
+    if (longest := max(cells.shape[:2])) > 4 * halo[1]:  # Then two workers beat one.
+        most = min(most, _STENCIL_UNIT * math.ceil(longest / 2 / _STENCIL_UNIT))
     rows, columns = (
-        even_share(extent, min(8 * size, most), _STENCIL_UNIT)
+        even_share(
+            extent, min(8 * size, most if extent > most + halo[1] // 2 else extent), _STENCIL_UNIT
+        )
         for extent, size in zip(cells.shape, cells.chunk_traces, strict=False)
     )
     return BlockGrid.of(cells.shape, (rows, columns))

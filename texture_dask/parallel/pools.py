@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import math
+import operator
 import pickle
 import threading
 import time
@@ -35,6 +36,8 @@ Branch = list[list[Any]]
 TICK_SECONDS = 1.0
 SHARED_ARRAYS = "arrays-*.bin"
 
+_IN_ORDER = operator.itemgetter(1)
+"""A key's priority. Callers put long tasks first, and dask would take them in any order."""
 _FETCH_SECONDS = 10.0
 _MOST_CARRIED_BYTES = 2**18
 _LARGE_GRAPH = "distributed.admin.large-graph-warning-threshold"
@@ -162,7 +165,7 @@ class Workers:
         graph: dict[Any, Any] = {}
         parcel, roots = pickle.dumps(self._task), []
         for branch in branches:
-            keys = [(self._name, self._submitted + n) for n in range(len(branch))]
+            keys = [(self._name, -self._submitted - n) for n in range(len(branch))]
             graph |= {
                 key: (_call, parcel, _pickled(items))
                 for key, items in zip(keys, branch, strict=True)
@@ -172,7 +175,7 @@ class Workers:
             graph.setdefault(roots[-1], (self._combine, keys))
         # Without a shared folder a sample of voxels travels, which does not grow with the survey.
         with _CHOOSING_SCHEDULER, dask.config.set({_LARGE_GRAPH: "1GB"}):
-            return self._client.get(graph, roots, sync=False)
+            return self._client.get(graph, roots, sync=False, priority=_IN_ORDER)
 
     def results(self, futures: list[Any]) -> Iterable[tuple[Any, bool, Any]]:
         """One is not fetched if its worker died before handing it over. Dask then redoes it."""

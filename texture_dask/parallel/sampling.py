@@ -49,7 +49,7 @@ def early_sample(passes: Passes, size: int, seed: int, step: str) -> EarlyPass:
 def _draw(passes: Passes, stride: int, seed: int, step: str) -> Sample:
     found = passes(step, _Draw(passes.shape, stride, seed), [stride, seed], _pooled)
     order = np.argsort(found["positions"])
-    values, positions = found["values"][:, order], found["positions"][order]
+    values, positions = found["values"].take(order, axis=1), found["positions"][order]
     return Sample(values, positions, int(found["live"]), found["least"], found["greatest"])
 
 

@@ -1,5 +1,6 @@
 """The main job: from a survey to domains and a report, or whatever is left of that."""
 
+import importlib
 import logging
 import math
 from collections.abc import Callable, Mapping
@@ -33,6 +34,7 @@ from texture_dask.pipeline.settings import Workflow
 from texture_dask.pipeline.stages import Outcome, run_stages
 from texture_dask.pipeline.staleness import mark_stale_results
 from texture_dask.pipeline.warming import compile_kernels
+from texture_dask.sites.preloading import is_preloading
 from texture_dask.sites.profiles import Site
 from texture_dask.store.stores import Store
 from texture_dask.survey.convert import store_survey
@@ -131,6 +133,8 @@ class DomainJob(WorkflowJob[Workflow, Run]):
         if not folder.is_finished:
             write_text(folder.workflow, frozen.to_yaml(folder.path))
         if is_new:
+            if is_preloading():  # The workers are not ready yet, so this costs nothing now.
+                importlib.import_module("texture_dask.views.report")
             driver.start_workers()
             if self.site and not driver.has_workers:
                 logger.info("Site %s, on threads, since the survey is small", self.site.name)

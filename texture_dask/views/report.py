@@ -79,8 +79,11 @@ def write_report(
     # Each share lays out a figure of its own, so alone there is just one.
     shares = [(ks, []), ([], names)] if elsewhere else [(ks, names)]
     parts: list[Part] = [partial(_sections, window, files, *share) for share in shares]
-    parts += [partial(_diagrams, window), partial(_in_space, window, files)]
-    parts.append(partial(_portraits, ks))
+    parts += [
+        partial(_in_space, window, files),
+        partial(_diagrams, window),
+        partial(_portraits, ks),
+    ]
     if files and frame is not None:
         parts.append(partial(_region, files, frame))
     found: dict[Any, Any] = {}

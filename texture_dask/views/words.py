@@ -75,12 +75,14 @@ class Portraits:
         return logs.median(), np.fmax(logs.std(), pd.Series(_LEAST_SPREAD))
 
     def _logarithms(self, measures: pd.DataFrame) -> pd.DataFrame:
+        return np.log(measures[list(_WORDS)].astype(float) + self._floors)
+
+    @cached_property
+    def _floors(self) -> list[float]:
         assert self._character
         # Dips of under a sample in twenty traces all look flat.
         flat = 0.05 * self._character.terms[0].sum() / self._character.terms[5].sum()
-        return np.log(
-            measures[list(_WORDS)].astype(float) + pd.Series({"dip": flat}, list(_WORDS)).fillna(0)
-        )
+        return [flat * (name == "dip") for name in _WORDS]
 
     def _in_words(self, measures: pd.Series) -> str:
         middle, spread = self._usual
