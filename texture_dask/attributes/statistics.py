@@ -44,15 +44,19 @@ class WindowStatistics:
 
     def sum_moment(self, power: int) -> np.ndarray:
         """The mean of (i + j - 2 * mean) ** power."""
-        shift = -self._sum(SUM, 1) / self.count
-        total = self.count
+        total = self.count.copy()
         for n in range(1, power + 1):
-            total = total * shift + math.comb(power, n) * self._sum(SUM, n)
-        return total / self.count
+            total *= self._mean_sum
+            np.subtract(math.comb(power, n) * self._sum(SUM, n), total, out=total)
+        return np.divide(total, self.count, out=total)
+
+    @cached_property
+    def _mean_sum(self) -> np.ndarray:
+        return self._sum(SUM, 1) / self.count
 
     @property
     def mean(self) -> np.ndarray:
-        return (self._sum(SUM, 1) / self.count + (self.levels - 1)) / 2
+        return (self._mean_sum + (self.levels - 1)) / 2
 
     @cached_property
     def sum_variance(self) -> np.ndarray:
@@ -62,11 +66,11 @@ class WindowStatistics:
     def difference_variance(self) -> np.ndarray:
         return self._variance_of(DIFFERENCE)
 
-    @property
+    @cached_property
     def variance(self) -> np.ndarray:
         return (self.sum_variance + self.difference_moment(2)) / 4
 
-    @property
+    @cached_property
     def covariance(self) -> np.ndarray:
         return (self.sum_variance - self.difference_moment(2)) / 4
 

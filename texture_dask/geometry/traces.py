@@ -89,16 +89,23 @@ def as_float32(values: np.ndarray, null_value: float | None) -> tuple[np.ndarray
 
 def find_live_range(samples: np.ndarray, padding: float = 0.0) -> np.ndarray:
     """Return each trace's live range, (0, 0) if it is dead. Mutes are zeros, NaN or `padding`."""
-    live = samples != 0
-    live &= samples == samples
-    if padding:
-        live &= samples != padding
-    first = live.argmax(axis=-1)
-    stop = np.full(first.shape, samples.shape[-1])
-    short = ~live[..., -1]
-    stop[short] -= live[short][:, ::-1].argmax(axis=-1)
-    stop[(first == 0) & ~live[..., 0]] = 0
-    return np.stack([first, stop], axis=-1).astype(np.int32)
+    traces = samples.reshape(-1, samples.shape[-1])
+    first = _first_live(traces, padding)
+    stop = traces.shape[1] - _first_live(traces[:, ::-1], padding)
+    ranges = np.stack([first, stop], axis=-1) * (first < stop)[:, np.newaxis]
+    return ranges.astype(np.int32).reshape(*samples.shape[:-1], 2)
+
+
+def _first_live(traces: np.ndarray, padding: float) -> np.ndarray:
+    """Search ever further down, since most traces are live from near their ends."""
+    first, waiting, start = np.full(len(traces), traces.shape[1]), np.arange(len(traces)), 0
+    while waiting.size and start < traces.shape[1]:
+        part = traces[waiting, start : 4 * start + 48]
+        live = (part != 0) & (part == part) & (part != padding)
+        found = live.any(axis=1)
+        first[waiting[found]] = start + live[found].argmax(axis=1)
+        waiting, start = waiting[~found], start + part.shape[1]
+    return first
 
 
 def blank_holes(samples: np.ndarray) -> np.ndarray:
