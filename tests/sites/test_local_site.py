@@ -116,3 +116,33 @@ def test_a_running_scheduler_is_used_and_left_running():
     impatient = dask.config.set({"distributed.comm.timeouts.connect": "0.2s"})
     with impatient, pytest.raises(InputError, match="No dask scheduler"), open_site(address):
         pass
+
+
+FORKING = """
+import os, sys, psutil
+from texture_dask.sites import preloading
+from texture_dask.sites.clients import open_site
+
+def describe():
+    return os.getpid(), os.getppid(), "dask_ml" in sys.modules, os.getenv("OMP_NUM_THREADS")
+
+preloading.preload_workers()
+with open_site("site.yaml") as client:
+    for victims in (1, 2, 0):
+        found = client.submit(describe, pure=False).result(60)
+        print(found[1] == os.getpid(), *found[2:])
+        for pid in found[:victims][::-1]:
+            psutil.Process(pid).kill()
+preloading.stop_preloading()
+print(len(psutil.Process().children(recursive=True)))
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux forks its workers.")
+def test_preloaded_workers_are_replaced_even_once_their_parent_has_died(site):
+    done = subprocess.run(
+        [sys.executable, "-c", FORKING], capture_output=True, text=True, timeout=200
+    )
+    assert done.stdout.splitlines() == ["False True 1", "False True 1", "True False 1", "0"]
+    assert done.stderr == ""

@@ -49,9 +49,7 @@ class Character:
             down = samples // round(_TILE_WAVELENGTHS * wavelength)
             tiles.append((count + traces // _TILE_TRACES * (down.max() + 1) + down).ravel())
             count = tiles[-1].max() + 1
-        return cls(
-            np.asfortranarray(np.concatenate(terms, axis=1)), np.concatenate(tiles), wavelength
-        )
+        return cls(np.concatenate(terms).T, np.concatenate(tiles), wavelength)
 
     def by_group(self, groups: np.ndarray) -> pd.DataFrame:
         """Return the measures of each group that has enough samples, by its number.
@@ -97,5 +95,5 @@ def _terms(section: np.ndarray, spacing: float, wavelength: float) -> np.ndarray
         shifts = doubled_shifts(shifts, 1, lag)
     steepness = np.abs(smooth[0]) / spacing
     first = [live, values**2, values * beside, values**2 + 0 * beside, live * steepness]
-    found = np.array([*first, live * spacing, *both, *own])
-    return np.nan_to_num(found.reshape(len(found), -1))
+    found = np.stack([*first, live * spacing, *both, *own], axis=-1)
+    return np.nan_to_num(found.reshape(-1, found.shape[-1]), copy=False)

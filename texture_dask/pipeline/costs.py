@@ -17,9 +17,10 @@ from texture_dask.pipeline.preflight import Makeup, Survey, Variant
 from texture_dask.pipeline.resolved import Resolved
 
 # benchmarks/planning.py checks all these. Times are those of the core that `core_speed` calls 1.
-_IDLE_WORKER_BYTES = 450e6
+_IDLE_WORKER_BYTES = 480e6
 _STORED_SHARE = {"float32": 0.85, "float16": 0.9}
-_LABEL_BYTES, _POOLED_LABEL_BYTES = 0.3, 0.05
+_LABEL_BYTES, _POOLED_LABEL_BYTES = 0.12, 0.02
+"""For a voxel and a k, times the logarithm of k to the base 2."""
 _HEADER_BYTES = 20
 _OWN_MEASURES, _GUIDES, _ATTITUDES = 8, 4, 3
 _FILES_PER_STORE, _FOLDERS_PER_STORE = 20, 14
@@ -28,24 +29,27 @@ _NANOSECONDS = {
     # For a trace.
     "header": 1500,
     # For a voxel.
-    "convert": 14,
-    "dip": 45,
-    "measures": 45,
-    "pair": 2.5,
-    "write": 7,
+    "convert": 18,
+    "dip": 55,
+    "measures": 42,
+    "pair": 3.5,
+    "write": 12,
     "read": 3,
-    "expand": 25,
-    "label": 3,
+    "batch": 10,
+    "expand": 14,
+    "label": 5,
     # For a row and a centroid, in each attribute.
-    "centroid": 0.1,
-    "restarts": 12,
+    "centroid": 0.075,
+    "restarts": 11,
     # For a cell, those in halos included.
     "bedding": 1000,
-    "pooling": 45,
-    "vote": 12,
-    "cut": 8000,
+    "pooling": 110,
+    "steering": 1600,
+    "vote": 28,
+    "cut": 26_000,
 }
-_SECONDS = {"scales": 0.5, "trends": 0.4, "store": 0.15, "fit": 1.0, "learner": 1.5, "report": 5.0}
+_SECONDS = {"scales": 0.7, "trends": 0.3, "store": 0.15, "fit": 0.6, "k": 0.1, "report": 8.0}
+_MOST_CUT_CELLS = 600_000
 
 
 @dataclass(frozen=True)
@@ -138,7 +142,12 @@ class _Costs:
         if names := resolved.overlays:
             yield self._by_voxel("overlays", self._features(names), ["float32"] * len(names))
         yield from self._on_cells() if resolved.workflow.method.on_cells else self._on_voxels()
-        yield Step("report", _SECONDS["report"], 5, 0.3)
+        yield Step(
+            "report",
+            _SECONDS["report"] * (min(len(resolved.workflow.stored_ks), 20) + 15) / 25,
+            3,
+            0.5,
+        )
 
     def _on_voxels(self) -> Iterator[Step]:
         resolved, voxels, workflow = self.resolved, self.voxels, self.resolved.workflow
@@ -152,7 +161,7 @@ class _Costs:
         yield from self._fit(self.grid.shape, len(dtypes), attributes.written)
         ks, values = len(workflow.stored_ks), len(dtypes) * voxels
         work = _seconds(
-            read=values, centroid=2 * values * sum(workflow.domains.k), label=ks * voxels
+            read=values, centroid=1.7 * values * sum(workflow.domains.k), label=ks * voxels
         )
         yield replace(self._labels(work, _LABEL_BYTES, len(dtypes)), read=attributes.written)
 
@@ -188,7 +197,7 @@ class _Costs:
                 4 * wide * taken,
                 size * made,
                 made * shards,
-                24 * (taken + 4) * blocks.largest_with_halo(halo),
+                26 * (taken + 4) * blocks.largest_with_halo(halo),
                 self.variant.stores.get(stage, self.variant.stores["domains"]),
             )
 
@@ -207,11 +216,14 @@ class _Costs:
             yield self._pass("sweep", shape, features, pooled.written)
             yield from self._fit(shape, features, pooled.written)
             yield self._pass("scores", shape, features, pooled.written, 2 * sum(workflow.domains.k))
-            halo, ns = neighbourhood(scales).halo(scales), _NANOSECONDS["vote"] * sum(ks)
+            halo, ns = (
+                neighbourhood(scales).halo(scales),
+                _NANOSECONDS["steering"] + _NANOSECONDS["vote"] * sum(ks),
+            )
         else:
             cut = self._pass("sweep", shape, features, pooled.written)
-            yield replace(cut, alone=_seconds(cut=min(cells, 2**19)))
-            halo, ns = (0, 0), _NANOSECONDS["pooling"] * features / 2
+            yield replace(cut, alone=_seconds(cut=min(cells, _MOST_CUT_CELLS)))
+            halo, ns = (0, 0), _NANOSECONDS["pooling"] * 2
         yield replace(on_cells("label cells", halo, features + 5, 1, ns), written=0)
         yield self._labels(
             _seconds(expand=voxels * -(-len(ks) // 16), label=len(ks) * voxels),
@@ -223,10 +235,13 @@ class _Costs:
         options, domains = self.resolved.workflow.domains, self.variant.stores["domains"]
         rows = min(math.prod(shape) * self.makeup.live, _SAMPLE)
         work = _seconds(restarts=rows * (width + 4) * sum(options.k) * options.restarts / 10)
-        yield Step(
-            "sweep", work, len(options.k), _SECONDS["fit"] + _SECONDS["learner"], store=domains
-        )
-        yield self._pass("sweep", shape, width, size, sum(options.k))
+        # The greatest k takes longest, so fewer cores than there are k would do as well.
+        tasks = math.ceil(sum(options.k) / max(options.k))
+        yield Step("sweep", work, tasks, _SECONDS["fit"], store=domains)
+        batches = self._pass("sweep", shape, width, size, sum(options.k))
+        copying = _seconds(batch=math.prod(shape) * self.makeup.live * width)
+        yield replace(batches, core_seconds=batches.core_seconds + copying)
+        yield Step("sweep", _SECONDS["k"] * len(options.k), len(options.k), store=domains)
 
     def _pass(
         self, stage: str, shape: tuple[int, int, int], width: int, size: float, centroids: int = 0
@@ -262,7 +277,7 @@ class _Costs:
             shards,
             _SECONDS["store"],
             self.seismic,
-            self.voxels * len(workflow.stored_ks) * bytes_each,
+            self.voxels * sum(map(math.log2, workflow.stored_ks)) * bytes_each,
             shards,
             (4 * volumes + len(workflow.domains.k)) * held,
             self.variant.stores["domains"],

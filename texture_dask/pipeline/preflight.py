@@ -182,9 +182,11 @@ class Survey:
             traces = source.peek()
         except DamagedShard:  # The run will mend it.
             return Makeup()
-        if not (samples := traces[~np.isnan(traces)]).size:
+        if np.isnan(traces).all():
             return Makeup()
         present = source.count_traces() / math.prod(self.grid.shape[:2])
+        slabs = np.array_split(traces, -(-traces.shape[1] // 64), axis=1)  # As a store's chunks.
+        samples = np.concatenate([slab[~np.isnan(slab)] for slab in slabs])
         wavelength = wavelength_of([balanced_section(traces - np.median(samples))])
         return Makeup(
             present * samples.size / traces.size, 4 * compressed_share(samples), wavelength

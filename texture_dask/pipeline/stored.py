@@ -384,7 +384,8 @@ class RunStores(Workspace[Stored]):
         self, name: str, keyed: str, compute: Callable[[], Any], always: bool = False
     ) -> Any:
         kept = self._driver.stage(name, self._variant.keys[keyed], compute, always=always)
-        self.timings[name] = kept["seconds"]
+        if keyed != "fits":  # What serves any k is found within the sweep, and timed with it.
+            self.timings[name] = kept["seconds"]
         return kept["result"]
 
     def _passes(self, read: Reader, keyed: str, grid: BlockGrid | None = None) -> Passes:

@@ -12,19 +12,19 @@ from texture_dask.parallel.blocks import MOST_SHARDS
 from texture_dask.parallel.tasks import task_count
 from texture_dask.pipeline.costs import Step
 
-START_SECONDS = 4.0
+START_SECONDS = 4.5
 """Loading libraries and starting workers. A wait in the queue is not counted."""
 COMPILE_SECONDS = 20.0
 
 # From benchmarks/scheduling.py.
-_TASK_SECONDS = 1e-3
+_TASK_SECONDS = 1.2e-3
 """The driver's time for a task, which passes while the workers compute."""
-_WAVE_SECONDS = 0.6e-3
+_WAVE_SECONDS = 0.7e-3
 """The part of that for which a core waits, since tasks are sent out and taken in one by one."""
 _STEP_SECONDS = 0.1
 
 _NO_GAIN = 1.1
-_PROBE_SECONDS = 0.012
+_PROBE_SECONDS = 0.052
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Machine:
 def core_speed() -> float:
     """Time a little arithmetic here, beside the core on which the steps' costs were measured."""
     values, times = np.random.default_rng(0).random(2**15, np.float32), []
-    for _ in range(15):
+    for _ in range(9):
         started = time.thread_time()
         for _ in range(20):
             np.sort(values * values + values, kind="stable")[:2000].tolist().sort(key=abs)
