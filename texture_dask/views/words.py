@@ -160,7 +160,7 @@ def _sections(run: Results) -> list[Plane]:
         )
         width = total if len(starts) == 1 else traces
         return [Plane(run, None, 0, {dims[0]: slice(n, n + width)}, 2**62) for n in starts]
-    window = central_window(survey, (2 * traces) ** 2)
+    window = central_window(survey, max(2 * _SAMPLES // count // cube_shape(survey)[2], 128) ** 2)
     across = [dim for dim, other in (dims, dims[::-1]) if survey.sizes[other] >= _PATCH_TRACES]
     return [
         Plane(run, dim, int(share * survey.sizes[dim]), window, 2**62)
