@@ -8,6 +8,7 @@ import numpy as np
 MOST_HELD_TRACES = 2**19
 """The tables of a survey with more stay on disk."""
 TILE_SIDE = 1024
+MOST_PICKED_TILES = 5
 
 
 def tiles_of(shape: Sequence[int], side: int | None = None) -> list[tuple[slice, ...]]:
@@ -28,6 +29,7 @@ def pick_bins(
 
     `mark` takes a tile of each table, and says which bins qualify. `choose` takes their number,
     and returns the places of those wanted among them, counted row by row through the whole table.
+    Of a very large table only a few tiles, from all over it, are picked from.
     """
     if tables[0].size <= MOST_HELD_TRACES:
         tables = [np.asarray(table) for table in tables]
@@ -37,8 +39,12 @@ def pick_bins(
 
     tiles, across = tiles_of(tables[0].shape), -(-tables[0].shape[1] // TILE_SIDE)
     counts = np.zeros((tables[0].shape[0], across), np.int64)
-    for n, tile in enumerate(tiles):
-        counts[tile[0], n % across] = mark(*(np.asarray(t[tile]) for t in tables)).sum(axis=1)
+    picked = 0
+    for n in np.random.default_rng(0).permutation(len(tiles)):
+        own = mark(*(np.asarray(table[tiles[n]]) for table in tables)).sum(axis=1)
+        counts[tiles[n][0], n % across], picked = own, picked + own.any()
+        if picked == MOST_PICKED_TILES:
+            break
     ends = counts.cumsum()
     wanted = choose(int(ends[-1]))
     pieces = np.searchsorted(ends, wanted, "right")

@@ -11,6 +11,7 @@ from texture_dask.attributes.bedding import Bedding
 from texture_dask.attributes.pooling import pooling_steps
 from texture_dask.attributes.scales import expected_scales
 from texture_dask.domains.regularising import neighbourhood
+from texture_dask.geometry.tiles import MOST_HELD_TRACES
 from texture_dask.parallel.blocks import BlockGrid, choose_chunk_traces
 from texture_dask.parallel.cells import cell_counts, stencil_blocks
 from texture_dask.pipeline.preflight import Makeup, Survey, Variant
@@ -27,7 +28,10 @@ _FILES_PER_STORE, _FOLDERS_PER_STORE = 20, 14
 _SAMPLE = 2**18
 _NANOSECONDS = {
     # For a trace.
-    "header": 1500,
+    "header": 1000,
+    "place": 1200,
+    "copy": 150,
+    "count": 15,
     # For a voxel.
     "convert": 18,
     "dip": 55,
@@ -48,7 +52,15 @@ _NANOSECONDS = {
     "vote": 28,
     "cut": 26_000,
 }
-_SECONDS = {"scales": 0.7, "trends": 0.3, "store": 0.15, "fit": 0.6, "k": 0.1, "report": 8.0}
+_SECONDS = {
+    "scales": 0.7,
+    "grid": 1.5,
+    "trends": 0.3,
+    "store": 0.15,
+    "fit": 0.6,
+    "k": 0.1,
+    "report": 8.0,
+}
 _MOST_CUT_CELLS = 600_000
 
 
@@ -96,8 +108,9 @@ def steps_of(survey: Survey) -> list[Step]:
     voxels = makeup.live * math.prod(grid.shape)
     seismic = voxels * makeup.amplitude_bytes + _HEADER_BYTES * traces
     source = voxels * 4 + 240 * traces
+    shares, tables = min(-(-traces // 2**18), 2048), -(-traces // 2**20)
     steps = [
-        Step("convert", _seconds(header=traces), -(-traces // 2**16), read=source),
+        Step("convert", _seconds(header=traces), shares, read=source),
         Step(
             "convert",
             _seconds(convert=voxels),
@@ -108,6 +121,17 @@ def steps_of(survey: Survey) -> list[Step]:
             4 * shards,
         ),
     ]
+    if traces > MOST_HELD_TRACES:  # Workers place the traces, and copy coordinates to each store.
+        copies = len(survey.places)
+        steps[1:1] = [
+            Step(
+                "convert",
+                _seconds(place=traces),
+                4 * tables,
+                _seconds(count=traces) + _SECONDS["grid"],
+            ),
+            Step("convert", _seconds(copy=traces) * copies, tables, _SECONDS["store"] * copies),
+        ]
     steps = [replace(step, store=survey.path) for step in steps]
     for variant in survey.variants:
         costs = _Costs(variant, grid, makeup, voxels, seismic)

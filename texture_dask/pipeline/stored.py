@@ -17,7 +17,7 @@ from texture_dask.attributes.seams import line_gains
 from texture_dask.domains.filtering import ModeFilter
 from texture_dask.domains.fitting import Fit, early_fit_sample
 from texture_dask.files import key_of
-from texture_dask.geometry.axes import is_line, survey_dims
+from texture_dask.geometry.axes import frame_of, is_line, survey_dims
 from texture_dask.glossary import described
 from texture_dask.jobs.driver import Driver
 from texture_dask.parallel.blocks import Block, BlockGrid, Reader, choose_chunk_traces
@@ -140,6 +140,7 @@ class RunStores(Workspace[Stored]):
             partial(earlier.with_volumes, work) if earlier and not stencil.own else work,
             chunks=cell_counts((*self._amplitudes.grid.chunk_traces, 1), scales.cell)[:2],
         )
+        self._cells = frame_of(measures.dataset(chunked=False)).assign_attrs(self._cells.attrs)
         return Stored.each_of(measures)
 
     def map(self, stage: str, stencil: Stencil, volumes: Sequence[Stored]) -> dict[str, Stored]:

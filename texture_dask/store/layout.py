@@ -80,14 +80,15 @@ def create(
         {"format_version": FORMAT_VERSION, "software": f"texture-dask {__version__}"},
         **{DESCRIPTION: description},
     )
-    large = {}
+    # Dozens of tiles, if need be smaller ones: those of cells are read from many traces' tables.
+    large, side = {}, min(tiles.TILE_SIDE, math.ceil(max(grid.shape[:2]) / 8))
     if any(variable.chunks for variable in frame.variables.values()):
         frame = frame.chunk(dict.fromkeys(frame.dims, -1) | dict.fromkeys(lateral, tiles.TILE_SIDE))
     elif len(lateral) == 2 and math.prod(grid.shape[:2]) > tiles.MOST_HELD_TRACES:
         # Xarray would load these whole, so it is shown blanks, and the workers write them.
         large = {str(name): v for name, v in frame.variables.items() if v.dims == lateral}
         for name, table in large.items():
-            blank = da.empty(table.shape, chunks=tiles.TILE_SIDE, dtype=table.dtype)
+            blank = da.empty(table.shape, chunks=side, dtype=table.dtype)
             frame[name] = table.copy(deep=False, data=blank)
     staging = staging_folder(path)
     shutil.rmtree(staging, ignore_errors=True)
@@ -103,7 +104,7 @@ def create(
             _create_array(group, _lay_out(path / name, variable, frame, grid), variable, frame)
         zarr.consolidate_metadata(staging)
     if large:
-        squares = tiles.tiles_of(grid.shape[:2])
+        squares = tiles.tiles_of(grid.shape[:2], side)
         parts = ((tile, {name: v[tile] for name, v in large.items()}) for tile in squares)
         write = partial(_write_tile, staging.absolute())
         list(run_tasks(write, parts, step="coordinates", total=len(squares), progress=progress))

@@ -79,6 +79,7 @@ def many(monkeypatch):
     def lower_the_limits():
         monkeypatch.setattr(tiles, "MOST_HELD_TRACES", 50)
         monkeypatch.setattr(tiles, "TILE_SIDE", 9)
+        monkeypatch.setattr(tiles, "MOST_PICKED_TILES", 99)
         monkeypatch.setattr(placed_tiles, "SIDE", 8)
         monkeypatch.setattr(large, "_SHARE_TRACES", 70)
 
@@ -173,6 +174,18 @@ def test_a_run_never_reads_a_whole_table_and_finds_the_same(path, many, monkeypa
     assert tiled.seismic.isnull().any()
     xr.testing.assert_identical(tiled.seismic, held.seismic)
     assert (tiled.folder / "model.json").read_text() == (held.folder / "model.json").read_text()
+
+
+def test_a_grid_is_fitted_to_a_few_tiles_that_have_coordinates(many, monkeypatch):
+    many()
+    monkeypatch.setattr(tiles, "MOST_PICKED_TILES", 2)
+    rows, columns = np.indices((60, 70), float)
+    x, y = np.where(rows > 40, 500 + 20 * columns + 3 * rows, np.nan), 900 - 25 * rows
+
+    picked = grids.known_points(x, y)
+
+    assert len({*zip(picked[0] // 9, picked[1] // 9, strict=True)}) == 2
+    np.testing.assert_allclose(grids.fit_table(x, y).steps, [[3, -25], [20, 0]], atol=1e-9)
 
 
 def test_a_region_that_leaves_nothing_of_any_tile_is_refused_by_its_cause(path, many):
