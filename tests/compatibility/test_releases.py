@@ -2,6 +2,7 @@
 
 Each run-N.zip is a tiny synthetic run of format version N, and jobs-N.zip holds the other jobs'
 folders, presets-N.zip a run of each preset, and results-N.zip a run with an edit, bodies and maps.
+Each store-N.zip is a seismic store of format version N.
 Add them for a new version, and never change an old one.
 """
 
@@ -88,6 +89,13 @@ def test_a_stored_run_of_a_preset_opens_whole_and_still_works(archive, preset, t
         assert set(np.unique(retaught.volume("classes"))) == {0, 1, 2}
 
 
+def test_a_store_with_several_blocks_in_a_shard_opens(tmp_path):
+    store = _unpacked(HERE / "store-2.zip", tmp_path) / "seismic.zarr"
+    expected = 1 + np.arange(7 * 9 * 5).reshape(7, 9, 5)
+    np.testing.assert_array_equal(td.open_seismic(store), expected)
+    np.testing.assert_array_equal(xr.open_zarr(store).amplitude, expected)
+
+
 @pytest.fixture(params=sorted(HERE.glob("jobs-*.zip")), ids=lambda path: path.stem)
 def jobs(request, tmp_path, monkeypatch):
     monkeypatch.setattr("texture_dask.teaching.salt_job.write_salt_report", lambda *_: None)
@@ -143,7 +151,9 @@ def test_stored_edits_bodies_and_maps_last_until_their_own_labels_change(tmp_pat
         td.run(folder / "workflow.yaml", settings=changes)
         return {mark.parent.name for mark in folder.rglob("OUT_OF_DATE.txt")}
 
+    centroids = td.open_run(folder).sweep.centroids(3)
     assert stale_after(**{"domains.k": "2-4"}) == set()
+    assert td.open_run(folder).sweep.centroids(3).equals(centroids)
     again = td.open_run(folder / "edited")
     np.testing.assert_array_equal(again.domains(), edited)
     assert again.palette.names[4] == ("quiet", "II", "III", "new")

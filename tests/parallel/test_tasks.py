@@ -3,6 +3,8 @@ import heapq
 import os
 import pickle
 import threading
+from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import wait as futures_wait
 from functools import partial
 
 import dask
@@ -142,6 +144,15 @@ def test_a_resumed_step_spreads_what_is_left_over_all_the_threads():
     with dask.config.set(scheduler="threads", num_workers=16):
         found = run_tasks(lambda _: together.wait(), range(16), step="s", total=9999, done=9983)
         assert len(list(found)) == 16
+
+
+def test_one_threads_computing_here_does_not_take_anothers_tasks_from_the_workers(client):
+    with ThreadPoolExecutor(1) as other:
+        with pools.computing_here():
+            found = other.submit(pools.current_client)
+            assert pools.current_client() is None
+            assert not futures_wait([found], 0.2).done
+        assert found.result(20) is client
 
 
 def test_the_blas_limit_holds_until_the_last_thread_leaves():

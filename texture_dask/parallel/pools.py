@@ -9,7 +9,7 @@ import threading
 import time
 import uuid
 import weakref
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
@@ -23,6 +23,7 @@ import dask.system
 import numpy as np
 
 from texture_dask.errors import RunError
+from texture_dask.parallel.threads import SharedSetting
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -41,35 +42,17 @@ _IN_ORDER = operator.itemgetter(1)
 _FETCH_SECONDS = 10.0
 _MOST_CARRIED_BYTES = 2**18
 _LARGE_GRAPH = "distributed.admin.large-graph-warning-threshold"
-_CHOOSING_SCHEDULER = threading.RLock()  # Dask's setting is shared by all threads.
-_here, _computing_here = contextlib.ExitStack(), set[object]()
 _shared_folders: "weakref.WeakKeyDictionary[Client, Path]" = weakref.WeakKeyDictionary()
+
+computing_here = SharedSetting(lambda: dask.config.set(scheduler="synchronous"))
+"""Within it, the graphs that a library computes inside a task stay in that task."""
 
 
 def current_client() -> "Client | None":
     """Return the distributed client that dask would compute on, if there is one."""
-    with _CHOOSING_SCHEDULER:
+    with computing_here.as_for_this_thread():
         owner = getattr(dask.base.get_scheduler(), "__self__", None)
     return owner if hasattr(owner, "scheduler_info") else None
-
-
-@contextlib.contextmanager
-def computing_here() -> Iterator[None]:
-    """Keep the graphs that a library computes inside a task in that task.
-
-    The setting is the whole process's, so the first thread in makes it and the last lifts it.
-    """
-    with _CHOOSING_SCHEDULER:
-        if not _computing_here:
-            _here.enter_context(dask.config.set(scheduler="synchronous"))
-        _computing_here.add(holder := object())
-    try:
-        yield
-    finally:
-        with _CHOOSING_SCHEDULER:
-            _computing_here.remove(holder)
-            if not _computing_here:
-                _here.close()
 
 
 def share_through(client: "Client", folder: Path) -> None:
@@ -81,7 +64,7 @@ def share_through(client: "Client", folder: Path) -> None:
 
 
 def pool_for(task: Task, combine: Combine | None, step: str) -> "Here | Workers":
-    with _CHOOSING_SCHEDULER:
+    with computing_here.as_for_this_thread():
         client, is_synchronous = current_client(), dask.base.get_scheduler() is dask.local.get_sync
     if client:
         return Workers(task, combine, client, step)
@@ -174,7 +157,7 @@ class Workers:
             roots.append(keys[0] if len(keys) == 1 else (f"combine_{self._name}", keys[0][1]))
             graph.setdefault(roots[-1], (self._combine, keys))
         # Without a shared folder a sample of voxels travels, which does not grow with the survey.
-        with _CHOOSING_SCHEDULER, dask.config.set({_LARGE_GRAPH: "1GB"}):
+        with computing_here.as_for_this_thread(), dask.config.set({_LARGE_GRAPH: "1GB"}):
             return self._client.get(graph, roots, sync=False, priority=_IN_ORDER)
 
     def results(self, futures: list[Any]) -> Iterable[tuple[Any, bool, Any]]:

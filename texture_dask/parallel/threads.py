@@ -1,29 +1,50 @@
-"""Holding numerical libraries to one thread, so that their sums have one order on every site."""
+"""Settings that a whole process shares, held by its threads for as long as any needs them."""
 
 import functools
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any
 
-_lock, _limit, _holders = threading.Lock(), ExitStack(), set[object]()
+
+class SharedSetting:
+    """Calling it gives a context. The first thread in makes the setting, and the last lifts it."""
+
+    def __init__(self, setting: Callable[[], AbstractContextManager[Any]]) -> None:
+        self._setting, self._made = setting, ExitStack()
+        self._holders, self._changed = Counter[int](), threading.Condition()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        own = Counter([threading.get_ident()])
+        with self._changed:
+            if not self._holders:
+                self._made.enter_context(self._setting())
+            self._holders += own
+        try:
+            yield
+        finally:
+            with self._changed:
+                self._holders -= own
+                if not self._holders:
+                    self._made.close()
+                    self._changed.notify_all()
+
+    @contextmanager
+    def as_for_this_thread(self) -> Iterator[None]:
+        """Wait until the setting is lifted, unless this thread holds it, and keep it so."""
+        with self._changed:
+            own = threading.get_ident()
+            self._changed.wait_for(lambda: not self._holders or own in self._holders)
+            yield
 
 
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """The limit is the whole process's, so the first thread in sets it and the last lifts it."""
-    with _lock:
-        if not _holders:
-            _limit.enter_context(_thread_pools(len(sys.modules)).limit(limits=1, user_api="blas"))
-        _holders.add(holder := object())
-    try:
-        yield
-    finally:
-        with _lock:
-            _holders.remove(holder)
-            if not _holders:
-                _limit.close()
+one_blas_thread = SharedSetting(
+    lambda: _thread_pools(len(sys.modules)).limit(limits=1, user_api="blas")
+)
+"""Within it, sums of matrices have one order on every site."""
 
 
 def one_openmp_thread() -> Any:

@@ -189,16 +189,14 @@ class RunStores(Workspace[Stored]):
             start_loading("texture_dask.views.report")
 
     def fit_each(self, ks: tuple[int, ...], fit: Callable[[Sequence[int]], Fit]) -> Fit:
-        known = self._known
-
         def fit_the_rest() -> None:
-            if new := known.unfitted(ks):
-                known.add(fit(new))
+            if new := self._known.unfitted(ks):  # Read only now: a variant may have fitted them.
+                self._known.add(fit(new))
 
         self._stage("fit", "sweep", fit_the_rest, always=True)
         self.timings["sweep"] = self.timings.pop("fit")
-        assert known.fit
-        return known.fit.of(ks)
+        assert self._known.fit
+        return self._known.fit.of(ks)
 
     def score_each(self, fit: Fit, score: Callable[[Fit], Scored]) -> Scored:
         known, ks = self._known, list(fit.model.centroids)
