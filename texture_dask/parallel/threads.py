@@ -41,6 +41,14 @@ class SharedSetting:
             yield
 
 
+@functools.lru_cache(1)
+def _thread_pools(modules: int) -> Any:
+    """Finding the libraries takes milliseconds, so it is done again only after an import."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
 one_blas_thread = SharedSetting(
     lambda: _thread_pools(len(sys.modules)).limit(limits=1, user_api="blas")
 )
@@ -50,11 +58,3 @@ one_blas_thread = SharedSetting(
 def one_openmp_thread() -> Any:
     """This limit is the calling thread's own. Import scikit-learn first."""
     return _thread_pools(len(sys.modules)).limit(limits=1, user_api="openmp")
-
-
-@functools.lru_cache(1)
-def _thread_pools(modules: int) -> Any:
-    """Finding the libraries takes milliseconds, so it is done again only after an import."""
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
