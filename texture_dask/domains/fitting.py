@@ -84,7 +84,7 @@ class Fit:
     def _from_parts(cls, model: Model, parts: list[Mapping[int, Any]]) -> "Fit":
         return cls(model.with_centroids(parts[0]), *parts[1:])
 
-    def measure(self, features: np.ndarray, origin: Any = None) -> Totals:
+    def measure(self, features: np.ndarray, origin: tuple[int, int] = (0, 0)) -> Totals:
         """The `Measure` of the last pass, for the scores."""
         return self.model.sum_distances(features, self.means)[1]
 

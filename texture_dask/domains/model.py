@@ -146,7 +146,7 @@ class Model:
         nodes = self.with_centroids({len(self.nodes): self.nodes}).label(features)[0]
         return np.where(nodes > 0, nodes, np.float32(np.nan))
 
-    def sum_members(self, features: np.ndarray, origin: Any = None) -> Totals:
+    def sum_members(self, features: np.ndarray, origin: tuple[int, int] = (0, 0)) -> Totals:
         """Count each domain's voxels and sum their scaled attributes. This is a `Measure`."""
         return {"sums": nearest.sum_members(*self._arguments(features), self.scaling.value_unit)}
 

@@ -17,7 +17,8 @@ from texture_dask.parallel.tasks import Progress, joined, reduce_tasks
 Cell = tuple[int, int, int]
 """Inlines, crosslines and samples."""
 
-_STENCIL_VALUES, _STENCIL_CELLS, _STENCIL_UNIT = 14 * 2**20, 2**21, 8
+_STENCIL_VALUES, _STENCIL_CELLS, _STENCIL_UNIT = 18 * 2**20, 2**21, 8
+_MOST_SMALL_BLOCKS = 2500
 
 
 def cell_counts(shape: tuple[int, ...], cell: Cell) -> tuple[int, int, int]:
@@ -98,12 +99,14 @@ def cell_within(shape: tuple[int, int, int], most: int) -> Cell:
 def stencil_blocks(cells: BlockGrid, halo: tuple[int, int], volumes: int) -> BlockGrid:
     """Return the blocks for a stencil that reaches far among cells, and takes so many volumes.
 
-    They are as large as memory allows, and never so small that most of the work is in the halo.
+    They are as large as memory allows, since the halo is computed again for each. A survey that
+    would have thousands, and as many files, gets a little more than that.
     """
-    inlines, _, count = cells.shape
+    inlines, crosslines, count = cells.shape
     columns = min(_STENCIL_VALUES // volumes, _STENCIL_CELLS) // count
     side = max(math.isqrt(columns), columns // inlines) - 2 * halo[1]
-    most = max(side, _STENCIL_UNIT * math.ceil(1.4 * halo[1] / _STENCIL_UNIT), 3 * _STENCIL_UNIT)
+    is_vast = inlines * crosslines > _MOST_SMALL_BLOCKS * (2 * _STENCIL_UNIT) ** 2
+    most = max(side, (2 + is_vast) * _STENCIL_UNIT)
     if (longest := max(cells.shape[:2])) > 4 * halo[1]:  # Then two workers beat one.
         most = min(most, _STENCIL_UNIT * math.ceil(longest / 2 / _STENCIL_UNIT))
     rows, columns = (

@@ -6,10 +6,11 @@ import uuid
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 import numpy as np
 import xarray as xr
+from numpy.typing import DTypeLike
 
 from texture_dask.errors import InputError
 from texture_dask.geometry.axes import (
@@ -23,6 +24,9 @@ from texture_dask.geometry.axes import (
 from texture_dask.glossary import described
 from texture_dask.parallel.blocks import BLOCK_VOXELS, BlockGrid, Reader, Tile, choose_chunk_traces
 from texture_dask.parallel.cells import Cell, Reduction, cell_counts, cell_means, cells_around
+
+if TYPE_CHECKING:
+    import dask.array as da
 
 Result = TypeVar("Result")
 
@@ -104,7 +108,7 @@ def widest_halo(stencils: Iterable[Stencil | Chained]) -> tuple[int, int]:
     return max(inlines), max(crosslines)
 
 
-def lazy_cube(volume: xr.DataArray, dtype: Any = np.float32) -> Any:
+def lazy_cube(volume: xr.DataArray, dtype: DTypeLike = np.float32) -> "da.Array":
     """Return a volume as a dask cube of whole traces, in which NaN is the only kind of no data."""
     if not isinstance(volume, xr.DataArray):
         raise InputError(
@@ -127,7 +131,7 @@ def lazy_cube(volume: xr.DataArray, dtype: Any = np.float32) -> Any:
     return as_cube(bare).map_blocks(_clean, dtype, meta=np.empty((0, 0, 0), dtype))
 
 
-def _clean(block: np.ndarray, dtype: Any) -> np.ndarray:
+def _clean(block: np.ndarray, dtype: DTypeLike) -> np.ndarray:
     block = np.ascontiguousarray(block, dtype)
     infinite = np.isinf(block)
     return np.where(infinite, np.nan, block) if infinite.any() else block
@@ -136,8 +140,8 @@ def _clean(block: np.ndarray, dtype: Any) -> np.ndarray:
 def apply_stencil(
     stencil: Stencil | Chained,
     volume: xr.DataArray,
-    dips: Sequence[Any] = (),
-    dtype: Any = np.float32,
+    dips: Sequence["da.Array"] = (),
+    dtype: DTypeLike = np.float32,
 ) -> xr.Dataset:
     """Map a stencil over a volume lazily. `dips` is empty, or the inline and crossline cubes."""
     cube = lazy_cube(volume, dtype)
@@ -156,11 +160,11 @@ def apply_stencil(
 
 def map_cube(
     stencil: Stencil,
-    cube: Any,
-    dips: Sequence[Any] = (),
-    dtype: Any = np.float32,
+    cube: "da.Array",
+    dips: Sequence["da.Array"] = (),
+    dtype: DTypeLike = np.float32,
     cell: Cell = (1, 1, 1),
-) -> Any:
+) -> "da.Array":
     """Map a stencil over a dask array of (..., inlines, crosslines, samples), in whole traces.
 
     `cell` is the box of voxels to which each of its results belongs.
@@ -178,20 +182,20 @@ def map_cube(
 def map_with_cells(
     function: Callable[[Patch, Patch], np.ndarray],
     halo: tuple[int, int],
-    cube: Any,
-    cells: Any,
+    cube: "da.Array",
+    cells: "da.Array",
     cell: Cell,
     count: int,
-) -> Any:
+) -> "da.Array":
     """Return a dask cube's lazy (count, ...) labels, from the `cells` around each chunk."""
     import dask
     import dask.array as da
 
     if cell_counts(cube.shape, cell) != cells.shape[1:]:
         raise InputError("The measures were not made of this survey. Give the same seismic.")
-    grid = BlockGrid.of(cube.shape, cube.chunksize[:2])
+    grid = BlockGrid.of(cube.shape, (int(cube.chunksize[0]), int(cube.chunksize[1])))
 
-    def part(traces: Tile) -> Any:
+    def part(traces: Tile) -> "da.Array":
         wide, core = grid.with_halo(traces, halo)
         around = cells_around(wide, cell, cells.shape[1:], 1)
         own = dask.delayed(Patch)(cube[wide], core, (wide[0].start, wide[1].start))
@@ -210,7 +214,7 @@ def cell_patch(values: np.ndarray, cells: Tile) -> Patch:
     return Patch(values, whole, (cells[0].start, cells[1].start))
 
 
-def coarse_means(stack: Any, cell: Cell, reduce: Reduction = cell_means) -> np.ndarray:
+def coarse_means(stack: "da.Array", cell: Cell, reduce: Reduction = cell_means) -> np.ndarray:
     """Compute the cell means of a dask array of (variables, inlines, crosslines, samples)."""
     means = _CellMeans([""] * len(stack), cell, reduce)
     return map_cube(means, stack, cell=cell).compute()
@@ -270,12 +274,12 @@ def map_tile(
 def _overlap(
     function: Callable[[Patch], Any],
     halo: tuple[int, int],
-    arrays: Sequence[Any],
+    arrays: Sequence["da.Array"],
     cores: list[list[slice]],
     origin: tuple[int, int],
     results: tuple[tuple[int, ...], ...],
-    dtype: Any,
-) -> Any:
+    dtype: DTypeLike,
+) -> "da.Array":
     """`cores` has, for each chunk along each lateral axis, the traces that it is to compute.
 
     `results` are the chunks of what comes back.

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from texture_dask.attributes.bedding import Bedding
 from texture_dask.attributes.pooling import pooling_steps
-from texture_dask.attributes.scales import expected_scales
+from texture_dask.attributes.scales import Scales, expected_scales
 from texture_dask.domains.regularising import neighbourhood
 from texture_dask.geometry.tiles import MOST_HELD_TRACES
 from texture_dask.parallel.blocks import BlockGrid, choose_chunk_traces
@@ -35,7 +35,8 @@ _NANOSECONDS = {
     # For a voxel.
     "convert": 18,
     "dip": 55,
-    "measures": 42,
+    "measures": 28,
+    "probe": 224,
     "pair": 3.5,
     "write": 12,
     "read": 3,
@@ -47,9 +48,10 @@ _NANOSECONDS = {
     "restarts": 11,
     # For a cell, those in halos included.
     "bedding": 1000,
-    "pooling": 110,
+    "pooling": 55,
     "steering": 1600,
     "vote": 28,
+    "piece": 220,
     "cut": 26_000,
 }
 _SECONDS = {
@@ -59,7 +61,8 @@ _SECONDS = {
     "store": 0.15,
     "fit": 0.6,
     "k": 0.1,
-    "report": 8.0,
+    "picture": 0.16,
+    "page": 0.5,
 }
 _MOST_CUT_CELLS = 600_000
 
@@ -71,6 +74,7 @@ class Step:
     stage: str
     core_seconds: float = 0.0
     tasks: int = 1
+    _: KW_ONLY
     alone: float = 0.0
     read: float = 0.0
     written: float = 0.0
@@ -103,41 +107,27 @@ class Estimate:
 
 def steps_of(survey: Survey) -> list[Step]:
     """Return the steps of a run from nothing. One that variants share counts once."""
-    grid, makeup = survey.grid, survey.makeup()
-    traces, shards = math.prod(grid.shape[:2]), len(grid.in_shards())
-    voxels = makeup.live * math.prod(grid.shape)
-    seismic = voxels * makeup.amplitude_bytes + _HEADER_BYTES * traces
-    source = voxels * 4 + 240 * traces
-    shares, tables = min(-(-traces // 2**18), 2048), -(-traces // 2**20)
-    steps = [
-        Step("convert", _seconds(header=traces), shares, read=source),
-        Step(
-            "convert",
-            _seconds(convert=voxels),
-            shards,
-            _SECONDS["store"],
-            source,
-            seismic,
-            4 * shards,
-        ),
-    ]
-    if traces > MOST_HELD_TRACES:  # Workers place the traces, and copy coordinates to each store.
-        copies = len(survey.places)
-        steps[1:1] = [
-            Step(
-                "convert",
-                _seconds(place=traces),
-                4 * tables,
-                _seconds(count=traces) + _SECONDS["grid"],
-            ),
-            Step("convert", _seconds(copy=traces) * copies, tables, _SECONDS["store"] * copies),
-        ]
-    steps = [replace(step, store=survey.path) for step in steps]
+    makeup = survey.makeup()
+    voxels = makeup.live * math.prod(survey.grid.shape)
+    seismic = voxels * makeup.amplitude_bytes + _HEADER_BYTES * math.prod(survey.grid.shape[:2])
+    steps = [replace(step, store=survey.path) for step in _conversion(survey, voxels, seismic)]
     for variant in survey.variants:
-        costs = _Costs(variant, grid, makeup, voxels, seismic)
+        costs = _Costs(variant, survey.grid, makeup, voxels, seismic)
         done = {step.store for step in steps}
         steps += [step for step in costs.steps() if step.store is None or step.store not in done]
     return steps
+
+
+def _conversion(survey: Survey, voxels: float, seismic: float) -> Iterator[Step]:
+    traces, shards = math.prod(survey.grid.shape[:2]), len(survey.grid.in_shards())
+    source, parts = voxels * 4 + 240 * traces, -(-traces // 2**18)
+    yield Step("convert", _seconds(header=traces), parts, read=source)
+    if traces > MOST_HELD_TRACES:  # Workers place the traces, and copy coordinates to each store.
+        alone = _seconds(count=traces) + _SECONDS["grid"]
+        yield Step("convert", _seconds(place=traces), parts, alone=alone)
+        yield Step("convert", _seconds(copy=traces * len(survey.places)), -(-parts // 4))
+    step = Step("convert", _seconds(convert=voxels), shards, alone=_SECONDS["store"])
+    yield replace(step, read=source, written=seismic, files=4 * shards)
 
 
 def _seconds(**amounts: float) -> float:
@@ -166,12 +156,9 @@ class _Costs:
         if names := resolved.overlays:
             yield self._by_voxel("overlays", self._features(names), ["float32"] * len(names))
         yield from self._on_cells() if resolved.workflow.method.on_cells else self._on_voxels()
-        yield Step(
-            "report",
-            _SECONDS["report"] * (min(len(resolved.workflow.stored_ks), 20) + 15) / 25,
-            3,
-            0.5,
-        )
+        # The report's time is mostly by the picture: two for each k, and thirty others.
+        pictures = 2 * min(len(resolved.workflow.stored_ks), 20) + 30
+        yield Step("report", _SECONDS["picture"] * pictures, 3, alone=_SECONDS["page"])
 
     def _on_voxels(self) -> Iterator[Step]:
         resolved, voxels, workflow = self.resolved, self.voxels, self.resolved.workflow
@@ -190,69 +177,59 @@ class _Costs:
         yield replace(self._labels(work, _LABEL_BYTES, len(dtypes)), read=attributes.written)
 
     def _on_cells(self) -> Iterator[Step]:
-        resolved, voxels, workflow = self.resolved, self.voxels, self.resolved.workflow
-        scales = expected_scales(self.grid.shape, self.makeup.wavelength, workflow.pooling)
-        shape, is_line = cell_counts(self.grid.shape, scales.cell), self.grid.shape[0] == 1
-        grid = BlockGrid.of(shape, cell_counts((*self.grid.chunk_traces, 1), scales.cell)[:2])
-        cells, ks = math.prod(shape) * self.makeup.live, workflow.stored_ks
-        measures = _OWN_MEASURES + len(resolved.attributes)
-        features = 2 * (measures + _ATTITUDES - is_line)
-        # Four traces of each cell are measured, and on a line all.
-        probed = min(4 / scales.cell[0] / scales.cell[1], 1)
-        work = _seconds(measures=voxels * (1 + 8 * probed) / 1.5) + self._unstored_dip
-        work += self._features(workflow.feature_names) * probed
-        size = 4 * _STORED_SHARE["float32"] * cells
-        step = self._by_voxel("measures", work, ["float32"] * (measures + _GUIDES))
-        yield replace(
-            step,
-            written=size * (measures + _GUIDES),
-            alone=_SECONDS["scales"],
-            memory=40 * self._wide,
-        )
-
-        def on_cells(stage: str, halo: tuple[int, int], taken: int, made: int, ns: float) -> Step:
-            blocks = stencil_blocks(grid, halo, taken)
-            wide, shards = blocks.all_with_halo(halo) * self.makeup.live, len(blocks.in_shards())
-            return Step(
-                stage,
-                wide * ns / 1e9 + _seconds(read=wide * taken, write=cells * made),
-                shards,
-                _SECONDS["store"],
-                4 * wide * taken,
-                size * made,
-                made * shards,
-                26 * (taken + 4) * blocks.largest_with_halo(halo),
-                self.variant.stores.get(stage, self.variant.stores["domains"]),
-            )
-
+        workflow, ks = self.resolved.workflow, self.resolved.workflow.stored_ks
+        scales, shape, rates = self._scales, self._cells.shape, _NANOSECONDS
+        measures = _OWN_MEASURES + len(self.resolved.attributes) + _GUIDES
+        features = 2 * (measures - _GUIDES + _ATTITUDES - (shape[0] == 1))
+        yield (measured := self._measures(measures))
         halo = Bedding(scales, max(shape[:2])).halo
-        yield on_cells("bedding", halo, _GUIDES, len(Bedding.names), _NANOSECONDS["bedding"])
-        trends = self._pass("trends", shape, measures + _GUIDES, size * (measures + _GUIDES))
+        yield self._by_cell("bedding", halo, _GUIDES, len(Bedding.names), rates["bedding"])
+        trends = self._pass("trends", shape, measures, measured.written)
         yield replace(trends, alone=_SECONDS["trends"], store=self.variant.stores["attributes"])
-        halo, ns = pooling_steps(scales, False).halo(scales), _NANOSECONDS["pooling"] * features / 2
-        pooled = on_cells("attributes", halo, measures + _GUIDES, features, ns)
-        yield (
-            pooled := replace(
-                pooled, written=pooled.written * np.dtype(workflow.storage.attributes).itemsize / 4
-            )
-        )
+        halo = pooling_steps(scales, False).halo(scales)
+        pooled = self._by_cell("attributes", halo, measures, features, rates["pooling"] * features)
+        size = pooled.written * np.dtype(workflow.storage.attributes).itemsize / 4
+        yield replace(pooled, written=size)
+        sample = self._pass("sweep", shape, features, size)
         if workflow.method.clusters:
-            yield self._pass("sweep", shape, features, pooled.written)
-            yield from self._fit(shape, features, pooled.written)
-            yield self._pass("scores", shape, features, pooled.written, 2 * sum(workflow.domains.k))
-            halo, ns = (
-                neighbourhood(scales).halo(scales),
-                _NANOSECONDS["steering"] + _NANOSECONDS["vote"] * sum(ks),
-            )
+            yield sample
+            yield from self._fit(shape, features, size)
+            yield self._pass("scores", shape, features, size, 2 * sum(workflow.domains.k))
+            halo = neighbourhood(scales).halo(scales)
+            each = rates["steering"] + rates["vote"] * sum(ks)
         else:
-            cut = self._pass("sweep", shape, features, pooled.written)
-            yield replace(cut, alone=_seconds(cut=min(cells, _MOST_CUT_CELLS)))
-            halo, ns = (0, 0), _NANOSECONDS["pooling"] * 2
-        yield replace(on_cells("label cells", halo, features + 5, 1, ns), written=0)
-        yield self._labels(
-            _seconds(expand=voxels * -(-len(ks) // 16), label=len(ks) * voxels),
-            _POOLED_LABEL_BYTES,
-            2,
+            yield replace(sample, alone=_seconds(cut=min(math.prod(shape), _MOST_CUT_CELLS)))
+            halo, each = (0, 0), rates["piece"]
+        yield replace(self._by_cell("label cells", halo, features + 5, 1, each), written=0)
+        work = _seconds(expand=self.voxels * -(-len(ks) // 16), label=self.voxels * len(ks))
+        yield self._labels(work, _POOLED_LABEL_BYTES, 2)
+
+    def _measures(self, count: int) -> Step:
+        # Four traces of each cell are measured, and on a line all.
+        probed = min(4 / math.prod(self._scales.cell[:2]), 1)
+        work = _seconds(measures=self.voxels, probe=self.voxels * probed) + self._unstored_dip
+        work += self._features(self.resolved.workflow.feature_names) * probed
+        step = self._by_voxel("measures", work, ["float32"] * count)
+        written, memory = self._cell_bytes * count, 40 * self._wide
+        return replace(step, written=written, alone=_SECONDS["scales"], memory=memory)
+
+    def _by_cell(
+        self, stage: str, halo: tuple[int, int], taken: int, made: int, each: float
+    ) -> Step:
+        """A stencil of `taken` volumes of cells, at `each` nanoseconds for a cell."""
+        blocks, live = stencil_blocks(self._cells, halo, taken), self.makeup.live
+        wide, shards = blocks.all_with_halo(halo) * live, len(blocks.in_shards())
+        copying = _seconds(read=wide * taken, write=math.prod(blocks.shape) * live * made)
+        return Step(
+            stage,
+            wide * each / 1e9 + copying,
+            shards,
+            alone=_SECONDS["store"],
+            read=4 * wide * taken,
+            written=self._cell_bytes * made,
+            files=made * shards,
+            memory=26 * (taken + 4) * blocks.largest_with_halo(halo),
+            store=self.variant.stores.get(stage, self.variant.stores["domains"]),
         )
 
     def _fit(self, shape: tuple[int, int, int], width: int, size: float) -> Iterator[Step]:
@@ -261,7 +238,7 @@ class _Costs:
         work = _seconds(restarts=rows * (width + 4) * sum(options.k) * options.restarts / 10)
         # The greatest k takes longest, so fewer cores than there are k would do as well.
         tasks = math.ceil(sum(options.k) / max(options.k))
-        yield Step("sweep", work, tasks, _SECONDS["fit"], store=domains)
+        yield Step("sweep", work, tasks, alone=_SECONDS["fit"], store=domains)
         batches = self._pass("sweep", shape, width, size, sum(options.k))
         copying = _seconds(batch=math.prod(shape) * self.makeup.live * width)
         yield replace(batches, core_seconds=batches.core_seconds + copying)
@@ -284,12 +261,13 @@ class _Costs:
             stage,
             work + _seconds(read=self.voxels, write=self.voxels * count * is_by_voxel),
             shards,
-            _SECONDS["store"],
-            self.seismic * self._wide / self._block,
-            self.voxels * sum(np.dtype(one).itemsize * _STORED_SHARE[one] for one in dtypes),
-            count * shards,
-            8 * self._wide + (9 + 4 * count) * self._block + 6000 * rows,
-            self.variant.stores[stage],
+            alone=_SECONDS["store"],
+            read=self.seismic * self._wide / self._block,
+            written=self.voxels
+            * sum(np.dtype(one).itemsize * _STORED_SHARE[one] for one in dtypes),
+            files=count * shards,
+            memory=8 * self._wide + (9 + 4 * count) * self._block + 6000 * rows,
+            store=self.variant.stores[stage],
         )
 
     def _labels(self, work: float, bytes_each: float, volumes: int) -> Step:
@@ -299,12 +277,12 @@ class _Costs:
             "domains",
             work,
             shards,
-            _SECONDS["store"],
-            self.seismic,
-            self.voxels * sum(map(math.log2, workflow.stored_ks)) * bytes_each,
-            shards,
-            (4 * volumes + len(workflow.domains.k)) * held,
-            self.variant.stores["domains"],
+            alone=_SECONDS["store"],
+            read=self.seismic,
+            written=self.voxels * sum(map(math.log2, workflow.stored_ks)) * bytes_each,
+            files=shards,
+            memory=(4 * volumes + len(workflow.domains.k)) * held,
+            store=self.variant.stores["domains"],
         )
 
     def _features(self, names: Sequence[str]) -> float:
@@ -315,6 +293,22 @@ class _Costs:
     def _unstored_dip(self) -> float:
         is_needed = self.resolved.dip and "dip" not in self.resolved.stores
         return _seconds(dip=self.voxels * bool(is_needed))
+
+    @property
+    def _scales(self) -> Scales:
+        return expected_scales(
+            self.grid.shape, self.makeup.wavelength, self.resolved.workflow.pooling
+        )
+
+    @property
+    def _cells(self) -> BlockGrid:
+        cell = self._scales.cell
+        sides = cell_counts((*self.grid.chunk_traces, 1), cell)[:2]
+        return BlockGrid.of(cell_counts(self.grid.shape, cell), sides)
+
+    @property
+    def _cell_bytes(self) -> float:
+        return 4 * _STORED_SHARE["float32"] * math.prod(self._cells.shape) * self.makeup.live
 
     @property
     def _block(self) -> int:

@@ -6,8 +6,11 @@ from pathlib import Path
 from texture_dask.errors import InputError
 from texture_dask.pipeline.costs import Estimate, steps_of
 from texture_dask.pipeline.preflight import Survey
-from texture_dask.sites.profiles import Site
+from texture_dask.sites.profiles import LocalSite, Site
 from texture_dask.store.stores import Store, stored_bytes
+
+_SHARED_BYTES = 200e6
+"""The libraries that workers on one machine hold only once between them."""
 
 
 def obstacles(survey: Survey, site: Site | None, cost: Estimate) -> list[str]:
@@ -28,7 +31,8 @@ def obstacles(survey: Survey, site: Site | None, cost: Estimate) -> list[str]:
             "Choose another disk, a region, or compact storage (storage.attributes=float16, "
             "storage.dip=false, and storage.labels for a few k)."
         )
-    if site and site.memory_per_worker and cost.worker_memory > site.memory_per_worker:
+    own = cost.worker_memory - _SHARED_BYTES * isinstance(site, LocalSite)
+    if site and site.memory_per_worker and own > site.memory_per_worker:
         found.append(
             f"A worker needs about {in_units(cost.worker_memory)}, "
             f"and the site {site.name} gives each "

@@ -118,7 +118,7 @@ def _still_to_do(steps: Sequence[Step], survey: Survey) -> list[Step]:
 def _times(steps: Sequence[Step], site: Site, folder: Path) -> dict[str, Any]:
     """A running scheduler's cores are not known, so its times are those of one."""
     machine, cores = Machine(core_speed(), measured_rates(site, folder)), site.cores or 1
-    start = Step("start", 0 if is_compiled() else COMPILE_SECONDS, 2, START_SECONDS)
+    start = Step("start", 0 if is_compiled() else COMPILE_SECONDS, 2, alone=START_SECONDS)
     steps = [start, *steps]
     seconds = machine.by_stage(steps, cores)
     node_cores = site.node_cores if isinstance(site, QueueSite) else cores

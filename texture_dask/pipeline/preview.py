@@ -22,7 +22,7 @@ from texture_dask.errors import InputError
 from texture_dask.files import write_text
 from texture_dask.geometry.axes import cube_shape, is_line, lateral_dims, on_grid_of
 from texture_dask.jobs.logs import collecting_warnings, give_warnings
-from texture_dask.jobs.workflow_files import is_workflow_file, with_changes
+from texture_dask.jobs.workflow_files import Overrides, WorkflowLike, is_workflow_file, with_changes
 from texture_dask.parallel.blocks import Block, BlockGrid
 from texture_dask.pipeline.blockwork import Amplitudes, AttributeWork
 from texture_dask.pipeline.preset_settings import WRITTEN_FOR
@@ -48,9 +48,9 @@ _RESTARTS = 3
 
 
 def preview(
-    workflow: Any,
+    workflow: WorkflowLike,
     *,
-    settings: Mapping[str, Any] | None = None,
+    settings: Overrides | None = None,
     port: int = 0,
     preset: str | None = None,
     output: str | Path | None = None,
@@ -92,7 +92,7 @@ def preview(
     return Viewer(build, port)
 
 
-def _run_of(workflow: Any) -> Run | None:
+def _run_of(workflow: WorkflowLike) -> Run | None:
     """Return the finished run whose own workflow file this is."""
     with suppress(InputError):
         if is_workflow_file(workflow) and Path(workflow).name == "workflow.yaml":
