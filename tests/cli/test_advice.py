@@ -35,6 +35,7 @@ SHOWN_BY = {
     "jobs/": ["run", "plan", "submit", "mt", "consensus", "label"],
     "mapping/": ["bodies"],
     "mt/": ["mt"],
+    "pipeline/plan.py": ["plan"],
     "pipeline/": ["run", "plan", "submit"],
     "presets/": ["run", "plan", "submit"],
     "survey/convert.py": ["convert"],
