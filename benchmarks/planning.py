@@ -13,7 +13,7 @@ from harness import cube, local_site, show, watch, write_segy
 import texture_dask as td
 from texture_dask.jobs.workflow_files import parse_changes
 
-SIZES = {"small": (150, 200, 400), "medium": (401, 701, 255), "large": (640, 800, 1020)}
+SIZES = {"small": (150, 200, 400), "medium": (401, 701, 255), "large": (500, 600, 1020)}
 
 
 def compare(source: Path, preset: str, changes: list[str]) -> None:

@@ -155,7 +155,7 @@ def model(folder):
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--sites", nargs="*", default=["10x24", "30x24", "100x24", "2400x1"])
+    parser.add_argument("--sites", nargs="*", default=["10x24", "30x24", "100x24"])
     collect_garbage_rarely()
     logging.disable(logging.ERROR)
     most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]

@@ -61,7 +61,7 @@ _SECONDS = {
     "store": 0.15,
     "fit": 0.6,
     "k": 0.1,
-    "picture": 0.16,
+    "picture": 0.13,
     "page": 0.5,
 }
 _MOST_CUT_CELLS = 600_000

@@ -12,15 +12,15 @@ from texture_dask.parallel.blocks import MOST_SHARDS
 from texture_dask.parallel.tasks import task_count
 from texture_dask.pipeline.costs import Step
 
-START_SECONDS = 4.5
+START_SECONDS = 4.0
 """Loading libraries and starting workers. A wait in the queue is not counted."""
 COMPILE_SECONDS = 20.0
 
 # From benchmarks/scheduling.py.
-_TASK_SECONDS = 1.2e-3
+_TASK_SECONDS = 2e-3
 """The driver's time for a task, which passes while the workers compute."""
-_WAVE_SECONDS = 0.7e-3
-"""The part of that for which a core waits, since tasks are sent out and taken in one by one."""
+_WAVE_SECONDS = 1e-3
+"""The half of that for which a core is taken to wait, as tasks go out and come in one by one."""
 _STEP_SECONDS = 0.1
 
 _NO_GAIN = 1.1

@@ -11,7 +11,7 @@ from texture_dask.errors import InputError
 from texture_dask.formats.segy import headers as h
 from texture_dask.formats.segy.formats import FORMATS
 
-BUFFER_BYTES = 2**19
+BUFFER_BYTES = 2**21
 # Reading through a gap this long costs about as much as one more call to the system.
 SKIPPED_BYTES = 2**14
 
