@@ -33,7 +33,7 @@ def test_a_terabyte_fits_a_quota_of_files_and_a_nodes_memory(cli, cray, tmp_path
 
 
 def test_a_site_that_is_too_large_for_the_work_is_named(cli, cray):
-    assert td.plan(shape=TERABYTE, site=cray, settings={"domains.k": "2-30"})["warnings"] == []
+    assert td.plan(shape=TERABYTE, site=cray, preset="published")["warnings"] == []
     status, printed, _ = cli("plan", "--shape", "400 X 700 x 250", "--site", cray)
     assert status == 0
     assert "too large for this work: its 100 nodes" in printed
